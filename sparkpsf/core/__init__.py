@@ -1,0 +1,1 @@
+"""The mathematics, on NumPy arrays. Nothing here imports Spark or pandas."""

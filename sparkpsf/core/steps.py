@@ -1,0 +1,181 @@
+"""The step of a series, and the regular axis that it lays over time.
+
+Times are int64: wall-clock microseconds since 1970, or the user's own integers where the unit is `count`.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+SECOND = 1_000_000
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+_LENGTHS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "ms": 1000, "us": 1}
+_MONTHS = {"y": 12, "q": 3, "mo": 1}
+_SPELLINGS = {
+    "w": "week weekly",
+    "d": "day daily",
+    "h": "hr hour hourly",
+    "min": "t minute",
+    "s": "sec second",
+    "y": "a as ye year yearly annual",
+    "q": "qe quarter quarterly",
+    "mo": "me month monthly",
+    "b": "bday business",
+}
+_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
+_MEAN_MONTH = 2_629_746 * SECOND
+
+
+@dataclass(frozen=True)
+class Step:
+    unit: Literal["time", "month", "business", "count"]
+    size: int
+
+    def __str__(self) -> str:
+        if self.unit == "count":
+            return str(self.size)
+        if self.unit == "business":
+            return f"{self.size}b"
+        sizes = _LENGTHS if self.unit == "time" else _MONTHS
+        name = next(name for name, size in sizes.items() if self.size % size == 0)
+        return f"{self.size // sizes[name]}{name}"
+
+    @property
+    def length(self) -> float:
+        """The mean distance between two times."""
+        return self.size * {"month": _MEAN_MONTH, "business": 1.4 * DAY}.get(self.unit, 1)
+
+    def default_cycle(self, yearly: bool = False) -> int | None:
+        """Values per cycle, or None where the step suggests none. `yearly` asks for a year of daily values."""
+        if self.unit == "month":
+            return max(1, 12 // self.size) if 12 % self.size == 0 or self.size % 12 == 0 else None
+        if self.unit == "business" and self.size == 1:
+            return 261 if yearly else 5
+        if self.unit != "time":
+            return None
+        if self.size < DAY:
+            return DAY // self.size if DAY % self.size == 0 else None
+        return {DAY: 365 if yearly else 7, 7 * DAY: 52, 14 * DAY: 26}.get(self.size)
+
+
+def parse_step(spelling: str) -> Step:
+    """Read `15min`, `h`, `1d`, `b`, `w`, `mo`, `q`, `y`, their pandas aliases, or a bare integer."""
+    found = re.fullmatch(r"\s*(\d{0,9})\s*([A-Za-z]*)(-[A-Za-z]{3})?\s*", spelling)
+    count, word = (int(found[1] or 1), found[2]) if found and (found[1] or found[2]) else (0, "")
+    # Case decides between pandas' month (M, MS) and a minute or millisecond.
+    unit = {"M": "mo", "MS": "mo", "m": "min", "ms": "ms", "us": "us"}.get(word)
+    unit = unit or _UNITS.get(word.lower()) or _UNITS.get(word.lower().removesuffix("s"))
+    if count == 0 or (word and unit is None):
+        raise ValueError(f"{spelling!r} is not a step. Use a form such as 15min, 1h, 1d, 1b, 1w, 1mo, 1q or 1y.")
+    if unit is None:
+        return Step("count", count)
+    if unit == "b":
+        return Step("business", count)
+    return Step("month", count * _MONTHS[unit]) if unit in _MONTHS else Step("time", count * _LENGTHS[unit])
+
+
+def detect_step(times: np.ndarray, counted: bool) -> Step | None:
+    """The commonest distance between sorted, distinct times. None for fewer than two."""
+    if len(times) < 2:
+        return None
+    gaps = np.diff(times)
+    gap = commonest(gaps)
+    if counted:
+        return Step("count", gap)
+    if gap >= 28 * DAY and not (np.mean(gaps == gap) > 0.9 and gap % (7 * DAY) == 0 and len(gaps) > 1):
+        months = round(gap / _MEAN_MONTH)
+        if abs(gap - months * _MEAN_MONTH) <= 3 * DAY:
+            return Step("month", months)
+    if np.mean(gaps == gap) < 0.5:
+        gap = _without_jitter(gaps) or gap
+    if gap == DAY and len(times) >= 10 and np.is_busday(_days(times)).mean() > 0.98:
+        return Step("business", 1)
+    return Step("time", gap)
+
+
+def _without_jitter(gaps: np.ndarray) -> int | None:
+    """The usual step that loggers aim at, where their stamps wander around it."""
+    usual = np.array([1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, 10800, 21600, 43200, 86400])
+    ratios = np.abs(np.median(gaps) / (usual * SECOND) - 1)
+    return int(usual[ratios.argmin()]) * SECOND if ratios.min() < 0.1 else None
+
+
+def commonest(values: np.ndarray) -> int:
+    """The most frequent value; the smallest of them on a tie."""
+    if (values == values[0]).all():
+        return int(values[0])
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Numbers the steps. Position 0 is at or just after the epoch, so positions compare across series.
+
+    `phase` is the offset of the steps from round times. For months it is the offset into the month, negative when
+    counted from the month's end, and `first_month` says which months carry a step.
+    """
+
+    step: Step
+    phase: int = 0
+    first_month: int = 0
+
+    @classmethod
+    def through(cls, step: Step, times: np.ndarray) -> "Axis":
+        """The axis on which most of `times` lie."""
+        if step.unit == "month":
+            months = _months(times)
+            into, before_end = times - _month_start(months), times - _month_start(months + 1)
+            start, end = commonest(into), commonest(before_end)
+            phase = end if (before_end == end).sum() > (into == start).sum() or end >= -DAY else start
+            return cls(step, phase, commonest(months % step.size))
+        offsets = times % (DAY if step.unit == "business" else step.size)
+        phase = commonest(offsets)
+        if np.mean(offsets == phase) < 0.25 and step.unit == "time":
+            # Stamps that wander have no usual offset: take the round times if they wander around those.
+            near = np.minimum(offsets, step.size - offsets) < step.size / 4
+            phase = 0 if near.mean() > 0.5 else int(np.median(offsets))
+        return cls(step, phase)
+
+    def positions(self, times: np.ndarray) -> np.ndarray:
+        """The position nearest to each time."""
+        size = self.step.size
+        if self.step.unit == "month":
+            return (_months(times) - self.first_month + size // 2) // size
+        if self.step.unit == "business":
+            days = _days(times - self.phase + DAY // 2)
+            return np.busday_count("1970-01-01", np.busday_offset(days, 0, roll="backward")) // size
+        return (times - self.phase + size // 2) // size
+
+    def times(self, positions: np.ndarray) -> np.ndarray:
+        steps = np.asarray(positions, dtype=np.int64) * self.step.size
+        if self.step.unit == "month":
+            months = steps + self.first_month
+            start, end = _month_start(months), _month_start(months + 1)
+            if self.phase < 0:
+                return end + self.phase
+            return np.minimum(start + self.phase, end - DAY + self.phase % DAY)
+        if self.step.unit == "business":
+            return np.busday_offset("1970-01-01", steps).astype(np.int64) * DAY + self.phase
+        return steps + self.phase
+
+    def time(self, position: int) -> int:
+        return int(self.times(np.array([position]))[0])
+
+    def position(self, time: int) -> int:
+        return int(self.positions(np.array([time]))[0])
+
+
+def _days(times: np.ndarray) -> np.ndarray:
+    return (times // DAY).astype("datetime64[D]")
+
+
+def _months(times: np.ndarray) -> np.ndarray:
+    return _days(times).astype("datetime64[M]").astype(np.int64)
+
+
+def _month_start(months: np.ndarray) -> np.ndarray:
+    return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) * DAY

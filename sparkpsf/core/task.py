@@ -1,0 +1,135 @@
+"""What a model is given, and what it gives back."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sparkpsf.core.steps import Axis, Step
+
+MAX_FILLED_SHARE = 0.25
+MAX_VALIDATED_CYCLES = 28
+
+
+@dataclass(frozen=True)
+class Task:
+    """One series up to one origin. A model sees nothing else.
+
+    values, filled: (n,), without gaps; `filled` marks the values that were not observed.
+    end: the position on `axis` of the first step to forecast.
+    holidays: days since 1970, sorted.
+    choice: an earlier `Fit.choice` to take over instead of searching.
+    """
+
+    values: np.ndarray
+    filled: np.ndarray
+    cycle: int
+    horizon: int
+    axis: Axis = field(default=Axis(Step("count", 1)))
+    end: int = 0
+    holidays: np.ndarray | None = None
+    choice: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, values: Any, cycle: int, horizon: int) -> "Task":
+        """A task on a plain, complete array."""
+        values = np.asarray(values, dtype=np.float64)
+        return cls(values, np.zeros(len(values), dtype=bool), cycle, horizon, end=len(values))
+
+    @property
+    def count(self) -> int:
+        """The number of whole cycles."""
+        return len(self.values) // self.cycle
+
+    @property
+    def ahead(self) -> int:
+        """The number of cycles that cover the horizon."""
+        return -(-self.horizon // self.cycle)
+
+    @property
+    def cycles(self) -> np.ndarray:
+        """(count, cycle), cut backwards from the origin."""
+        return self.cut(self.values)
+
+    @property
+    def usable(self) -> np.ndarray:
+        """(count,) whether a cycle was observed well enough to be drawn on."""
+        return self.cut(self.filled).mean(axis=1) <= MAX_FILLED_SHARE
+
+    def cut(self, steps: np.ndarray) -> np.ndarray:
+        return steps[len(steps) - self.count * self.cycle :].reshape(self.count, self.cycle)
+
+    def times(self, start: int, stop: int) -> np.ndarray:
+        """The axis' times from step `start` to before `stop`, where step 0 is the first to forecast."""
+        return self.axis.times(self.end + np.arange(start, stop))
+
+    def before(self, origin: int) -> "Task":
+        """This task as it stood when only its first `origin` cycles were known."""
+        dropped = (self.count - origin) * self.cycle
+        kept = len(self.values) - dropped
+        return replace(self, values=self.values[:kept], filled=self.filled[:kept], end=self.end - dropped)
+
+    def origins(self, validation: int) -> np.ndarray:
+        """The held-out origins, each as the number of cycles known at it. Every model uses the same ones."""
+        wanted = validation + min(self.ahead, MAX_VALIDATED_CYCLES) - 1
+        return np.arange(self.count - min(wanted, self.count // 2), self.count)
+
+    def actuals(self, origins: np.ndarray, steps: int) -> np.ndarray:
+        """(origins, steps) the values after each origin; NaN where filled or not yet known."""
+        observed = self.cut(np.where(self.filled, np.nan, self.values)).ravel()
+        return np.append(observed, np.full(steps, np.nan))[origins[:, None] * self.cycle + np.arange(steps)]
+
+    @property
+    def validated_steps(self) -> int:
+        """How far ahead the held-out origins are forecast: whole cycles, up to a limit."""
+        return min(self.ahead, MAX_VALIDATED_CYCLES) * self.cycle
+
+
+@dataclass(frozen=True)
+class Match:
+    """A past cycle behind a forecast.
+
+    back: where that cycle starts, in steps before the origin.
+    curve: (cycle,) what it says about the next cycle, in the series' units.
+    lender: the key of the series that it comes from, if that is another one.
+    """
+
+    back: int
+    weight: float
+    curve: np.ndarray
+    lender: str | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model's answer to a task.
+
+    forecast: (horizon,).
+    errors: (held-out origins, task.validated_steps) actual minus forecast, each out of sample; NaN where unknown.
+    grid: (pairs, 3) k, w and validation error.
+    matches: the heaviest first. Weights over all matches, listed or not, sum to 1.
+    match_share: the share of the first forecast cycle that is the matches' own weighted mean.
+    labels, centres: (count,) and (k, cycle), for the chosen k, in the scaled units that were clustered.
+    choice: what the search settled, as JSON values.
+    note: anything that the user should be told, such as a fallback within the model.
+    """
+
+    model: str
+    forecast: np.ndarray
+    errors: np.ndarray
+    k: int | None = None
+    w: int | None = None
+    grid: np.ndarray | None = None
+    matches: tuple[Match, ...] = ()
+    match_share: float | None = None
+    labels: np.ndarray | None = None
+    centres: np.ndarray | None = None
+    choice: dict[str, Any] = field(default_factory=dict)
+    note: str | None = None
+
+    @property
+    def error(self) -> float | None:
+        """The validation error: the mean absolute error over the held-out origins."""
+        known = self.errors[:, : len(self.forecast)]
+        known = known[~np.isnan(known)]
+        return float(np.abs(known).mean()) if known.size else None

@@ -1,0 +1,13 @@
+"""The errors that users are meant to see."""
+
+
+class InputError(ValueError):
+    """Bad input or settings. The message says where, what was found and what to do. Exit status 2."""
+
+
+class TooManyFailures(RuntimeError):
+    """So many series failed that the run was not published. Exit status 3."""
+
+
+class Unsuitable(ValueError):
+    """A model cannot be fitted to this series, which is too short or constant. Engines fall back and say so."""

@@ -1,0 +1,1 @@
+"""Recipes and scikit-learn style estimators, built from `core`."""

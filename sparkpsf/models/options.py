@@ -1,0 +1,50 @@
+"""The settings of the models."""
+
+from dataclasses import dataclass
+
+from sparkpsf.options import Options, number, one_of, option, whole, whole_set
+
+MAX_CYCLE = 100_000
+MAX_HORIZON = 100_000
+DEFAULT_K = tuple(range(2, 11))
+
+
+@dataclass(frozen=True)
+class ModelOptions(Options):
+    """None leaves a choice to the model. A model ignores the settings that it has no use for."""
+
+    k: tuple[int, ...] | None = option(
+        None, whole_set(1, 1000, 64), "SET", "Numbers of labels to try: 4, 2,3,5 or 2-10. Default: 2-10."
+    )
+    w: tuple[int, ...] = option(
+        tuple(range(1, 11)), whole_set(1, 100, 64), "SET", "Windows to try: 5, 1,3,7 or 1-10. Default: 1-10."
+    )
+    seed: int = option(0, whole(0, 2**32 - 1), "N", "The seed of k-means. Default: 0.")
+    validation: int = option(
+        28, whole(1, 365), "CYCLES", "The most cycles held out for the search and the intervals. Default: 28."
+    )
+    select: str = option(
+        "grid",
+        one_of("grid", "silhouette", "dunn", "davies-bouldin", "vote"),
+        "RULE",
+        "How the papers' models choose k: grid, silhouette, dunn, davies-bouldin or vote. Default: grid.",
+    )
+    scaling: str | None = option(
+        None,
+        one_of("series-minmax", "cycle-minmax", "cycle-mean", "cycle-zscore"),
+        "NAME",
+        "The scaling in the papers' models: series-minmax, cycle-minmax, cycle-mean or cycle-zscore. "
+        "Default: the paper's.",
+    )
+    linkage: str = option(
+        "complete",
+        one_of("complete", "single", "average", "ward"),
+        "NAME",
+        "The linkage of the weighted model: complete, single, average or ward. Default: complete.",
+    )
+    degree: int | None = option(
+        None, whole(0, 12), "N", "The trend's degree in tssf and avgsv. Default: chosen on held-out data."
+    )
+    threshold: float = option(
+        5.0, number(0, 1000), "PERCENT", "The MADMEAN at which a fuzzy partition stops growing. Default: 5."
+    )

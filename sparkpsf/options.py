@@ -1,0 +1,116 @@
+"""How a setting is declared once and then serves as a flag, a job file key and a Python argument."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from sparkpsf.errors import InputError
+
+Parser = Callable[[Any], Any]
+
+
+def option(default: Any, parse: Parser, metavar: str, help: str, *, repeat: bool = False) -> Any:
+    """Declare a setting. `parse` takes text or a Python value, accepts its own result, and raises ValueError.
+
+    A repeated setting is held as a tuple. An empty `metavar` makes the flag a switch.
+    """
+    return field(default=default, metadata={"parse": parse, "metavar": metavar, "help": help, "repeat": repeat})
+
+
+def flag_name(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Options:
+    """A group of settings, each checked and normalised on construction. None means the default."""
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            given = getattr(self, spec.name)
+            parse = spec.metadata["parse"]
+            try:
+                if given is None:
+                    value = spec.default
+                elif spec.metadata["repeat"]:
+                    value = tuple(dict.fromkeys(parse(item) for item in _items(given)))
+                else:
+                    value = parse(given)
+            except ValueError as error:
+                raise InputError(f"{flag_name(spec.name)}: {error}") from None
+            object.__setattr__(self, spec.name, value)
+
+
+def _items(value: Any) -> list[Any]:
+    return [value] if isinstance(value, str) or not hasattr(value, "__iter__") else list(value)
+
+
+def text(value: Any) -> str:
+    if hasattr(value, "__fspath__"):
+        return str(value)
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"expected text, found {value!r}.")
+    return value
+
+
+def switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"expected true or false, found {value!r}.")
+    return value
+
+
+def one_of(*names: str) -> Parser:
+    def parse(value: Any) -> str:
+        name = str(value).strip().lower().replace("_", "-")
+        if name not in names:
+            raise ValueError(f"{value!r} is not one of {', '.join(names)}.")
+        return name
+
+    return parse
+
+
+def number(low: float, high: float) -> Parser:
+    def parse(value: Any) -> float:
+        found = _as_float(value)
+        if not low <= found <= high:
+            raise ValueError(f"expected a number from {low:g} to {high:g}, found {value!r}.")
+        return found
+
+    return parse
+
+
+def whole(low: int, high: int) -> Parser:
+    def parse(value: Any) -> int:
+        found = _as_float(value)
+        if not (low <= found <= high and found.is_integer()):
+            raise ValueError(f"expected a whole number from {low:,} to {high:,}, found {value!r}.")
+        return int(found)
+
+    return parse
+
+
+def whole_set(low: int, high: int, most: int) -> Parser:
+    """Parse `4`, `2,3,5`, `2-10` or any sequence of such, into a sorted tuple."""
+    one = whole(low, high)
+
+    def parse(value: Any) -> tuple[int, ...]:
+        found: set[int] = set()
+        for part in (part for item in _items(value) for part in str(item).split(",")):
+            first, dash, last = part.strip().replace("–", "-").partition("-")
+            span = range(one(first), one(last) + 1) if dash and first else [one(part)]
+            if not span:
+                raise ValueError(f"the range {part!r} is empty. Put the smaller number first.")
+            found.update(span)
+        if not 0 < len(found) <= most:
+            raise ValueError(f"expected from 1 to {most} values, found {len(found):,}.")
+        return tuple(sorted(found))
+
+    return parse
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan

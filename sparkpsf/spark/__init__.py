@@ -1,0 +1,1 @@
+"""The Spark engines, with one file per stage."""
