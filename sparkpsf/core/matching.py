@@ -11,6 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+CODE_BITS = 62  # of an int64, leaving room for a stop bit below the sign
+
+Joined = list[tuple[np.ndarray, np.ndarray]]  # pairs of an origin list and a history list with the same last label
+
 
 @dataclass(frozen=True)
 class Labeling:
@@ -27,10 +31,6 @@ class Labeling:
     window: int
     usable: np.ndarray
 
-    @property
-    def bits(self) -> int:
-        return label_bits(self.k)
-
 
 def label_bits(k: int) -> int:
     """Bits per label in a code. Two more values than labels mark "before the start", one for each side."""
@@ -40,7 +40,7 @@ def label_bits(k: int) -> int:
 def encode(labels: np.ndarray, positions: np.ndarray, k: int, window: int, before_start: int) -> np.ndarray:
     """(positions, words) the `window` labels before each position, the latest in the lowest bits."""
     bits = label_bits(k)
-    per_word = 63 // bits
+    per_word = CODE_BITS // bits
     padded = np.concatenate([np.full(window, before_start), labels]).astype(np.int64)
     tails = padded[positions[:, None] + (window - 1 - np.arange(window))]
     words = [tails[:, start : start + per_word] for start in range(0, window, per_word)]
@@ -67,7 +67,7 @@ def origin_lists(labeling: Labeling) -> dict[int, np.ndarray]:
 def code_depths(origins: np.ndarray, history: np.ndarray, k: int, window: int) -> np.ndarray:
     """(origins, history) how many trailing labels two sets of codes share."""
     bits = label_bits(k)
-    per_word = 63 // bits
+    per_word = CODE_BITS // bits
     depths = np.zeros((len(origins), len(history)), dtype=np.int32)
     for word in range(origins.shape[1]):
         differing = (origins[:, word, None] ^ history[:, word]) | (1 << (per_word * bits))
@@ -78,25 +78,31 @@ def code_depths(origins: np.ndarray, history: np.ndarray, k: int, window: int) -
 
 def entry_width(k: int, window: int) -> int:
     """The number of int64 in one entry of a list."""
-    return 1 + -(-window // (63 // label_bits(k)))
+    return 1 + -(-window // (CODE_BITS // label_bits(k)))
 
 
-def joined_depths(labeling: Labeling, joined: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """(origins, cycles) the depth of the match that each cycle followed, from joined (origins, history) lists.
+def join_lists(origins: dict[int, np.ndarray], history: dict[int, np.ndarray]) -> Joined:
+    """The join in one process."""
+    return [(entries, history[label]) for label, entries in origins.items() if label in history]
 
-    0 is no match. A cycle that had not ended at an origin is never a match for it.
-    """
-    depths = np.zeros((len(labeling.origins), len(labeling.labels)), dtype=np.uint8)
+
+def joined_depths(joined: Joined, k: int, window: int, shape: tuple[int, int]) -> np.ndarray:
+    """(origins, history) the depth of every match in joined lists, and 0 elsewhere."""
+    depths = np.zeros(shape, dtype=np.uint8)
     for origins, history in joined:
-        depths[origins[:, :1], history[:, 0]] = code_depths(origins[:, 1:], history[:, 1:], labeling.k, labeling.window)
-    return depths * (np.arange(len(labeling.labels)) < labeling.origins[:, None])
+        depths[origins[:, :1], history[:, 0]] = code_depths(origins[:, 1:], history[:, 1:], k, window)
+    return depths
+
+
+def own_depths(labeling: Labeling, joined: Joined) -> np.ndarray:
+    """(origins, cycles) the depth of the match that each cycle followed, if it had ended at the origin."""
+    cycles = len(labeling.labels)
+    depths = joined_depths(joined, labeling.k, labeling.window, (len(labeling.origins), cycles))
+    return depths * (np.arange(cycles) < labeling.origins[:, None])
 
 
 def match_depths(labeling: Labeling) -> np.ndarray:
-    """The join in one process."""
-    history = history_lists(labeling)
-    joined = [(origins, history[label]) for label, origins in origin_lists(labeling).items() if label in history]
-    return joined_depths(labeling, joined)
+    return own_depths(labeling, join_lists(origin_lists(labeling), history_lists(labeling)))
 
 
 def depth_counts(depths: np.ndarray, window: int) -> np.ndarray:
@@ -111,3 +117,30 @@ def shrunk_windows(counts: np.ndarray, windows: np.ndarray, enough: int) -> np.n
     """(rows, windows) each window, shrunk until it has `enough` matches or is 1."""
     deepest = np.maximum((counts[:, 1:] >= enough).sum(axis=1), 1)
     return np.minimum(deepest[:, None], windows)
+
+
+def depth_sums(depths: np.ndarray, weights: np.ndarray, values: np.ndarray, window: int) -> np.ndarray:
+    """(rows, window + 1, width + 1) weighted sums of `values` over the matches at least as deep as 0, 1, ...
+
+    `weights` is (origins, cycles) and serves each run of that many rows. The last column is the sum of the weights.
+    """
+    from scipy.sparse import csc_array
+
+    rows = len(depths)
+    cycle, row = np.divmod(np.flatnonzero(np.ascontiguousarray(depths.T) > 0), rows)
+    starts = np.searchsorted(cycle, np.arange(len(values) + 1))
+    cells = (window - depths[row, cycle].astype(np.int64)) * rows + row
+    spread = csc_array((weights[row % len(weights), cycle], cells, starts), shape=((window + 1) * rows, len(values)))
+    sums = (spread @ np.column_stack([values, np.ones(len(values))])).reshape(window + 1, rows, -1)
+    for deeper in range(window):
+        sums[deeper + 1] += sums[deeper]
+    return sums[::-1].transpose(1, 0, 2)
+
+
+def extend_depths(depths: np.ndarray, labels: np.ndarray, window: int) -> np.ndarray:
+    """Carry one origin's matches a cycle forward. `labels` ends with the new cycle's, and is one longer than `depths`.
+
+    A match grows by one where the cycle that followed it has the new label, and is lost elsewhere.
+    """
+    grown = np.minimum(depths + 1, window) * (labels[:-1] == labels[-1])
+    return np.concatenate([[0], grown])

@@ -4,6 +4,8 @@ Times are int64: wall-clock microseconds since 1970, or the user's own integers 
 """
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -47,6 +49,12 @@ class Step:
     def length(self) -> float:
         """The mean distance between two times."""
         return self.size * {"month": _MEAN_MONTH, "business": 1.4 * DAY}.get(self.unit, 1)
+
+    def makes_a_day(self, cycle: int) -> bool:
+        """Whether `cycle` steps are a day. For counted steps, the usual numbers of readings a day are taken as one."""
+        if self.unit == "count":
+            return cycle in (24, 48, 96, 144, 288, 1440)
+        return self.unit == "time" and cycle * self.size == DAY
 
     def default_cycle(self, yearly: bool = False) -> int | None:
         """Values per cycle, or None where the step suggests none. `yearly` asks for a year of daily values."""
@@ -101,6 +109,15 @@ def _without_jitter(gaps: np.ndarray) -> int | None:
     usual = np.array([1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, 10800, 21600, 43200, 86400])
     ratios = np.abs(np.median(gaps) / (usual * SECOND) - 1)
     return int(usual[ratios.argmin()]) * SECOND if ratios.min() < 0.1 else None
+
+
+def commonest_step(counted: Iterable[tuple[Step | None, int]]) -> Step | None:
+    """The step with the highest total count; the shortest of them on a tie."""
+    totals: Counter[Step] = Counter()
+    for step, count in counted:
+        if step:
+            totals[step] += count
+    return min(totals, key=lambda step: (-totals[step], step.length), default=None)
 
 
 def commonest(values: np.ndarray) -> int:

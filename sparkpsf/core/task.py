@@ -1,6 +1,7 @@
 """What a model is given, and what it gives back."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,14 +48,24 @@ class Task:
         return -(-self.horizon // self.cycle)
 
     @property
+    def daily(self) -> bool:
+        """Whether cycles are days, so that a week of them may repeat."""
+        return self.axis.step.makes_a_day(self.cycle)
+
+    @property
     def cycles(self) -> np.ndarray:
         """(count, cycle), cut backwards from the origin."""
         return self.cut(self.values)
 
-    @property
+    @cached_property
     def usable(self) -> np.ndarray:
         """(count,) whether a cycle was observed well enough to be drawn on."""
         return self.cut(self.filled).mean(axis=1) <= MAX_FILLED_SHARE
+
+    def fitted_before(self, origin: int) -> np.ndarray:
+        """The cycles to cluster at an origin: the usable ones, or all if none is."""
+        usable = np.flatnonzero(self.usable[:origin])
+        return usable if len(usable) else np.arange(origin)
 
     def cut(self, steps: np.ndarray) -> np.ndarray:
         return steps[len(steps) - self.count * self.cycle :].reshape(self.count, self.cycle)
@@ -73,6 +84,10 @@ class Task:
         """The held-out origins, each as the number of cycles known at it. Every model uses the same ones."""
         wanted = validation + min(self.ahead, MAX_VALIDATED_CYCLES) - 1
         return np.arange(self.count - min(wanted, self.count // 2), self.count)
+
+    def all_origins(self, validation: int) -> np.ndarray:
+        """The held-out origins, then the real one."""
+        return np.append(self.origins(validation), self.count)
 
     def actuals(self, origins: np.ndarray, steps: int) -> np.ndarray:
         """(origins, steps) the values after each origin; NaN where filled or not yet known."""

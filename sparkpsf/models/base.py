@@ -1,7 +1,6 @@
-"""The two kinds of model that engines run."""
+"""The kinds of model that engines run. A subclass with a `name` is available as `--model NAME`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,25 +8,37 @@ import numpy as np
 
 from sparkpsf.core.matching import Labeling, match_depths
 from sparkpsf.core.task import Fit, Task
-from sparkpsf.models.options import ModelOptions
+from sparkpsf.errors import Unsuitable
+from sparkpsf.models.options import DEFAULT_K, ModelOptions
+
+MODELS: dict[str, type["Model"]] = {}
+LISTED_MATCHES = 10
 
 
 @dataclass(frozen=True)
 class Model(ABC):
     name: ClassVar[str]
     yearly: ClassVar[bool] = False  # whether the default cycle of daily data is a year
+    fewest_cycles: ClassVar[int] = 3
 
     options: ModelOptions
 
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            MODELS[cls.name] = cls
+
     @abstractmethod
     def forecast(self, task: Task) -> Fit:
-        """Search and forecast. Raises `Unsuitable` if the series is too short for the model."""
+        """Search and forecast. Raises `Unsuitable` if the series is too short for the model, or constant."""
 
-    def held_out_errors(self, task: Task, predict: Callable[[Task, int], np.ndarray]) -> np.ndarray:
-        """`Fit.errors` for a model that is cheap to refit: `predict(task, steps)` runs once per held-out origin."""
-        origins, steps = task.origins(self.options.validation), task.validated_steps
-        forecasts = np.array([predict(task.before(origin), steps) for origin in origins]).reshape(-1, steps)
-        return task.actuals(origins, steps) - forecasts
+    def check(self, task: Task) -> None:
+        if task.usable.sum() < self.fewest_cycles:
+            raise Unsuitable(
+                f"too short: {self.name} needs {self.fewest_cycles} observed cycles of {task.cycle} values, "
+                f"and the series has {task.usable.sum()}"
+            )
+        if task.values.min() == task.values.max():
+            raise Unsuitable("constant: every value is the same")
 
 
 class Recipe(Model):
@@ -38,7 +49,7 @@ class Recipe(Model):
         """Every labelling that the search or the forecast will need."""
 
     @abstractmethod
-    def search(self, task: Task, labelings: list[Labeling], depths: list[np.ndarray]) -> Any:
+    def search(self, task: Task, labelings: list[Labeling], depths: list[np.ndarray], loan: Any = None) -> Any:
         """Score the grid. `depths` holds each labelling's matches. The result is handed to `combine`."""
 
     @abstractmethod
@@ -48,3 +59,28 @@ class Recipe(Model):
     def forecast(self, task: Task) -> Fit:
         labelings = self.label(task)
         return self.combine(task, self.search(task, labelings, [match_depths(each) for each in labelings]))
+
+    @property
+    def ks(self) -> tuple[int, ...]:
+        return self.options.k or DEFAULT_K
+
+    @property
+    def lending(self) -> "Lending | None":
+        """How the recipe draws on cycles held by other tasks, if it can."""
+        return None
+
+
+class Lending(ABC):
+    """What a recipe needs to work on a series that is spread over blocks, with centres that all blocks share."""
+
+    @abstractmethod
+    def shapes(self, task: Task) -> np.ndarray:
+        """(cycles, cycle) the vectors to cluster, in units that do not depend on the block."""
+
+    @abstractmethod
+    def lend(self, block: Task, depths: np.ndarray, back: int, blocks: int) -> Any:
+        """One of `blocks` blocks' loan. `depths` is (ks, origins, cycles); the block ends `back` cycles early."""
+
+    @abstractmethod
+    def merge(self, loans: list[Any]) -> Any:
+        """Several loans as one, of bounded size. The result is handed to `Recipe.search`."""

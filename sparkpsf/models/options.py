@@ -1,12 +1,24 @@
 """The settings of the models."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from sparkpsf.options import Options, number, one_of, option, whole, whole_set
 
 MAX_CYCLE = 100_000
-MAX_HORIZON = 100_000
+MAX_HORIZON = 1_000_000
+MAX_CYCLES_AHEAD = 5000
 DEFAULT_K = tuple(range(2, 11))
+
+
+def _seasons(value: Any) -> str | int:
+    name = str(value).strip().lower().removesuffix("s") + "s"
+    if name in ("weeks", "months"):
+        return name
+    try:
+        return whole(1, 1000)(value)
+    except ValueError:
+        raise ValueError(f"expected weeks, months or a count from 1 to 1,000, found {value!r}.") from None
 
 
 @dataclass(frozen=True)
@@ -45,6 +57,18 @@ class ModelOptions(Options):
     degree: int | None = option(
         None, whole(0, 12), "N", "The trend's degree in tssf and avgsv. Default: chosen on held-out data."
     )
-    threshold: float = option(
-        5.0, number(0, 1000), "PERCENT", "The MADMEAN at which a fuzzy partition stops growing. Default: 5."
+    threshold: float | None = option(
+        None,
+        number(0, 1000),
+        "PERCENT",
+        "The MADMEAN at which a fuzzy partition stops growing, such as 5. Default: chosen on held-out data.",
+    )
+    seasons: str | int = option(
+        "months", _seasons, "weeks|months|N", "The seasons of a year in tssf and avgsv. Default: months."
+    )
+    lags: tuple[int, ...] | None = option(
+        None,
+        whole_set(1, MAX_CYCLE, 3),
+        "SET",
+        "Earlier values that ftransform uses as further variables, such as 1,7. Default: none.",
     )

@@ -1,0 +1,5 @@
+"""`python -m sparkpsf`."""
+
+from sparkpsf.cli import main
+
+main()

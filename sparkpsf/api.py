@@ -1,0 +1,75 @@
+"""The public functions."""
+
+import os
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from sparkpsf.io.sources import Remote, locate
+from sparkpsf.io.store import Manifest
+from sparkpsf.io.tables import ArrowTables, Tables
+from sparkpsf.progress import Progress, log
+from sparkpsf.report.summary import summary_lines
+from sparkpsf.result import Result
+from sparkpsf.run import execute, is_spark
+from sparkpsf.settings import Settings
+from sparkpsf.stores import open_store, stored_tables
+
+
+def forecast(df: Any, **settings: Any) -> Result:
+    """Forecast every series in a Spark or pandas DataFrame, or at a path.
+
+    The settings are the command's options with underscores, such as `horizon=48` or `time_col="stamp"`. Spark input
+    runs on the `join` engine and gives Spark tables. Other input runs on `local` by default and gives pandas tables.
+    """
+    return _run("forecast", df, settings)
+
+
+def backtest(df: Any, **settings: Any) -> Result:
+    """Forecast from `windows` past origins, `step` steps apart, and score the forecasts. Otherwise as `forecast`."""
+    return _run("backtest", df, settings)
+
+
+def search(df: Any, **settings: Any) -> Result:
+    """The validation error of every series, k and w, in the result's `grid`. Otherwise as `forecast`."""
+    return _run("search", df, settings)
+
+
+def open_run(path: str | os.PathLike[str], run_id: str | None = None) -> Result:
+    """A store's latest complete run, or the one named. A local store gives pandas tables and starts no JVM."""
+    store = open_store(os.fspath(path))
+    manifest = store.run(run_id)
+    return Result(stored_tables(store, manifest), manifest)
+
+
+def _run(kind: str, data: Any, given: dict[str, Any]) -> Result:
+    settings = Settings.gather(given)
+    remote = isinstance(data, str | os.PathLike) and isinstance(locate(os.fspath(data)), Remote)
+    settings = replace(settings, engine=settings.engine or ("join" if remote or is_spark(data) else "local"))
+    tables, manifest = execute(kind, data, settings, Progress())
+    counts = manifest["counts"]
+    if manifest["reasons"] or manifest["input"]["notes"] or any(counts[x] for x in ("filled", "duplicates", "stray", "stale", "skipped_rows")):
+        log.warning("\n".join(f"{head:<10}{text}" for head, text in summary_lines(manifest)))
+    return Result(tables if remote or is_spark(data) else _for_pandas(tables, manifest, data), manifest)
+
+
+def _for_pandas(tables: Tables, manifest: Manifest, data: Any) -> ArrowTables:
+    if not isinstance(tables, ArrowTables):
+        held = {name: tables.whole(name) for name in tables.names}
+        tables.release()
+        tables = ArrowTables({name: partial(held.__getitem__, name) for name in held}, tables.ids)
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        return tables
+    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    found = {name or "ds": frame.index.get_level_values(level).dtype for level, name in enumerate(frame.index.names)}
+    found |= dict(frame.dtypes.items())
+    columns = manifest["columns"]
+    dtypes = {name: found[name] for name in columns["ids"] if name in found}
+    time = found.get(columns["time"])
+    if isinstance(time, pd.PeriodDtype) or pd.api.types.is_datetime64_any_dtype(time):
+        zone, unit = columns["timezone"], getattr(time, "unit", None) or str(time)[11:-1]
+        time = pd.DatetimeTZDtype(unit, zone) if zone and not isinstance(time, pd.PeriodDtype) else time
+        dtypes |= dict.fromkeys((columns["time"], "cutoff", "first_time", "last_time"), time)
+    return replace(tables, dtypes=dtypes)

@@ -1,0 +1,190 @@
+"""The command line. Commands import what they need when they run, so that --help answers at once."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any, NoReturn
+
+import click
+
+import sparkpsf
+from sparkpsf.errors import InputError, TooManyFailures
+from sparkpsf.options import flag_name
+from sparkpsf.settings import Settings
+
+_BACKTEST_ONLY = ("windows", "step")
+_FIRST = ("output", "horizon", "windows", "step", "model", "engine", "holidays", "level", "cycle", "history")
+_FOR_INSPECT = (
+    *("output", "id_col", "time_col", "value_col", "freq", "timezone", "cycle", "history", "as_of", "model"),
+    *("date_order", "time_format", "decimal", "encoding", "sheet", "bad_values", "master"),
+)
+Command = Callable[..., None]
+
+
+def _settings(wanted: Callable[[str], bool]) -> Callable[[Command], Command]:
+    """Adds INPUT, --config and a flag for each wanted setting."""
+
+    def decorate(command: Command) -> Command:
+        specs = sorted(fields(Settings), key=lambda each: (*_FIRST, each.name).index(each.name))
+        for spec in reversed([each for each in specs if wanted(each.name)]):
+            facts, flag = spec.metadata, flag_name(spec.name)
+            form = {"metavar": facts["metavar"], "multiple": facts["repeat"]} if facts["metavar"] else {"default": None}
+            command = click.option(flag if facts["metavar"] else f"{flag}/--no-{flag[2:]}", help=facts["help"], **form)(command)
+        command = click.option("--config", metavar="FILE", help="A TOML file with the same settings. Flags win.")(command)
+        return click.argument("source", metavar="INPUT")(command)
+
+    return decorate
+
+
+def _gather(given: dict[str, Any]) -> Settings:
+    return Settings.gather({name: None if value == () else value for name, value in given.items()})
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
+@click.version_option(sparkpsf.__version__, prog_name="sparkpsf")
+def commands() -> None:
+    """Forecast many cyclic series by Pattern Sequence Forecasting, on Spark or on this machine.
+
+    \b
+    sparkpsf demo
+    sparkpsf forecast load.csv --engine local
+    sparkpsf forecast meters/ --holidays US --output runs
+    sparkpsf report runs
+    """
+
+
+def _run(kind: str, source: str, given: dict[str, Any]) -> None:
+    settings = _gather(given)
+    from sparkpsf.cli.runs import run_command
+
+    run_command(kind, source, settings)
+
+
+@commands.command()
+@_settings(lambda name: name not in _BACKTEST_ONLY)
+def forecast(source: str, **given: Any) -> None:
+    """Forecast every series in INPUT.
+
+    INPUT is a CSV, Excel, Parquet or JSON Lines file, a folder or glob of them, a URI, or a catalog table.
+
+    \b
+    sparkpsf forecast load.csv --horizon 48 --output forecasts.csv
+    """
+    _run("forecast", source, given)
+
+
+@commands.command()
+@_settings(lambda name: name != "reuse")
+def backtest(source: str, **given: Any) -> None:
+    """Forecast from past origins, and score the forecasts.
+
+    \b
+    sparkpsf backtest load.csv --windows 28 --output trial
+    """
+    _run("backtest", source, given)
+
+
+@commands.command()
+@_settings(lambda name: name not in (*_BACKTEST_ONLY, "reuse"))
+def search(source: str, **given: Any) -> None:
+    """List the validation error of every series, k and w.
+
+    \b
+    sparkpsf search load.csv --model psf --k 2-6 --w 1,3,7
+    """
+    _run("search", source, given)
+
+
+@commands.command()
+@_settings(lambda name: name in _FOR_INSPECT)
+def inspect(source: str, **given: Any) -> None:
+    """Show how INPUT is understood, and what would be repaired.
+
+    With --output X.csv, also write the rows as they were read.
+
+    \b
+    sparkpsf inspect export.csv --output rows.csv
+    """
+    settings = _gather(given)
+    if given["output"] and not settings.csv:
+        raise InputError(f"--output: inspect writes one CSV file, so end {settings.output} in .csv.")
+    from sparkpsf.cli.inspection import inspect_command
+
+    inspect_command(source, settings, settings.csv if given["output"] else None)
+
+
+_run_id = click.option("--run-id", metavar="ID", help="The run to open. Default: the latest complete one.")
+
+
+@commands.command()
+@click.argument("store", metavar="DIR")
+@click.option("--table", metavar="NAME", help="forecasts, series, grid, matches, backtest, scores, overall, or runs for the list of runs. Default: the run's main table.")
+@_run_id
+@click.option("--output", metavar="FILE.csv", help="Write the table to a file. Default: print.")
+def show(store: str, table: str | None, run_id: str | None, output: str | None) -> None:
+    """Print a table of a stored run.
+
+    \b
+    sparkpsf show runs --table series
+    """
+    from sparkpsf.cli.stored import show_command
+
+    show_command(store, table, run_id, output)
+
+
+@commands.command()
+@click.argument("store", metavar="DIR")
+@click.option("--output", metavar="FILE.html", help="Where to write the report. Default: report.html in DIR.")
+@click.option("--series", metavar="ID", multiple=True, help="A series to show in detail in any case. Repeatable.")
+@_run_id
+def report(store: str, output: str | None, series: tuple[str, ...], run_id: str | None) -> None:
+    """Write a stored run's report as one HTML file.
+
+    \b
+    sparkpsf report runs --series meter-17 --output morning.html
+    """
+    from sparkpsf.cli.stored import report_command
+
+    report_command(store, output, series, run_id)
+
+
+@commands.command()
+@click.option("--output", metavar="DIR", default="sparkpsf-demo", help="The folder to work in. Default: sparkpsf-demo.")
+@click.option("--engine", metavar="join|series|local", help="local needs no Java. Default: join.")
+def demo(output: str, engine: str | None) -> None:
+    """Forecast and backtest real electricity demand, and write a report."""
+    from sparkpsf.cli.demo import demo_command
+
+    demo_command(output, engine)
+
+
+def main(args: Sequence[str] | None = None) -> NoReturn:
+    try:
+        sys.exit(commands.main(args, prog_name="sparkpsf", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(2)
+    except click.Abort:
+        _fail("interrupted.", 130)
+    except InputError as error:
+        _fail(str(error), 2)
+    except TooManyFailures as error:
+        _fail(str(error), 3)
+    except Exception as error:
+        if os.environ.get("SPARKPSF_DEBUG"):
+            raise
+        _fail(f"{_cause(error)}\nSet SPARKPSF_DEBUG=1 for the traceback.", 1)
+
+
+def _cause(error: Exception) -> str:
+    """Spark's errors run to hundreds of lines, most of them stack frames."""
+    lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith(("\t", "  ", "Driver stack"))]
+    return f"{type(error).__name__}: " + "\n".join(line[:500] for line in dict.fromkeys([*lines[:2], *lines[-1:]]))
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    from sparkpsf.report.summary import printable
+
+    click.echo("Error: " + "\n".join(map(printable, message.split("\n"))), err=True)
+    sys.exit(status)

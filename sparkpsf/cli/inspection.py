@@ -1,0 +1,39 @@
+"""`inspect`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import pyarrow as pa
+
+from sparkpsf.cli.display import tell
+from sparkpsf.io.csv_file import check_writable, replace_file, write_csv
+from sparkpsf.io.layout import label_of
+from sparkpsf.io.sources import Remote, locate
+from sparkpsf.models.naive import SeasonalNaive
+from sparkpsf.progress import Progress
+from sparkpsf.report.summary import printable, summary_lines
+from sparkpsf.run import Run
+from sparkpsf.settings import Settings
+
+
+def inspect_command(source: str, settings: Settings, output: str | None) -> None:
+    """A run with the cheapest model finds exactly the steps, cycles and repairs that a real one would."""
+    engine = "series" if isinstance(locate(source), Remote) else "local"
+    settings = replace(settings, engine=engine, pool=False, pool_by=None, holidays=None)
+    if output:
+        check_writable(output)
+    run = Run.open(source, settings, False, Progress())
+    tables, _, manifest = replace(run, plan=replace(run.plan, model=SeasonalNaive(settings))).compute("inspect")
+    tables.release()
+    facts = [(name.capitalize(), printable(value)) for name, value in run.layout.facts.items()]
+    print("\n".join(f"{head:<14}{text}" for head, text in [*facts, *summary_lines(manifest)]))
+    if output:
+        replace_file(output, partial(write_csv, _rows(run)))
+        tell([("Wrote", f"the rows as read to {output}")])
+
+
+def _rows(run: Run) -> Iterator[pa.Table]:
+    for key, times, values in run.rows_as_read():
+        stamps = run.layout.times(pa.array(run.plan.clock.stamps(times)))
+        yield pa.table({"unique_id": pa.repeat(label_of(key), len(times)), "ds": stamps, "y": values})

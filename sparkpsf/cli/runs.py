@@ -1,0 +1,31 @@
+"""`forecast`, `backtest` and `search`."""
+
+import shlex
+from dataclasses import replace
+
+from sparkpsf.cli.display import print_table, start_progress, tell
+from sparkpsf.report.summary import summary_lines
+from sparkpsf.result import MAIN_TABLES
+from sparkpsf.run import execute
+from sparkpsf.settings import Settings
+
+
+def run_command(kind: str, source: str, settings: Settings) -> None:
+    settings = replace(settings, engine=settings.engine or "join")
+    tables, manifest = execute(kind, source, settings, start_progress())
+    if settings.output is None:
+        print_table(tables.parts(MAIN_TABLES[kind]))
+    tables.release()
+    seconds = f"in {sum(manifest['timings'].values()):.1f} s"
+    if settings.store:
+        store = shlex.quote(settings.store)
+        closing = [
+            ("Wrote", f"run {manifest['run_id']} to {settings.store}, {seconds}"),
+            ("Next", f"sparkpsf show {store}    or    sparkpsf report {store}"),
+        ]
+    else:
+        closing = [
+            ("Wrote", f"the {MAIN_TABLES[kind]} table to {settings.csv or 'standard output'}, {seconds}"),
+            ("Next", "add --output DIR to keep every table, then: sparkpsf report DIR"),
+        ]
+    tell([*summary_lines(manifest), *closing])

@@ -1,0 +1,52 @@
+"""`show` and `report`."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import pyarrow as pa
+
+from sparkpsf.cli.display import print_table, tell
+from sparkpsf.errors import InputError
+from sparkpsf.io.csv_file import check_writable, replace_file, write_csv
+from sparkpsf.io.sources import is_uri
+from sparkpsf.io.store import Store
+from sparkpsf.result import MAIN_TABLES
+from sparkpsf.stores import open_store, stored_tables
+
+
+def show_command(name: str, table: str | None, run_id: str | None, output: str | None) -> None:
+    store = open_store(name)
+    manifest = store.run(run_id)
+    table = table or MAIN_TABLES[manifest["kind"]]
+    if table not in (*manifest["tables"], "runs"):
+        raise InputError(f"--table: run {manifest['run_id']} has no {table!r}. It has {', '.join(manifest['tables'])}.")
+    parts = iter([_runs(store)]) if table == "runs" else stored_tables(store, manifest).parts(table)
+    if output is None:
+        print_table(parts)
+    else:
+        check_writable(output)
+        replace_file(output, partial(write_csv, parts))
+
+
+def _runs(store: Store) -> pa.Table:
+    return pa.Table.from_pylist(
+        [
+            {name: run[name] for name in ("run_id", "kind", "finished")}
+            | {name: run["counts"][name] for name in ("series", "ok", "fallback", "skipped", "worse")}
+            | {"seconds": round(sum(run["timings"].values()), 1), "path": run["path"]}
+            for run in store.runs()
+        ]
+    )
+
+
+def report_command(name: str, output: str | None, series: Sequence[str], run_id: str | None) -> None:
+    from sparkpsf.report.page import render_report
+
+    store = open_store(name)
+    manifest = store.run(run_id)
+    output = output or ("report.html" if is_uri(store.root) else str(Path(store.root, "report.html")))
+    check_writable(output)
+    page = render_report(stored_tables(store, manifest), manifest, series)
+    replace_file(output, lambda file: file.write(page))
+    tell([("Report", f"open {Path(output).absolute().as_uri()}")])

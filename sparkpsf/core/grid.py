@@ -1,0 +1,23 @@
+"""The table of validation errors over k and w."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def mean_absolute(errors: np.ndarray) -> np.ndarray:
+    """The mean magnitude over the last two axes, leaving out NaN. NaN where nothing is known."""
+    known = ~np.isnan(errors)
+    count = known.sum(axis=(-2, -1))
+    return np.abs(np.where(known, errors, 0)).sum(axis=(-2, -1)) / np.where(count > 0, count, np.nan)
+
+
+def grid_rows(ks: Sequence[int], ws: Sequence[int], errors: np.ndarray) -> np.ndarray:
+    """(pairs, 3) k, w and error, from errors shaped (ks, ws)."""
+    return np.column_stack([np.repeat(ks, len(ws)), np.tile(ws, len(ks)), errors.ravel()])
+
+
+def ranked(grid: np.ndarray) -> np.ndarray:
+    """The rows of a grid, best first. Ties, up to rounding, go to the smaller k and then the larger w."""
+    errors = np.nan_to_num(grid[:, 2])
+    return grid[np.lexsort((-grid[:, 1], grid[:, 0], np.round(errors / (errors.max() or 1), 10)))]

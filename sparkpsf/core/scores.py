@@ -1,0 +1,130 @@
+"""Scores of forecasts against actual values. Pairs with a NaN are left out; an undefined score is NaN.
+
+Every score is a function of a few sums, which add up over windows and series. That is how Spark aggregates them.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+__all__ = ["coverage", "madmean", "mae", "mape", "mase", "nse", "rmse", "smape", "var"]
+
+Sums = Mapping[str, Any]
+
+
+def error_sums(actual: ArrayLike, forecast: ArrayLike, scale: float = np.nan) -> dict[str, float]:
+    """The sums behind the scores. `scale` is MASE's denominator."""
+    truth, guess = _known(actual, forecast)
+    errors, sizes = np.abs(truth - guess), np.abs(truth)
+    relative = errors[sizes > 0] / sizes[sizes > 0]
+    both = sizes + np.abs(guess)
+    return {
+        "count": float(len(truth)),
+        "absolute": errors.sum(),
+        "squared": errors @ errors,
+        "actual": truth.sum(),
+        "actual_size": sizes.sum(),
+        "actual_squared": truth @ truth,
+        "zeros": float(len(truth) - len(relative)),
+        "relative": relative.sum(),
+        "relative_squared": relative @ relative,
+        "symmetric": (errors[both > 0] / both[both > 0]).sum(),
+        "scaled": errors.sum() / scale if scale > 0 else 0.0,
+        "scaled_count": float(len(truth)) if scale > 0 else 0.0,
+    }
+
+
+def from_sums(sums: Sums) -> dict[str, np.ndarray]:
+    """Every point score, from `error_sums` or from arrays of their totals."""
+    count = sums["count"]
+    fraction = ratio(sums["relative"], np.where(sums["zeros"] > 0, 0, count))
+    spread = sums["actual_squared"] - ratio(sums["actual"] ** 2, count)
+    return {
+        "mae": ratio(sums["absolute"], count),
+        "rmse": np.sqrt(ratio(sums["squared"], count)),
+        "mape": 100 * fraction,
+        "smape": 200 * ratio(sums["symmetric"], count),
+        "mase": ratio(sums["scaled"], sums["scaled_count"]),
+        # A spread within rounding of the squares that it was taken from is that of constant values.
+        "nse": 1 - ratio(sums["squared"], np.where(spread > 1e-14 * sums["actual_squared"], spread, 0)),
+        "madmean": 100 * ratio(sums["absolute"], sums["actual_size"]),
+        "var": np.maximum(ratio(sums["relative_squared"], count) - fraction**2, 0),
+    }
+
+
+def ratio(above: Any, below: Any) -> np.ndarray:
+    return above / np.where(below > 0, below, np.nan)
+
+
+def naive_scale(history: ArrayLike, cycle: int) -> float:
+    """The mean absolute error of seasonal naive within `history`."""
+    values = np.asarray(history, dtype=np.float64)
+    changes = np.abs(values[cycle:] - values[:-cycle])
+    changes = changes[~np.isnan(changes)]
+    return float(changes.mean()) if changes.size else np.nan
+
+
+def _known(*arrays: ArrayLike) -> list[np.ndarray]:
+    columns = [np.asarray(array, dtype=np.float64).ravel() for array in arrays]
+    if len({len(column) for column in columns}) > 1:
+        raise ValueError(f"The arrays differ in length: {', '.join(str(len(column)) for column in columns)}.")
+    known = ~np.isnan(columns).any(axis=0)
+    return [column[known] for column in columns]
+
+
+def _score(name: str, actual: ArrayLike, forecast: ArrayLike, scale: float = np.nan) -> float:
+    return float(from_sums(error_sums(actual, forecast, scale))[name])
+
+
+def mae(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """Mean absolute error, the papers' MAD."""
+    return _score("mae", actual, forecast)
+
+
+def rmse(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """Root mean squared error."""
+    return _score("rmse", actual, forecast)
+
+
+def mape(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """Mean absolute percentage error, in per cent. Undefined if an actual value is zero."""
+    return _score("mape", actual, forecast)
+
+
+def smape(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """Symmetric MAPE, from 0 to 200. Forecasting a zero exactly counts as no error."""
+    return _score("smape", actual, forecast)
+
+
+def mase(actual: ArrayLike, forecast: ArrayLike, history: ArrayLike, cycle: int = 1) -> float:
+    """MAE over that of seasonal naive within `history`."""
+    return _score("mase", actual, forecast, naive_scale(history, cycle))
+
+
+def nse(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """Nash-Sutcliffe efficiency: 1 is perfect, 0 is as good as the actual values' mean."""
+    return _score("nse", actual, forecast)
+
+
+def madmean(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """The sum of absolute errors over the sum of the actual values' magnitudes, in per cent."""
+    return _score("madmean", actual, forecast)
+
+
+def var(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """The variance of the absolute relative errors, taken as fractions."""
+    return _score("var", actual, forecast)
+
+
+def covered(actual: ArrayLike, low: ArrayLike, high: ArrayLike) -> np.ndarray:
+    """Whether each known actual value lies within its bounds."""
+    truth, lows, highs = _known(actual, low, high)
+    return (lows <= truth) & (truth <= highs)
+
+
+def coverage(actual: ArrayLike, low: ArrayLike, high: ArrayLike) -> float:
+    """The share of actual values within their bounds, in per cent."""
+    inside = covered(actual, low, high)
+    return float(100 * ratio(inside.sum(), len(inside)))

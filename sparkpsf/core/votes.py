@@ -1,0 +1,48 @@
+"""How the anchored model weighs its matches."""
+
+import numpy as np
+
+from sparkpsf.core.matching import depth_counts, depth_sums, shrunk_windows
+
+ENOUGH_MATCHES = 8
+_OTHER_WEEKDAY = 0.2
+_WIDTH_QUANTILE = 0.15
+
+
+def likeness(distances: np.ndarray, same_weekday: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(origins, examples) a Gaussian kernel on squared distances, less on another weekday, 0 if not yet known."""
+    early = distances[:, : max(known.min(), 1)]
+    rank = int(_WIDTH_QUANTILE * (early.shape[1] - 1))
+    width = np.partition(early, rank, axis=1)[:, rank, None] + 1e-6
+    kernel = np.exp(-np.minimum(distances / width, 50)) * np.where(same_weekday, 1, _OTHER_WEEKDAY)
+    return kernel * (np.arange(distances.shape[1]) < known[:, None])
+
+
+def pair_means(depths: np.ndarray, weights: np.ndarray, values: np.ndarray, ws: np.ndarray) -> np.ndarray:
+    """(ks, ws, origins, width) the weighted mean of `values` over each pair's matches; 0 where there is none.
+
+    `depths` is (ks, origins, examples), and `weights` (origins, examples).
+    """
+    ks, origins, examples = depths.shape
+    window = int(ws.max())
+    rows = np.minimum(depths.reshape(ks * origins, examples), window)
+    shrunk = shrunk_windows(depth_counts(rows, window), ws, ENOUGH_MATCHES)
+    sums = depth_sums(rows, weights, values, window)[np.arange(len(rows))[:, None], shrunk]
+    means = sums[..., :-1] / np.maximum(sums[..., -1:], 1e-300)
+    return means.reshape(ks, origins, len(ws), -1).transpose(0, 2, 1, 3)
+
+
+def cast_votes(depths: np.ndarray, ws: list[int]) -> np.ndarray:
+    """(origins, examples) the votes of one k's windows, each spreading one vote evenly over its matches."""
+    counts = depth_counts(depths, max(*ws, int(depths.max(initial=0))))
+    shrunk = shrunk_windows(counts, np.array(ws), ENOUGH_MATCHES)
+    shares = 1 / np.maximum(np.take_along_axis(counts, shrunk, axis=1), 1)
+    by_depth = ((np.arange(counts.shape[1])[:, None] >= shrunk[:, None]) * shares[:, None]).sum(axis=2)
+    return np.take_along_axis(by_depth, depths, axis=1)
+
+
+def most_wanted(weights: np.ndarray, count: int) -> np.ndarray:
+    """The sorted indices of the examples that weigh most. The last origin counts as much as all the others."""
+    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    wanted = shares[-1] + shares.mean(axis=0)
+    return np.sort(np.argsort(wanted, kind="stable")[max(len(wanted) - count, 0) :])

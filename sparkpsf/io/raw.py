@@ -1,0 +1,45 @@
+"""A table as it was found, before its columns mean anything."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from sparkpsf.errors import InputError
+
+
+@dataclass(frozen=True)
+class Raw:
+    """name: the source, for messages. place: where a row is, such as "load.csv, line 412".
+
+    textual: whether cells were typed by people or exported as text, so that padding means nothing.
+    separator: the file's, if it has one. facts and notes: for `sparkpsf inspect`.
+    """
+
+    table: pa.Table
+    name: str
+    place: Callable[[int], str]
+    textual: bool = False
+    separator: str | None = None
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+class BadCell(Exception):
+    """Raised where only the row's index is known. Whoever knows the source turns it into an `InputError`."""
+
+    def __init__(self, row: int, column: str | None, problem: str) -> None:
+        super().__init__(row, column, problem)
+        self.row, self.column, self.problem = row, column, problem
+
+    def at(self, place: str) -> InputError:
+        named = f', column "{self.column}"' if self.column else ""
+        return InputError(f"{place}{named}: {self.problem}")
+
+
+def column(table: pa.Table | pa.RecordBatch, name: str) -> pa.Array:
+    """One column as a single array, with text of any kind as plain strings."""
+    cells = table.column(table.schema.names.index(name))
+    cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+    return cells.cast(pa.string()) if cells.type in (pa.large_string(), pa.string_view(), pa.binary()) else cells

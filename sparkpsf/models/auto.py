@@ -1,0 +1,30 @@
+"""The best of the other models, per series."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sparkpsf.core.task import Fit, Task
+from sparkpsf.errors import Unsuitable
+from sparkpsf.models.base import MODELS, Model
+from sparkpsf.models.registry import all_models
+
+
+class Auto(Model):
+    """Every model forecasts the same held-out origins, and the smallest mean absolute error wins."""
+
+    name = "auto"
+
+    def forecast(self, task: Task) -> Fit:
+        self.check(task)
+        fits = []
+        for name in [task.choice["model"]] if task.choice else all_models():
+            if name != self.name:
+                with suppress(Unsuitable):
+                    earlier = task.choice["choice"] if task.choice else None
+                    fits.append(MODELS[name](self.options).forecast(replace(task, choice=earlier)))
+        if not fits:
+            raise Unsuitable("too short for the model that was chosen earlier")
+        best = min(fits, key=lambda fit: np.inf if fit.error is None else fit.error)
+        return replace(best, choice={"model": best.model, "choice": best.choice})

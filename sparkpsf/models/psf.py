@@ -1,0 +1,238 @@
+"""Pattern Sequence Forecasting as the papers have it. Its variants override one or two methods each."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from sparkpsf.core.cluster import kmeans_centres, nearest, restarts_for
+from sparkpsf.core.grid import grid_rows, mean_absolute, ranked
+from sparkpsf.core.matching import Labeling, depth_counts, depth_sums, extend_depths, shrunk_windows
+from sparkpsf.core.scaling import offsets_and_spans, scale
+from sparkpsf.core.task import Fit, Match, Task
+from sparkpsf.core.validity import choose_k
+from sparkpsf.errors import Unsuitable
+from sparkpsf.models.base import LISTED_MATCHES, Lending, Recipe
+
+
+@dataclass(frozen=True)
+class Matched:
+    """One labelling's matches from one origin.
+
+    lent: (window + 1, cycle + 1) by least depth, the sum and count of the cycles that followed matches elsewhere.
+    """
+
+    labeling: Labeling
+    origin: int
+    depths: np.ndarray
+    lent: np.ndarray
+
+
+@dataclass(frozen=True)
+class Searched:
+    grid: np.ndarray
+    k: int
+    w: int
+    matched: list[Matched]  # for the chosen k: each held-out origin, then the real one
+
+
+class Psf(Recipe):
+    name = "psf"
+    default_scaling: ClassVar[str] = "series-minmax"
+
+    # What a variant overrides.
+
+    def prepare(self, task: Task) -> Task:
+        """The series that is cut into cycles."""
+        return task
+
+    def restore(self, task: Task, forecasts: np.ndarray, backs: np.ndarray) -> np.ndarray:
+        """Undo `prepare` on (origins, steps) forecasts, made `backs` cycles before the end."""
+        return forecasts
+
+    def default_ks(self, cycles: int) -> tuple[int, ...]:
+        return self.ks
+
+    def cluster(self, vectors: np.ndarray, ks: list[int]) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The labels and centres for each k."""
+        found = kmeans_centres(vectors, ks, self.options.seed, restarts_for(len(vectors)))
+        return [(nearest(vectors, centres), centres) for centres in found]
+
+    def weigh(self, vectors: np.ndarray, origin: int, matches: np.ndarray, w: int) -> np.ndarray:
+        """The weights of the cycles numbered `matches`, each of which followed the `w` labels before `origin`."""
+        return np.ones(len(matches))
+
+    def unmatched(self, vectors: np.ndarray, labels: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        """The scaled forecast where even the last label alone has no match."""
+        return vectors[-1]
+
+    # The recipe.
+
+    @property
+    def scaling(self) -> str:
+        return self.options.scaling or self.default_scaling
+
+    @property
+    def lending(self) -> Lending | None:
+        return SumLending(self.scaling, max(self.options.w)) if type(self) is Psf else None
+
+    def label(self, task: Task) -> list[Labeling]:
+        """Two labellings per k: one clustered before the held-out cycles, and one on all for the forecast."""
+        self.check(task)
+        prepared = self.prepare(task)
+        wanted = (task.choice["k"],) if task.choice else self.options.k or self.default_ks(prepared.count)
+        ks = [k for k in wanted if k <= prepared.usable.sum()]
+        if not ks:
+            raise Unsuitable(f"too short: k={wanted[0]} needs that many cycles, and there are {prepared.usable.sum()}")
+        vectors = scale(prepared.cycles, self.scaling)
+        held_out = task.origins(self.options.validation) - (task.count - prepared.count)
+        labelings = []
+        for origins in (held_out, np.array([prepared.count])):
+            fitted = prepared.fitted_before(origins[0])
+            for k, (labels, centres) in zip(ks, self.cluster(vectors[fitted], ks), strict=True):
+                everything = nearest(vectors, centres)
+                everything[fitted] = labels
+                labelings.append(Labeling(k, everything, centres, origins, max(self.options.w), prepared.usable))
+        return labelings
+
+    def search(
+        self, task: Task, labelings: list[Labeling], depths: list[np.ndarray], loan: np.ndarray | None = None
+    ) -> Searched:
+        series = Scaled.of(self.prepare(task), self.scaling)
+        if loan is not None:
+            labelings, loan = series.adopt(labelings, loan)
+        by_k: dict[int, list[Matched]] = {}
+        for index, (labeling, rows) in enumerate(zip(labelings, depths, strict=True)):
+            lent = np.zeros((len(rows), labeling.window + 1, task.cycle + 1)) if loan is None else loan[index]
+            by_k.setdefault(labeling.k, []).extend(map(Matched, [labeling] * len(rows), labeling.origins, rows, lent))
+        ws = (task.choice["w"],) if task.choice else self.options.w
+        actuals = task.actuals(task.origins(self.options.validation), task.cycle)
+        errors = [mean_absolute(actuals - self._first_cycles(task, series, each[:-1], ws)) for each in by_k.values()]
+        candidates = grid = grid_rows(list(by_k), ws, np.array(errors))
+        if self.options.select != "grid":
+            labels = {k: each[-1].labeling.labels[series.usable] for k, each in by_k.items()}
+            candidates = grid[grid[:, 0] == choose_k(series.vectors[series.usable], labels, self.options.select)]
+        k, w = ranked(candidates)[0, :2].astype(int).tolist()
+        return Searched(grid, k, w, by_k[k])
+
+    def combine(self, task: Task, searched: Searched) -> Fit:
+        series = Scaled.of(self.prepare(task), self.scaling)
+        *held_out, final = searched.matched
+        steps, w = task.validated_steps, searched.w
+        tried = np.array([self._roll(series, each, w, steps // task.cycle) for each in held_out])
+        origins = task.origins(self.options.validation)
+        forecast = self.restore(task, self._roll(series, final, w, task.ahead)[None], np.array([0]))[0]
+        matches = self._heaviest(task, series, final, w)
+        found = bool(matches) or final.lent[1, -1] > 0
+        return Fit(
+            self.name,
+            forecast[: task.horizon],
+            task.actuals(origins, steps) - self.restore(task, tried, task.count - origins),
+            k=searched.k,
+            w=w,
+            grid=searched.grid,
+            matches=matches,
+            match_share=float(found),
+            labels=final.labeling.labels,
+            centres=final.labeling.centres,
+            choice={"k": searched.k, "w": w},
+            note=None if found else "the last cycle's label had not occurred before, so nothing matched",
+        )
+
+    def _windows(self, matched: Matched, ws: tuple[int, ...]) -> list[int]:
+        counts = depth_counts(matched.depths[None], matched.labeling.window) + matched.lent[:, -1]
+        return shrunk_windows(counts, np.array(ws), 1)[0].tolist()
+
+    def _next_cycle(self, vectors: np.ndarray, matched: Matched, w: int) -> np.ndarray:
+        """The scaled cycle after the origin, for a window that has been shrunk already."""
+        matches, lent = np.flatnonzero(matched.depths >= w), matched.lent[w]
+        if not len(matches) and not lent[-1]:
+            labeling, origin = matched.labeling, matched.origin
+            return self.unmatched(vectors[:origin], labeling.labels[:origin], labeling.centres)
+        weights = self.weigh(vectors, matched.origin, matches, w)
+        return (weights @ vectors[matches] + lent[:-1]) / (weights.sum() + lent[-1])
+
+    def _first_cycles(self, task: Task, series: "Scaled", held_out: list[Matched], ws: tuple[int, ...]) -> np.ndarray:
+        """(ws, origins, cycle) the forecasts that the grid is scored on."""
+        forecasts = np.empty((len(ws), len(held_out), task.cycle))
+        for row, matched in enumerate(held_out):
+            shrunk = self._windows(matched, ws)
+            distinct = {w: self._next_cycle(series.vectors, matched, w) for w in set(shrunk)}
+            forecasts[:, row] = series.undo(np.array([distinct[w] for w in shrunk]), matched.origin)
+        backs = len(series.vectors) - np.array([each.origin for each in held_out])
+        return np.array([self.restore(task, each, backs) for each in forecasts])
+
+    def _roll(self, series: "Scaled", matched: Matched, w: int, ahead: int) -> np.ndarray:
+        """(ahead * cycle,) each forecast cycle is labelled and fed back, which carries the join's matches forward."""
+        labeling, origin = matched.labeling, matched.origin
+        vectors = np.concatenate([series.vectors[:origin], np.empty((ahead, series.vectors.shape[1]))])
+        labels = np.append(labeling.labels[:origin], np.zeros(ahead, dtype=np.int64))
+        usable = np.append(labeling.usable[:origin], np.ones(ahead, dtype=bool))
+        depths = matched.depths[:origin]
+        for end in range(origin, origin + ahead):
+            if end > origin:
+                labels[end - 1] = nearest(series.as_clustered(vectors[end - 1 : end]), labeling.centres)[0]
+                depths = extend_depths(depths, labels[:end], labeling.window)
+                matched = Matched(replace(labeling, labels=labels), end, depths * usable[:end], 0 * matched.lent)
+            vectors[end] = self._next_cycle(vectors, matched, self._windows(matched, (w,))[0])
+        return series.undo(vectors[origin:], origin).ravel()
+
+    def _heaviest(self, task: Task, series: "Scaled", final: Matched, w: int) -> tuple[Match, ...]:
+        w = self._windows(final, (w,))[0]
+        matches = np.flatnonzero(final.depths >= w)
+        if not len(matches):
+            return ()
+        weights = self.weigh(series.vectors, final.origin, matches, w)
+        order = [index for index in np.lexsort((-matches, -weights))[:LISTED_MATCHES] if weights[index] > 0]
+        curves = self.restore(task, series.undo(series.vectors[matches[order]], final.origin), np.zeros(len(order), int))
+        shares = weights[order] / (weights.sum() + final.lent[w, -1])
+        return tuple(map(Match, ((final.origin - matches[order]) * task.cycle).tolist(), shares.tolist(), curves))
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A series' cycles in scaled units."""
+
+    scaling: str
+    vectors: np.ndarray
+    offsets: np.ndarray
+    spans: np.ndarray
+    usable: np.ndarray
+
+    @classmethod
+    def of(cls, task: Task, scaling: str) -> "Scaled":
+        return cls(scaling, scale(task.cycles, scaling), *offsets_and_spans(task.cycles, scaling), task.usable)
+
+    def undo(self, vectors: np.ndarray, origin: int) -> np.ndarray:
+        """A cycle that has not happened has no range or mean yet, so the last one before the origin stands in."""
+        return vectors * self.spans[origin - 1] + self.offsets[origin - 1]
+
+    def as_clustered(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors if self.scaling == "series-minmax" else scale(vectors, self.scaling)
+
+    def adopt(self, labelings: list[Labeling], loan: np.ndarray) -> tuple[list[Labeling], np.ndarray]:
+        """Centres and sums from `SumLending.shapes` units into these."""
+        if self.scaling != "series-minmax":
+            return labelings, loan
+        offset, span, counts = self.offsets[0], self.spans[0], loan[..., -1:]
+        sums = np.concatenate([(loan[..., :-1] - offset * counts) / span, counts], axis=-1)
+        return [replace(each, centres=(each.centres - offset) / span) for each in labelings], sums
+
+
+@dataclass(frozen=True)
+class SumLending(Lending):
+    """A block lends the sum and the count of its cycles that followed a match, by k, origin and depth."""
+
+    scaling: str
+    window: int
+
+    def shapes(self, task: Task) -> np.ndarray:
+        # One shift and stretch of the whole series changes no cluster, so blocks need not know its range.
+        return task.cycles if self.scaling == "series-minmax" else scale(task.cycles, self.scaling)
+
+    def lend(self, block: Task, depths: np.ndarray, back: int, blocks: int) -> np.ndarray:
+        shapes, evenly = self.shapes(block), np.ones((1, block.count))
+        return np.array([depth_sums(each, evenly, shapes, self.window) for each in depths])
+
+    def merge(self, loans: list[np.ndarray]) -> np.ndarray:
+        return np.sum(loans, axis=0)

@@ -1,0 +1,72 @@
+"""The variants of PSF from the literature."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparkpsf.core.cluster import label_sums, nearest, tree_labels
+from sparkpsf.core.task import Task
+from sparkpsf.models.psf import Psf
+
+_MOST_IN_TREE = 4000  # a tree needs every pairwise distance
+_MOST_MPSF_K = 200
+
+
+class Dpsf(Psf):
+    """PSF on first differences, summed back."""
+
+    name = "dpsf"
+    fewest_cycles = 4
+
+    def prepare(self, task: Task) -> Task:
+        return replace(task, values=np.diff(task.values), filled=task.filled[1:] | task.filled[:-1])
+
+    def restore(self, task: Task, forecasts: np.ndarray, backs: np.ndarray) -> np.ndarray:
+        return task.values[-1 - backs * task.cycle, None] + forecasts.cumsum(axis=1)
+
+
+class Weighted(Psf):
+    """Hierarchical clusters, and matches weighted from 1 for the nearest down to 0 for the farthest."""
+
+    name = "weighted"
+    default_scaling = "cycle-minmax"
+
+    def cluster(self, vectors: np.ndarray, ks: list[int]) -> list[tuple[np.ndarray, np.ndarray]]:
+        older, recent = vectors[:-_MOST_IN_TREE], vectors[-_MOST_IN_TREE:]
+        found = []
+        for labels in tree_labels(recent, ks, self.options.linkage):
+            sums, counts = label_sums(recent, labels, labels.max() + 1)
+            centres = sums / counts[:, None]
+            found.append((np.append(nearest(older, centres), labels), centres))
+        return found
+
+    def weigh(self, vectors: np.ndarray, origin: int, matches: np.ndarray, w: int) -> np.ndarray:
+        before = vectors[matches[:, None] - w + np.arange(w)] - vectors[origin - w : origin]
+        distances = np.sqrt(np.einsum("mwc,mwc->m", before, before))
+        spread = np.ptp(distances)
+        return (distances.max() - distances) / spread if spread > 1e-9 else np.ones(len(matches))
+
+
+class Mpsf(Psf):
+    """Only the most recent match, among many small clusters."""
+
+    name = "mpsf"
+
+    def default_ks(self, cycles: int) -> tuple[int, ...]:
+        first = int(np.clip(-(-cycles // 10), 2, _MOST_MPSF_K))
+        return tuple(range(first, first + 9))
+
+    def weigh(self, vectors: np.ndarray, origin: int, matches: np.ndarray, w: int) -> np.ndarray:
+        return (matches == matches[-1]).astype(np.float64)
+
+    def unmatched(self, vectors: np.ndarray, labels: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        return centres[np.bincount(labels).argmax()]
+
+
+class Recency(Psf):
+    """A match weighs one over its age in cycles."""
+
+    name = "recency"
+
+    def weigh(self, vectors: np.ndarray, origin: int, matches: np.ndarray, w: int) -> np.ndarray:
+        return 1 / (origin - matches)

@@ -1,0 +1,61 @@
+"""A run in a few lines, from its manifest."""
+
+from typing import Any
+
+_REPAIRS = {
+    "filled": "values filled",
+    "duplicates": "repeated stamps averaged",
+    "nulls": "nulls",
+    "infinite": "infinities",
+    "off_grid": "stamps off the grid",
+    "stray": "stray stamps dropped",
+    "unsorted": "rows out of order",
+    "skipped_rows": "rows without data left out",
+}
+_MOST_REASONS = 4
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def summary_lines(manifest: dict[str, Any]) -> list[tuple[str, str]]:
+    """Pairs of a heading, which may be empty, and a line."""
+    counts, source, settings = manifest["counts"], manifest["input"], manifest["settings"]
+    steps = ", ".join(f"step {x['step']}" + (f" and cycle {x['cycle']}" if x["cycle"] else "") for x in source["steps"])
+    span = f", {source['first_time']} to {source['last_time']}; {steps}" if steps else ""
+    lines = [("Read", f"{counts['series']:,} series, {counts['rows']:,} rows from {source['name']}{span}")]
+    lines += [("", note) for note in source["notes"]]
+    repairs = [f"{words}: {counts[name]:,}" for name, words in _REPAIRS.items() if counts[name]]
+    lines.append(("Repaired", "; ".join(repairs) or "nothing"))
+    if manifest["kind"] != "inspect":
+        statuses = ", ".join(f"{counts[x]:,} {x}" for x in ("ok", "fallback", "skipped") if counts[x])
+        reused = f"; {counts['reused']:,} reused their settings" if settings["reuse"] else ""
+        lines.append(("Model", f"{settings['model']} on the {settings['engine']} engine: {statuses}{reused}"))
+    reasons = [x for x in manifest["reasons"] if manifest["kind"] != "inspect" or x["status"] == "skipped"]
+    lines += [("", f"{x['count']:,} {x['status']}, like {x['series']!r}: {x['reason']}") for x in reasons[:_MOST_REASONS]]
+    if counts["earlier_fallbacks"]:
+        lines.append(("", f"{counts['earlier_fallbacks']:,} earlier windows fell back to seasonal naive"))
+    if counts["stale"]:
+        lines.append(("", f"{counts['stale']:,} series stopped long before the others, and are forecast from there"))
+    lines += _scores(manifest["overall"]) if manifest["overall"] else []
+    lines += _previous(manifest["previous"], counts) if manifest["previous"] else []
+    return [(head, printable(text)) for head, text in lines]
+
+
+def _scores(overall: dict[str, Any]) -> list[tuple[str, str]]:
+    forms = {"mae": "MAE {:.4g}", "mape": "MAPE {:.2f}%", "relative_mae": "{:.2f} times seasonal naive's MAE"}
+    parts = [form.format(overall[name]) for name, form in forms.items() if overall[name] is not None]
+    covered = [(name.removeprefix("coverage_"), x) for name, x in overall.items() if name.startswith("coverage_")]
+    bands = ", ".join(f"the {level}% interval held {share:.0f}%" for level, share in covered if share is not None)
+    return [("Score", f"{', '.join(parts) or 'none'}, over {overall['count']:,} values"), *([("", bands)] if bands else [])]
+
+
+def _previous(previous: dict[str, Any], counts: dict[str, int]) -> list[tuple[str, str]]:
+    if not counts["scored"]:
+        return [("Last run", f"{previous['run_id']}: no value that it forecast has arrived yet")]
+    ratio = "" if previous["ratio"] is None else f", {previous['ratio']:.2f} times seasonal naive's error"
+    more = ", ..." if counts["worse"] > len(previous["worse"]) else ""
+    named = f": {', '.join(map(repr, previous['worse']))}{more}" if counts["worse"] else ""
+    return [("Last run", f"{previous['run_id']}: {counts['scored']:,} series scored{ratio}; {counts['worse']:,} got worse{named}")]

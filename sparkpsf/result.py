@@ -1,0 +1,58 @@
+"""What a run gives back."""
+
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from sparkpsf.io.store import Manifest
+from sparkpsf.io.tables import Tables
+from sparkpsf.report.summary import summary_lines
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAIN_TABLES = {"forecast": "forecasts", "backtest": "backtest", "search": "grid"}
+
+
+class Result:
+    """A run's tables, as attributes, and its `manifest`.
+
+    Every run has `series`, `grid` and `matches`. A forecast or search has `forecasts`; a backtest has `backtest`,
+    `scores` and `overall`. They are Spark DataFrames for Spark input, and pandas DataFrames otherwise.
+    """
+
+    def __init__(self, tables: Tables, manifest: Manifest) -> None:
+        self._tables, self.manifest = tables, manifest
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._tables.names:
+            have = "" if name.startswith("_") else f" It has {', '.join(self._tables.names)}."
+            raise AttributeError(f"This result has no table {name!r}.{have}")
+        frame = self.__dict__[name] = self._tables.frame(name)
+        return frame
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._tables.names})
+
+    def summary(self) -> str:
+        """What was read, repaired and forecast, in a few lines."""
+        return "\n".join(f"{head:<10}{text}" for head, text in summary_lines(self.manifest))
+
+    def plot(self, series: Any = None) -> "Figure":
+        """One series' history, forecast and heaviest matches. `series` is its id, or a tuple of its ids."""
+        from sparkpsf.report.plots import plot_series
+        from sparkpsf.report.stories import story_of
+
+        return plot_series(story_of(self._tables, self.manifest, series))
+
+    def unpersist(self) -> None:
+        """Free the memory that Spark holds for this result. Its tables would be computed again if used."""
+        self._tables.release()
+
+    def __repr__(self) -> str:
+        return f"{self.summary()}\n{'Tables':<10}{', '.join(self._tables.names)}"
+
+    def _repr_html_(self) -> str:
+        lines = [*summary_lines(self.manifest), ("Tables", ", ".join(self._tables.names))]
+        cell = 'style="text-align:left;vertical-align:top"'
+        rows = (f"<tr><th {cell}>{escape(head)}</th><td {cell}>{escape(text)}</td></tr>" for head, text in lines)
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'

@@ -1,0 +1,114 @@
+"""Getting a Spark session: the caller's as it is, or a quiet local one."""
+
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pyspark.sql import SparkSession
+
+from sparkpsf.errors import InputError
+
+_GIB = 2**30
+_INSTALL_JAVA = (
+    "Install Java 17 (apt install openjdk-17-jre-headless, or brew install openjdk@17), "
+    "or pass --engine local, which needs none."
+)
+
+
+def get_session(master: str | None = None) -> SparkSession:
+    active = SparkSession.getActiveSession()
+    if active is not None or "PYSPARK_GATEWAY_PORT" in os.environ or "SPARK_REMOTE" in os.environ:
+        session = active or SparkSession.builder.appName("sparkpsf").getOrCreate()
+        if master and master != session.conf.get("spark.master", None):
+            logging.getLogger("sparkpsf").warning("--master is ignored, since Spark was configured already.")
+        return session
+    if master and master.startswith("sc://"):
+        return SparkSession.builder.remote(master).getOrCreate()
+    if master and not re.fullmatch(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|yarn|(spark|k8s)://.+|local-cluster\[.+\]", master):
+        raise InputError(f"--master: {master!r} is not a Spark master. Use local[4], yarn or spark://HOST:7077.")
+    check_java()
+    if master and not re.match(r"local(\[|$)", master):
+        return SparkSession.builder.appName("sparkpsf").master(master).getOrCreate()
+    return _local_session(master or "local[*]")
+
+
+def check_java() -> None:
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    if java is None:
+        where = f"in JAVA_HOME ({home})" if home else "on the PATH"
+        raise InputError(f"Spark needs Java, and there is none {where}. {_INSTALL_JAVA}")
+    answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
+    version = re.search(r'version "(?:1\.)?(\d+)', answer.stderr + answer.stdout)
+    if not version or int(version[1]) < 17:
+        found = f"is Java {version[1]}" if version else "does not run"
+        raise InputError(f"Spark needs Java 17 or later, and {java} {found}. {_INSTALL_JAVA}")
+
+
+def local_settings(cores: int) -> dict[str, str]:
+    return {
+        "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY") or f"{max(1, min(_memory() // 2 // _GIB, 2 + cores))}g",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.shuffle.partitions": str(cores),
+        "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+        "spark.sql.legacy.parquet.nanosAsLong": "true",
+    }
+
+
+def _memory() -> int:
+    """The machine's memory, or the container's if that is less."""
+    limit = Path("/sys/fs/cgroup/memory.max")
+    allowed = limit.read_text().strip() if limit.exists() else ""
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 4 * _GIB
+    return min(total, int(allowed)) if allowed.isdigit() else total
+
+
+def _local_session(master: str) -> SparkSession:
+    given = re.search(r"\[(\d+)", master)
+    cores = int(given[1]) if given else 1 if master == "local" else os.cpu_count() or 1
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    builder = SparkSession.builder.appName("sparkpsf").master(master)
+    for name, value in local_settings(cores).items():
+        builder = builder.config(name, value)
+    if os.environ.get("SPARKPSF_DEBUG"):
+        return builder.getOrCreate()
+    with tempfile.TemporaryFile() as noise:
+        try:
+            with _stderr_to(noise.fileno()):
+                return builder.getOrCreate()
+        except Exception as error:
+            noise.seek(0)
+            raise RuntimeError(f"Spark did not start: {noise.read().decode(errors='replace')[-2000:]}") from error
+
+
+@contextmanager
+def _stderr_to(descriptor: int) -> Iterator[None]:
+    """A JVM that is started in here keeps writing there. Its failures still arrive, as Python exceptions."""
+    sys.stderr.flush()
+    original = os.dup(2)
+    os.dup2(descriptor, 2)
+    try:
+        yield
+    finally:
+        os.dup2(original, 2)
+        os.close(original)
+
+
+def parallelism(spark: SparkSession) -> int:
+    """The number of tasks worth running at once, as far as a session's settings tell."""
+    local = re.fullmatch(r"local(?:\[(\d+|\*).*\])?", spark.conf.get("spark.master", None) or "")
+    if local:
+        return (os.cpu_count() or 1) if local[1] == "*" else int(local[1] or 1)
+    partitions = spark.conf.get("spark.sql.shuffle.partitions", None) or ""
+    return int(partitions) if partitions.isdigit() else 200
