@@ -50,7 +50,11 @@ def _run(kind: str, data: Any, given: dict[str, Any]) -> Result:
     settings = replace(settings, engine=settings.engine or ("join" if remote or is_spark(data) else "local"))
     tables, manifest = execute(kind, data, settings, Progress())
     counts = manifest["counts"]
-    if manifest["reasons"] or manifest["input"]["notes"] or any(counts[x] for x in ("filled", "duplicates", "stray", "stale", "skipped_rows")):
+    if (
+        manifest["reasons"]
+        or manifest["input"]["notes"]
+        or any(counts[x] for x in ("filled", "duplicates", "stray", "stale", "skipped_rows"))
+    ):
         log.warning("\n".join(f"{head:<10}{text}" for head, text in summary_lines(manifest)))
     return Result(tables if remote or is_spark(data) else _for_pandas(tables, manifest, data), manifest)
 

@@ -25,14 +25,19 @@ def without_secrets(value: Any) -> Any:
     """A URI may carry a password or a token."""
     if not isinstance(value, str) or "://" not in value:
         return value
-    return re.sub(r"([?;&](sig|token|password|secret|key)=)[^;&]*", r"\1***", re.sub(r"(://[^/:@]*:)[^@]*@", r"\1***@", value))
+    return re.sub(
+        r"([?;&](sig|token|password|secret|key)=)[^;&]*", r"\1***", re.sub(r"(://[^/:@]*:)[^@]*@", r"\1***@", value)
+    )
 
 
 def describe_run(
     kind: str, name: str, plan: Plan, layout: Layout, totals: Totals, tables: Tables, previous: Manifest | None
 ) -> Manifest:
     counts, compared = totals.counts, totals.counts["compared"]
-    reasons = [(key[0], count, *totals.examples[key]) for key, count in sorted(totals.reasons.items(), key=lambda x: (-x[1], x[0]))]
+    reasons = [
+        (key[0], count, *totals.examples[key])
+        for key, count in sorted(totals.reasons.items(), key=lambda x: (-x[1], x[0]))
+    ]
     return {
         "kind": kind,
         "version": sparkpsf.__version__,
@@ -52,7 +57,8 @@ def describe_run(
             for status, count, key, reason in reasons[:_MOST_REASONS]
         ],
         "overall": tables.whole("overall").to_pylist()[0] if plan.backtest else None,
-        "previous": previous and {
+        "previous": previous
+        and {
             "run_id": previous["run_id"],
             "ratio": totals.previous_ratio / compared if compared else None,
             "worse": [label_of(key) for key in totals.worse],

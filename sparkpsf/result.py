@@ -37,12 +37,15 @@ class Result:
         """What was read, repaired and forecast, in a few lines."""
         return "\n".join(f"{head:<10}{text}" for head, text in summary_lines(self.manifest))
 
-    def plot(self, series: Any = None) -> "Figure":
-        """One series' history, forecast and heaviest matches. `series` is its id, or a tuple of its ids."""
-        from sparkpsf.report.plots import plot_series
+    def plot(self, series: Any = None, kind: str = "forecast") -> "Figure":
+        """One series' `forecast`, cluster `centres`, `calendar` of labels or error `grid`, as a matplotlib figure.
+
+        `series` is its id, or a tuple of its ids. It may be left out if there is only one.
+        """
+        from sparkpsf.report.plots import plot_story
         from sparkpsf.report.stories import story_of
 
-        return plot_series(story_of(self._tables, self.manifest, series))
+        return plot_story(story_of(self._tables, self.manifest, series), kind)
 
     def unpersist(self) -> None:
         """Free the memory that Spark holds for this result. Its tables would be computed again if used."""

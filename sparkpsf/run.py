@@ -54,12 +54,14 @@ class Run:
         if settings.engine == "local" and (isinstance(source, Remote) or is_spark(source)):
             if isinstance(source, Remote) and not source.is_uri:
                 raise InputError(f"{name}: no such file or folder. A catalog table needs --engine join or series.")
-            raise InputError(f"--engine local reads local files and pandas, and {name} needs Spark. Use join or series.")
+            raise InputError(
+                f"--engine local reads local files and pandas, and {name} needs Spark. Use join or series."
+            )
         large = settings.engine != "local" and isinstance(source, Files) and source.is_large(settings)
         if large or isinstance(source, Remote) or is_spark(source):
             from sparkpsf.spark.rows import scanned
 
-            spark = source.sparkSession if is_spark(source) else _session(settings, progress)
+            spark = data.sparkSession if is_spark(data) else _session(settings, progress)
             with progress.stage("read", f"Looking at {name}"):
                 scan = scanned(spark, source, settings)
             layout, rows = scan.layout, None
@@ -79,14 +81,18 @@ class Run:
             from sparkpsf.spark.rows import uploaded
             from sparkpsf.spark.run import run_spark
 
-            scan = self.scan if self.rows is None else uploaded(_session(plan.settings, self.progress), layout, self.rows)
+            scan = (
+                self.scan if self.rows is None else uploaded(_session(plan.settings, self.progress), layout, self.rows)
+            )
             tables, totals = run_spark(scan, layout, plan, states, self.progress)
         return tables, totals, describe_run(kind, self.name, plan, layout, totals, tables, previous)
 
     def _compute_here(self, layout: Layout, previous: str | None) -> tuple[Tables, Totals]:
         assert self.rows is not None
         details = read_table(previous, None) if previous else None
-        states = dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True)) if details else {}
+        states = (
+            dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True)) if details else {}
+        )
         found = self.rows.by_series(self.plan.until)
         self.plan.check_rows(len(found))
         for key in (key for key, count in Counter(key for key, *_ in found).items() if count > 1):

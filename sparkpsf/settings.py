@@ -44,7 +44,9 @@ def _moment(value: Any) -> str:
     try:
         return spelled if re.fullmatch(r"-?\d{1,18}", spelled) else datetime.fromisoformat(spelled).isoformat()
     except ValueError:
-        raise ValueError(f"{value!r} is not a time. Write it as 2024-03-05 or 2024-03-05T23:00, or as a step.") from None
+        raise ValueError(
+            f"{value!r} is not a time. Write it as 2024-03-05 or 2024-03-05T23:00, or as a step."
+        ) from None
 
 
 def _run_id(value: Any) -> str:
@@ -94,13 +96,20 @@ class RunOptions(ReadOptions):
         None, text, "URL", "The Spark master, such as local[4]. Default: spark-submit's, or this machine."
     )
     output: str | None = option(
-        None, text, "FILE.csv|DIR", "X.csv for the main table as one file, or the folder of a run store. Default: print."
+        None,
+        text,
+        "FILE.csv|DIR",
+        "X.csv for the main table as one file, or the folder of a run store. Default: print.",
     )
     run_id: str | None = option(
         None, _run_id, "ID", "The run's name in the store. It replaces a run of that name. Default: the time."
     )
-    reuse: bool = option(False, switch, "", "Take over each series' settings from the store's last run where they hold.")
-    keep: int | None = option(None, whole(1, 10**6), "RUNS", "Remove all but this many runs from the store. Default: keep all.")
+    reuse: bool = option(
+        False, switch, "", "Take over each series' settings from the store's last run where they hold."
+    )
+    keep: int | None = option(
+        None, whole(1, 10**6), "RUNS", "Remove all but this many runs from the store. Default: keep all."
+    )
     max_failed: float = option(
         0.5, number(0, 1), "SHARE", "Do not publish if more than this share of series failed. Default: 0.5."
     )

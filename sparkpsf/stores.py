@@ -36,7 +36,9 @@ def write_tables(tables: Tables, folder: str, series: int) -> None:
     # On a cluster, executors that do not share the driver's disk write to their own, and Spark does not notice.
     found = series if is_uri(folder) else sum(pq.read_metadata(x).num_rows for x in parquet_files(f"{folder}/series"))
     if found != series:
-        raise OSError(f"Only {found:,} of {series:,} series reached {folder}. On a cluster, write to a shared file system.")
+        raise OSError(
+            f"Only {found:,} of {series:,} series reached {folder}. On a cluster, write to a shared file system."
+        )
 
 
 def previous_forecast(store: Store, run_id: str | None) -> Manifest | None:

@@ -46,7 +46,11 @@ def write_fleet(folder: Path, lengths: Sequence[int], per_file: int = 250, less:
             values = np.resize(year[::-1][: 52 * 168] if length > YEAR else year[::-1], length)[::-1]
             values = values * rng.uniform(0.5, 2) * rng.normal(1, 0.03, length)
             ids = pa.DictionaryArray.from_arrays(np.zeros(length, dtype=np.int32), [f"series-{number}"])
-            parts.append(pa.table({"unique_id": ids, "ds": _END - np.arange(length, 0, -1) * _HOUR, "y": values})[: length - less])
+            parts.append(
+                pa.table({"unique_id": ids, "ds": _END - np.arange(length, 0, -1) * _HOUR, "y": values})[
+                    : length - less
+                ]
+            )
         pq.write_table(pa.concat_tables(parts), folder / f"part-{start:07}.parquet", store_schema=False)
     return folder
 
@@ -91,4 +95,6 @@ def machine() -> str:
     import pyspark
 
     memory = psutil.virtual_memory().total / 2**30
-    return f"{os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}, PySpark {pyspark.__version__}"
+    return (
+        f"{os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}, PySpark {pyspark.__version__}"
+    )

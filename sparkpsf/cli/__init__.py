@@ -30,8 +30,12 @@ def _settings(wanted: Callable[[str], bool]) -> Callable[[Command], Command]:
         for spec in reversed([each for each in specs if wanted(each.name)]):
             facts, flag = spec.metadata, flag_name(spec.name)
             form = {"metavar": facts["metavar"], "multiple": facts["repeat"]} if facts["metavar"] else {"default": None}
-            command = click.option(flag if facts["metavar"] else f"{flag}/--no-{flag[2:]}", help=facts["help"], **form)(command)
-        command = click.option("--config", metavar="FILE", help="A TOML file with the same settings. Flags win.")(command)
+            command = click.option(flag if facts["metavar"] else f"{flag}/--no-{flag[2:]}", help=facts["help"], **form)(
+                command
+            )
+        command = click.option("--config", metavar="FILE", help="A TOML file with the same settings. Flags win.")(
+            command
+        )
         return click.argument("source", metavar="INPUT")(command)
 
     return decorate
@@ -119,7 +123,12 @@ _run_id = click.option("--run-id", metavar="ID", help="The run to open. Default:
 
 @commands.command()
 @click.argument("store", metavar="DIR")
-@click.option("--table", metavar="NAME", help="forecasts, series, grid, matches, backtest, scores, overall, or runs for the list of runs. Default: the run's main table.")
+@click.option(
+    "--table",
+    metavar="NAME",
+    help="forecasts, series, grid, matches, backtest, scores, overall, or runs for the list of runs. "
+    "Default: the run's main table.",
+)
 @_run_id
 @click.option("--output", metavar="FILE.csv", help="Write the table to a file. Default: print.")
 def show(store: str, table: str | None, run_id: str | None, output: str | None) -> None:
@@ -179,7 +188,9 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
 
 def _cause(error: Exception) -> str:
     """Spark's errors run to hundreds of lines, most of them stack frames."""
-    lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith(("\t", "  ", "Driver stack"))]
+    lines = [
+        line for line in str(error).splitlines() if line.strip() and not line.startswith(("\t", "  ", "Driver stack"))
+    ]
     return f"{type(error).__name__}: " + "\n".join(line[:500] for line in dict.fromkeys([*lines[:2], *lines[-1:]]))
 
 

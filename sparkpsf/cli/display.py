@@ -32,7 +32,9 @@ class LiveProgress(Progress):
         # Its own descriptor, since standard error is turned away while Spark starts.
         with (
             open(os.dup(2), "w", encoding=sys.stderr.encoding) as screen,
-            progress.Progress(*columns, console=Console(file=screen), transient=True, redirect_stdout=False) as self._bar,
+            progress.Progress(
+                *columns, console=Console(file=screen), transient=True, redirect_stdout=False
+            ) as self._bar,
         ):
             self._bar.add_task(printable(description), total=None)
             yield

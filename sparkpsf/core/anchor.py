@@ -11,7 +11,7 @@ import numpy as np
 
 from sparkpsf.core.days import HolidayEffect, describe_days
 from sparkpsf.core.task import Task
-from sparkpsf.core.transform import Transform
+from sparkpsf.core.transform import Transform, without_spikes
 
 LOOK_BACK = 28
 _BINS = 24  # features describe a cycle by at most this many means
@@ -41,7 +41,7 @@ class Situations(Rows):
     """What is known at some positions, about the cycle that comes next.
 
     anchor, scale: (rows, 1). last: (rows, cycle) the last cycle, anchored. features, calendar: (rows, any) for
-    comparing positions. lags: (rows, regressors, cycle) for the lag regression. weekday: (rows,).
+    comparing positions. lags: (rows, regressors, cycle) for the lag regression. weekday, holiday: (rows,).
     """
 
     anchor: np.ndarray
@@ -51,6 +51,7 @@ class Situations(Rows):
     calendar: np.ndarray
     lags: np.ndarray
     weekday: np.ndarray
+    holiday: np.ndarray
 
     def decode(self, changes: np.ndarray) -> np.ndarray:
         """Cycles in the transform's units, from their anchored changes against the last cycle."""
@@ -70,6 +71,10 @@ class Examples(Situations):
     trust: np.ndarray
     lender: np.ndarray
 
+    @cached_property
+    def own(self) -> np.ndarray:
+        return np.array([each is None for each in self.lender], dtype=bool)
+
 
 @dataclass(frozen=True)
 class Past:
@@ -82,8 +87,9 @@ class Past:
 
     @classmethod
     def of(cls, task: Task, logarithm: bool) -> "Past":
-        transform = Transform.of(task.values, logarithm)
-        values = transform.forward(task.values)
+        values = without_spikes(task.values, task.cycle)
+        transform = Transform.of(values, logarithm)
+        values = transform.forward(values)
         holidays = HolidayEffect.of(task, values)
         return cls(task, transform, holidays, task.cut(holidays.ordinary if holidays else values))
 
@@ -109,9 +115,13 @@ class Past:
             means[:, 2] = means[:, 3] = means[:, 6] = means[:, 7] = means[:, 0]
         median = (_median_of_seven(week) - anchor) / scale
         standing = np.column_stack([1.25 * (anchor - level) / deviation, 2.5 * np.log(spread)]) / np.sqrt(24)
-        weekday, calendar = describe_days(self.task, positions)
+        weekday, holiday, calendar = describe_days(self.task, positions)
+        lags = _lags(means, median)
+        if self.task.holidays is not None:
+            sunday = (windows[np.arange(len(windows)), -holiday] - anchor) / scale
+            lags = np.concatenate([lags, ((sunday - means[:, 2]) * (holiday > 0)[:, None])[:, None]], axis=1)
         features = np.column_stack([_features(means), standing])
-        return Situations(anchor, scale, means[:, 0], features, calendar, _lags(means, median), weekday)
+        return Situations(anchor, scale, means[:, 0], features, calendar, lags, weekday, holiday > 0)
 
     def examples(self, positions: np.ndarray, lender: str | None = None, back: int = 0) -> Examples:
         """`back` is the number of cycles from the end of this history to the origin that the examples serve."""
@@ -165,7 +175,10 @@ def _lags(means: np.ndarray, median: np.ndarray) -> np.ndarray:
     last, second, seventh, eighth, week, month, same_day, day_before = means.transpose(1, 0, 2)
     cycle = last.shape[1]
     quick, slow = np.exp(-np.arange(cycle) / np.array([[cycle / 12], [cycle / 2]]))
-    curves = [seventh - eighth, *(other - last for other in (second, seventh, week, median, month, same_day, day_before))]
+    curves = [
+        seventh - eighth,
+        *(other - last for other in (second, seventh, week, median, month, same_day, day_before)),
+    ]
     # The anchor is 0, so minus a curve's end is how far the last value stood above it. That surprise fades.
     surprises = [-other[:, -1:] * fading for other in (second, week, eighth) for fading in (quick, slow)]
     level = means.mean(axis=2, keepdims=True).transpose(1, 0, 2)

@@ -27,7 +27,10 @@ def lag_coefficients(examples: Examples, weights: np.ndarray, known: np.ndarray)
     lags, change, first = examples.lags, examples.change, max(known[0], 1)
     weights = weights * 0.5 ** np.minimum((examples.back - examples.back[-1]) / _HALF_LIFE, 4)
     sizes = np.abs(change).mean(axis=1)
-    rough = _ridge(lags[:first], change[:first], (weights * _damping(sizes, first))[:first, None], np.array([first]))
+    # A rough first fit only has to tell large residuals from small, so some of the examples are enough for it.
+    some = slice(first - 1, None, -(1 + 2 * (first > 120)))
+    rough_weights = (weights * _damping(sizes, first))[some, None]
+    rough = _ridge(lags[some], change[some], rough_weights, np.array([len(rough_weights)]))
     residuals = np.abs(change - rough[0] @ lags)
     return _ridge(lags, change, weights[:, None] * _damping(residuals, first), known)
 
@@ -98,7 +101,7 @@ class KernelRidge:
         lengths = (space.points**2).sum(axis=1)
         # Only the lower triangles are right, and only they are read.
         inner, alike = (dsyrk(1.0, part.T, trans=1, lower=1) for part in (space.points, examples.calendar))
-        own = np.equal(examples.lender, None)
+        own = examples.own
         kernel = _kernel(inner, alike, lengths, lengths, None if own.all() else np.outer(own, own))
         kernel[np.diag_indices(len(noise))] += noise
         factor = cholesky(kernel, lower=True, overwrite_a=True, check_finite=False)
@@ -107,12 +110,14 @@ class KernelRidge:
         limit = _OUTLIER * np.abs(surprises[:first]).mean(axis=0) + 0.05
         kept = np.clip(surprises, -limit, limit)
         change = examples.change - (surprises - kept)
-        return cls(examples, space, factor, solve_triangular(factor, change, lower=True, check_finite=False), change, kept)
+        return cls(
+            examples, space, factor, solve_triangular(factor, change, lower=True, check_finite=False), change, kept
+        )
 
     def predict(self, situations: Situations, known: np.ndarray) -> np.ndarray:
         """(situations, cycle) the change, each from its own first `known` examples."""
         points, stored = self.space.place(situations), self.space.points
-        own = np.equal(self.examples.lender, None)
+        own = self.examples.own
         kernel = _kernel(
             points @ stored.T,
             situations.calendar @ self.examples.calendar.T,

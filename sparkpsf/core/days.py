@@ -17,15 +17,15 @@ def _weekdays(days: np.ndarray) -> np.ndarray:
     return (days + 3) % 7  # 1970 began on a Thursday
 
 
-def describe_days(task: Task, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weekday (cycles,) and calendar features (cycles, WIDTH) of the numbered cycles, past or future.
+def describe_days(task: Task, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of the numbered cycles, past or future: the weekday, the holiday, and calendar features (cycles, WIDTH).
 
-    A holiday counts as a Sunday. A cycle that spans two days belongs to the one that holds its middle. Where cycles
-    are not days, all are alike.
+    A holiday's weekday is Sunday. Its own entry is the number of days since the last Sunday if it would be a working
+    day, and otherwise 0. A cycle belongs to the day that holds its middle. Where cycles are not days, all are alike.
     """
-    features = np.zeros((len(cycles), WIDTH))
+    features, since_sunday = np.zeros((len(cycles), WIDTH)), np.zeros(len(cycles), dtype=np.int64)
     if not task.daily:
-        return np.zeros(len(cycles), dtype=np.int64), features
+        return since_sunday, since_sunday, features
     middles = task.end + (cycles - task.count) * task.cycle + task.cycle // 2
     dated = task.axis.step.unit == "time"
     days = task.axis.times(middles) // DAY if dated else middles // task.cycle
@@ -34,12 +34,13 @@ def describe_days(task: Task, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarra
     if task.holidays is not None and dated:
         holiday = np.isin(recent, task.holidays)
         features[:, 10:14] = 0.2 * (holiday & (weekdays < 5))
+        since_sunday = (weekdays[:, 0] + 1) * (features[:, 10] > 0)
         weekdays = np.where(holiday, SUNDAY, weekdays)
         features[rows, 7 + _DAY_TYPES[weekdays[:, 1]]] = 0.32
     features[rows, weekdays[:, 0]] = 0.32
     angle = 2 * np.pi * days / 365.25
     features[:, 14], features[:, 15] = 0.2 * np.sin(angle), 0.2 * np.cos(angle)
-    return weekdays[:, 0], features
+    return weekdays[:, 0], since_sunday, features
 
 
 @dataclass(frozen=True)

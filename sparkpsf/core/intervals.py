@@ -15,7 +15,9 @@ def forecast_bounds(task: Task, fit: Fit, levels: Sequence[float]) -> tuple[np.n
     floor = 0 if task.values.min() >= 0 else -np.inf
     forecast = np.maximum(fit.forecast, floor)
     widths = half_widths(fit.errors, task.cycle, task.horizon, levels)
-    return forecast, np.maximum(np.stack([forecast - widths, forecast + widths], axis=1), floor).reshape(-1, task.horizon)
+    return forecast, np.maximum(np.stack([forecast - widths, forecast + widths], axis=1), floor).reshape(
+        -1, task.horizon
+    )
 
 
 def half_widths(errors: np.ndarray, cycle: int, horizon: int, levels: Sequence[float]) -> np.ndarray:

@@ -37,4 +37,6 @@ def move_centres(centres: list[np.ndarray], totals: np.ndarray) -> list[np.ndarr
     """Each centre moves to the mean of its vectors. One that has none stays."""
     old = np.vstack(centres)
     sums, counts = np.hsplit(totals.reshape(len(old), -1), [-1])
-    return np.split(np.where(counts > 0, sums / np.maximum(counts, 1), old), np.cumsum([len(x) for x in centres[:-1]], dtype=int))
+    return np.split(
+        np.where(counts > 0, sums / np.maximum(counts, 1), old), np.cumsum([len(x) for x in centres[:-1]], dtype=int)
+    )

@@ -176,7 +176,7 @@ class Axis:
                 return end + self.phase
             return np.minimum(start + self.phase, end - DAY + self.phase % DAY)
         if self.step.unit == "business":
-            return np.busday_offset("1970-01-01", steps).astype(np.int64) * DAY + self.phase
+            return np.busday_offset(np.datetime64("1970-01-01"), steps).astype(np.int64) * DAY + self.phase
         return steps + self.phase
 
     def time(self, position: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from sparkpsf.core.steps import Axis, Step
 
 MAX_FILLED_SHARE = 0.25
-MAX_VALIDATED_CYCLES = 28
+MAX_VALIDATED_CYCLES = 14
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,7 @@ class Task:
 
     def origins(self, validation: int) -> np.ndarray:
         """The held-out origins, each as the number of cycles known at it. Every model uses the same ones."""
-        wanted = validation + min(self.ahead, MAX_VALIDATED_CYCLES) - 1
-        return np.arange(self.count - min(wanted, self.count // 2), self.count)
+        return np.arange(self.count - min(validation, self.count // 2), self.count)
 
     def all_origins(self, validation: int) -> np.ndarray:
         """The held-out origins, then the real one."""

@@ -5,6 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 
+def without_spikes(values: np.ndarray, cycle: int) -> np.ndarray:
+    """Pull in lone values that lie far outside all others. A run of them is a change of level, and stays."""
+    rank = len(values) // 100
+    low, high = np.partition(values, (rank, -1 - rank))[[rank, -1 - rank]]
+    low, high = low - 3 * (high - low), high + 3 * (high - low)
+    outside = (values < low) | (values > high)
+    if low == high or not outside.any():
+        return values
+    lone = np.convolve(outside, np.ones(cycle | 1), "same") <= max(cycle // 4, 1)
+    return np.where(lone, np.clip(values, low, high), values)
+
+
 @dataclass(frozen=True)
 class Transform:
     """`function((values - offset) / unit)`. The unit makes every result independent of the series' own."""

@@ -6,15 +6,17 @@ from sparkpsf.core.matching import depth_counts, depth_sums, shrunk_windows
 
 ENOUGH_MATCHES = 8
 _OTHER_WEEKDAY = 0.2
+_WORKDAY_FOR_HOLIDAY = 0.002
 _WIDTH_QUANTILE = 0.15
 
 
-def likeness(distances: np.ndarray, same_weekday: np.ndarray, known: np.ndarray) -> np.ndarray:
+def likeness(distances: np.ndarray, same_weekday: np.ndarray, holiday: np.ndarray, known: np.ndarray) -> np.ndarray:
     """(origins, examples) a Gaussian kernel on squared distances, less on another weekday, 0 if not yet known."""
     early = distances[:, : max(known.min(), 1)]
     rank = int(_WIDTH_QUANTILE * (early.shape[1] - 1))
     width = np.partition(early, rank, axis=1)[:, rank, None] + 1e-6
-    kernel = np.exp(-np.minimum(distances / width, 50)) * np.where(same_weekday, 1, _OTHER_WEEKDAY)
+    other = np.where(holiday, _WORKDAY_FOR_HOLIDAY, _OTHER_WEEKDAY)
+    kernel = np.exp(-np.minimum(distances / width, 50)) * np.where(same_weekday, 1, other[:, None])
     return kernel * (np.arange(distances.shape[1]) < known[:, None])
 
 

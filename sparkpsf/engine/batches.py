@@ -11,7 +11,9 @@ def in_batches(rows: Iterable[dict[str, Any]], schema: pa.Schema, size: int) -> 
     """A missing key and a NaN both become null. A cell may be a one-row Arrow array."""
     pending = iter(rows)
     while some := list(islice(pending, size)):
-        yield pa.RecordBatch.from_arrays([_column([row.get(x.name) for row in some], x.type) for x in schema], schema=schema)
+        yield pa.RecordBatch.from_arrays(
+            [_column([row.get(x.name) for row in some], x.type) for x in schema], schema=schema
+        )
 
 
 def _column(cells: list[Any], held: pa.DataType) -> pa.Array:

@@ -107,7 +107,7 @@ def cut_cases(series: Series, plan: Plan, history: int | None) -> Iterator[Case]
 
 
 def cutoff_of(readings: Readings, window: int) -> int:
-    """The stamp of the last step seen. A horizon or step that was given counts real steps; a cycle follows the clock."""
+    """The stamp of the last step seen. A horizon that was given counts real steps; a cycle follows the clock."""
     plan, last = readings.plan, readings.snapped(-1)
     if not plan.backtest:
         return last

@@ -67,5 +67,7 @@ class Clock:
     def show(self, stamp: int) -> str:
         if self.kind == "step":
             return str(stamp)
-        shown = str(self.wall(np.array([stamp])).astype("M8[us]").astype("M8[D]" if self.kind == "date" else "M8[s]")[0])
+        shown = str(
+            self.wall(np.array([stamp])).astype("M8[us]").astype("M8[D]" if self.kind == "date" else "M8[s]")[0]
+        )
         return shown.replace("T", " ")

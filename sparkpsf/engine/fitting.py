@@ -46,7 +46,9 @@ def shared_labelings(
     assert recipe.lending is not None
     shapes, usable = recipe.lending.shapes(task), task.usable & (np.arange(task.count) >= halo)
     window = max(recipe.options.w)
-    return [Labeling(k, nearest(shapes, x), x, origins, window, usable) for k, x in zip(recipe.ks, centres, strict=True)]
+    return [
+        Labeling(k, nearest(shapes, x), x, origins, window, usable) for k, x in zip(recipe.ks, centres, strict=True)
+    ]
 
 
 def search_case(case: Case, recipe: Recipe, joined: list[Joined], loan: Callable[[], Any]) -> tuple[Case, Any]:

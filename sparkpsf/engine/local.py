@@ -40,7 +40,9 @@ def run_local(fleet: list[Series], plan: Plan, advance: Callable[[float], None])
 
     def rows() -> Iterator[dict[str, object]]:
         cases = (case for series in fleet for case in cut_cases(series, plan, plan.history))
-        fitted = _pooled(list(cases), fleet, plan) if plan.settings.pooled else (fit_whole(x, plan.model) for x in cases)
+        fitted = (
+            _pooled(list(cases), fleet, plan) if plan.settings.pooled else (fit_whole(x, plan.model) for x in cases)
+        )
         for done, (case, fit) in enumerate(fitted, 1):
             yield outcome(case, fit, plan)
             advance(done / expected)
@@ -54,14 +56,18 @@ def local_tables(outcomes: pa.Table, plan: Plan, layout: Layout, totals: Totals)
     specs = table_specs(plan, layout, totals.usual_end)
     tables = {name: partial(spec.make, outcomes.select(spec.needs)) for name, spec in specs.items()}
     if plan.backtest:
-        tables |= {name: partial(_scores, outcomes, plan, layout, by) for name, by in (("scores", ["key"]), ("overall", []))}
+        tables |= {
+            name: partial(_scores, outcomes, plan, layout, by) for name, by in (("scores", ["key"]), ("overall", []))
+        }
     return {name: cache(make) for name, make in tables.items()}
 
 
 def _scores(outcomes: pa.Table, plan: Plan, layout: Layout, by: list[str]) -> pa.Table:
     scored = outcomes.filter(pc.is_valid(outcomes["sums"]))
     sums = {f"sum_{index}": pc.list_element(scored["sums"], index) for index in range(len(sum_names(plan.levels)))}
-    added = pa.table({"key": scored["key"], **sums}).group_by(by, use_threads=False).aggregate([(x, "sum") for x in sums])
+    added = (
+        pa.table({"key": scored["key"], **sums}).group_by(by, use_threads=False).aggregate([(x, "sum") for x in sums])
+    )
     return score_table(layout, plan.levels, added.rename_columns([x.removesuffix("_sum") for x in added.column_names]))
 
 
@@ -89,7 +95,9 @@ def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[tupl
 def _borrow(case: Case, recipe: Recipe, library: Library, lent: list[dict[int, np.ndarray]]) -> tuple[Case, Fit | None]:
     origins = [origin_lists(each) for each in case.labelings]
     own = list(map(join_lists, origins, map(history_lists, case.labelings)))
-    return combine_case(*search_case(case, recipe, own, lambda: library.loan(case, list(map(join_lists, origins, lent)))), recipe)
+    return combine_case(
+        *search_case(case, recipe, own, lambda: library.loan(case, list(map(join_lists, origins, lent)))), recipe
+    )
 
 
 def shared_centres(blocks: list[Block], recipe: Recipe) -> list[np.ndarray]:

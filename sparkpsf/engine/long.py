@@ -72,7 +72,9 @@ class LongSeries:
             inside = np.searchsorted(back, plan.history) if plan.history else len(back)
             numbers = np.unique(np.append(back[:inside] // self.block, (back[:inside] - self.halo) // self.block))
             for number in numbers[numbers > 0].tolist():
-                start, stop = np.searchsorted(back[:inside], [number * self.block, (number + 1) * self.block + self.halo])
+                start, stop = np.searchsorted(
+                    back[:inside], [number * self.block, (number + 1) * self.block + self.halo]
+                )
                 yield window, number, np.sort(order[start:stop])
 
     def cut_block(self, window: int, number: int, times: np.ndarray, values: np.ndarray, plan: Plan) -> Iterator[Block]:

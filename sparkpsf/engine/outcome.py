@@ -46,6 +46,7 @@ def outcome_schema(levels: Sequence[float]) -> pa.Schema:
     return pa.schema(
         {"key": _TEXT, "window": _WHOLE, "trouble": _TEXT, "cutoff": _WHOLE, **SERIES_COLUMNS, **DETAIL_COLUMNS}
         | dict.fromkeys(("times", "grid_k", "grid_w", "match_time"), pa.list_(_WHOLE))
+        | dict.fromkeys(level_names(levels, "previous_coverage"), _REAL)
         | dict.fromkeys(reals, pa.list_(_REAL))
         | {"match_lender": pa.list_(_TEXT)}
     )
@@ -69,7 +70,24 @@ def outcome(case: Case, fit: Fit | None, plan: Plan) -> dict[str, Any]:
     row |= dict(zip(level_names(plan.levels, "lo", "hi"), bounds[:, case.picks], strict=True))
     if case.actual is not None:
         row |= {"actual": case.actual, "sums": _sums(case.actual, task, row, case.picks, plan)}
-    return row | _explanation(case, task, fit, forecast, plan) if case.window == 0 else row
+    return (
+        row | _explanation(task, fit, plan) | {"state": _state(case, task, fit, row, plan)} if case.window == 0 else row
+    )
+
+
+def _state(case: Case, task: Task, fit: Fit, row: dict[str, Any], plan: Plan) -> str:
+    bounds = {name: row[name].tolist() for name in level_names(plan.levels, "lo", "hi") if np.isfinite(row[name]).all()}
+    return State(
+        stamps=case.stamps.tolist(),
+        forecast=row["forecast"].tolist(),
+        bounds=bounds,
+        end=task.end,
+        step=str(task.axis.step),
+        error=fit.error,
+        fingerprint=plan.fingerprint(task.axis.step, task.cycle),
+        choice=None if case.trouble else fit.choice,
+        chosen_at=task.end if case.chosen_at is None else case.chosen_at,
+    ).dumps()
 
 
 def _sums(actual: np.ndarray, task: Task, row: dict[str, Any], picks: np.ndarray, plan: Plan) -> list[float]:
@@ -80,21 +98,14 @@ def _sums(actual: np.ndarray, task: Task, row: dict[str, Any], picks: np.ndarray
     return [*error_sums(actual, row["forecast"], scale).values(), *map(float, extra)]
 
 
-def _explanation(case: Case, task: Task, fit: Fit, forecast: np.ndarray, plan: Plan) -> dict[str, Any]:
-    """The grid, the matches, and what the report and the next run need once the input is gone."""
+def _explanation(task: Task, fit: Fit, plan: Plan) -> dict[str, Any]:
+    """The grid, the matches, and what the report needs once the input is gone."""
 
     def stamps(steps: np.ndarray) -> np.ndarray:
         return plan.clock.from_wall(task.axis.times(task.end + steps))
 
     shown = min(len(task.values), max(min(_SHOWN_CYCLES * task.cycle, _SHOWN_STEPS), 2 * task.cycle, 48))
-    step = task.axis.step
-    choice = None if case.trouble else fit.choice
-    state = State(
-        *(case.stamps.tolist(), forecast[case.picks].tolist(), task.end, str(step), fit.error),
-        *(plan.fingerprint(step, task.cycle), choice, case.chosen_at or task.end),
-    )
     row = {
-        "state": state.dumps(),
         "history": np.where(task.filled, np.nan, task.values)[-shown:],
         "history_times": stamps(np.arange(-shown, 0)),
         "match_time": stamps(-np.array([match.back for match in fit.matches], dtype=np.int64)),

@@ -64,7 +64,8 @@ class Plan:
         cycle = self.settings.cycle or step.default_cycle(self.yearly)
         if cycle is None:
             what = "whole steps" if step.unit == "count" else f"steps of {step}"
-            raise InputError(f"The input has {what}, which suggest no cycle. Pass --cycle, such as --cycle 24.")
+            dates = " If they are Excel dates, pass --time-format excel." if step.unit == "count" else ""
+            raise InputError(f"The input has {what}, which suggest no cycle. Pass --cycle, such as --cycle 24.{dates}")
         if (self.settings.horizon or 0) > MAX_CYCLES_AHEAD * cycle:
             raise InputError(f"--horizon: {self.settings.horizon:,} steps are more than {MAX_CYCLES_AHEAD:,} cycles.")
         return cycle
@@ -85,7 +86,10 @@ class Plan:
 
     def check_rows(self, series: int) -> None:
         if not series:
-            raise InputError("The input has no rows" + (f" up to --as-of {self.settings.as_of}." if self.settings.as_of else " of data."))
+            raise InputError(
+                "The input has no rows"
+                + (f" up to --as-of {self.settings.as_of}." if self.settings.as_of else " of data.")
+            )
 
     def fingerprint(self, step: Step, cycle: int) -> int:
         """Equal for two runs if a choice made in one may be reused in the other."""

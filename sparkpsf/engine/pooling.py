@@ -82,7 +82,9 @@ class Library:
     order: np.ndarray
 
     @classmethod
-    def of(cls, blocks: list[Block], recipe: Recipe, centres: list[np.ndarray]) -> tuple["Library", list[dict[int, np.ndarray]]]:
+    def of(
+        cls, blocks: list[Block], recipe: Recipe, centres: list[np.ndarray]
+    ) -> tuple["Library", list[dict[int, np.ndarray]]]:
         shelves, labelled = [], []
         for block in sorted(blocks, key=lambda each: each.key):
             usable = block.task.usable

@@ -1,11 +1,12 @@
 """What a run keeps for the next one: its forecast, to be scored, and its choice, to be reused."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sparkpsf.core.scores import coverage
 from sparkpsf.core.steps import DAY
 from sparkpsf.engine.readings import Readings
 from sparkpsf.models.naive import repeat_last_cycle
@@ -23,6 +24,7 @@ class State:
 
     stamps: list[int]
     forecast: list[float]
+    bounds: dict[str, list[float]]
     end: int
     step: str
     error: float | None
@@ -31,7 +33,7 @@ class State:
     chosen_at: int
 
     def dumps(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps(vars(self))
 
     @classmethod
     def loads(cls, text: str) -> "State":
@@ -52,7 +54,11 @@ class State:
         error, naive_error = (float(np.abs(actual - each)[arrived].mean()) for each in (self.forecast, naive))
         rounding = 1e-9 * np.abs(actual[arrived]).mean()
         worse = self.error is not None and bool(error > _WORSE * self.error + rounding)
-        return {"previous_error": error, "previous_naive_error": naive_error, "worse": worse}
+        levels = [name.removeprefix("lo_") for name in self.bounds if name.startswith("lo_")]
+        held = {
+            f"previous_coverage_{x}": coverage(actual, self.bounds[f"lo_{x}"], self.bounds[f"hi_{x}"]) for x in levels
+        }
+        return {"previous_error": error, "previous_naive_error": naive_error, "worse": worse, **held}
 
     def holds(self, readings: Readings, end: int) -> bool:
         """Whether the choice was made with the same settings, not long before the origin `end`, and not after it."""

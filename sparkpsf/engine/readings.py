@@ -45,7 +45,11 @@ class Readings:
         inside = (low <= times) & (times <= high)
         if not (finite & inside).any():
             raise NoValues("no values: the only ones have stray times")
-        grid = np.unique(clock.wall(clock.stamps(grid[(low <= grid) & (grid <= high)]))) if clock.zone else grid[(low <= grid) & (grid <= high)]
+        grid = (
+            np.unique(clock.wall(clock.stamps(grid[(low <= grid) & (grid <= high)])))
+            if clock.zone
+            else grid[(low <= grid) & (grid <= high)]
+        )
         stamps, values = clock.stamps(times[finite & inside]), values[finite & inside]
         found = len(stamps)
         if not increasing or clock.zone:
@@ -66,7 +70,11 @@ class Readings:
         wall = plan.clock.wall(stamps)
         positions = axis.positions(wall)
         offsets = wall - axis.times(positions)
-        keep = slice(None) if coarser or not offsets.any() else (offsets == 0) | ~np.isin(positions, positions[offsets == 0])
+        keep = (
+            slice(None)
+            if coarser or not offsets.any()
+            else (offsets == 0) | ~np.isin(positions, positions[offsets == 0])
+        )
         if coarser:
             positions = positions - (offsets < 0)
         counts["off_grid"] = int(np.count_nonzero(offsets))
@@ -115,7 +123,11 @@ class Readings:
         """The values at steps given by their stamps; NaN where there is none."""
         wall, key = self.plan.clock.wall, self._key
         asked = key(stamps, self.axis.positions(wall(stamps)))
-        near = slice(*np.searchsorted(self.stamps, [stamps[0] - self.axis.step.length * 1.1, stamps[-1] + self.axis.step.length * 1.1]))
+        near = slice(
+            *np.searchsorted(
+                self.stamps, [stamps[0] - self.axis.step.length * 1.1, stamps[-1] + self.axis.step.length * 1.1]
+            )
+        )
         have, values = _average_repeats(key(self.stamps[near], self.positions[near]), self.values[near])
         if not len(have):
             return np.full(len(stamps), np.nan)

@@ -36,7 +36,10 @@ def table_specs(plan: Plan, layout: Layout, usual_end: int | None) -> dict[str, 
         spec = TableSpec(["key", "times", *steps], partial(_forecasts, layout, steps))
     return {
         "backtest" if plan.backtest else "forecasts": spec,
-        "series": TableSpec(["key", "window", *SERIES_COLUMNS], partial(_series, layout, plan, usual_end)),
+        "series": TableSpec(
+            ["key", "window", *SERIES_COLUMNS, *level_names(levels, "previous_coverage")],
+            partial(_series, layout, plan, usual_end),
+        ),
         "grid": TableSpec(["key", "grid_k", "grid_w", "grid_error"], partial(_grid, layout)),
         "matches": TableSpec(["key", "match_time", "match_weight", "match_lender"], partial(_matches, layout)),
         "details": TableSpec(["key", "window", *DETAIL_COLUMNS], partial(_details, layout)),
@@ -63,7 +66,9 @@ def _spread(outcomes: pa.Table, lists: list[str]) -> pa.Table:
 
 def _forecasts(layout: Layout, steps: list[str], outcomes: pa.Table) -> pa.Table:
     rows = _spread(outcomes, ["times", *steps])
-    return _with_ids(layout, rows["key"], {layout.time.name: layout.times(rows["times"]), **{x: rows[x] for x in steps}})
+    return _with_ids(
+        layout, rows["key"], {layout.time.name: layout.times(rows["times"]), **{x: rows[x] for x in steps}}
+    )
 
 
 def _backtest(layout: Layout, steps: list[str], outcomes: pa.Table) -> pa.Table:
@@ -74,14 +79,16 @@ def _backtest(layout: Layout, steps: list[str], outcomes: pa.Table) -> pa.Table:
 
 def _series(layout: Layout, plan: Plan, usual_end: int | None, outcomes: pa.Table) -> pa.Table:
     rows = outcomes.filter(pc.equal(outcomes["window"], 0))
-    columns = {name: rows[name] for name in SERIES_COLUMNS}
+    columns = {name: rows[name] for name in rows.column_names[2:]}
     columns["stale"] = pa.array(stale_flags(rows, usual_end), pa.bool_())
     return _with_ids(layout, rows["key"], columns | {x: layout.times(rows[x]) for x in ("first_time", "last_time")})
 
 
 def _grid(layout: Layout, outcomes: pa.Table) -> pa.Table:
     rows = _spread(outcomes, ["grid_k", "grid_w", "grid_error"])
-    return _with_ids(layout, rows["key"], {"k": rows["grid_k"], "w": rows["grid_w"], "validation_error": rows["grid_error"]})
+    return _with_ids(
+        layout, rows["key"], {"k": rows["grid_k"], "w": rows["grid_w"], "validation_error": rows["grid_error"]}
+    )
 
 
 def _matches(layout: Layout, outcomes: pa.Table) -> pa.Table:

@@ -27,7 +27,9 @@ def _is_stale(last_time: int | None, step: str | None, cycle: int | None, usual_
 
 def stale_flags(outcomes: pa.Table, usual_end: int | None) -> list[bool]:
     """Whether each series stopped long before the others."""
-    return [_is_stale(**row, usual_end=usual_end) for row in outcomes.select(["last_time", "step", "cycle"]).to_pylist()]
+    return [
+        _is_stale(**row, usual_end=usual_end) for row in outcomes.select(["last_time", "step", "cycle"]).to_pylist()
+    ]
 
 
 @dataclass

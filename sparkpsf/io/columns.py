@@ -6,8 +6,17 @@ from difflib import get_close_matches
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
-from sparkpsf.io.kinds import kind_of, plain_name
-from sparkpsf.io.raw import Raw, column
+from sparkpsf.io.kinds import Kind, kind_of, plain_name
+from sparkpsf.io.raw import FILE_COLUMN, Raw, column
+
+
+def _kind(name: str, cells: pa.Array) -> Kind:
+    """An id is a name, though it may look like a number, a date or a missing value."""
+    kind = kind_of(cells)
+    named = plain_name(name) == "unique id" or (
+        re.fullmatch(r"(.* )?id", plain_name(name)) and kind not in ("whole", "time")
+    )
+    return "text" if name == FILE_COLUMN or (named and kind != "other") else kind
 
 
 class Columns:
@@ -17,7 +26,7 @@ class Columns:
         self.table, self.source = raw.table, raw.name
         self.names: list[str] = raw.table.column_names
         self._cells = {name: column(raw.table, name) for name in self.names}
-        self.kinds = {name: kind_of(cells) for name, cells in self._cells.items()}
+        self.kinds = {name: _kind(name, cells) for name, cells in self._cells.items()}
         self.free = list(self.names)
 
     def cells(self, name: str) -> pa.Array:

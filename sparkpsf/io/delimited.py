@@ -13,6 +13,7 @@ import pyarrow.csv
 
 from sparkpsf.errors import InputError
 from sparkpsf.io.header import HEAD_ROWS, find_header, usual_width
+from sparkpsf.io.kinds import NUMERIC, kind_of
 from sparkpsf.io.numbers import BLANKS, is_number
 from sparkpsf.io.raw import BadCell, Raw
 
@@ -44,8 +45,11 @@ class Dialect:
     def sniff(cls, text: str, encoding: str, place: str) -> "Dialect":
         head = "\n".join(text[:4_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS])
         if "\x00" in head:
-            raise InputError(f"{place} is not a text file, a Parquet file or a workbook.")
-        if re.match(r'\s*(\[\s*)?\{\s*"', head):
+            line = head.count("\n", 0, head.index("\x00")) + 1
+            raise InputError(
+                f"{place}, line {line} has a NUL byte, so this is not a text file, nor Parquet or a workbook."
+            )
+        if re.match(r'([^\n,;\t]*\n){0,2}\s*(\[\s*)?\{\s*"', head):
             return cls(encoding, None, ())
         separator = _separator(head)
         records = list(_records(head, separator))
@@ -96,6 +100,7 @@ class Dialect:
     def _kept(self, body: str) -> Iterator[tuple[int, list[str]]]:
         """Empty lines are left out, except between the values of a single column, where they may stand for one."""
         assert self.separator is not None
+        body = re.sub(r"(?m)^[ \t]+$", "", body) if len(self.names) == 1 else body
         records = _records(body.rstrip(), self.separator)
         if len(self.names) > 1 or not re.search(r"[^\n]\n[^\n]", body):
             return ((line, record) for line, record in records if record)
@@ -127,20 +132,27 @@ class Dialect:
         if any(cell.strip(BLANKS) for cell in record[width:]):
             if not is_number(pa.array(record, pa.string())).any():
                 return [" ".join(record), *[""] * (width - 1)]  # a note that happens to hold separators
-            raise BadCell(row, None, f"{len(record)} cells, where the header has {width}. Quote cells that hold {self.separator!r}.")
+            raise BadCell(
+                row,
+                None,
+                f"{len(record)} cells, where the header has {width}. Quote cells that hold {self.separator!r}.",
+            )
         return [*record[:width], *["" if record else None] * (width - len(record))]
 
 
 def _separator(head: str) -> str:
-    """The one that splits the most rows alike. The comma comes last, since it may be a decimal mark."""
+    """The one that yields the most columns of times and numbers. On a tie the comma, also a decimal mark, is last."""
 
-    def agreement(separator: str) -> float:
+    def typed_columns(separator: str) -> int:
         rows = [record for _, record in _records(head, separator) if any(record)]
         width = usual_width(rows)
-        return sum(len(row) >= 2 for row in rows) / len(rows) if width > 1 else 0
+        if width < 2 or sum(len(row) > 1 for row in rows) < len(rows) / 2:
+            return -1
+        columns = islice(zip(*[row for row in rows if len(row) == width][-20:], strict=True), 8)
+        return sum(kind_of(pa.array(cells, pa.string())) in ("time", "clock", *NUMERIC) for cells in columns)
 
-    scores = {separator: agreement(separator) for separator in _SEPARATORS}
-    best = next((each for each, score in scores.items() if score >= 0.5), _NO_SEPARATOR)
+    scores = {_NO_SEPARATOR: -1} | {separator: typed_columns(separator) for separator in _SEPARATORS}
+    best = max(scores, key=lambda separator: scores[separator])
     lines = [line for line in head.split("\n") if line.strip()]
     if best == "," and "," not in lines[0] and is_number(pa.array(lines[1:], pa.string())).mean() > 0.9:
         worded = [line for line in lines if "," in line and re.search(r"[^\d\s,.eE+-]", line)]

@@ -1,6 +1,7 @@
 """Working out which columns name the series, and which hold their values."""
 
 import re
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from sparkpsf.io.columns import Columns
 from sparkpsf.io.header import is_unnamed
 from sparkpsf.io.kinds import NUMERIC, plain_name, spread_sample
 from sparkpsf.io.numbers import flags
-from sparkpsf.io.sources import FILE_COLUMN
+from sparkpsf.io.raw import FILE_COLUMN
 from sparkpsf.io.timing import wholes
 
 _ID_NAMES = r"(.* )?(id|key)|name|series|meter|sensor|station|device|customer|household|site|store|item|sku|ticker"
@@ -56,24 +57,24 @@ def id_candidates(columns: Columns, has_values: bool) -> list[str]:
         return plain != "unique id", name == FILE_COLUMN, not strong, not weak, columns.kinds[name] != "text"
 
     found = [name for name in columns.of_kind("text", "whole") if has_values or name not in values]
-    found += [name for name in columns.matching(_ID_NAMES, "empty", "flag", "time") if plain_name(name) == "unique id"]
-    return sorted((name for name in found if plain_name(name) == "unique id" or not is_counter(columns, name)), key=rank)
+    return sorted((name for name in found if not is_counter(columns, name)), key=rank)
 
 
 def is_plain_id(name: str) -> bool:
     return bool(re.fullmatch(_ID_NAMES, plain_name(name)))
 
 
-def find_ids(columns: Columns, times: np.ndarray, has_values: bool, measured: list[str]) -> list[str]:
+def find_ids(columns: Columns, times: np.ndarray, measured: list[str]) -> list[str]:
     """A column named like an id, and then as few others as it takes to tell apart rows with the same time."""
-    candidates = id_candidates(columns, has_values)
+    candidates = id_candidates(columns, bool(measured))
     ids = [name for name in candidates[:1] if is_plain_id(name)]
     others = candidates[len(ids) :]
     if not others:
         return ids
     codes = {name: _codes(columns.cells(name)) for name in candidates}
     key = pd.factorize(times)[0]
-    content = _codes(columns.cells((measured or columns.of_kind(*NUMERIC) or columns.names)[-1]))
+    measured = measured or [x for x in columns.of_kind(*NUMERIC) if x not in candidates and not is_counter(columns, x)]
+    content = reduce(_paired, (_codes(columns.cells(name)) for name in measured[:4] or columns.names[-1:]))
 
     def clashes(key: np.ndarray) -> int:
         """Rows that repeat a time with another value. Exact repeats are duplicates, not further series."""
@@ -95,13 +96,17 @@ def find_ids(columns: Columns, times: np.ndarray, has_values: bool, measured: li
 
 
 def _lone_id(columns: Columns, candidates: list[str], codes: dict[str, np.ndarray]) -> list[str]:
-    """Where no time repeats: a text column that is alone in never changing, or is named like an id and comes in runs."""
-    texts = [name for name in candidates if name != FILE_COLUMN and (columns.kinds[name] == "text" or _padded(columns, name))]
+    """Where no time repeats: a text column that comes in runs, and is first or named like an id."""
+    texts = [
+        name for name in candidates if name != FILE_COLUMN and (columns.kinds[name] == "text" or _padded(columns, name))
+    ]
     runs = [name for name in texts if np.count_nonzero(np.diff(codes[name])) < _distinct(codes[name])]
     named = [name for name in runs if re.fullmatch(_WEAK_ID_NAMES, plain_name(name))]
     changing = [name for name in named if _distinct(codes[name]) > 1]
-    constant = [name for name in runs if _distinct(codes[name]) == 1 and not re.search("unit|status|quality", plain_name(name))]
-    return changing[:1] or (constant if len(constant) == 1 else [])
+    first = [name for name in runs if name == columns.names[0]]
+    constant = [name for name in dict.fromkeys(named + first) if _distinct(codes[name]) == 1]
+    alone = len(constant) == 1 and len(columns.of_kind(*NUMERIC)) - (columns.kinds[constant[0]] != "text") <= 1
+    return changing[:1] or (constant if alone else [])
 
 
 def _padded(columns: Columns, name: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparkpsf.core.steps import DAY, HOUR, commonest
+from sparkpsf.core.steps import DAY, commonest
 from sparkpsf.errors import InputError
 from sparkpsf.io.columns import Columns
 from sparkpsf.io.header import is_unnamed
@@ -20,13 +20,21 @@ from sparkpsf.io.timing import BAD, Periods, Timing, either_mark, period_numbers
 _DATE_WORDS = r"\b(date|datum|datetime|time|timestamp|zeit|zeitstempel|day|month|epoch|unix|ts|dt)\b"
 _STEP_NAMES = r"ds|t|step|steps|time step|timestep|period|week|year|hour"
 _END_WORDS = r"\b(to|end|ending|bis|ende|until|created|updated|modified|loaded|published|cutoff)\b"
-_PERIOD_NAMES = r"(opr |delivery |trading |settlement )?(hour|hr|he|h|stunde|period|interval)( (ending|beginning|of day))?"
+_PERIOD_NAMES = (
+    r"(opr |delivery |trading |settlement )?(hour|hr|he|h|stunde|period|interval)( (ending|beginning|of day))?"
+)
 _HOUR_COLUMN = re.compile(r"(h|he|hh|hr|hour|hour ending|stunde|p|period|t)? ?0*(\d{1,3})( ?h)?")
 
 
 def find_timing(columns: Columns, options: ReadOptions) -> Timing:
     parts = _date_parts(columns) if not options.time_col and not columns.of_kind("time") else ()
-    main = columns.named(options.time_col, "--time-col") if options.time_col else None if parts else _main_column(columns, options)
+    main = (
+        columns.named(options.time_col, "--time-col")
+        if options.time_col
+        else None
+        if parts
+        else _main_column(columns, options)
+    )
     if main is None and not parts:
         return Timing(None, "steps", "step")
     timing = _style(columns, main, options) if main else Timing(None, "parts", "date", parts=parts)
@@ -37,6 +45,13 @@ def find_timing(columns: Columns, options: ReadOptions) -> Timing:
     if timing.kind == "wall" and options.timezone and re.search(r"\b(utc|gmt)\b", plain_name(main or "")):
         return replace(timing, kind="instant")
     return timing
+
+
+def further_times(columns: Columns, timing: Timing) -> list[str]:
+    """Where times are numbers, an interval's end looks like a column of values."""
+    numeric = timing.style in ("excel", "epoch", "compact")
+    ends = columns.matching(f".*({_END_WORDS}|{_DATE_WORDS}).*", *NUMERIC) if numeric else []
+    return [name for name in ends if _number_style(columns.cells(name), "date") == timing.style]
 
 
 def is_midnight(timing: Timing, table: pa.Table) -> bool:
@@ -61,7 +76,11 @@ def _main_column(columns: Columns, options: ReadOptions) -> str | None:
     if timed := columns.of_kind("time"):
         return min(timed, key=rank)
     kinds = (*NUMERIC, "text")
-    named = columns.matching("ds", *kinds) or columns.matching(f".*{_DATE_WORDS}.*", *kinds) or columns.matching(_STEP_NAMES, "whole")
+    named = (
+        columns.matching("ds", *kinds)
+        or columns.matching(f".*{_DATE_WORDS}.*", *kinds)
+        or columns.matching(_STEP_NAMES, "whole")
+    )
     if named and len(columns.free) > 1:
         return named[0]
     counting = [name for name in columns.of_kind("whole")[:2] if _counts_up(columns.cells(name))]
@@ -88,7 +107,9 @@ def _looks_like_days(columns: Columns, name: str) -> bool:
     """Excel dates with a time of day rise in even fractions."""
     values = either_mark(columns.cells(name)[:200]) if columns.kinds[name] == "number" else np.zeros(0)
     gaps = np.diff(values)
-    return len(gaps) > 2 and 20_000 < values[0] < 80_000 and 0 < gaps[0] < 1 and np.mean(abs(gaps - gaps[0]) < 1e-4) > 0.8
+    return (
+        len(gaps) > 2 and 20_000 < values[0] < 80_000 and 0 < gaps[0] < 1 and np.mean(abs(gaps - gaps[0]) < 1e-4) > 0.8
+    )
 
 
 def _style(columns: Columns, name: str, options: ReadOptions) -> Timing:
@@ -135,7 +156,10 @@ def _number_style(cells: pa.Array, name: str) -> str:
 def _with_time_of_day(timing: Timing, columns: Columns, options: ReadOptions) -> Timing:
     clocks = sorted(columns.of_kind("clock"), key=lambda name: bool(re.search(_END_WORDS, plain_name(name))))
     if clocks:
-        sample = [parse_clock(text) for text in spread_sample(columns.cells(clocks[0]).cast(pa.string()).drop_null()).to_pylist()]
+        sample = [
+            parse_clock(text)
+            for text in spread_sample(columns.cells(clocks[0]).cast(pa.string()).drop_null()).to_pylist()
+        ]
         zoned = any(stamp and stamp.offset is not None for stamp in sample)
         return replace(timing, clock=clocks[0], kind="instant" if zoned else "wall")
     for name in columns.matching(_PERIOD_NAMES, "whole", "text"):
@@ -143,7 +167,9 @@ def _with_time_of_day(timing: Timing, columns: Columns, options: ReadOptions) ->
         if name != timing.main and np.mean(numbers != BAD) > 0.9:
             periods = numbered(numbers[numbers != BAD], plain_name(name), options, f'{columns.source}, column "{name}"')
             minute = next(iter(columns.matching("minute|min", "whole")), None)
-            return replace(timing, period=name, periods=periods, minute=minute, kind="instant" if periods.zone else "wall")
+            return replace(
+                timing, period=name, periods=periods, minute=minute, kind="instant" if periods.zone else "wall"
+            )
     return timing
 
 
@@ -167,7 +193,9 @@ def hour_columns(columns: Columns, options: ReadOptions) -> tuple[dict[str, int]
         return dict(zip(clocks, times.tolist(), strict=True)), Periods(1, 0)
     numbers = {name: int(found[2]) for name in names if (found := _HOUR_COLUMN.fullmatch(plain_name(name)))}
     ordered = sorted(numbers.values())
-    if len(ordered) not in (24, 25, 48, 50, 96, 100, 288) or ordered != list(range(min(ordered[0], 1), ordered[-1] + 1)):
+    if len(ordered) not in (24, 25, 48, 50, 96, 100, 288) or ordered != list(
+        range(min(ordered[0], 1), ordered[-1] + 1)
+    ):
         return None
     regular = len(ordered) - len(ordered) % 24
     numbers = {name: n for name, n in numbers.items() if n < ordered[0] + regular or columns.kinds[name] != "empty"}
@@ -179,7 +207,10 @@ def _zone_column(columns: Columns) -> str | None:
     for name in columns.of_kind("text", "clock", "whole"):
         if columns.kinds[name] != "text" and not re.search(r"\b(tz|offset)\b|time ?zone", plain_name(name)):
             continue
-        held = {x.strip().lower() for x in pc.unique(spread_sample(columns.cells(name), 2000).cast(pa.string()).drop_null()).to_pylist()}
+        held = {
+            x.strip().lower()
+            for x in pc.unique(spread_sample(columns.cells(name), 2000).cast(pa.string()).drop_null()).to_pylist()
+        }
         known = {text for text in held if parse_offset(text) is not None}
         pair = len(known) == 2 and known <= ZONE_HOURS.keys() and len({text[0] for text in known}) == 1
         if len(known) > len(held) / 2 and (pair or re.search(r"\b(tz|offset)\b|time ?zone", plain_name(name))):

@@ -37,9 +37,14 @@ def _from_file(path: str, date_order: str | None) -> np.ndarray:
     lines = enumerate(read_text(path).splitlines(), 1)
     cells = {number: [x.strip(' "') for x in [line, *re.split(r"[,;\t]", line)]] for number, line in lines}
     cells = {number: row for number, row in cells.items() if any(row[1:]) and not row[0].startswith("#")}
-    dates = {number: next((x for x in row if parse_stamp(x, "dmy") or parse_stamp(x, "mdy")), None) for number, row in cells.items()}
-    for number, found in list(dates.items())[1:]:  # the first line may be a header
-        if found is None:
+    dates = {
+        number: next((x for x in row if parse_stamp(x, "dmy") or parse_stamp(x, "mdy")), None)
+        for number, row in cells.items()
+    }
+    first = next((number for number, found in dates.items() if found), 0)
+    for number, found in dates.items():
+        # Titles and a header may stand above the first date.
+        if found is None and (number > first > 0 or cells[number][0][:1].isdigit()):
             raise InputError(f'{path}, line {number}: "{cells[number][0]}" holds no date. Write it like 2024-12-25.')
     texts = {number: found for number, found in dates.items() if found}
     if not texts:

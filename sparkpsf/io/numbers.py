@@ -1,7 +1,5 @@
 """Numbers as people write them."""
 
-import re
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,7 +16,8 @@ _DECORATION = r"^[$€£¥] ?|[ \x{00a0}]?[$€£¥]$"
 
 
 def _pattern(decimal: str, thousands: str) -> str:
-    grouped = rf"[1-9]\d{{0,2}}([{thousands}{_GROUPING}]\d\d\d)+|[1-9]\d?({re.escape(thousands)}\d\d)+{re.escape(thousands)}\d\d\d"
+    western = rf"[1-9]\d{{0,2}}([{thousands}{_GROUPING}]\d\d\d)+"
+    grouped = rf"{western}|[1-9]\d?([{thousands}]\d\d)+[{thousands}]\d\d\d"  # the second is India's 12,34,567
     return rf"^[+-]?((({grouped}|\d+)([{decimal}]\d*)?|[{decimal}]\d+)(e[+-]?\d+)?|inf|infinity)$"
 
 
@@ -40,7 +39,11 @@ def flags(booleans: pa.Array) -> np.ndarray:
 def _plain(cells: pa.Array) -> pa.Array:
     """Without padding and currency signs, in lower case, and with a leading hyphen for any way to write minus."""
     cells = pc.utf8_lower(trimmed(cells))
-    for pattern, replacement in ((r'^="(.*)"$|^\x27(.*)$', r"\1\2"), ("^[−–]", "-"), (r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2")):
+    for pattern, replacement in (
+        (r'^="(.*)"$|^\x27(.*)$', r"\1\2"),
+        ("^[−–]", "-"),
+        (r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2"),
+    ):
         cells = pc.replace_substring_regex(cells, pattern, replacement)
     cells = pc.replace_substring_regex(pc.replace_substring_regex(cells, "^-[$€£¥]", "-"), _DECORATION, "")
     return pc.replace_substring(cells, "∞", "inf")

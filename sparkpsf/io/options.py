@@ -56,7 +56,10 @@ class ReadOptions(Options):
     encoding: str | None = option(None, _encoding, "NAME", "A text file's encoding, such as cp1250. Default: detected.")
     sheet: str | None = option(None, text, "NAME", "The sheet of a workbook. Default: the one that holds a table.")
     bad_values: str = option(
-        "error", one_of("error", "missing"), "error|missing", "What to do with a value that is no number. Default: error."
+        "error",
+        one_of("error", "missing"),
+        "error|missing",
+        "What to do with a value that is no number. Default: error.",
     )
     pool_by: str | None = option(
         None, text, "NAME", "Pool the series within each value of this column, such as region. Implies --pool."

@@ -7,6 +7,8 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 
+FILE_COLUMN = "source_file"  # added where an input has several files
+
 
 @dataclass(frozen=True)
 class Raw:

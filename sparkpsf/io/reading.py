@@ -1,4 +1,4 @@
-"""Turning a table into rows, once its columns' roles are known. The same code runs on the driver and in Spark's tasks."""
+"""Turning a table into rows, once its columns' roles are known. The driver and Spark's tasks share this code."""
 
 import re
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ from sparkpsf.io.raw import BadCell, Raw, column
 from sparkpsf.io.timing import BAD, Periods, Timing
 
 _SUMMARY = re.compile(
-    r"\W*(grand |sub)?(totals?|sum|summe|gesamt\w*|average|avg|mean|mittel\w*|min(imum)?|max(imum)?|count)\b", re.IGNORECASE
+    r"\W*(grand |sub)?(totals?|sum|summe|gesamt\w*|average|avg|mean|mittel\w*|min(imum)?|max(imum)?|count)\b",
+    re.IGNORECASE,
 )
 _ADVICE = "Correct it, or pass --bad-values missing."
 
@@ -56,7 +57,10 @@ class Reading:
         values = np.column_stack([self._values(table, name, unplaced) for name in self.values])
         if unplaced.any():
             codes, times, values = codes[~unplaced], times[~unplaced], values[~unplaced]
-        keys, groups = [ID_SEPARATOR.join(x[: len(self.ids)]) for x in names], [x[-1] if self.group else "" for x in names]
+        keys, groups = (
+            [ID_SEPARATOR.join(x[: len(self.ids)]) for x in names],
+            [x[-1] if self.group else "" for x in names],
+        )
         width = len(self.values)
         if self.hours:
             numbers, periods = self.hours
@@ -73,8 +77,8 @@ class Reading:
 
     def _series(self, table: pa.Table) -> tuple[np.ndarray, list[tuple[str, ...]], list[tuple[str, np.ndarray]]]:
         """Each row's series, each series' ids and group as text, and for each id column the rows that lack one."""
-        codes, names, nameless = np.zeros(len(table), dtype=np.int64), [()], []
-        names: list[tuple[str, ...]]
+        codes, nameless = np.zeros(len(table), dtype=np.int64), []
+        names: list[tuple[str, ...]] = [()]
         for name in [*self.ids, *filter(None, [self.group])]:
             own, texts = self._texts(table.column(table.schema.names.index(name)))
             if name in self.ids and None in texts:
@@ -107,7 +111,11 @@ class Reading:
         return values
 
     def _skipped(
-        self, table: pa.Table, rows: np.ndarray, blame: list[tuple[str, np.ndarray]], nameless: list[tuple[str, np.ndarray]]
+        self,
+        table: pa.Table,
+        rows: np.ndarray,
+        blame: list[tuple[str, np.ndarray]],
+        nameless: list[tuple[str, np.ndarray]],
     ) -> int:
         """Count the rows without a time or id that are totals, notes or headers, and raise for any other."""
         cells = {name: column(table, name).take(rows).cast(pa.string()) for name in self.needs}
@@ -121,7 +129,13 @@ class Reading:
             if is_total or is_header or not (valued[index] or texts[name][:1].isdigit()):
                 continue
             if name in self.ids or not texts[name]:
-                raise BadCell(row, name, f"this row has values but no {'id' if name in self.ids else 'time'}. {_ADVICE}")
+                raise BadCell(
+                    row, name, f"this row has values but no {'id' if name in self.ids else 'time'}. {_ADVICE}"
+                )
             expected = self.timing.example if name == self.timing.main else "a valid part of a time"
-            raise BadCell(row, name, f'"{texts[name][:80]}" is not {expected}. Correct it, or pass --time-format or --bad-values missing.')
+            raise BadCell(
+                row,
+                name,
+                f'"{texts[name][:80]}" is not {expected}. Correct it, or pass --time-format or --bad-values missing.',
+            )
         return int((~empty).sum())

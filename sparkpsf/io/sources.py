@@ -19,10 +19,9 @@ from sparkpsf.io.delimited import Dialect
 from sparkpsf.io.encoding import decode, detect_encoding, read_bytes
 from sparkpsf.io.kinds import plain_name
 from sparkpsf.io.options import ReadOptions
-from sparkpsf.io.raw import Raw, column
+from sparkpsf.io.raw import FILE_COLUMN, Raw, column
 from sparkpsf.io.workbook import read_workbook
 
-FILE_COLUMN = "source_file"
 HEAD_BYTES = 1_000_000
 LARGE_BYTES, LARGE_ROWS = 32_000_000, 1_000_000
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".gz", ".parquet", ".pq", ".json", ".jsonl", ".ndjson")
@@ -58,7 +57,9 @@ class Files:
         found = (map(unquote, part.split("=", 1)) for part in parts[:-1] if "=" in part)
         extras: dict[str, str | None] = {k: None if v == "__HIVE_DEFAULT_PARTITION__" else v for k, v in found}
         stem = "/".join([*parts[:-1], parts[-1].removesuffix(".gz").rsplit(".", 1)[0]])
-        return extras | ({FILE_COLUMN: stem} if len(self.paths) > 1 and not extras and not stem.startswith("part-") else {})
+        return extras | (
+            {FILE_COLUMN: stem} if len(self.paths) > 1 and not extras and not stem.startswith("part-") else {}
+        )
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,9 @@ def locate(name: str) -> Files | Remote:
         if re.fullmatch(r"\w+(\.\w+){0,2}", name) and not name.lower().endswith(_DATA_SUFFIXES + _WORKBOOKS):
             return Remote(name)
         raise InputError(f"{name}: no such file or folder.")
-    paths = list(dict.fromkeys(str(file) for each in found for file in (_data_files(each) if each.is_dir() else [each])))
+    paths = list(
+        dict.fromkeys(str(file) for each in found for file in (_data_files(each) if each.is_dir() else [each]))
+    )
     formats = {_format(each): each for each in paths}
     if not paths:
         raise InputError(f"{name} holds no CSV, Parquet, JSON Lines or Excel file.")
@@ -124,7 +127,7 @@ def _format(path: str) -> Format:
 def sniff_file(path: str, options: ReadOptions, most: int = -1) -> tuple[Dialect, str]:
     """A text file's dialect and its text, or as many whole lines as `most` bytes hold."""
     data = read_bytes(path, most)
-    encoding, whole = options.encoding or detect_encoding(data), len(data) != most
+    encoding, whole = options.encoding or detect_encoding(data, path), len(data) != most
     text = decode(data, encoding, path, whole)
     text = text if whole else text[: text.rfind("\n") + 1]
     return Dialect.sniff(text, encoding, path), text
@@ -134,7 +137,9 @@ def open_parquet(path: str) -> pq.ParquetFile:
     """Text columns come as dictionaries, which spares repeating an id for each of its rows."""
     try:
         metadata = pq.read_metadata(path)
-        texts = [each.name for each in metadata.schema.to_arrow_schema() if each.type in (pa.string(), pa.large_string())]
+        texts = [
+            each.name for each in metadata.schema.to_arrow_schema() if each.type in (pa.string(), pa.large_string())
+        ]
         return pq.ParquetFile(path, metadata=metadata, read_dictionary=texts, coerce_int96_timestamp_unit="us")
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path} cannot be read as Parquet: {error}") from None
@@ -206,7 +211,9 @@ def stack(raws: list[Raw], name: str) -> Raw:
         return raws[index].place(row - starts[index])
 
     notes = tuple(dict.fromkeys(note for raw in raws for note in raw.notes))
-    return replace(first, table=table, name=name, place=place, facts=first.facts | {"files": str(len(raws))}, notes=notes)
+    return replace(
+        first, table=table, name=name, place=place, facts=first.facts | {"files": str(len(raws))}, notes=notes
+    )
 
 
 def from_pandas(data: pd.DataFrame | pd.Series) -> Raw:

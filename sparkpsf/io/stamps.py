@@ -124,7 +124,11 @@ def _day(parts: dict[str, str], order: str) -> int | None:
         day, month = (int(parts[name]) for name in (("first", "second") if order == "dmy" else ("second", "first")))
     else:
         day = int(parts.get("day") or 1)
-        month = _MONTHS.get(parts["name"], 0) if "name" in parts else int(parts.get("month") or 3 * int(parts.get("quarter", 1)) - 2)
+        month = (
+            _MONTHS.get(parts["name"], 0)
+            if "name" in parts
+            else int(parts.get("month") or 3 * int(parts.get("quarter", 1)) - 2)
+        )
     try:
         found = date.fromisocalendar(year, int(parts["week"]), 1) if "week" in parts else date(year, month, day)
     except ValueError:

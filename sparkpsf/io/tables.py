@@ -34,7 +34,9 @@ def sort_keys(name: str, columns: list[str], ids: int) -> list[tuple[int, bool]]
 def in_zone(table: pa.Table, zone: str | None) -> pa.Table:
     """Instants shown in the run's zone, whatever Spark or Parquet labelled them with."""
     shown = pa.timestamp("us", zone or "UTC")
-    return table.cast(pa.schema([each.with_type(shown) if getattr(each.type, "tz", None) else each for each in table.schema]))
+    return table.cast(
+        pa.schema([each.with_type(shown) if getattr(each.type, "tz", None) else each for each in table.schema])
+    )
 
 
 def labels_of(table: pa.Table, ids: int) -> pa.ChunkedArray:
@@ -120,4 +122,6 @@ def read_table(folder: str, zone: str | None) -> pa.Table:
         files = [pq.ParquetFile(each, coerce_int96_timestamp_unit="us") for each in parquet_files(folder)]
         return pa.concat_tables(in_zone(parquet_table(file, file.read()), zone) for file in files)
     except (OSError, pa.ArrowException) as error:
-        raise InputError(f"{folder} cannot be read. Was the run replaced or removed since it was opened? {error}") from None
+        raise InputError(
+            f"{folder} cannot be read. Was the run replaced or removed since it was opened? {error}"
+        ) from None

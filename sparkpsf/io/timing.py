@@ -39,7 +39,9 @@ class Periods:
     def after(self, days: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         if self.zone:
             index = pd.DatetimeIndex(days.view("M8[us]"))
-            days = index.tz_localize(self.zone, ambiguous=np.ones(len(days), dtype=bool), nonexistent="shift_forward").asi8
+            days = index.tz_localize(
+                self.zone, ambiguous=np.ones(len(days), dtype=bool), nonexistent="shift_forward"
+            ).asi8
         return days + (numbers - self.first) * self.length
 
 
@@ -120,7 +122,10 @@ class Timing:
     def stamp(self, text: str) -> Stamp | None:
         if self.style != "text":
             return _by_pattern(text, self.style)
-        return parse_stamp(re.sub(BARE_END, lambda found: found[0][: -len(found[1])], text.strip()) if self.intervals else text, self.order)
+        return parse_stamp(
+            re.sub(BARE_END, lambda found: found[0][: -len(found[1])], text.strip()) if self.intervals else text,
+            self.order,
+        )
 
     def _micros(self, text: str) -> int | None:
         stamp = self.stamp(text)
@@ -201,7 +206,10 @@ def _from_number(values: np.ndarray, style: str) -> np.ndarray:
     """An epoch's unit follows from its size. An Excel date is rounded to the second, or a near minute."""
     if style == "excel":
         minutes = (values - _EXCEL_EPOCH) * 1440
-        micros = np.where(np.abs(minutes - np.round(minutes)) < 0.01, np.round(minutes) * 60, np.round(minutes * 60)) * SECOND
+        micros = (
+            np.where(np.abs(minutes - np.round(minutes)) < 0.01, np.round(minutes) * 60, np.round(minutes * 60))
+            * SECOND
+        )
     else:
         size = np.abs(values)
         micros = np.round(values * np.select([size < 1e11, size < 1e14, size < 1e17], [1e6, 1e3, 1], 1e-3))

@@ -9,15 +9,14 @@ import pyarrow.compute as pc
 from sparkpsf.errors import InputError
 from sparkpsf.io.columns import Columns
 from sparkpsf.io.find_series import find_ids, find_values, id_candidates, is_plain_id
-from sparkpsf.io.find_time import find_timing, hour_columns, is_midnight
+from sparkpsf.io.find_time import find_timing, further_times, hour_columns, is_midnight
 from sparkpsf.io.header import is_unnamed
 from sparkpsf.io.kinds import plain_name
 from sparkpsf.io.layout import Layout
 from sparkpsf.io.numbers import decimal_mark, telling
 from sparkpsf.io.options import ReadOptions
-from sparkpsf.io.raw import Raw, column
+from sparkpsf.io.raw import FILE_COLUMN, Raw, column
 from sparkpsf.io.reading import Reading
-from sparkpsf.io.sources import FILE_COLUMN
 from sparkpsf.io.stamps import shown_order
 from sparkpsf.io.timing import Timing
 
@@ -29,17 +28,17 @@ def understand(raw: Raw, options: ReadOptions) -> Reading:
     ids = [columns.named(name, "--id-col") for name in options.id_col]
     values = [columns.named(name, "--value-col") for name in options.value_col]
     group = columns.named(options.pool_by, "--pool-by") if options.pool_by else None
-    columns.take(*ids, *values, *columns.matching("unique id", "time"))
+    columns.take(*ids, *values)
     timing = find_timing(columns, options)
     if twice := {*ids} & {*values} or {*ids, *values} & {*timing.columns}:
         raise InputError(f'{raw.name}: the column "{min(twice)}" can be only one of id, time and value.')
-    columns.take(*timing.columns)
+    columns.take(*timing.columns, *further_times(columns, timing))
     daily = not values and timing.kind != "step" and not timing.period and is_midnight(timing, raw.table)
     hours = hour_columns(columns, options) if daily else None
     values = list(hours[0]) if hours else values
     columns.take(*values)
     if not ids and timing.columns:
-        ids = find_ids(columns, timing.read(raw.table)[0], bool(values), values)
+        ids = find_ids(columns, timing.read(raw.table)[0], values)
     ids = ids or ([group] if group and timing.columns else [])
     columns.take(*ids, *filter(None, [group]))
     values = values or find_values(columns, ids)
@@ -52,7 +51,9 @@ def understand(raw: Raw, options: ReadOptions) -> Reading:
     layout = _layout(columns, timing, ids, by_column, options)
     if hours:
         zone = hours[1].zone
-        layout = replace(layout, kind="instant" if zone else "wall", time=layout.time.with_type(pa.timestamp("us", options.timezone)))
+        layout = replace(
+            layout, kind="instant" if zone else "wall", time=layout.time.with_type(pa.timestamp("us", options.timezone))
+        )
     facts = raw.facts | _facts(columns, timing, ids, values, bool(hours)) | ({"decimal mark": decimal} if texts else {})
     return Reading(
         replace(layout, facts=facts, notes=() if options.encoding else raw.notes),
@@ -62,7 +63,9 @@ def understand(raw: Raw, options: ReadOptions) -> Reading:
 
 
 def _layout(columns: Columns, timing: Timing, ids: list[str], by_column: bool, options: ReadOptions) -> Layout:
-    fields = [pa.field("unique_id" if is_unnamed(x) and len(ids) == 1 else x, _id_type(columns.cells(x).type)) for x in ids]
+    fields = [
+        pa.field("unique_id" if is_unnamed(x) and len(ids) == 1 else x, _id_type(columns.cells(x).type)) for x in ids
+    ]
     if by_column or not ids:
         fields.append(pa.field("variable" if ids else "unique_id", pa.string()))
     held = columns.cells(timing.main).type if timing.main else pa.null()
@@ -70,8 +73,12 @@ def _layout(columns: Columns, timing: Timing, ids: list[str], by_column: bool, o
         wide_enough = pa.types.is_integer(held) and held.bit_width >= 32 and pa.types.is_signed_integer(held)
         kept = pa.date32() if timing.kind == "date" else held if wide_enough else pa.int64()
     else:
-        kept = pa.timestamp("us", options.timezone or ((getattr(held, "tz", None) or "UTC") if timing.kind == "instant" else None))
-    name = timing.main if timing.main and not is_unnamed(timing.main) and not timing.main.startswith("__index") else "ds"
+        kept = pa.timestamp(
+            "us", options.timezone or ((getattr(held, "tz", None) or "UTC") if timing.kind == "instant" else None)
+        )
+    name = (
+        timing.main if timing.main and not is_unnamed(timing.main) and not timing.main.startswith("__index") else "ds"
+    )
     return Layout(tuple(fields), pa.field(name, kept), timing.kind)
 
 
@@ -88,10 +95,14 @@ def _facts(columns: Columns, timing: Timing, ids: list[str], values: list[str], 
         return ", ".join(shown) or "none"
 
     kinds = {"step": "whole steps", "date": "dates", "wall": "wall clock", "instant": "instants"}
-    open_order = timing.style == "text" and any(shown_order(x or "") for x in columns.cells(timing.main or "")[:20].to_pylist())
+    open_order = timing.style == "text" and any(
+        shown_order(x or "") for x in columns.cells(timing.main or "")[:20].to_pylist()
+    )
     form = [kinds["wall" if by_hour else timing.kind], *([timing.style] if timing.style in ("excel", "epoch") else [])]
     form += [{"dmy": "day first", "mdy": "month first"}[timing.order]] if open_order else []
-    shape = "a row per day" if by_hour else "long" if ids else "a column per series" if len(values) > 1 else "one series"
+    shape = (
+        "a row per day" if by_hour else "long" if ids else "a column per series" if len(values) > 1 else "one series"
+    )
     return {
         "layout": shape,
         "id": listed(ids),
@@ -111,11 +122,19 @@ def is_settled(head: Raw, options: ReadOptions) -> bool:
     columns.take(*timing.columns, *reading.values, *reading.ids, *filter(None, [reading.group]))
     others = id_candidates(columns, True)
     named = bool(options.id_col) or (not others and all(map(is_plain_id, reading.ids)))
-    valued = bool(options.value_col) or plain_name(reading.values[0]) == "y" or not columns.of_kind("number", "whole", "empty")
+    valued = (
+        bool(options.value_col)
+        or plain_name(reading.values[0]) == "y"
+        or not columns.of_kind("number", "whole", "empty")
+    )
     texts = [column(head.table, name) for name in reading.values]
     texts = [each for each in texts if pa.types.is_string(each.type)]
     marked = options.decimal or not texts or any(told.any() for each in texts for told in telling(each).values())
-    shown = {shown_order(x) for x in pc.unique(column(head.table, timing.main or "")).drop_null().to_pylist()} if timing.style == "text" else set()
+    shown = (
+        {shown_order(x) for x in pc.unique(column(head.table, timing.main or "")).drop_null().to_pylist()}
+        if timing.style == "text"
+        else set()
+    )
     ordered = options.date_order or shown & {"dmy", "mdy"} or "open" not in shown
     return bool(named and valued and marked and ordered and not timing.period)
 
@@ -134,7 +153,10 @@ def telling_rows(table: pa.Table, probes: dict[str, pa.Array]) -> tuple[np.ndarr
         if pa.types.is_string(cells.type):
             distinct = pc.unique(cells)
             orders = (r"^\D*(1[3-9]|[23]\d)[-/.] ?\d\d?[-/.]", r"^\D*\d\d?[-/.] ?(1[3-9]|[23]\d)[-/.]")
-            kinds = [*(pc.match_substring_regex(distinct, x).fill_null(False) for x in orders), *telling(distinct).values()]
+            kinds = [
+                *(pc.match_substring_regex(distinct, x).fill_null(False) for x in orders),
+                *telling(distinct).values(),
+            ]
             examples = (distinct.filter(kind)[:1] for kind in kinds)
             needed.append(np.array([cells.index(each[0]).as_py() for each in examples if len(each)], dtype=np.int64))
     return np.unique(np.concatenate(needed)), np.flatnonzero(alike)

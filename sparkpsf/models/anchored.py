@@ -45,15 +45,15 @@ class Evidence:
     def of(cls, past: Past, origins: np.ndarray, loan: Loan) -> "Evidence":
         examples = loan.examples
         known = (examples.back > past.task.count - origins[:, None]).sum(axis=1)
-        own = np.equal(examples.lender, None)
-        weights = examples.trust * np.where(own, 1, 1 / (1 + own.sum() / 120))
+        weights = examples.trust * np.where(examples.own, 1, 1 / (1 + examples.own.sum() / 120))
         depths = loan.depths * (np.arange(len(examples)) < known[:, None])
         return cls(past, origins, examples, depths, known, weights, Space.of(examples, known[0]))
 
     def likeness(self, situations: Situations) -> np.ndarray:
         """For situations at the last so many origins."""
         same_weekday = situations.weekday[:, None] == self.examples.weekday
-        return likeness(self.space.distances(situations), same_weekday, self.known[-len(situations) :]) * self.weights
+        known = self.known[-len(situations) :]
+        return likeness(self.space.distances(situations), same_weekday, situations.holiday, known) * self.weights
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,13 @@ class Anchored(Recipe):
     def label(self, task: Task) -> list[Labeling]:
         """One labelling per k, clustered before the held-out cycles. Later cycles take the nearest centre."""
         self.check(task)
-        ks = sorted({k for k, _ in task.choice["pairs"]}) if task.choice else self.ks
-        shapes, origins = self.lending.shapes(task), task.all_origins(self.options.validation)
-        found = kmeans_centres(shapes[task.fitted_before(origins[0])], ks, self.options.seed, rounds=_KMEANS_ROUNDS)
+        choice, shapes, origins = task.choice, self.lending.shapes(task), task.all_origins(self.options.validation)
+        ks = list(dict.fromkeys(k for k, _ in choice["pairs"])) if choice else self.ks
+        if choice and choice["phase"] == task.end % task.cycle:
+            found = [np.array(centres) for centres in choice["centres"]]
+        else:
+            fitted = shapes[task.fitted_before(origins[0])]
+            found = kmeans_centres(fitted, ks, self.options.seed, rounds=_KMEANS_ROUNDS)
         window = max(self.options.w)
         return [
             Labeling(k, nearest(shapes, centres), centres, origins, window, task.usable)
@@ -103,7 +107,10 @@ class Anchored(Recipe):
         forecasts = past.transform.back(start.take(slice(-1)).decode(changes))
         errors = mean_absolute(task.actuals(origins[:-1], task.cycle) - forecasts)
         grid = grid_rows([each.k for each in labelings], ws.tolist(), errors)
-        choice = task.choice or {"log": past.transform.function != "none", "pairs": _voters(grid)}
+        pairs = task.choice["pairs"] if task.choice else _voters(grid)
+        centres = {each.k: each.centres.tolist() for each in labelings if any(k == each.k for k, _ in pairs)}
+        choice = {"log": past.transform.function != "none", "pairs": pairs, "phase": task.end % task.cycle}
+        choice["centres"] = [centres[k] for k in dict.fromkeys(k for k, _ in pairs)]
         return Searched(evidence, labelings, grid, choice, start, alike)
 
     def combine(self, task: Task, searched: Searched) -> Fit:
@@ -139,7 +146,7 @@ class Anchored(Recipe):
         evidence, used = searched.evidence, np.isin(PARTS, self.parts)
         task, held_out = evidence.past.task, evidence.origins[:-1]
         prior = _PRIOR * used / (_PRIOR * used).sum()
-        doubt = 1 / (1 + (len(evidence.examples) / 6) ** 2)
+        doubt = 1 / (1 + (len(evidence.examples) / 7) ** 2)
         prior = (1 - doubt) * prior + doubt * (np.array(PARTS) == "naive")
         errors = searched.start.decode(parts[used])[:, :-1] - evidence.past.cycles[held_out]
         weights = np.zeros((len(evidence.origins), len(PARTS)))
@@ -185,7 +192,8 @@ class _Forecaster:
         task, windows = past.task, past.windows(origins)
         low = np.minimum.accumulate(past.cycles.min(axis=1))[origins - 1, None]
         high = np.maximum.accumulate(past.cycles.max(axis=1))[origins - 1, None]
-        validated, cycles = task.validated_steps // task.cycle, []
+        validated = task.validated_steps // task.cycle
+        cycles: list[np.ndarray] = []
         for ahead in range(task.ahead):
             rows = slice(None) if ahead < validated else slice(-1, None)
             if ahead:
@@ -259,7 +267,7 @@ class ExampleLending(Lending):
         return scale(task.cycles, "cycle-zscore")
 
     def lend(self, block: Task, depths: np.ndarray, back: int, blocks: int) -> Loan | None:
-        positions = np.flatnonzero(depths.any(axis=(0, 1))[1:] & block.usable[:-1]) + 1
+        positions = np.flatnonzero(depths[:, :, 1:].any(axis=(0, 1)) & block.usable[:-1]) + 1
         if not len(positions):
             return None
         return deepest(Past.of(block, True), positions, depths, max(SHORTLIST // blocks, 1), back)

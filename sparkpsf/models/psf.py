@@ -184,7 +184,9 @@ class Psf(Recipe):
             return ()
         weights = self.weigh(series.vectors, final.origin, matches, w)
         order = [index for index in np.lexsort((-matches, -weights))[:LISTED_MATCHES] if weights[index] > 0]
-        curves = self.restore(task, series.undo(series.vectors[matches[order]], final.origin), np.zeros(len(order), int))
+        curves = self.restore(
+            task, series.undo(series.vectors[matches[order]], final.origin), np.zeros(len(order), int)
+        )
         shares = weights[order] / (weights.sum() + final.lent[w, -1])
         return tuple(map(Match, ((final.origin - matches[order]) * task.cycle).tolist(), shares.tolist(), curves))
 

@@ -39,7 +39,7 @@ class Tuned(Model):
         for name in (name for name in self.candidates if given[name] is None):
             for value in self.candidates[name][1:]:
                 tried = self._errors(task, {**choice, name: value})
-                if mean_absolute(tried) < _CLEARLY_BETTER * mean_absolute(errors):
+                if mean_absolute(tried[:, : task.cycle]) < _CLEARLY_BETTER * mean_absolute(errors[:, : task.cycle]):
                     choice[name], errors = value, tried
         return Fit(self.name, self.predict(task, task.horizon, **choice), errors, choice=choice)
 
@@ -72,7 +72,9 @@ class AvgSv(Tuned):
             seen, wanted = (seasons[:known] == season) & ~task.filled, (seasons == season) & (steps >= start)
             if seen.any():
                 size = np.abs(task.values[seen]).sum()
-                result[wanted] += self.season_curve(places[:known][seen], deviations[seen], size, **choice)(places[wanted])
+                result[wanted] += self.season_curve(places[:known][seen], deviations[seen], size, **choice)(
+                    places[wanted]
+                )
         return result[known + start :]
 
 

@@ -34,7 +34,9 @@ def summary_lines(manifest: dict[str, Any]) -> list[tuple[str, str]]:
         reused = f"; {counts['reused']:,} reused their settings" if settings["reuse"] else ""
         lines.append(("Model", f"{settings['model']} on the {settings['engine']} engine: {statuses}{reused}"))
     reasons = [x for x in manifest["reasons"] if manifest["kind"] != "inspect" or x["status"] == "skipped"]
-    lines += [("", f"{x['count']:,} {x['status']}, like {x['series']!r}: {x['reason']}") for x in reasons[:_MOST_REASONS]]
+    lines += [
+        ("", f"{x['count']:,} {x['status']}, like {x['series']!r}: {x['reason']}") for x in reasons[:_MOST_REASONS]
+    ]
     if counts["earlier_fallbacks"]:
         lines.append(("", f"{counts['earlier_fallbacks']:,} earlier windows fell back to seasonal naive"))
     if counts["stale"]:
@@ -49,7 +51,10 @@ def _scores(overall: dict[str, Any]) -> list[tuple[str, str]]:
     parts = [form.format(overall[name]) for name, form in forms.items() if overall[name] is not None]
     covered = [(name.removeprefix("coverage_"), x) for name, x in overall.items() if name.startswith("coverage_")]
     bands = ", ".join(f"the {level}% interval held {share:.0f}%" for level, share in covered if share is not None)
-    return [("Score", f"{', '.join(parts) or 'none'}, over {overall['count']:,} values"), *([("", bands)] if bands else [])]
+    return [
+        ("Score", f"{', '.join(parts) or 'none'}, over {overall['count']:,} values"),
+        *([("", bands)] if bands else []),
+    ]
 
 
 def _previous(previous: dict[str, Any], counts: dict[str, int]) -> list[tuple[str, str]]:
@@ -58,4 +63,9 @@ def _previous(previous: dict[str, Any], counts: dict[str, int]) -> list[tuple[st
     ratio = "" if previous["ratio"] is None else f", {previous['ratio']:.2f} times seasonal naive's error"
     more = ", ..." if counts["worse"] > len(previous["worse"]) else ""
     named = f": {', '.join(map(repr, previous['worse']))}{more}" if counts["worse"] else ""
-    return [("Last run", f"{previous['run_id']}: {counts['scored']:,} series scored{ratio}; {counts['worse']:,} got worse{named}")]
+    return [
+        (
+            "Last run",
+            f"{previous['run_id']}: {counts['scored']:,} series scored{ratio}; {counts['worse']:,} got worse{named}",
+        )
+    ]

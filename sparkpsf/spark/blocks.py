@@ -32,7 +32,9 @@ def _among(keys: Iterable[str]) -> Column:
     return F.coalesce(F.col("key").isin(list(keys)), F.lit(False))
 
 
-def probe_long(pieces: DataFrame, survey: Survey, plan: Plan, may_split: bool, partitions: int) -> dict[str, LongSeries]:
+def probe_long(
+    pieces: DataFrame, survey: Survey, plan: Plan, may_split: bool, partitions: int
+) -> dict[str, LongSeries]:
     """Learn each long series' step and origins from its latest values."""
 
     def latest(row: Row) -> Iterator[Row]:
@@ -46,7 +48,12 @@ def probe_long(pieces: DataFrame, survey: Survey, plan: Plan, may_split: bool, p
         series = as_series(row)
         kept = np.argsort(series.times, kind="stable")[-PROBED_ROWS:]
         try:
-            return LongSeries.of(series._replace(times=series.times[kept], values=series.values[kept]), *sizes[series.key], plan, may_split)
+            return LongSeries.of(
+                series._replace(times=series.times[kept], values=series.values[kept]),
+                *sizes[series.key],
+                plan,
+                may_split,
+            )
         except (NoValues, InputError):
             return None  # the series' own case reports this
 
@@ -76,11 +83,15 @@ def cut_blocks(pieces: DataFrame, long: dict[str, LongSeries], plan: Plan, parti
         return long[row["key"]].cut_block(row["window"], row["number"], *unpack(row["pieces"]), plan)
 
     place = ("key", "window", "number")
-    parts = Stage(pieces.where(_among(key for key, each in long.items() if each.ends))).flat_map(split).to_frame(_PARTS, 8)
+    parts = (
+        Stage(pieces.where(_among(key for key, each in long.items() if each.ends))).flat_map(split).to_frame(_PARTS, 8)
+    )
     return to_cycles(Stage(parts.repartition(partitions, *place).groupBy(*place).agg(gathered())).flat_map(cut))
 
 
-def block_matches(blocks: DataFrame, labelled: DataFrame, recipe: Recipe, centres: Centres, partitions: int) -> DataFrame:
+def block_matches(
+    blocks: DataFrame, labelled: DataFrame, recipe: Recipe, centres: Centres, partitions: int
+) -> DataFrame:
     """Each block, with its history lists joined to its tail's origins."""
 
     def label(block: Block) -> Row:
@@ -114,5 +125,7 @@ def lend_from_blocks(matched: DataFrame, counts: dict[str, int], recipe: Recipe)
                 yield {"pool": pool, "loan": pickle.dumps(merged)}
 
     partial = Stage(matched.where(F.col("joined").isNotNull())).map(lend).pipe(merge).to_frame(LOANS, 1)
-    together = Stage(partial.repartition("pool").sortWithinPartitions("pool")).map(lambda x: x | {"loan": pickle.loads(x["loan"])})
+    together = Stage(partial.repartition("pool").sortWithinPartitions("pool")).map(
+        lambda x: x | {"loan": pickle.loads(x["loan"])}
+    )
     return Lent(together.pipe(merge).to_frame(LOANS, 1), None, max(len(counts), 1))

@@ -23,7 +23,9 @@ def share_centres(blocks: DataFrame, recipe: Recipe) -> Centres:
     each_block = Stage(blocks).map(from_row)
     centres = _starts(each_block, recipe)
     for _ in range(LLOYD_ROUNDS):
-        centres = {pool: move_centres(centres[pool], totals) for pool, totals in _totals(each_block, recipe, centres).items()}
+        centres = {
+            pool: move_centres(centres[pool], totals) for pool, totals in _totals(each_block, recipe, centres).items()
+        }
     return centres
 
 
@@ -31,18 +33,30 @@ def _starts(blocks: Stage, recipe: Recipe) -> Centres:
     ks, seed = recipe.ks, recipe.options.seed
 
     def summary(block: Block) -> Row:
-        return {"pool": block.pool, "summary": pickle.dumps((block.rank, summarise(block.shapes(recipe), max(ks), seed)))}
+        return {
+            "pool": block.pool,
+            "summary": pickle.dumps((block.rank, summarise(block.shapes(recipe), max(ks), seed))),
+        }
 
     def merged(row: Row) -> tuple[str, list[np.ndarray]]:
         ranked = sorted(map(pickle.loads, row["summaries"]), key=lambda each: each[0])
         return row["pool"], merge_summaries([sums for _, sums in ranked], ks, seed)
 
-    summaries = blocks.map(summary).to_frame(_SUMMARIES).groupBy("pool").agg(F.collect_list("summary").alias("summaries"))
+    summaries = (
+        blocks.map(summary).to_frame(_SUMMARIES).groupBy("pool").agg(F.collect_list("summary").alias("summaries"))
+    )
     return dict(Stage(summaries).map(merged).collect())
 
 
 def _totals(blocks: Stage, recipe: Recipe, centres: Centres) -> dict[str, np.ndarray]:
     parts = blocks.map(lambda x: {"pool": x.pool, "sums": lloyd_sums(x.shapes(recipe), centres[x.pool]).ravel()})
-    cells = parts.to_frame(_SUMS).select("pool", F.posexplode("sums")).groupBy("pool", "pos").agg(F.sum("col").alias("total"))
-    totals = cells.groupBy("pool").agg(F.sort_array(F.collect_list(F.struct("pos", "total"))).getField("total").alias("totals"))
+    cells = (
+        parts.to_frame(_SUMS)
+        .select("pool", F.posexplode("sums"))
+        .groupBy("pool", "pos")
+        .agg(F.sum("col").alias("total"))
+    )
+    totals = cells.groupBy("pool").agg(
+        F.sort_array(F.collect_list(F.struct("pos", "total"))).getField("total").alias("totals")
+    )
     return {row.pool: np.array(row.totals, dtype=np.float64) for row in totals.collect()}

@@ -20,7 +20,9 @@ from sparkpsf.engine.readings import own_step
 from sparkpsf.spark.pieces import gathered, unpack
 from sparkpsf.spark.stage import Row, Stage
 
-CYCLES = pa.schema({"name": pa.string(), "pool": pa.string(), "cycles": pa.list_(pa.list_(pa.float64())), "rest": pa.binary()})
+CYCLES = pa.schema(
+    {"name": pa.string(), "pool": pa.string(), "cycles": pa.list_(pa.list_(pa.float64())), "rest": pa.binary()}
+)
 Holder = TypeVar("Holder", Case, Block)
 
 

@@ -10,7 +10,7 @@ from sparkpsf.spark.stage import Stage
 
 
 def combine(searched: Stage, recipe: Recipe, plan: Plan) -> DataFrame:
-    return _outcomes(searched.map(lambda found: combine_case(*found, recipe)), plan)
+    return _outcomes(searched.map(lambda found: combine_case(found[0], found[1], recipe)), plan)
 
 
 def forecast_whole(cases: Stage, plan: Plan) -> DataFrame:
@@ -19,4 +19,4 @@ def forecast_whole(cases: Stage, plan: Plan) -> DataFrame:
 
 
 def _outcomes(fitted: Stage, plan: Plan) -> DataFrame:
-    return fitted.map(lambda found: outcome(*found, plan)).to_frame(outcome_schema(plan.levels))
+    return fitted.map(lambda found: outcome(found[0], found[1], plan)).to_frame(outcome_schema(plan.levels))

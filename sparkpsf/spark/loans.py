@@ -13,7 +13,7 @@ LOANS = pa.schema({"pool": pa.string(), "loan": pa.binary()})
 
 @dataclass(frozen=True)
 class Lent:
-    """loans: one row per pool, with its library or a long series' merged loan. matches: the cases' in those libraries."""
+    """loans: per pool, its library or a long series' merged loan. matches: the cases' matches in the libraries."""
 
     loans: DataFrame
     matches: DataFrame | None

@@ -27,7 +27,9 @@ def join_lists(origins: DataFrame, history: DataFrame, on: str, partitions: int)
 
 def join_matches(labelled: DataFrame, partitions: int) -> DataFrame:
     """Each case's matches in its own history."""
-    return join_lists(lists(labelled, "origins", "name").hint("shuffle_hash"), lists(labelled, "history", "name"), "name", partitions)
+    return join_lists(
+        lists(labelled, "origins", "name").hint("shuffle_hash"), lists(labelled, "history", "name"), "name", partitions
+    )
 
 
 def attach(cycles: DataFrame, matches: DataFrame, partitions: int) -> DataFrame:

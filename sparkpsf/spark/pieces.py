@@ -25,7 +25,11 @@ def piece(key: str, group: str, order: int, times: np.ndarray, values: np.ndarra
     """Evenly spaced times are stored as their first two."""
     even = len(times) > 2 and (np.diff(times) == times[1] - times[0]).all()
     row = {"key": key, "group": group, "order": order, "count": len(times), "first": int(times.min())}
-    return row | {"shows_step": shows_step(times), "times": times[: 2 if even else None].tobytes(), "values": values.tobytes()}
+    return row | {
+        "shows_step": shows_step(times),
+        "times": times[: 2 if even else None].tobytes(),
+        "values": values.tobytes(),
+    }
 
 
 def unpack(pieces: Iterable[Row]) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +37,9 @@ def unpack(pieces: Iterable[Row]) -> tuple[np.ndarray, np.ndarray]:
     times, values = [], []
     for each in sorted(pieces, key=lambda each: each["order"]):
         stored, numbers = np.frombuffer(each["times"], np.int64), np.frombuffer(each["values"], np.float64)
-        times.append(stored if len(stored) == len(numbers) else stored[0] + (stored[1] - stored[0]) * np.arange(len(numbers)))
+        times.append(
+            stored if len(stored) == len(numbers) else stored[0] + (stored[1] - stored[0]) * np.arange(len(numbers))
+        )
         values.append(numbers)
     return np.concatenate(times), np.concatenate(values)
 
@@ -95,7 +101,9 @@ def survey(pieces: DataFrame) -> Survey:
         F.sum(F.when(named, F.col("count"))).alias("rows"),
         F.sum(F.when(~named, F.col("count"))).alias("skipped"),
         F.min("shows_step").alias("shows_step"),
-        F.collect_list(F.when(named & (F.col("count") > long.LONG_SERIES), F.struct("key", "count", "first"))).alias("long"),
+        F.collect_list(F.when(named & (F.col("count") > long.LONG_SERIES), F.struct("key", "count", "first"))).alias(
+            "long"
+        ),
         F.min(F.when(F.col("regrouped"), F.col("key"))).alias("regrouped"),
         F.min("problem").alias("problem"),
     ).collect()[0]

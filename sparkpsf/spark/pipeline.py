@@ -58,7 +58,9 @@ class Pipeline:
         if any(each.ends for each in self.long.values()):
             older = keep(cut_blocks(self.pieces, self.long, plan, partitions))
         with self.progress.stage("cluster", "Clustering across partitions"):
-            centres = share_centres(reduce(lambda a, b: a.unionByName(b), [x for x in (lenders, older) if x is not None]), recipe)
+            centres = share_centres(
+                reduce(lambda a, b: a.unionByName(b), [x for x in (lenders, older) if x is not None]), recipe
+            )
         labels = keep(label_cycles(cycles, recipe, centres))
         loans = [] if lenders is None else [lend_from_pools(lenders, labels, recipe, centres, partitions, self.caches)]
         if older is not None:
@@ -85,5 +87,7 @@ def _partitions(survey: Survey, plan: Plan, cores: int) -> int:
     """Tasks of a bounded size, in whole waves, and no more of them than there is work."""
     windows = plan.settings.windows if plan.backtest else 1
     cases = survey.series * windows
-    wanted = max(survey.rows * windows // _VALUES_PER_TASK, cases // _CASES_PER_TASK, 2 * cores if cases > 32 * cores else 1)
+    wanted = max(
+        survey.rows * windows // _VALUES_PER_TASK, cases // _CASES_PER_TASK, 2 * cores if cases > 32 * cores else 1
+    )
     return min(-(-wanted // cores) * cores, cases + survey.rows * windows // _VALUES_PER_TASK)

@@ -26,7 +26,9 @@ def cut_lenders(series: DataFrame, cases: DataFrame, plan: Plan, partitions: int
     ranked = series.select("group", "key", "first").withColumn("rank", F.row_number().over(seniority))
     lenders = series.join(ranked.where(F.col("rank") <= MOST_LENDERS).select("key"), "key", "left_semi")
     pools = cases.where(F.col("pool").startswith("[")).select("pool").distinct()
-    by_group = pools.groupBy(F.get_json_object("pool", "$[0]").alias("group")).agg(F.collect_list("pool").alias("pools"))
+    by_group = pools.groupBy(F.get_json_object("pool", "$[0]").alias("group")).agg(
+        F.collect_list("pool").alias("pools")
+    )
     rows = Stage(lenders.join(by_group, "group", "inner").repartition(partitions, "key"))
     return to_cycles(rows.flat_map(lambda row: lender_blocks(as_series(row), row["pools"], plan)))
 

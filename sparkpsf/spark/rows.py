@@ -37,13 +37,21 @@ def scanned(spark: SparkSession, source: Files | Remote | DataFrame, options: Re
     if isinstance(source, Files):
         scan = parquet_scan(spark, source) if source.format == "parquet" else local_text_scan(spark, source, options)
     else:
-        scan = remote_scan(spark, source, options) if isinstance(source, Remote) else frame_scan(source, "The DataFrame", "Spark")
+        scan = (
+            remote_scan(spark, source, options)
+            if isinstance(source, Remote)
+            else frame_scan(source, "The DataFrame", "Spark")
+        )
     paths = source.paths if isinstance(source, Files) else ()
     reading = understand(scan.head if is_settled(scan.head, options) else _sample(scan, options), options)
     if not reading.timing.columns:
-        raise InputError(f"{scan.head.name} has no time column, and rows in Spark have no order. Add one, such as a step number.")
+        raise InputError(
+            f"{scan.head.name} has no time column, and rows in Spark have no order. Add one, such as a step number."
+        )
     rows = scan.chunks(reading.needs).map(lambda chunk: _read(reading, chunk))
-    return Input(reading.layout, lambda until, token: pack(rows, until, token), lambda x: locate_line(x, paths, options))
+    return Input(
+        reading.layout, lambda until, token: pack(rows, until, token), lambda x: locate_line(x, paths, options)
+    )
 
 
 def _read(reading: Reading, chunk: Raw | Exception) -> Rows | Exception:

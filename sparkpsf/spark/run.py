@@ -17,7 +17,9 @@ from sparkpsf.spark.stage import Caches, Stage
 from sparkpsf.spark.tables import SparkTables, read_parquet, spark_tables, tally
 
 
-def run_spark(source: Input, layout: Layout, plan: Plan, previous: str | None, progress: Progress) -> tuple[SparkTables, Totals]:
+def run_spark(
+    source: Input, layout: Layout, plan: Plan, previous: str | None, progress: Progress
+) -> tuple[SparkTables, Totals]:
     """`previous` is the folder of the last run's `details`. Only the outcomes stay cached, for the tables to read."""
     caches = Caches()
     try:

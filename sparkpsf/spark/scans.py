@@ -1,25 +1,17 @@
 """Typed inputs that Spark's tasks read: DataFrames and large Parquet files."""
 
-import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
-from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 from pyspark.sql.types import AtomicType
 
 from sparkpsf.errors import InputError
-from sparkpsf.io.delimited import Dialect
-from sparkpsf.io.encoding import decode, detect_encoding, read_text
-from sparkpsf.io.options import ReadOptions
-from sparkpsf.io.raw import BadCell, Raw
-from sparkpsf.io.sources import HEAD_BYTES, Files, Remote, align, open_parquet, parquet_table, sniff_file, with_extras
+from sparkpsf.io.raw import Raw
+from sparkpsf.io.sources import Files, align, open_parquet, parquet_table, with_extras
 from sparkpsf.spark.session import parallelism
 from sparkpsf.spark.stage import Stage
 
@@ -70,7 +62,9 @@ def frame_scan(frame: DataFrame, name: str, form: str) -> Scan:
     head = tables(numbered.limit(HEAD_ROWS), list(positions)).collect()
     if not head:
         raise InputError(f"{name} has no rows of data.")
-    return Scan(raw(pa.concat_tables(head), list(positions)), lambda names: tables(numbered, names).map(lambda x: raw(x, names)))
+    return Scan(
+        raw(pa.concat_tables(head), list(positions)), lambda names: tables(numbered, names).map(lambda x: raw(x, names))
+    )
 
 
 def _shown(table: pa.Table, row: int) -> str:
@@ -81,8 +75,11 @@ def parquet_scan(spark: SparkSession, files: Files) -> Scan:
     """Tasks read local files with Arrow. That is several times faster than passing every row through the JVM."""
     sizes = {path: _row_groups(path) for path in files.paths}
     first = max(files.paths, key=lambda path: sum(sizes[path]) > 0)
-    units = [(path, group, start) for path, rows in sizes.items() for group, start in enumerate([0, *accumulate(rows)][:-1])]
-    units = [(str(Path(path).absolute()), path, group, start) for path, group, start in units]
+    units = [
+        (str(Path(path).absolute()), path, group, start)
+        for path, rows in sizes.items()
+        for group, start in enumerate([0, *accumulate(rows)][:-1])
+    ]
     total, names = sum(map(sum, sizes.values())), [*open_parquet(first).schema_arrow.names, *files.extras(first)]
     tasks = min(len(units), max(parallelism(spark), total // (8 * _CHUNK_ROWS)))
 

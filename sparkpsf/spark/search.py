@@ -31,7 +31,12 @@ def score_grid(labelled: DataFrame, matches: DataFrame, recipe: Recipe, partitio
                 continue
             case = from_row(row)
             joined = partial(as_joined, ks=[each.k for each in case.labelings], window=window)
-            yield search_case(case, recipe, joined(row["joined"]), partial(_loan, loan if pool == case.pool else None, case, joined, row))
+            yield search_case(
+                case,
+                recipe,
+                joined(row["joined"]),
+                partial(_loan, loan if pool == case.pool else None, case, joined, row),
+            )
 
     return Stage(cases).pipe(search)
 

@@ -31,7 +31,9 @@ def get_session(master: str | None = None) -> SparkSession:
         return session
     if master and master.startswith("sc://"):
         return SparkSession.builder.remote(master).getOrCreate()
-    if master and not re.fullmatch(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|yarn|(spark|k8s)://.+|local-cluster\[.+\]", master):
+    if master and not re.fullmatch(
+        r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|yarn|(spark|k8s)://.+|local-cluster\[.+\]", master
+    ):
         raise InputError(f"--master: {master!r} is not a Spark master. Use local[4], yarn or spark://HOST:7077.")
     check_java()
     if master and not re.match(r"local(\[|$)", master):
@@ -54,7 +56,10 @@ def check_java() -> None:
 
 def local_settings(cores: int) -> dict[str, str]:
     return {
-        "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY") or f"{max(1, min(_memory() // 2 // _GIB, 2 + cores))}g",
+        "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY")
+        or f"{max(1, min(_memory() // 2 // _GIB, 2 + cores))}g",
+        # The JVM only moves arrays here. On a few cores its optimising compiler takes more from Python than it gives.
+        "spark.driver.extraJavaOptions": "-XX:+UseSerialGC -XX:TieredStopAtLevel=1" if cores <= 4 else "",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.ui.enabled": "false",

@@ -36,7 +36,10 @@ def _mapped(frame: DataFrame, schema: pa.Schema, make: Callable[[pa.Table], pa.T
 
 
 def spark_tables(outcomes: DataFrame, plan: Plan, layout: Layout, totals: Totals) -> dict[str, DataFrame]:
-    schema, cases = outcome_schema(plan.levels), totals.counts["series"] * (plan.settings.windows if plan.backtest else 1)
+    schema, cases = (
+        outcome_schema(plan.levels),
+        totals.counts["series"] * (plan.settings.windows if plan.backtest else 1),
+    )
     few = outcomes.coalesce(1 + cases // _CASES_PER_FILE)
     specs = table_specs(plan, layout, totals.usual_end)
     tables = {name: _mapped(few, pa.schema(map(schema.field, x.needs)), x.make) for name, x in specs.items()}
@@ -73,8 +76,13 @@ class SparkTables(Tables):
         names = self.frames[name].columns
         plain = self.frames[name].toDF(*(f"c{index}" for index in range(len(names))))
         if labels is not None:
-            plain = plain.where(F.concat_ws(" / ", *(F.col(f"c{x}").cast("string") for x in range(self.ids))).isin(labels))
-        order = [F.col(f"c{index}").asc_nulls_last() if up else F.col(f"c{index}").desc() for index, up in sort_keys(name, names, self.ids)]
+            plain = plain.where(
+                F.concat_ws(" / ", *(F.col(f"c{x}").cast("string") for x in range(self.ids))).isin(labels)
+            )
+        order = [
+            F.col(f"c{index}").asc_nulls_last() if up else F.col(f"c{index}").desc()
+            for index, up in sort_keys(name, names, self.ids)
+        ]
         found = False
         for batch in Stage.of_batches(plain.orderBy(*order) if order else plain).stream():
             found = True

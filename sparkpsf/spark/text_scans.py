@@ -68,7 +68,11 @@ def text_scan(lines: DataFrame, parts: list[TextPart], head: Raw) -> Scan:
                 yield error
 
     def chunks(wanted: list[str]) -> Stage:
-        return Stage.of_batches(lines).pipe(lambda batches: regrouped(batches, _CHUNK_LINES)).flat_map(lambda x: parse(x, wanted))
+        return (
+            Stage.of_batches(lines)
+            .pipe(lambda batches: regrouped(batches, _CHUNK_LINES))
+            .flat_map(lambda x: parse(x, wanted))
+        )
 
     return Scan(head, chunks)
 
@@ -78,7 +82,9 @@ def _parse_lines(data: bytes, part: TextPart) -> Raw:
     try:
         body = decode(data, dialect.encoding, part.name)
     except InputError:
-        raise InputError(f"{part.name} starts as {dialect.encoding} text and does not go on so. Pass --encoding.") from None
+        raise InputError(
+            f"{part.name} starts as {dialect.encoding} text and does not go on so. Pass --encoding."
+        ) from None
     if any(line and line in body for line in dialect.preamble):
         preamble = set(dialect.preamble)
         body = "\n".join(line for line in body.split("\n") if line not in preamble)
@@ -99,9 +105,12 @@ def _head(dialect: Dialect, text: str, name: str, extras: dict[str, str | None])
 
 
 def local_text_scan(spark: SparkSession, files: Files, options: ReadOptions) -> Scan:
-    parts, heads = [], []
+    parts = []
+    heads: list[Raw] = []
     for path in files.paths:
-        dialect, head = _head(*sniff_file(path, options, HEAD_BYTES if not heads else HEAD_BYTES // 16), path, files.extras(path))
+        dialect, head = _head(
+            *sniff_file(path, options, HEAD_BYTES if not heads else HEAD_BYTES // 16), path, files.extras(path)
+        )
         parts.append(TextPart(path, dialect, files.extras(path)))
         heads += [head] if len(head.table) and not heads else []
     uris = [Path(path).absolute().as_uri() for path in files.paths]
@@ -114,7 +123,9 @@ def _numbered(lines: DataFrame, uris: list[str]) -> DataFrame:
     line = F.col("value").cast("binary").alias("line")
     if len(uris) == 1:
         return lines.select(F.lit(0).alias("part"), line)
-    known = lines.sparkSession.createDataFrame([(_bare(uri), index) for index, uri in enumerate(uris)], "path string, part int")
+    known = lines.sparkSession.createDataFrame(
+        [(_bare(uri), index) for index, uri in enumerate(uris)], "path string, part int"
+    )
     path = F.url_decode(F.replace(F.regexp_replace("_metadata.file_path", "^[^/]*:/+", ""), F.lit("+"), F.lit("%2B")))
     return lines.select(path.alias("path"), line).join(F.broadcast(known), "path", "inner").select("part", "line")
 
@@ -135,14 +146,19 @@ def remote_scan(spark: SparkSession, source: Remote, options: ReadOptions) -> Sc
         raise InputError(f"{name} {what}: {str(error).splitlines()[0]}") from None
     if not uris:
         raise InputError(f"{name} holds no files.")
-    data = b"\n".join(bytes(row[0]) for row in spark.read.text(literal(unquote(uris[0]))).select(F.col("value").cast("binary")).head(HEAD_ROWS))
+    data = b"\n".join(
+        bytes(row[0])
+        for row in spark.read.text(literal(unquote(uris[0]))).select(F.col("value").cast("binary")).head(HEAD_ROWS)
+    )
     if data.startswith(b"PAR1"):
         return frame_scan(spark.read.parquet(name), name, "Parquet")
-    encoding = options.encoding or detect_encoding(data)
+    encoding = options.encoding or detect_encoding(data, name)
     text = "" if data.startswith(b"PK\x03\x04") else decode(data, encoding, name)
     dialect = Dialect.sniff(text, encoding, name) if text else None
     if dialect is None or not dialect.splits_into_lines(text):
-        raise InputError(f"{name} has no row on each line in an 8-bit encoding, so Spark cannot split it. Copy it to this machine.")
+        raise InputError(
+            f"{name} has no row on each line in an 8-bit encoding, so Spark cannot split it. Copy it to this machine."
+        )
     files = Files(name, tuple(map(_bare, uris)), "text", os.path.commonpath([os.path.dirname(_bare(x)) for x in uris]))
     dialect, head = _head(dialect, text, name, files.extras(files.paths[0]))
     return text_scan(_numbered(lines, uris), [TextPart(uri, dialect, files.extras(_bare(uri))) for uri in uris], head)

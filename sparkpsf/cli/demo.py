@@ -1,0 +1,34 @@
+"""`demo`."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from sparkpsf import datasets
+from sparkpsf.cli.display import print_table, start_progress, tell
+from sparkpsf.cli.stored import report_command
+from sparkpsf.io.csv_file import replace_file
+from sparkpsf.report.summary import summary_lines
+from sparkpsf.run import execute
+from sparkpsf.settings import Settings
+
+_WINDOWS = 14
+_LAST_DAY = "2014-11-30"
+
+
+def demo_command(output: str, engine: str | None) -> None:
+    """Half-hourly demand in Victoria, Australia, and the temperature in Melbourne."""
+    source, store = str(Path(output, "victoria.csv")), str(Path(output, "runs"))
+    shared = {"engine": engine or "join", "holidays": "AU-VIC", "output": store}
+    tomorrow = Settings.gather(shared | {"run_id": "forecast"})
+    past = Settings.gather(shared | {"run_id": "backtest", "windows": _WINDOWS})
+    table = pd.DataFrame({"demand": datasets.load("elecdemand"), "temperature": datasets.load("electemperature")})
+    replace_file(source, table[:_LAST_DAY].to_csv)
+
+    tables, manifest = execute("forecast", source, tomorrow, start_progress())
+    print_table(iter([tables.whole("forecasts", ["demand"])[::4]]))
+    tell(summary_lines(manifest))
+    _, manifest = execute("backtest", source, past, start_progress())
+    scores = summary_lines(manifest)[-2:]
+    tell([("Backtest", f"each of the last {_WINDOWS} days, forecast from the days before it"), *scores])
+    report_command(store, str(Path(output, "report.html")), (), "backtest")

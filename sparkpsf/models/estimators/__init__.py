@@ -1,0 +1,128 @@
+"""Estimators in the style of scikit-learn, for one series. Their arguments mean what the options of that name do."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from sparkpsf.errors import InputError
+from sparkpsf.models.estimators.base import Estimator
+from sparkpsf.models.seasonal import AvgSv
+
+Numbers = int | str | Iterable[int] | None
+
+# `dataclass` writes the constructor that scikit-learn wants: one that only stores its arguments.
+
+
+@dataclass(repr=False, eq=False)
+class _Cyclic(Estimator):
+    cycle: int | None = None
+    validation: int = field(default=28, kw_only=True)
+
+
+class SeasonalNaive(_Cyclic):
+    """The last cycle, repeated."""
+
+    model_name = "seasonal-naive"
+
+
+@dataclass(repr=False, eq=False)
+class _Matching(_Cyclic):
+    k: Numbers = None
+    w: Numbers = None
+    seed: int = field(default=0, kw_only=True)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class PSF(_Matching):
+    """The mean of the cycles that followed the last w labels, after Bokde and others."""
+
+    model_name = "psf"
+    select: str = "grid"
+    scaling: str | None = None
+
+
+class DPSF(PSF):
+    """PSF on first differences, after Shende and others."""
+
+    model_name = "dpsf"
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class WeightedPSF(PSF):
+    """Hierarchical clusters and matches weighted by distance, after Annamareddi and Gopinathan."""
+
+    model_name = "weighted"
+    linkage: str = "complete"
+
+
+class MPSF(PSF):
+    """The most recent match only, after Majidpour and others."""
+
+    model_name = "mpsf"
+
+
+class RecencyPSF(PSF):
+    """PSF in which later matches weigh more."""
+
+    model_name = "recency"
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class AnchoredPSF(_Matching):
+    """The default model. `holidays` is any collection of dates, such as `holidays.US(years=range(2020, 2030))`."""
+
+    model_name = "anchored"
+    holidays: Iterable[Any] | None = None
+
+    def _holidays(self) -> np.ndarray | None:
+        if self.holidays is None:
+            return None
+        if isinstance(self.holidays, str):
+            raise InputError("holidays: pass dates here, such as holidays.US(years=range(2020, 2030)).")
+        return np.unique(pd.to_datetime(list(self.holidays)).to_numpy("datetime64[D]")).astype(np.int64)
+
+
+class Auto(_Matching):
+    """The model that does best on the held-out cycles; `model_` names it."""
+
+    model_name = "auto"
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class AvgSV(_Cyclic):
+    """A polynomial trend plus each season's mean deviation from it."""
+
+    model_name = "avgsv"
+    seasons: str | int = "months"
+    degree: int | None = None
+
+    def fitted_values(self) -> np.ndarray | pd.Series:
+        """The fit to the history, in the paper's form: each season's partition lies over all of time."""
+        check_is_fitted(self)
+        model, _, task = self._fitted
+        start = -len(task.values)
+        if not isinstance(model, AvgSv) or task.choice is None:
+            return self._fitted_like(task.values, start)
+        values = model.curve(task, start, 0, over_time=True, **task.choice)
+        return self._fitted_like(values, start)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class TSSF(AvgSV):
+    """A polynomial trend plus a fuzzy transform per season, after Di Martino and Sessa."""
+
+    model_name = "tssf"
+    threshold: float | None = None
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class FTransform(_Cyclic):
+    """One fuzzy transform over the place in the cycle and, with `lags`, over earlier values."""
+
+    model_name = "ftransform"
+    threshold: float | None = None
+    lags: Numbers = None

@@ -1,0 +1,142 @@
+"""The HTML report: one file that needs no server, no network and no input."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from sparkpsf.errors import InputError
+from sparkpsf.io.store import Manifest
+from sparkpsf.io.tables import Tables
+from sparkpsf.report.fleet import errors_by, fleet_table, headline
+from sparkpsf.report.stories import stories
+from sparkpsf.report.story import Story
+from sparkpsf.report.summary import summary_lines
+
+_WORST, _SAMPLE = 150, 100
+_DETAIL_BYTES, _TABLE_BYTES = 4_500_000, 4_500_000
+_MOST_POINTS = 1500
+
+
+def render_report(tables: Tables, manifest: Manifest, named: Sequence[str] = ()) -> str:
+    fleet = fleet_table(tables, manifest)
+    for label in (label for label in named if label not in fleet.index):
+        raise InputError(f"--series: the run has no series {label!r}. Its ids look like {fleet.index[0]!r}.")
+    details = _details(tables, manifest, fleet, named)
+    rows = _rows(fleet, details, named)
+    data = {"rows": rows, "details": details, "dated": manifest["columns"]["kind"] != "step"}
+    if manifest["kind"] == "backtest":
+        by_step, by_origin = errors_by(tables, fleet)
+        data["errors"] = _errors(by_step, by_origin, manifest["columns"]["kind"] != "step")
+    templates = Environment(loader=PackageLoader("sparkpsf.report"), autoescape=True, undefined=StrictUndefined)
+    return templates.get_template("report.html").render(
+        run=manifest,
+        lines=summary_lines(manifest),
+        headline=headline(fleet),
+        listed=len(rows),
+        detailed=len(details),
+        # With "<" escaped, no text of a user's can end the script element.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+    )
+
+
+def _short(value: Any) -> float | None:
+    return None if value is None or not np.isfinite(value) else float(f"{value:.6g}")
+
+
+def _numbers(values: Any) -> list[float | None]:
+    return [_short(value) for value in np.ravel(values).tolist()]
+
+
+def _times(times: Any, dated: bool) -> list[int]:
+    """Milliseconds, which is what JavaScript counts in."""
+    return (np.asarray(times, dtype=np.int64) // (1000 if dated else 1)).tolist()
+
+
+def _rows(fleet: pd.DataFrame, details: list[dict[str, Any]], named: Sequence[str]) -> list[list[Any]]:
+    """As many as the budget holds, and always those with detail. The order of the cells is report.js's."""
+    positions, rows, size = {each["name"]: index for index, each in enumerate(details)}, [], 0
+    for x in fleet.itertuples():
+        if size < _TABLE_BYTES or x.Index in positions or x.Index in named:
+            flags = ["got worse"] * x.worse + ["stopped early"] * x.stale
+            numbers = map(_short, (x.k, x.w, x.error, x.ratio, x.previous, x.repairs, x.match_share))
+            rows.append(
+                [
+                    x.Index,
+                    x.status,
+                    "; ".join(filter(None, [*flags, x.reason])),
+                    x.model,
+                    *numbers,
+                    positions.get(x.Index),
+                ]
+            )
+            size += len(json.dumps(rows[-1])) + 5 * x.Index.count("<")
+    return rows
+
+
+def _details(tables: Tables, manifest: Manifest, fleet: pd.DataFrame, named: Sequence[str]) -> list[dict[str, Any]]:
+    """The named series, then the worst and an even sample of the rest in turn, until the budget is spent."""
+    labels = fleet.index[fleet["status"] != "skipped"].tolist()
+    sample = labels[_WORST :: max(1, -(-(len(labels) - _WORST) // _SAMPLE))]
+    mixed = [label for index in range(_WORST) for label in (*labels[index : index + 1], *sample[index : index + 1])]
+    details, size = [], 0
+    for label, story in stories(tables, manifest, list(dict.fromkeys([*named, *mixed]))).items():
+        if size < _DETAIL_BYTES or label in named:
+            details.append(_detail(story))
+            size += len(json.dumps(details[-1]))
+    return details
+
+
+def _detail(story: Story) -> dict[str, Any]:
+    windows, dated = story.windows, story.dated
+    shown = [rows for rows in windows if len(story.times) - rows.start <= _MOST_POINTS] or windows[-1:]
+    detail = {
+        "name": story.name,
+        "cycle": story.cycle,
+        "history": [_times(story.history_times[-_MOST_POINTS:], dated), _numbers(story.history[-_MOST_POINTS:])],
+        "windows": [_window(story, slice(rows.start, min(rows.stop, rows.start + _MOST_POINTS))) for rows in shown],
+        "omitted": len(story.times) - sum(min(rows.stop - rows.start, _MOST_POINTS) for rows in shown),
+        "matches": list(zip(story.match_names(), _numbers(story.match_weights), strict=True)),
+        "curves": [_numbers(curve[:_MOST_POINTS]) for curve in story.curves],
+    }
+    if story.actual is not None and story.cutoffs is not None:
+        errors = pd.Series(np.abs(story.actual - story.forecast))
+        by_origin = errors.groupby(story.cutoffs)
+        detail["errors"] = _errors(errors.groupby(by_origin.cumcount() + 1).mean(), by_origin.mean(), dated)
+    if (
+        story.labels is not None
+        and story.centres is not None
+        and story.grid is not None
+        and story.label_times is not None
+    ):
+        rows, columns, names = story.calendar()
+        detail["centres"] = [_numbers(centre[:_MOST_POINTS]) for centre in story.centres[:50]]
+        detail["calendar"] = [
+            names,
+            rows.tolist(),
+            columns.tolist(),
+            story.labels.tolist(),
+            _times(story.label_times, dated),
+        ]
+        detail["grid"] = [[int(k), int(w), _short(error)] for k, w, error in story.grid]
+    return detail
+
+
+def _window(story: Story, rows: slice) -> dict[str, Any]:
+    return {
+        "times": _times(story.times[rows], story.dated),
+        "forecast": _numbers(story.forecast[rows]),
+        "actual": None if story.actual is None else _numbers(story.actual[rows]),
+        "bands": {level: [_numbers(low[rows]), _numbers(high[rows])] for level, (low, high) in story.bands.items()},
+    }
+
+
+def _errors(by_step: pd.Series, by_origin: pd.Series, dated: bool) -> dict[str, Any]:
+    by_step, by_origin = by_step.iloc[:_MOST_POINTS], by_origin.iloc[-_MOST_POINTS:]
+    return {
+        "step": [_times(by_step.index, False), _numbers(by_step)],
+        "origin": [_times(by_origin.index, dated), _numbers(by_origin)],
+    }

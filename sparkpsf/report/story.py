@@ -1,0 +1,67 @@
+"""Everything that is drawn about one series."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Story:
+    """Times are wall-clock microseconds if `dated`, and otherwise steps.
+
+    bands: by level, the lower and upper bounds. curves: (heaviest matches, cycle), in the series' units.
+    grid: (pairs, 3) k, w and error. actual, cutoffs: for a backtest, beside `times`, which then holds every window.
+    """
+
+    name: str
+    dated: bool
+    cycle: int
+    history_times: np.ndarray
+    history: np.ndarray
+    times: np.ndarray
+    forecast: np.ndarray
+    bands: dict[str, tuple[np.ndarray, np.ndarray]]
+    match_times: np.ndarray
+    match_weights: np.ndarray
+    curves: np.ndarray
+    centres: np.ndarray | None
+    labels: np.ndarray | None
+    label_times: np.ndarray | None
+    grid: np.ndarray | None
+    chosen: tuple[int | None, int | None]
+    lenders: list[str] = field(default_factory=list)
+    actual: np.ndarray | None = None
+    cutoffs: np.ndarray | None = None
+
+    @property
+    def windows(self) -> list[slice]:
+        """The rows of each origin, the latest last."""
+        edges = [] if self.cutoffs is None else (np.flatnonzero(np.diff(self.cutoffs)) + 1).tolist()
+        return [slice(a, b) for a, b in zip([0, *edges], [*edges, len(self.times)], strict=True)]
+
+    def calendar(self) -> tuple[np.ndarray, np.ndarray, list[str]]:
+        """The row and column of each label, and the rows' names. Days go by weekday, other cycles in reading order."""
+        assert self.labels is not None
+        assert self.label_times is not None
+        day, order = 86_400_000_000, np.arange(len(self.labels))
+        if not self.dated or len(order) < 2 or np.median(np.diff(self.label_times)) != day:
+            width = min(len(order), 53)
+            return order // width, order % width, [self.show(time, False) for time in self.label_times[::width]]
+        days = (self.label_times[0] + day // 2) // day + order + 3  # 1970 began on a Thursday
+        return days % 7, days // 7 - days[0] // 7, ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+
+    def show(self, time: int, weekday: bool = True) -> str:
+        if not self.dated:
+            return f"step {time}"
+        moment = np.datetime64(int(time), "us").item()
+        brief = len(self.history_times) > 1 and self.history_times[-1] - self.history_times[-2] < 7 * 86_400_000_000
+        return moment.strftime(
+            "%a " * bool(weekday and brief) + "%Y-%m-%d" + " %H:%M" * bool(moment.hour or moment.minute)
+        )
+
+    def match_names(self) -> list[str]:
+        lenders = self.lenders or [self.name] * len(self.match_times)
+        return [
+            self.show(t) + (f" of {x}" if x != self.name else "")
+            for t, x in zip(self.match_times, lenders, strict=True)
+        ]

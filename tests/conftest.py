@@ -1,0 +1,71 @@
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from sparkpsf.cli import main
+from sparkpsf.progress import log
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spark" in item.fixturenames:
+            item.add_marker(pytest.mark.spark)
+
+
+@pytest.fixture(scope="session")
+def spark():
+    """The one session. Its zone is neither UTC nor the machine's, since no result may depend on either."""
+    from sparkpsf.spark.session import get_session
+
+    session = get_session("local[2]")
+    session.conf.set("spark.sql.session.timeZone", "Asia/Kathmandu")
+    return session
+
+
+@pytest.fixture
+def spark_conf(spark):
+    """Sets Spark settings for one test."""
+    before = {}
+
+    def change(name, value):
+        before.setdefault(name, spark.conf.get(name))
+        spark.conf.set(name, value)
+
+    yield change
+    for name, value in before.items():
+        spark.conf.set(name, value)
+
+
+@pytest.fixture(scope="session")
+def public():
+    folder = Path(os.environ.get("SPARKPSF_DATA", "/nonexistent"))
+    if not folder.is_dir():
+        pytest.skip("SPARKPSF_DATA does not name the folder with the public data")
+    return folder
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*args):
+        capsys.readouterr()
+        try:
+            with pytest.raises(SystemExit) as stopped:
+                main([str(each) for each in args])
+        finally:
+            log.handlers, log.propagate = [], True
+        return Ran(stopped.value.code, *capsys.readouterr())
+
+    return run

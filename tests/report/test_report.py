@@ -1,0 +1,133 @@
+import json
+import re
+import shutil
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import sparkpsf
+from sparkpsf.report import page as report_page
+from tests.samples import counted, fleet, load
+
+NASTY = "</script><img src=x onerror=alert(1)> $a_b^{ `\"' 東京"
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    rows = pd.concat([fleet(3, 40), load(40, 4, NASTY), load(2, 5, "short"), load(2, 6, "empty").assign(y=np.nan)])
+    rows = rows.rename(columns={"unique_id": "<b>id</b>"})
+    sparkpsf.backtest(rows, windows=3, output=folder, run_id="trial")
+    sparkpsf.forecast(rows, as_of="2024-02-08 23:00", output=folder)
+    sparkpsf.forecast(rows, output=folder, run_id="<i>night</i>")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if path is None:
+        pytest.skip("no Chromium is on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking", "--disable-quic"]
+        )
+
+
+@pytest.fixture
+def opened(browser, store, cli, tmp_path):
+    """Opens a report, and fails the test if the page logs an error, asks for anything or runs users' text."""
+    page, trouble = browser.new_page(), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
+
+    def show(*arguments):
+        assert cli("report", store, "--output", tmp_path / "r.html", *arguments).status == 0
+        page.goto((tmp_path / "r.html").as_uri())
+        return page
+
+    yield show
+    assert page.locator("img, b, header i").count() == 0
+    page.close()
+    assert trouble == []
+
+
+def names(page):
+    return page.locator("tbody td:first-child").all_text_contents()
+
+
+def test_the_fleet_sorts_filters_and_opens_a_series(opened):
+    page = opened()
+    assert names(page)[:2] == ["empty", "short"]
+    assert "0 of 4 got worse" in page.inner_text(".cards")
+    page.click("th >> text=Series")
+    assert names(page) == [NASTY, "empty", "s0", "s1", "s2", "short"]
+    page.click("th >> text=Series")
+    assert names(page)[0] == "short"
+    page.select_option("#status", "fallback")
+    assert names(page) == ["short"]
+    page.select_option("#status", "")
+    page.fill("#filter", "ONERROR")
+    page.click("tbody a")
+    page.wait_for_selector("#series svg")
+    assert page.inner_text("#series h1") == NASTY
+    charts = [each.get_attribute("aria-label") for each in page.locator("#series svg").all()]
+    assert charts == ["Forecast", "Matches", "Cluster shapes", "Calendar of labels", "Error over k and w"]
+    assert re.search(r"Sat 2024-0\d-\d\d \(\d+%\)", page.inner_text("#series"))
+    page.hover("#series svg >> nth=0")
+    assert "actual" in page.inner_text(".readout >> nth=0")
+    page.go_back()
+    page.wait_for_selector("#fleet")
+    assert names(page) == [NASTY]
+
+
+def test_a_backtest_shows_errors_by_step_and_origin_and_fits_a_phone(opened):
+    page = opened("--run-id", "trial")
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.locator("#fleet-errors h2").all_text_contents() == ["Error by step", "Error by origin"]
+    for name in ("s1", "short"):
+        page.click(f"tbody a >> text={name}")
+        page.wait_for_selector("text=Forecasts against actual values")
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
+        page.click("text=All series")
+
+
+def test_a_large_fleet_says_what_it_left_out(store, cli, monkeypatch):
+    for name, value in {"_WORST": 1, "_SAMPLE": 1, "_TABLE_BYTES": 1}.items():
+        monkeypatch.setattr(report_page, name, value)
+    cli("report", store, "--series", "s1", "--series", NASTY)
+    text = (store / "report.html").read_text()
+    data = json.loads(re.search(r'type="application/json">(.*?)</script>', text)[1])
+    assert {"s1", NASTY, "short"} <= {each["name"] for each in data["details"]}
+    assert f"{len(data['details'])} of 6 series have charts" in text
+    assert f"leaves out the best {6 - len(data['rows'])}" in text
+    assert "no series 'absent'" in cli("report", store, "--series", "absent").err
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("kind", ["forecast", "centres", "calendar", "grid"])
+def test_plots_draw_users_text_as_text(store, kind):
+    for result in (sparkpsf.open_run(store), sparkpsf.open_run(store, "trial")):
+        figure = result.plot(NASTY, kind)
+        figure.canvas.draw()
+        assert figure.axes[0].get_title("left").startswith(NASTY)
+    plt.close("all")
+
+
+def test_a_plot_shows_the_forecast_and_needs_no_name_for_one_series():
+    result = sparkpsf.forecast(counted([1, 5, 2, 6] * 5), cycle=2)
+    drawn = {line.get_label(): line.get_ydata() for line in result.plot().axes[0].lines}
+    assert drawn["forecast"].tolist() == result.forecasts.forecast.tolist()
+    plt.close("all")
+
+
+def test_a_notebook_gets_an_escaped_summary(store):
+    html = sparkpsf.open_run(store, "trial")._repr_html_()
+    assert "times seasonal naive" in html
+    assert "<img" not in sparkpsf.forecast(load(1, name=NASTY))._repr_html_()

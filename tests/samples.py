@@ -1,0 +1,37 @@
+"""Small made-up series, and comparing results."""
+
+import numpy as np
+import pandas as pd
+
+TABLES = ("forecasts", "series", "grid", "matches")
+
+
+def load(days=40, seed=0, name="a", start="2024-01-01", per_day=24, noise=0.02, extra=0):
+    """Something like electricity load: a daily shape, quieter weekends and a wandering level."""
+    rng = np.random.default_rng(seed)
+    times = pd.date_range(start, periods=days * per_day + extra, freq=pd.Timedelta(days=1) / per_day)
+    phase = 2 * np.pi * (times.hour + times.minute / 60) / 24
+    weekend = times.dayofweek >= 5
+    shape = 100 - 25 * np.cos(phase) * np.where(weekend, 0.4, 1) - 20 * weekend + 6 * np.sin(2 * phase + seed)
+    level = np.exp(np.cumsum(rng.normal(0, 0.3 * noise * (24 / per_day) ** 0.5, len(times))))
+    values = shape * level * rng.normal(1, noise / 2, len(times))
+    return pd.DataFrame({"unique_id": name, "ds": times, "y": np.round(values, 2)})
+
+
+def fleet(count=3, days=30, **kwargs):
+    return pd.concat([load(days, seed, f"s{seed}", **kwargs) for seed in range(count)], ignore_index=True)
+
+
+def counted(values, name="a"):
+    return pd.DataFrame({"unique_id": name, "ds": np.arange(len(values)), "y": np.asarray(values, dtype=float)})
+
+
+def table(result, name):
+    """A result's table, sorted and in the same types whichever engine made it."""
+    return result._tables.whole(name).to_pandas()
+
+
+def assert_same(left, right, names=TABLES):
+    for name in names:
+        assert len(table(left, name))
+        pd.testing.assert_frame_equal(table(left, name), table(right, name), rtol=1e-9, atol=1e-12, obj=name)

@@ -1,0 +1,34 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parent.parent / "sparkpsf"
+LEAVES = ("errors", "options")
+MAY_IMPORT = {
+    "core": ("core",),
+    "models": ("models", "core", "report.story", "report.plots", *LEAVES),
+    "io": ("io", "core", *LEAVES),
+    "report": ("report", "io", *LEAVES),
+    "engine": ("engine", "io", "models", "core", "settings", *LEAVES),
+    "spark": ("spark", "engine", "io", "models", "core", "progress", *LEAVES),
+}
+
+
+def imports(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                yield node.module
+            elif isinstance(node, ast.Import):
+                yield from (each.name for each in node.names)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_point_one_way(layer):
+    found = set(imports(layer))
+    own = {name.removeprefix("sparkpsf.") for name in found if name.startswith("sparkpsf.")}
+    assert {name for name in own if not name.startswith(MAY_IMPORT[layer])} == set()
+    libraries = {name.split(".")[0] for name in found}
+    assert ("pyspark" in libraries) == (layer == "spark")
+    assert layer != "core" or "pandas" not in libraries
