@@ -108,13 +108,13 @@ class Past:
     def situations(self, windows: np.ndarray, positions: np.ndarray) -> Situations:
         level, deviation = self._usual
         week = windows[:, -7:]
-        spread = np.maximum(week.reshape(len(windows), -1).std(axis=1, keepdims=True) / deviation, 0.4) ** 0.7
+        spread = np.maximum(week.reshape(len(windows), -1).std(axis=1, keepdims=True) / deviation, 0.4) ** 0.5
         anchor, scale = windows[:, -1, -1:], spread * deviation
         means = (_AVERAGES @ windows - anchor[:, None]) / scale[:, None]
         if not self.task.daily:  # seven cycles back is nothing special
             means[:, 2] = means[:, 3] = means[:, 6] = means[:, 7] = means[:, 0]
         median = (_median_of_seven(week) - anchor) / scale
-        standing = np.column_stack([1.25 * (anchor - level) / deviation, 2.5 * np.log(spread)]) / np.sqrt(24)
+        standing = np.column_stack([1.25 * (anchor - level) / deviation, 3.5 * np.log(spread)]) / np.sqrt(24)
         weekday, holiday, calendar = describe_days(self.task, positions)
         lags = _lags(means, median)
         if self.task.holidays is not None:

@@ -14,8 +14,8 @@ from sparkpsf.core.cluster import squared_distances
 
 _LAG_PENALTY = 0.01
 _HALF_LIFE = 120
-_KERNEL_PENALTY = 0.45
-_KERNEL_WIDTH = 5.0
+_KERNEL_PENALTY = 0.35
+_KERNEL_WIDTH = 8.0
 _OUTLIER = 8.0
 
 
@@ -97,7 +97,8 @@ class KernelRidge:
     def fit(cls, examples: Examples, space: Space, weights: np.ndarray, first: int) -> "KernelRidge":
         first = max(first, 1)
         sizes = np.sqrt((examples.change**2).mean(axis=1))
-        noise = _KERNEL_PENALTY / (weights * _damping(sizes, first) ** 0.7)
+        age = 0.75 + np.minimum(examples.back, 365) / 700
+        noise = _KERNEL_PENALTY * age / (weights * _damping(sizes, first) ** 0.25)
         lengths = (space.points**2).sum(axis=1)
         # Only the lower triangles are right, and only they are read.
         inner, alike = (dsyrk(1.0, part.T, trans=1, lower=1) for part in (space.points, examples.calendar))

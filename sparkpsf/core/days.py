@@ -39,7 +39,7 @@ def describe_days(task: Task, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarra
         features[rows, 7 + _DAY_TYPES[weekdays[:, 1]]] = 0.32
     features[rows, weekdays[:, 0]] = 0.32
     angle = 2 * np.pi * days / 365.25
-    features[:, 14], features[:, 15] = 0.2 * np.sin(angle), 0.2 * np.cos(angle)
+    features[:, 14], features[:, 15] = 0.12 * np.sin(angle), 0.12 * np.cos(angle)
     return weekdays[:, 0], since_sunday, features
 
 

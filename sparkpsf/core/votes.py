@@ -7,7 +7,7 @@ from sparkpsf.core.matching import depth_counts, depth_sums, shrunk_windows
 ENOUGH_MATCHES = 8
 _OTHER_WEEKDAY = 0.2
 _WORKDAY_FOR_HOLIDAY = 0.002
-_WIDTH_QUANTILE = 0.15
+_WIDTH_QUANTILE = 0.1
 
 
 def likeness(distances: np.ndarray, same_weekday: np.ndarray, holiday: np.ndarray, known: np.ndarray) -> np.ndarray:

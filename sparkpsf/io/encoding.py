@@ -65,7 +65,7 @@ def _code_page(data: bytes, place: str) -> str:
     best = from_bytes(b"\n".join(list(lines)[:200])).best()
     if best is None or best.coherence < _SURE:
         raise InputError(
-            f"{place}: the text is not UTF-8, and its code page is unclear. Pass --encoding, such as cp1251."
+            f"{place}: the text is not UTF-8, and its code page is unclear. Save it as UTF-8, or pass --encoding."
         )
     return codecs.lookup(best.encoding).name
 
