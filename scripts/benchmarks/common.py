@@ -36,8 +36,8 @@ def real_years() -> np.ndarray:
     return np.array([rows.y.to_numpy()[-YEAR:] for _, rows in data("us_demand.parquet").groupby("unique_id")])
 
 
-def write_fleet(folder: Path, lengths: Sequence[int], per_file: int = 250, less: int = 0) -> Path:
-    """Hourly series of the given lengths: real demand, scaled, with 3% noise. `less` drops the last hours."""
+def write_fleet(folder: Path, lengths: Sequence[int], per_file: int = 250) -> Path:
+    """Hourly series of the given lengths: real demand, scaled, with 3% noise."""
     folder.mkdir(parents=True)
     years = real_years()
     for start in range(0, len(lengths), per_file):
@@ -47,11 +47,7 @@ def write_fleet(folder: Path, lengths: Sequence[int], per_file: int = 250, less:
             values = np.resize(year[::-1][: 52 * 168] if length > YEAR else year[::-1], length)[::-1]
             values = values * rng.uniform(0.5, 2) * rng.normal(1, 0.03, length)
             ids = pa.DictionaryArray.from_arrays(np.zeros(length, dtype=np.int32), [f"series-{number}"])
-            parts.append(
-                pa.table({"unique_id": ids, "ds": _END - np.arange(length, 0, -1) * _HOUR, "y": values})[
-                    : length - less
-                ]
-            )
+            parts.append(pa.table({"unique_id": ids, "ds": _END - np.arange(length, 0, -1) * _HOUR, "y": values}))
         pq.write_table(pa.concat_tables(parts), folder / f"part-{start:07}.parquet", store_schema=False)
     return folder
 

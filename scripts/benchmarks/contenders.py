@@ -3,11 +3,13 @@
 The peers print their seconds per series, without start-up.
 """
 
+import os
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -18,13 +20,22 @@ def sample(fleet: str, series: int) -> pd.DataFrame:
 
 
 def empty(fleet: str, _: int) -> None:
-    """Spark's usual wiring with no model, in the session that sparkpsf would start."""
-    from sparkpsf.spark.session import get_session
+    """Spark's usual wiring with no model, in the session that sparkpsf would start, but on an untuned JVM.
+
+    Passing every row through the JVM needs its optimising compiler, which sparkpsf's session turns off.
+    """
+    from pyspark.sql import SparkSession
+
+    from sparkpsf.spark.session import local_settings
+
+    os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    settings: dict[str, Any] = local_settings(os.cpu_count() or 1) | {"spark.driver.extraJavaOptions": ""}
+    spark = SparkSession.builder.master("local[*]").config(map=settings).getOrCreate()
 
     def nothing(rows: pd.DataFrame) -> pd.DataFrame:
         return rows.tail(24)
 
-    rows = get_session().read.parquet(fleet)
+    rows = spark.read.parquet(fleet)
     with tempfile.TemporaryDirectory() as folder:
         rows.groupBy("unique_id").applyInPandas(nothing, rows.schema).write.parquet(f"{folder}/out")
 

@@ -30,7 +30,9 @@ def errors_at(days_back: int) -> pd.DataFrame:
     end, new = rows.ds.max() - pd.Timedelta(days=days_back), rows.unique_id.isin(rows.unique_id.unique()[::2])
     rows = rows[(rows.ds <= end) & (~new | (rows.ds > end - pd.Timedelta(days=_NEW_DAYS + 1)))]
     runs = {"naive": {"model": "seasonal-naive"}, "alone": {}, "pooled": {"pool": True}}
-    errors = pd.DataFrame({name: sparkpsf.backtest(rows, **x).scores.set_index("unique_id").mae for name, x in runs.items()})
+    errors = pd.DataFrame(
+        {name: sparkpsf.backtest(rows, **x).scores.set_index("unique_id").mae for name, x in runs.items()}
+    )
     return errors.assign(new=errors.index.isin(rows.unique_id[new]))
 
 
@@ -55,7 +57,9 @@ def _long_values(start: int, length: int) -> np.ndarray:
     """The regions' years one after another, each scaled to a mean of 100, with 3% noise."""
     years = real_years()[:, : 52 * 168]
     pattern = (100 * years / years.mean(axis=1, keepdims=True)).ravel()
-    return pattern[np.arange(start, start + length) % len(pattern)] * np.random.default_rng(start).normal(1, 0.03, length)
+    return pattern[np.arange(start, start + length) % len(pattern)] * np.random.default_rng(start).normal(
+        1, 0.03, length
+    )
 
 
 def inertia(_: Path) -> None:
@@ -81,7 +85,16 @@ def huge(folder: Path) -> None:
             options = ["--cycle", 24, "--history", "all", "--model", model, "--output", folder / "huge-runs"]
             found = measure([*SPARKPSF, "forecast", source, *options], SPARK_DRIVER_MEMORY="4g")
             status = sparkpsf.open_run(folder / "huge-runs").series.status[0]
-            rows.append([f"{length:,}", model, status, f"{found.seconds:.0f}", f"{found.memory:.1f}", f"{found.driver_memory:.2f}"])
+            rows.append(
+                [
+                    f"{length:,}",
+                    model,
+                    status,
+                    f"{found.seconds:.0f}",
+                    f"{found.memory:.1f}",
+                    f"{found.driver_memory:.2f}",
+                ]
+            )
     print_table(["values", "model", "status", "seconds", "GB in all", "GB in the Python driver"], rows)
 
 

@@ -110,7 +110,9 @@ class Past:
         week = windows[:, -7:]
         spread = np.maximum(week.reshape(len(windows), -1).std(axis=1, keepdims=True) / deviation, 0.4) ** 0.5
         anchor, scale = windows[:, -1, -1:], spread * deviation
-        means = (_AVERAGES @ windows - anchor[:, None]) / scale[:, None]
+        means = _AVERAGES @ windows
+        means -= anchor[:, None]
+        means /= scale[:, None]
         if not self.task.daily:  # seven cycles back is nothing special
             means[:, 2] = means[:, 3] = means[:, 6] = means[:, 7] = means[:, 0]
         median = (_median_of_seven(week) - anchor) / scale
@@ -183,7 +185,7 @@ def _lags(means: np.ndarray, median: np.ndarray) -> np.ndarray:
     surprises = [-other[:, -1:] * fading for other in (second, week, eighth) for fading in (quick, slow)]
     level = means.mean(axis=2, keepdims=True).transpose(1, 0, 2)
     drifts = [-second[:, -1:], level[0] - level[1], level[0] - level[4], level[0] - level[3], level[4] - level[5]]
-    lags = np.empty((len(last), len(curves) + len(surprises) + len(drifts), cycle))
+    lags = np.empty((len(curves) + len(surprises) + len(drifts), len(last), cycle))
     for row, regressor in enumerate([*curves, *surprises, *drifts]):
-        lags[:, row] = regressor
-    return lags
+        lags[row] = regressor
+    return lags.transpose(1, 0, 2)  # each regressor stays in one piece, as the ridge reads it

@@ -43,11 +43,16 @@ def _damping(sizes: np.ndarray, first: int) -> np.ndarray:
 
 
 def _ridge(lags: np.ndarray, change: np.ndarray, weights: np.ndarray, known: np.ndarray) -> np.ndarray:
-    weighted = lags * weights[:, None]
-    upto = (np.arange(len(lags)) < known[:, None]).astype(np.float64)
-    size = lags.shape[1]
-    grams = (upto @ (weighted @ lags.transpose(0, 2, 1)).reshape(len(lags), -1)).reshape(-1, size, size)
-    moments = upto @ (weighted @ change[:, :, None])[:, :, 0]
+    size, first = lags.shape[1], known[0]
+    stacked = np.ascontiguousarray(lags.transpose(1, 0, 2))
+    weighted = stacked * weights
+    # What every origin knows is one large product. Only the later examples need a sum each.
+    common, later = weighted[:, :first].reshape(size, -1), weighted[:, first:].transpose(1, 0, 2)
+    upto = (np.arange(first, len(lags)) < known[:, None]).astype(np.float64)
+    grams = common @ stacked[:, :first].reshape(size, -1).T + np.tensordot(
+        upto, later @ lags[first:].transpose(0, 2, 1), 1
+    )
+    moments = common @ change[:first].ravel() + upto @ (later @ change[first:, :, None])[:, :, 0]
     # With few examples the lags are nearly the same thing, and only a real penalty keeps their coefficients sane.
     rows = np.maximum(known, 1)[:, None]
     penalty = _LAG_PENALTY / rows + 2 / rows**3 + 0.5 / (rows * lags.shape[2]) ** 1.5

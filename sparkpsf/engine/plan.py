@@ -80,7 +80,7 @@ class Plan:
         settings, notes = self.settings, []
         if settings.timezone and self.clock.zone is None:
             notes.append("--timezone has no effect, since the input has no times of day.")
-        if settings.holidays and settings.model not in ("anchored", "auto"):
+        if settings.holidays and not self.model.knows_holidays:
             notes.append(f"--holidays has no effect on the model {settings.model}.")
         return notes
 

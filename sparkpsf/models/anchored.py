@@ -68,6 +68,7 @@ class Searched:
 
 class Anchored(Recipe):
     name = "anchored"
+    knows_holidays = True
     parts: ClassVar[tuple[str, ...]] = PARTS
 
     @property
@@ -179,7 +180,7 @@ class _Forecaster:
         examples, rows = self.evidence.examples, len(situations)
         coefficients = self.coefficients[-rows:, None]
         lags = (coefficients @ situations.lags)[:, 0]
-        matched_lags = (shares @ examples.lags.reshape(len(examples), -1)).reshape(situations.lags.shape)
+        matched_lags = (shares @ examples.lags.transpose(1, 0, 2)).transpose(1, 0, 2)
         change = shares @ self.ridge.change
         matches = change + shares @ examples.last - situations.last * shares.sum(axis=1, keepdims=True)
         shifted = change + lags - (coefficients @ matched_lags)[:, 0]

@@ -15,6 +15,7 @@ class Auto(Model):
     """Every model forecasts the same held-out origins, and the smallest mean absolute error wins."""
 
     name = "auto"
+    knows_holidays = True
 
     def forecast(self, task: Task) -> Fit:
         self.check(task)

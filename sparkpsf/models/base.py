@@ -19,6 +19,7 @@ LISTED_MATCHES = 10
 class Model(ABC):
     name: ClassVar[str]
     yearly: ClassVar[bool] = False  # whether the default cycle of daily data is a year
+    knows_holidays: ClassVar[bool] = False
     fewest_cycles: ClassVar[int] = 3
 
     options: ModelOptions

@@ -19,7 +19,7 @@ from sparkpsf.io.tables import Tables, in_zone, sort_keys
 from sparkpsf.spark.paths import as_uri, literal
 from sparkpsf.spark.stage import Stage, spark_schema
 
-_CASES_PER_FILE = 5000
+_CASES_PER_FILE = 2000
 
 
 def tally(outcomes: DataFrame) -> Totals:
