@@ -4,6 +4,7 @@ The peers print their seconds per series, without start-up.
 """
 
 import os
+import re
 import sys
 import tempfile
 import time
@@ -20,16 +21,19 @@ def sample(fleet: str, series: int) -> pd.DataFrame:
 
 
 def empty(fleet: str, _: int) -> None:
-    """Spark's usual wiring with no model, in the session that sparkpsf would start, but on an untuned JVM.
+    """Spark's usual wiring with no model, in the session that sparkpsf would start, less its tuning.
 
-    Passing every row through the JVM needs its optimising compiler, which sparkpsf's session turns off.
+    Passing every row through the JVM needs the compilers that sparkpsf's session turns off.
     """
     from pyspark.sql import SparkSession
 
     from sparkpsf.spark.session import local_settings
 
+    tuning = re.compile("extraJavaOptions|codegen|adaptive")
     os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
-    settings: dict[str, Any] = local_settings(os.cpu_count() or 1) | {"spark.driver.extraJavaOptions": ""}
+    settings: dict[str, Any] = {
+        name: value for name, value in local_settings(os.cpu_count() or 1).items() if not tuning.search(name)
+    }
     spark = SparkSession.builder.master("local[*]").config(map=settings).getOrCreate()
 
     def nothing(rows: pd.DataFrame) -> pd.DataFrame:
@@ -48,8 +52,7 @@ def mstl(fleet: str, series: int) -> None:
     from sparkpsf.spark.session import get_session, parallelism
 
     spark, rows = get_session(), sample(fleet, series)
-    spark.conf.set("spark.sql.adaptive.enabled", "false")  # it would merge so few rows into one task
-    spark.conf.set("spark.sql.shuffle.partitions", str(2 * series))
+    spark.conf.set("spark.sql.shuffle.partitions", str(2 * series))  # so that few series still fill every core
     model = StatsForecast([MSTL([24, 168])], freq="h")
     warm_up = rows.groupby("unique_id").tail(400)
     for frame in (spark.createDataFrame(each).repartition(parallelism(spark)).cache() for each in (warm_up, rows)):

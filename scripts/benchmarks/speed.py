@@ -64,8 +64,12 @@ def peers(bench: Bench, fleet: Path, join: Measured) -> None:
     def per_series(name: str, series: int) -> float:
         return 1000 * float(contender(name, fleet, min(series, bench.series)).output.split()[-1])
 
-    whole, ours = 1000 * join.seconds / bench.series, per_series("ours", 100)
-    bench.ratio("MSTL on Spark against the whole `join` command, per series", per_series("mstl", 12), whole, "ms")
+    mstl, ours, scale = per_series("mstl", 12), per_series("ours", 100), 1000 / bench.series
+    started = sparkpsf.open_run(bench.folder / "nightly").manifest["timings"]["start"]
+    bench.ratio(
+        "MSTL on Spark against `join`, per series, without Spark's start", mstl, (join.seconds - started) * scale, "ms"
+    )
+    bench.ratio("the same, with Spark's start counted for `join` only", mstl, join.seconds * scale, "ms")
     bench.ratio("pypsf against `local`, per series on one core", per_series("pypsf", 2), ours, "ms")
     bench.ratio("LightGBM against `local`, per series on one core", per_series("lightgbm", 10), ours, "ms")
 

@@ -20,9 +20,7 @@ from sparkpsf.engine.readings import own_step
 from sparkpsf.spark.pieces import gathered, unpack
 from sparkpsf.spark.stage import Row, Stage
 
-CYCLES = pa.schema(
-    {"name": pa.string(), "pool": pa.string(), "cycles": pa.list_(pa.list_(pa.float64())), "rest": pa.binary()}
-)
+CYCLES = pa.schema({"name": pa.string(), "pool": pa.string(), "cycles": pa.list_(pa.binary()), "rest": pa.binary()})
 Holder = TypeVar("Holder", Case, Block)
 
 
@@ -63,14 +61,15 @@ def to_cycles(holders: Stage) -> DataFrame:
 
 
 def to_row(holder: Holder) -> Row:
-    """The oldest vector is padded with NaN where the history does not start with a whole cycle."""
+    """A vector is its float64 values as bytes, which the JVM copies whole. The oldest may be part of a cycle."""
     task, rest = holder.task, holder
-    vectors = np.empty((0, 1))
+    values, edges = np.empty(0), np.zeros(1)
     if task is not None:
-        vectors = np.append(np.full(-len(task.values) % task.cycle, np.nan), task.values).reshape(-1, task.cycle)
+        values = np.ascontiguousarray(task.values)
+        edges = np.append(0, np.arange(len(values), 0, -task.cycle)[::-1])
         rest = replace(holder, task=replace(task, values=np.empty(0), filled=np.flatnonzero(task.filled)))
-    starts = np.arange(len(vectors) + 1, dtype=np.int32) * vectors.shape[1]
-    cycles = pa.ListArray.from_arrays([0, len(vectors)], pa.ListArray.from_arrays(starts, vectors.ravel()))
+    buffers = [None, pa.py_buffer((8 * edges).astype(np.int32)), pa.py_buffer(values)]
+    cycles = pa.ListArray.from_arrays([0, len(edges) - 1], pa.Array.from_buffers(pa.binary(), len(edges) - 1, buffers))
     return {"name": holder.name, "pool": holder.pool, "cycles": cycles, "rest": pickle.dumps(rest)}
 
 
@@ -79,8 +78,10 @@ def from_row(row: Row) -> Any:
     holder = pickle.loads(row["rest"])
     if holder.task is None:
         return holder
-    padded = row["cycles"].values.flatten().to_numpy()
-    values = padded[np.isnan(padded[: holder.task.cycle]).sum() :].copy()
+    vectors = row["cycles"].values.cast(pa.large_binary())
+    _, edges, content = vectors.buffers()
+    start, stop = np.frombuffer(edges, np.int64)[[vectors.offset, vectors.offset + len(vectors)]]
+    values = np.frombuffer(content[start:stop], np.float64).copy()
     filled = np.zeros(len(values), dtype=bool)
     filled[holder.task.filled] = True
     return replace(holder, task=replace(holder.task, values=values, filled=filled))

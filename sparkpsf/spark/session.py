@@ -16,6 +16,7 @@ from pyspark.sql import SparkSession
 from sparkpsf.errors import InputError
 
 _GIB = 2**30
+_SMALL_JVM = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:MetaspaceSize=256m"
 _INSTALL_JAVA = (
     "Install Java 17 (apt install openjdk-17-jre-headless, or brew install openjdk@17), "
     "or pass --engine local, which needs none."
@@ -59,12 +60,15 @@ def local_settings(cores: int) -> dict[str, str]:
         "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY")
         or f"{max(1, min(_memory() // 2 // _GIB, 2 + cores))}g",
         # The JVM only moves arrays here. On a few cores its optimising compiler takes more from Python than it gives.
-        "spark.driver.extraJavaOptions": "-XX:+UseSerialGC -XX:TieredStopAtLevel=1" if cores <= 4 else "",
+        "spark.driver.extraJavaOptions": _SMALL_JVM if cores <= 4 else "",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.shuffle.partitions": str(cores),
+        # A row is a whole series, so there are too few to repay compiling a plan, or planning again as it runs.
+        "spark.sql.codegen.wholeStage": "false",
+        "spark.sql.adaptive.enabled": "false",
         "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
         "spark.sql.legacy.parquet.nanosAsLong": "true",
     }

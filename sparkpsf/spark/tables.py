@@ -91,9 +91,14 @@ class SparkTables(Tables):
             yield to_arrow_schema(self.frames[name].schema).empty_table()
 
     def write_all(self, folder: str) -> None:
+        def write(name: str) -> None:
+            # Looking for repeats among the details' long lists of measurements takes longer than writing them.
+            writer = self.frames[name].write.option("parquet.enable.dictionary", name != "details")
+            writer.parquet(f"{as_uri(folder)}/{name}")
+
         # Each table is a few small tasks, so side by side they fill the cores.
         with ThreadPoolExecutor(len(self.frames)) as threads:
-            list(threads.map(lambda name: self.frames[name].write.parquet(f"{as_uri(folder)}/{name}"), self.frames))
+            list(threads.map(write, self.frames))
 
     def release(self) -> None:
         if self.cached is not None:
