@@ -13,6 +13,10 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--connect", action="store_true", help="run the Spark tests over Spark Connect")
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:
@@ -20,11 +24,19 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session")
-def spark():
+def spark(request):
     """The one session. Its zone is neither UTC nor the machine's, since no result may depend on either."""
-    from sparkpsf.spark.session import get_session
+    from sparkpsf.spark.session import get_session, local_settings
 
-    session = get_session("local[2]")
+    if request.config.getoption("--connect"):
+        from pyspark.sql import SparkSession
+
+        os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+        settings = local_settings(2) | {"spark.connect.grpc.binding.address": "127.0.0.1"}
+        session = SparkSession.builder.remote("local[2]").config(map=settings).getOrCreate()
+        assert "connect" in type(session).__module__
+    else:
+        session = get_session("local[2]")
     session.conf.set("spark.sql.session.timeZone", "Asia/Kathmandu")
     return session
 

@@ -121,12 +121,26 @@ def imported(*args):
         main(args)
     return {"numpy", "pyspark"} & set(sys.modules)
 assert imported("forecast", "--help") == set()
-for args in (("inspect", source), ("forecast", source, "--engine", "local", "--output", store), ("show", store), ("report", store)):
+forecast = ("forecast", source, "--engine", "local", "--output", store)
+for args in (("inspect", source), forecast, ("show", store), ("report", store)):
     assert imported(*args) == {"numpy"}
 """
     ran = fresh("-c", script, source, tmp_path / "runs")
     assert ran.returncode == 0, ran.stderr
     assert (tmp_path / "runs" / "report.html").exists()
+
+
+def test_executors_need_none_of_the_drivers_libraries():
+    script = """
+import sys
+for name in "click rich filelock charset_normalizer python_calamine holidays matplotlib jinja2".split():
+    sys.modules[name] = None
+import sparkpsf.spark.run
+from sparkpsf.models.registry import all_models
+assert "anchored" in all_models()
+"""
+    ran = fresh("-c", script)
+    assert ran.returncode == 0, ran.stderr
 
 
 def test_inspect_shows_what_a_run_would_use(cli, tmp_path):

@@ -1,6 +1,7 @@
 """The forecasters that people use today, each on one series' rows."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,7 @@ def lightgbm_forecast(
 
     dated = rows.ds.dtype.kind == "M"
     lags = [1, 2, 3, 6, 12, cycle - 1, cycle, cycle + 1, 2 * cycle, 3 * cycle, 6 * cycle, 7 * cycle]
-    effort = {
+    effort: dict[str, Any] = {
         "target_transforms": [Differences([cycle])],
         "lag_transforms": {1: [RollingMean(cycle)], cycle: [RollingMean(cycle), RollingMean(6 * cycle)]},
         "date_features": _calendar(cycle, dated, holidays),

@@ -4,6 +4,7 @@ import argparse
 import tempfile
 from multiprocessing import Pool
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def errors_at(days_back: int) -> pd.DataFrame:
     rows = data("us_demand.parquet")
     end, new = rows.ds.max() - pd.Timedelta(days=days_back), rows.unique_id.isin(rows.unique_id.unique()[::2])
     rows = rows[(rows.ds <= end) & (~new | (rows.ds > end - pd.Timedelta(days=_NEW_DAYS + 1)))]
-    runs = {"naive": {"model": "seasonal-naive"}, "alone": {}, "pooled": {"pool": True}}
+    runs: dict[str, dict[str, Any]] = {"naive": {"model": "seasonal-naive"}, "alone": {}, "pooled": {"pool": True}}
     errors = pd.DataFrame(
         {name: sparkpsf.backtest(rows, **x).scores.set_index("unique_id").mae for name, x in runs.items()}
     )

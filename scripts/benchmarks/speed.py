@@ -6,6 +6,7 @@ import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import sparkpsf
 from scripts.benchmarks.common import SPARKPSF, YEAR, Measured, machine, measure, print_table, write_fleet
@@ -84,7 +85,14 @@ def shapes(bench: Bench) -> None:
     skewed = bench.fleet("skewed", [50 * YEAR] * 4 + [YEAR] * (count - 4))
     bench.forecast(f"{count:,} series, 4 of them 50 times longer, `--history all`", skewed, "--history", "all")
     rows = bench.fleet("long", [4 * YEAR] * 40)
-    changes = [{}, {"history": 90}, {"history": "all"}, {"k": 4, "w": 5}, {"k": "2-19", "w": "1-20"}, {"horizon": 168}]
+    changes: list[dict[str, Any]] = [
+        {},
+        {"history": 90},
+        {"history": "all"},
+        {"k": 4, "w": 5},
+        {"k": "2-19", "w": "1-20"},
+        {"horizon": 168},
+    ]
     sparkpsf.forecast(rows, history=9)
     costs = [1000 * sparkpsf.forecast(rows, **change).manifest["timings"]["forecast"] / 40 for change in changes]
     names = [" ".join(f"`--{key} {value}`" for key, value in change.items()) or "defaults" for change in changes]

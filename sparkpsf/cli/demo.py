@@ -8,7 +8,7 @@ from sparkpsf import datasets
 from sparkpsf.cli.display import print_table, start_progress, tell
 from sparkpsf.cli.stored import report_command
 from sparkpsf.io.csv_file import replace_file
-from sparkpsf.report.summary import summary_lines
+from sparkpsf.report.summary import score_lines, summary_lines
 from sparkpsf.run import execute
 from sparkpsf.settings import Settings
 
@@ -28,7 +28,7 @@ def demo_command(output: str, engine: str | None) -> None:
     tables, manifest = execute("forecast", source, tomorrow, start_progress())
     print_table(iter([tables.whole("forecasts", ["demand"])[::4]]))
     tell(summary_lines(manifest))
-    _, manifest = execute("backtest", source, past, start_progress())
-    scores = summary_lines(manifest)[-2:]
-    tell([("Backtest", f"each of the last {_WINDOWS} days, forecast from the days before it"), *scores])
+    tables, _ = execute("backtest", source, past, start_progress())
+    tell([("Backtest", f"each of the last {_WINDOWS} days of demand, forecast from the days before it")])
+    tell(score_lines(tables.whole("scores", ["demand"]).to_pylist()[0]))
     report_command(store, str(Path(output, "report.html")), (), "backtest")

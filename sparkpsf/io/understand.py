@@ -56,10 +56,17 @@ def understand(raw: Raw, options: ReadOptions) -> Reading:
         )
     facts = raw.facts | _facts(columns, timing, ids, values, bool(hours)) | ({"decimal mark": decimal} if texts else {})
     return Reading(
-        replace(layout, facts=facts, notes=() if options.encoding else raw.notes),
+        replace(
+            layout, facts=facts, notes=(*(() if options.encoding else raw.notes), *_zone_note(layout, timing, options))
+        ),
         *(timing, tuple(ids), tuple(values), by_column, hours and (tuple(hours[0].values()), hours[1])),
         *(group, decimal, raw.textual, options.bad_values == "missing"),
     )
+
+
+def _zone_note(layout: Layout, timing: Timing, options: ReadOptions) -> list[str]:
+    local = timing.offsets or timing.zone or getattr(layout.time.type, "tz", None) not in (None, "UTC")
+    return ["Cycles follow UTC. Pass --timezone to follow a local clock."] if local and not options.timezone else []
 
 
 def _layout(columns: Columns, timing: Timing, ids: list[str], by_column: bool, options: ReadOptions) -> Layout:

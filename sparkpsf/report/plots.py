@@ -93,7 +93,8 @@ def _forecast(axes: Axes, story: Story) -> str:
         )
     if story.dated:
         locator = AutoDateLocator()
-        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False))
+    axes.set_xlabel(f"forecast from {story.show(story.times[windows[0]][0])}")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return "the forecast, and the past cycles that it matched" if len(story.curves) else "the forecast"
 
@@ -127,7 +128,7 @@ def _calendar(axes: Axes, story: Story) -> str:
     mesh = axes.pcolormesh(cells, cmap=colours, vmin=-0.5, vmax=count - 0.5, edgecolors="white", linewidth=0.5)
     axes.figure.colorbar(mesh, label="label", ticks=range(0, count, 1 + count // 11))
     every = 1 + len(names) // 10
-    axes.set_yticks((np.arange(len(names)) + 0.5)[::every], names[::every])
+    axes.set_yticks((np.arange(len(names)) + 0.5)[::every], names[::every], visible=len(names) > 1)
     marked = np.unique(columns, return_index=True)[1][:: 1 + columns.max() // 6]
     axes.set_xticks(columns[marked] + 0.5, [story.show(time, False) for time in story.label_times[marked]])
     axes.invert_yaxis()

@@ -40,19 +40,21 @@ def summary_lines(manifest: dict[str, Any]) -> list[tuple[str, str]]:
     if counts["earlier_fallbacks"]:
         lines.append(("", f"{counts['earlier_fallbacks']:,} earlier windows fell back to seasonal naive"))
     if counts["stale"]:
-        lines.append(("", f"{counts['stale']:,} series stopped long before the others, and are forecast from there"))
-    lines += _scores(manifest["overall"]) if manifest["overall"] else []
+        lines.append(
+            ("", f"{counts['stale']:,} series stopped long before the others; a forecast starts where its series ends")
+        )
+    lines += score_lines(manifest["overall"]) if manifest["overall"] else []
     lines += _previous(manifest["previous"], counts) if manifest["previous"] else []
     return [(head, printable(text)) for head, text in lines]
 
 
-def _scores(overall: dict[str, Any]) -> list[tuple[str, str]]:
+def score_lines(overall: dict[str, Any]) -> list[tuple[str, str]]:
     forms = {"mae": "MAE {:.4g}", "mape": "MAPE {:.2f}%", "relative_mae": "{:.2f} times seasonal naive's MAE"}
     parts = [form.format(overall[name]) for name, form in forms.items() if overall[name] is not None]
     covered = [(name.removeprefix("coverage_"), x) for name, x in overall.items() if name.startswith("coverage_")]
     bands = ", ".join(f"the {level}% interval held {share:.0f}%" for level, share in covered if share is not None)
     return [
-        ("Score", f"{', '.join(parts) or 'none'}, over {overall['count']:,} values"),
+        ("Score", f"{', '.join(parts) or 'none'}, over all {overall['count']:,} values together"),
         *([("", bands)] if bands else []),
     ]
 

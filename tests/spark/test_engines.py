@@ -21,6 +21,7 @@ def test_the_join_gives_bokdes_listing(spark):
 
 @pytest.mark.parametrize("model", ["anchored", "psf"])
 def test_the_engines_agree_whatever_the_order_partitions_and_batches(spark, spark_conf, model):
+    spark_conf("spark.sql.adaptive.enabled", model == "anchored")  # as on a cluster, and as in local mode
     spark_conf("spark.sql.execution.arrow.maxRecordsPerBatch", 50)
     rows = pd.concat([load(12, 0, "a"), load(30, 1, "b", extra=7).drop(range(100, 140)), load(21, 2, "c")])
     shuffled = to_spark(spark, rows.sample(frac=1, random_state=0))
@@ -48,6 +49,7 @@ def test_the_forecast_uses_the_matches_that_the_join_finds(spark, monkeypatch):
     assert result.forecasts.forecast.tolist() == pytest.approx(values[-2:])
 
 
+@pytest.mark.classic
 def test_the_number_of_jobs_does_not_grow_with_the_series_or_the_grid(spark):
     def jobs(series, **grid):
         frame, group = to_spark(spark, fleet(series, 8, per_day=6)), f"{series} {grid}"

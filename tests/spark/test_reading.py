@@ -85,12 +85,13 @@ def test_dates_and_integer_ids_keep_their_types(spark):
 
 
 @pytest.fixture
-def elsewhere(spark, spark_conf, tmp_path):
+def elsewhere(spark, tmp_path):
     """A URI that only Hadoop can resolve, backed by a local folder."""
     spark.conf.set(f"fs.viewfs.mounttable.{tmp_path.name.replace('_', '-')}.link./mount", tmp_path.as_uri())
     return f"viewfs://{tmp_path.name.replace('_', '-')}/mount"
 
 
+@pytest.mark.classic
 def test_input_and_store_on_a_hadoop_file_system(spark, elsewhere, tmp_path, cli):
     ROWS.to_csv(tmp_path / "in.csv", index=False)
     ROWS.astype({"ds": "datetime64[us]"}).to_parquet(tmp_path / "in.parquet")

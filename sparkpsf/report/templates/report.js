@@ -113,7 +113,7 @@ function drawSeries(row) {
   if (detail.errors) drawErrors(page.appendChild(html("div", { class: "pair" })), detail.errors, "Mean absolute error.");
   if (!detail.centres) return;
   const pair = page.appendChild(html("div", { class: "pair" }));
-  const share = row.share < 1 ? ` They make up ${Math.round(100 * row.share)}% of the forecast; the rest is the correction’s.` : "";
+  const share = row.share < 1 ? ` Together, all matches make up ${Math.round(100 * row.share)}% of the forecast; the rest is the correction’s.` : "";
   const matches = panel(pair, `Past cycles behind the ${BACKTEST ? "last " : ""}forecast`,
     detail.curves.length ? `Each with its weight among all matches.${share}` : "Nothing matched.");
   const centres = panel(pair, "Cluster shapes", "Each label’s centre, scaled, over the steps of a cycle.");

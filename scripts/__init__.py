@@ -1,0 +1,1 @@
+"""Checks and benchmarks that the shell scripts beside them run."""
