@@ -98,10 +98,17 @@ def detect_step(times: np.ndarray, counted: bool) -> Step | None:
         if abs(gap - months * _MEAN_MONTH) <= 3 * DAY:
             return Step("month", months)
     if np.mean(gaps == gap) < 0.5:
-        gap = _without_jitter(gaps) or gap
+        gap = _beneath_gaps(gaps) or _without_jitter(gaps) or gap
     if gap == DAY and len(times) >= 10 and np.is_busday(_days(times)).mean() > 0.98:
         return Step("business", 1)
     return Step("time", gap)
+
+
+def _beneath_gaps(gaps: np.ndarray) -> int | None:
+    """The step of a series that lacks most of its rows: its shortest common gap, if the others are multiples."""
+    distinct, counts = np.unique(gaps, return_counts=True)
+    least = int(distinct[counts >= counts.max() / 2][0])
+    return least if np.mean(gaps % least == 0) > 0.9 else None
 
 
 def _without_jitter(gaps: np.ndarray) -> int | None:

@@ -39,6 +39,11 @@ def test_stamps_that_wander_keep_the_round_step():
     assert (axis.times(axis.positions(times)) == exact).all()
 
 
+def test_a_series_that_lacks_most_rows_keeps_its_step():
+    times = micros(pd.date_range("2024-01-01", periods=1000, freq="h"))
+    assert str(detect_step(times[np.random.default_rng(0).random(1000) < 0.3], False)) == "1h"
+
+
 def test_short_gaps_are_bridged_and_long_ones_repeat_the_last_cycle():
     nan = np.nan
     values = np.array([1, nan, 3, 4, 5, nan, nan, 8, 9, 10, 11, nan])
