@@ -76,8 +76,12 @@ def peers(bench: Bench, fleet: Path, join: Measured) -> None:
 
 
 def growth(bench: Bench, join: Measured) -> None:
-    large = bench.forecast(f"{10 * bench.series:,} series", bench.fleet("large", [YEAR] * (10 * bench.series)))
+    count = 10 * bench.series
+    large = bench.forecast(f"{count:,} series", bench.fleet("large", [YEAR] * count), store="large-runs")
     bench.ratio("ten times the series", large.seconds, join.seconds)
+    seconds = measure([*SPARKPSF, "report", bench.folder / "large-runs"]).seconds
+    size = (bench.folder / "large-runs" / "report.html").stat().st_size / 1e6
+    print_table([f"the report of {count:,} series", "written in"], [[f"{size:.1f} MB", f"{seconds:.0f} s"]])
 
 
 def shapes(bench: Bench) -> None:
