@@ -4,21 +4,46 @@ import inspect
 
 import sparkpsf
 from sparkpsf.cli import commands
-from sparkpsf.models.base import Model, Recipe
+from sparkpsf.core.matching import Labeling
+from sparkpsf.core.task import Fit, Match, Task
+from sparkpsf.models.base import Lending, Model, Recipe
 from sparkpsf.models.psf import Psf
 from sparkpsf.models.registry import all_models
-from tests.samples import fleet, load
+from sparkpsf.store.derived import holding
+from tests.samples import fleet, heated, load
 
 HOOKS = {
-    Model: ("forecast",),
+    Model: ("forecast", "fill", "caveats", "check"),
     Recipe: ("label", "search", "combine"),
-    Psf: ("prepare", "restore", "cluster", "weigh", "unmatched", "default_ks"),
+    Lending: ("shapes", "lend", "merge"),
+    Psf: (
+        *("prepare", "restore", "cluster", "weigh", "unmatched", "default_ks"),
+        *("context", "training_origins", "correction"),
+    ),
+}
+HOOK_RECORDS = (Task, Fit, Match, Labeling)
+FURTHER = {"quantile": 90, "total_by": "feeder", "total": True, "covariate_col": "temperature"}
+# Between them, these runs have every table and every kind of column.
+RUNS = {
+    "forecast": ("forecast", {}),
+    "backtest": ("backtest", {}),
+    "search": ("search", {}),
+    "clean": ("clean", {}),
+    "further forecast": ("forecast", FURTHER),
+    "further backtest": ("backtest", FURTHER | {"against": "psf"}),
 }
 
 
 def training_series():
     """What the pickled estimators were fitted on."""
     return load(16, per_day=4).set_index("ds").y
+
+
+def heated_series():
+    """The values and the covariates of the estimator that was fitted with those. One value is a marker."""
+    rows = heated(20).set_index("ds")
+    rows.loc["2024-01-10 05:00", "y"] = -9999
+    return rows.y.dropna(), rows[["temperature"]]
 
 
 def parameters(function):
@@ -53,18 +78,21 @@ def signatures():
                 found[f"{name}.{member}"] = parameters(function)
     for owner, names in HOOKS.items():
         found |= {f"{owner.__name__}.{name}": parameters(getattr(owner, name)) for name in names}
-    return found
+    return found | {record.__name__: parameters(record) for record in HOOK_RECORDS}
 
 
 def results():
     """Each kind of run's columns with their types, and its manifest's keys."""
     columns, keys = {}, {}
-    for kind in ("forecast", "backtest", "search"):
-        result = getattr(sparkpsf, kind)(fleet(2, 12, per_day=4), k=2, w=1)
-        for table in result.manifest["tables"]:
-            columns[f"{kind}.{table}"] = [f"{x.name}: {x.type}" for x in result._tables.whole(table).schema]
+    plain = fleet(2, 12, per_day=4)
+    further = plain.assign(feeder="f", temperature=plain.index % 7)
+    for run, (kind, settings) in RUNS.items():
+        result = getattr(sparkpsf, kind)(further if settings else plain, k=2, w=1, **settings)
+        for table in [*result.manifest["tables"], *result.manifest["derived"]]:
+            schema = holding(table, result._tables, result.manifest).whole(table).schema
+            columns[f"{run}.{table}"] = [f"{x.name}: {x.type}" for x in schema]
         nested = ("settings", "input", "columns", "counts")
-        keys[kind] = [*result.manifest, *(f"{name}.{key}" for name in nested for key in result.manifest[name])]
+        keys[run] = [*result.manifest, *(f"{name}.{key}" for name in nested for key in result.manifest[name])]
     return columns, keys
 
 

@@ -1,7 +1,8 @@
-"""All later code is held to what release 0.1.0 offered. Its fixture was written by that release, and never again."""
+"""All later code is held to what each release offered. Its fixture was written by that release, and never again."""
 
 import json
 import pickle
+import shutil
 from importlib import import_module
 from pathlib import Path
 
@@ -12,10 +13,18 @@ import pytest
 from sklearn.base import clone
 
 import sparkpsf
-from tests.release import interface
+from tests.release import interface, stored_runs
 
-FIXTURE = Path(__file__).parent / "0.1.0"
-RELEASED = json.loads((FIXTURE / "interface.json").read_text())
+FOLDER = Path(__file__).parent
+RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*/interface.json"))}
+ESTIMATORS = [(release, name) for release, found in RELEASES.items() for name in found["estimators"]]
+RUNS = [(release, run_id) for release, found in RELEASES.items() for run_id in found.get("runs", ())]
+# The held-out errors after a holiday are no longer those of the first release, which echoed it.
+INTERVAL_TOLERANCES = {"0.1.0": 3e-3, "6699baa": 1e-6}
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning", "ignore:no covariates", "ignore:too short for the network"
+)
 
 
 @pytest.fixture(scope="module")
@@ -23,50 +32,80 @@ def today():
     return interface.describe()
 
 
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return RELEASES[request.param]
+
+
 @pytest.mark.parametrize("part", ["names", "models", "datasets"])
-def test_every_name_is_still_there(today, part):
-    assert set(RELEASED[part]) - set(today[part]) == set()
+def test_every_name_is_still_there(released, today, part):
+    assert set(released[part]) - set(today[part]) == set()
 
 
 @pytest.mark.parametrize("part", ["flags", "manifest"])
-def test_every_flag_and_manifest_key_is_still_there(today, part):
-    for owner, released in RELEASED[part].items():
-        assert set(released) - set(today[part][owner]) == set(), owner
+def test_every_flag_and_manifest_key_is_still_there(released, today, part):
+    for owner, names in released[part].items():
+        assert set(names) - set(today[part][owner]) == set(), owner
 
 
-def test_new_columns_come_after_the_released_ones(today):
-    for table, released in RELEASED["columns"].items():
-        assert today["columns"][table][: len(released)] == released, table
+def test_new_columns_come_after_the_released_ones(released, today):
+    for table, columns in released["columns"].items():
+        assert today["columns"][table][: len(columns)] == columns, table
 
 
-def test_every_call_still_fits(today):
-    for name, released in RELEASED["signatures"].items():
+def test_every_call_still_fits(released, today):
+    for name, parameters in released["signatures"].items():
         current = today["signatures"][name]
-        positional = [each for each in released if not each.startswith("*")]
+        positional = [each for each in parameters if not each.startswith("*")]
         assert current[: len(positional)] == positional, name
-        assert set(released) <= set(current), name
-        assert all("=" in each or each.startswith("**") for each in set(current) - set(released)), name
+        assert set(parameters) <= set(current), name
+        assert all("=" in each or each.startswith("**") for each in set(current) - set(parameters)), name
 
 
-def test_every_module_still_imports():
-    for name in RELEASED["modules"]:
+def test_every_module_still_imports(released):
+    for name in released["modules"]:
         assert import_module(name).__doc__, name
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("name", RELEASED["estimators"])
-def test_a_pickled_estimator_opens_whole(name):
-    released = RELEASED["estimators"][name]
-    fitted = pickle.loads((FIXTURE / f"{name}.pickle").read_bytes())
+@pytest.mark.parametrize(("release", "name"), ESTIMATORS)
+def test_a_pickled_estimator_opens_whole(release, name):
+    released = RELEASES[release]["estimators"][name]
+    fitted = pickle.loads((FOLDER / release / f"{name}.pickle").read_bytes())
     assert type(fitted) is getattr(sparkpsf, name)
     assert fitted.summary() == released["summary"]
     forecast = fitted.predict(6)
     assert forecast.index[0] == pd.Timestamp("2024-01-17")
     np.testing.assert_allclose(forecast, released["forecast"], rtol=1e-6)
-    # The held-out errors after a holiday are no longer those of the release, which echoed it.
-    np.testing.assert_allclose(fitted.predict_interval(6, 90), released["interval"], rtol=3e-3)
+    np.testing.assert_allclose(fitted.predict_interval(6, 90), released["interval"], rtol=INTERVAL_TOLERANCES[release])
     assert len(fitted.plot().axes[0].lines) >= 2
     plt.close("all")
     refitted = clone(fitted).fit(interface.training_series())
     assert [x for x in released["learned"] if not (hasattr(fitted, x) and hasattr(refitted, x))] == []
     np.testing.assert_allclose(pickle.loads(pickle.dumps(fitted)).predict(6), forecast)
+
+
+def test_a_pickled_estimator_keeps_its_covariates():
+    released = RELEASES["6699baa"]["with_covariates"]
+    fitted = pickle.loads((FOLDER / "6699baa" / "with_covariates.pickle").read_bytes())
+    values, weather = interface.heated_series()
+    coming = weather[len(values) :]
+    assert fitted.summary() == released["summary"]
+    np.testing.assert_allclose(fitted.predict(6, coming), released["forecast"], rtol=1e-6)
+    np.testing.assert_allclose(fitted.predict_interval(6, 90, coming), released["interval"], rtol=1e-6)
+    assert (fitted.predict(6, coming - 3) > np.add(released["forecast"], 1)).all()
+
+
+@pytest.mark.parametrize(("release", "run_id"), RUNS)
+def test_a_stored_run_has_its_tables_its_summary_and_its_alerts(release, run_id, tmp_path):
+    released = RELEASES[release]["runs"][run_id]
+    result = sparkpsf.open_run(FOLDER / release / "store", run_id)
+    assert stored_runs.seen(result, tmp_path / "report.html", released["tables"]) == released
+
+
+def test_a_released_store_is_continued_and_its_choices_are_reused(tmp_path):
+    store = shutil.copytree(FOLDER / "6699baa" / "store", tmp_path / "store")
+    settings = stored_runs.TOTALS | stored_runs.GRID
+    result = sparkpsf.forecast(stored_runs.troubled_fleet(), output=store, reuse=True, **settings)
+    series = result.series.set_index("unique_id")
+    assert result.manifest["previous"]["run_id"] == "first"
+    assert series.loc[["sound", "missed"], ["reused", "worse"]].to_numpy().tolist() == [[True, False], [False, True]]
