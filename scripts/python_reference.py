@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import sparkpsf
-from sparkpsf.models.estimators.estimator import Estimator
+from sparkpsf.estimators.base import Estimator
 
 PAGE = Path(__file__).parent.parent / "docs" / "python.md"
 _INTRODUCTION = """# Python

@@ -3,14 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sparkpsf import moved
+from sparkpsf.utils import moved
 
 if TYPE_CHECKING:  # what editors see of the names below
-    from sparkpsf import datasets
+    from sparkpsf import datasets, scores
     from sparkpsf.api import backtest, clean, forecast, open_run, search
-    from sparkpsf.core import scores
+    from sparkpsf.api.result import Result
     from sparkpsf.errors import InputError, TooManyFailures
-    from sparkpsf.models.estimators import (
+    from sparkpsf.estimators.classes import (
         DPSF,
         MPSF,
         MVPSF,
@@ -26,15 +26,14 @@ if TYPE_CHECKING:  # what editors see of the names below
         SeasonalNaive,
         WeightedPSF,
     )
-    from sparkpsf.result import Result
 
 __version__ = "0.1.0"
 
 moved.install()
 
 # Names load on first use, so that `sparkpsf --help` and Spark's workers import only what they need.
-_HOMES = ("errors", "api", "result", "models.estimators")
-_MODULES = {"datasets": "sparkpsf.datasets", "scores": "sparkpsf.core.scores"}
+_HOMES = ("errors", "api", "api.result", "estimators.classes")
+_MODULES = ("datasets", "scores")
 __all__ = [
     "DPSF",
     "MPSF",
@@ -65,7 +64,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return import_module(_MODULES[name])
+        return import_module(f"sparkpsf.{name}")
     for home in _HOMES if name in __all__ else ():
         if hasattr(module := import_module(f"sparkpsf.{home}"), name):
             return getattr(module, name)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from sparkpsf.cli import main
-from sparkpsf.progress import log
+from sparkpsf.utils.progress import log
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -87,15 +87,15 @@ def cli(capsys):
 @pytest.fixture
 def everything_is_large(monkeypatch):
     """Spark's tasks read even small files, in several ranges each."""
-    from sparkpsf.read import loading, sources
+    from sparkpsf.read.files import load, locate
     from sparkpsf.read.formats import text
-    from sparkpsf.spark.scan import files
+    from sparkpsf.spark.scan import local_files
 
-    monkeypatch.setattr(sources, "LARGE_BYTES", 0)
-    monkeypatch.setattr(sources, "LARGE_ROWS", 0)
+    monkeypatch.setattr(locate, "LARGE_BYTES", 0)
+    monkeypatch.setattr(locate, "LARGE_ROWS", 0)
     monkeypatch.setattr(text, "HEAD_BYTES", 3000)
-    monkeypatch.setattr(loading, "HEAD_ROWS", 50)
-    monkeypatch.setattr(files, "SPLIT_BYTES", 1500)
+    monkeypatch.setattr(load, "HEAD_ROWS", 50)
+    monkeypatch.setattr(local_files, "SPLIT_BYTES", 1500)
 
 
 @pytest.fixture

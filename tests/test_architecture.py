@@ -1,32 +1,20 @@
 import ast
 import re
-from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 import pytest
 
 PACKAGE = Path(__file__).parent.parent / "sparkpsf"
 FILES = sorted(PACKAGE.rglob("*.py"))
-ROOMS = [
-    *(
-        "__main__",
-        "cli",
-        "api",
-        "run",
-        "opening",
-        "result",
-        "settings",
-        "spark",
-        "local",
-        "workers",
-        "series",
-        "report",
-        "store",
-        "read",
-    ),
-    *("models", "core", "datasets", "__init__", "progress", "declarations", "errors", "moved"),
+# Imports point down this list. Those within one entry stand side by side, and do not import each other.
+ORDER = [
+    *(("__main__",), ("cli",), ("api",), ("run",), ("spark", "local"), ("totals",), ("results",), ("cases",)),
+    *(("estimators",), ("report",), ("store",), ("read",), ("models",), ("uncertainty",), ("patterns",)),
+    *(("prepare",), ("timeline",), ("datasets", "scores", "__init__"), ("utils",), ("errors",)),
 ]
-PLOTTING = {("models/estimators/estimator.py", f"report.{name}") for name in ("plots", "view")}
+LEVELS = {folder: level for level, folders in enumerate(ORDER) for folder in folders}
+MATHEMATICS = {"models", "uncertainty", "patterns", "prepare", "scores"}
 MODEL_FOLDERS = ("anchored", "fuzzy")
 
 
@@ -34,12 +22,17 @@ def name_of(path):
     return path.relative_to(PACKAGE).as_posix()
 
 
-def room_of(path):
+def folder_of(path):
     return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
 
 
+@cache
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+    return list(imports_in(ast.parse(path.read_text())))
+
+
+def imports_in(tree):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (each.name for each in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -55,15 +48,18 @@ def own_imports():
         yield from ((path, x.removeprefix("sparkpsf.")) for x in imports(path) if x.startswith("sparkpsf."))
 
 
-def test_every_file_is_in_a_known_room():
-    assert {room_of(path) for path in FILES} == set(ROOMS)
+def test_every_file_is_in_a_known_folder():
+    assert {folder_of(path) for path in FILES} == set(LEVELS)
 
 
 def test_imports_point_down():
-    upward = {
-        (name_of(path), x) for path, x in own_imports() if ROOMS.index(x.split(".")[0]) < ROOMS.index(room_of(path))
-    }
-    assert upward == PLOTTING
+    crossing = ((path, x) for path, x in own_imports() if x.split(".")[0] != folder_of(path))
+    assert {(name_of(path), x) for path, x in crossing if LEVELS[x.split(".")[0]] <= LEVELS[folder_of(path)]} == set()
+
+
+def test_nothing_is_imported_by_a_former_path():
+    former = {x for _, x in own_imports() if not PACKAGE.joinpath(*x.split(".")).with_suffix(".py").exists()}
+    assert {x for x in former if not PACKAGE.joinpath(*x.split("."), "__init__.py").exists()} == set()
 
 
 def test_the_readers_imports_point_down():
@@ -75,29 +71,23 @@ def test_the_readers_imports_point_down():
 
 @pytest.mark.parametrize("model", MODEL_FOLDERS)
 def test_a_models_insides_stay_in_its_folder(model):
-    users = {path.parent for path, module in own_imports() if module.startswith(f"models.{model}.")}
-    assert users == {PACKAGE / "models" / model}
-    assert {room_of(path) for path, module in own_imports() if module == f"models.{model}"} <= {"models"}
+    users = {path for path, module in own_imports() if module.startswith(f"models.{model}.")}
+    assert {path.relative_to(PACKAGE).parts[:2] for path in users} == {("models", model)}
+    assert {folder_of(path) for path, module in own_imports() if module == f"models.{model}"} <= {
+        "models",
+        "estimators",
+    }
 
 
 @pytest.mark.parametrize(
-    ("library", "rooms"),
+    ("library", "folders"),
     [
-        ("pyspark", {"spark", "run", "opening"}),
-        ("pandas", set(ROOMS) - {"core"}),
-        ("pyarrow", set(ROOMS) - {"core", "models"}),
+        ("pyspark", {"spark", "run"}),
+        ("pandas", set(LEVELS) - MATHEMATICS | {"models"}),
+        ("pyarrow", set(LEVELS) - MATHEMATICS),
     ],
 )
-def test_a_library_stays_in_its_rooms(library, rooms):
-    users = {room_of(path) for path in FILES if any(x.split(".")[0] == library for x in imports(path))}
+def test_a_library_stays_in_its_folders(library, folders):
+    users = {folder_of(path) for path in FILES if any(x.split(".")[0] == library for x in imports(path))}
     assert users
-    assert users <= rooms
-
-
-def test_files_share_a_name_only_for_one_role_in_sibling_folders():
-    by_stem = defaultdict(list)
-    for path in FILES:
-        if not path.stem.startswith("__"):
-            by_stem[re.sub("(ies|y|s)$", "", path.stem)].append(name_of(path))
-    shared = [names for names in by_stem.values() if len(names) > 1]
-    assert shared == [["models/options.py", "read/options.py", "series/options.py"]]
+    assert users <= folders

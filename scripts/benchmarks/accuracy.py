@@ -14,8 +14,8 @@ import sparkpsf
 from scripts.benchmarks.common import data, machine, print_table
 from scripts.benchmarks.peers import lightgbm_forecast, mstl_forecast
 from sparkpsf import scores
-from sparkpsf.core.threads import one_thread
 from sparkpsf.models.anchored import Anchored
+from sparkpsf.utils.threads import one_thread
 
 
 class WithoutMatches(Anchored):

@@ -15,7 +15,7 @@ from scripts.benchmarks import rivals
 from scripts.benchmarks.accuracy import WithoutMatches
 from scripts.benchmarks.common import data, machine, print_table
 from sparkpsf import scores
-from sparkpsf.core.threads import one_thread
+from sparkpsf.utils.threads import one_thread
 
 
 @dataclass(frozen=True)

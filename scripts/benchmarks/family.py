@@ -12,9 +12,8 @@ import pandas as pd
 import sparkpsf
 from scripts.benchmarks.accuracy import SETS, series_of
 from scripts.benchmarks.common import machine, print_table
-from sparkpsf.core.motifs import WARNING_CHANCE
-from sparkpsf.core.unusual import unusual_scores
 from sparkpsf.models.clusterers import CLUSTERERS
+from sparkpsf.patterns.unusual import WARNING_CHANCE, unusual_scores
 
 _SETS = ("pjm", "nyiso", "prices")
 _MODELS = ("ensemble", "psf-nn", "dpsf", "weighted", "mpsf", "recency", "anchored", "seasonal-naive")

@@ -15,7 +15,7 @@ from scripts.benchmarks.common import data, machine, print_table
 from scripts.benchmarks.covariates import Map
 from scripts.benchmarks.peers import lightgbm_forecast, mstl_forecast
 from sparkpsf import scores
-from sparkpsf.core.threads import one_thread
+from sparkpsf.utils.threads import one_thread
 
 _ISSUE_HOUR = 10
 _PEER_DAYS = 5  # between the origins on which the peers are run

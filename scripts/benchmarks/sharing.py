@@ -15,14 +15,14 @@ from sklearn.cluster import KMeans
 import sparkpsf
 from scripts.benchmarks.common import SPARKPSF, data, machine, measure, print_table
 from scripts.benchmarks.fleets import YEAR, real_years, write_fleet
-from sparkpsf.core.cluster import squared_distances
-from sparkpsf.core.task import Task
-from sparkpsf.local import shared_centres
+from sparkpsf.cases.case import Pool
+from sparkpsf.cases.long_series import BLOCK_VALUES
+from sparkpsf.cases.pools import Block
+from sparkpsf.local.engine import shared_centres
 from sparkpsf.models.anchored import Anchored
 from sparkpsf.models.options import ModelOptions
-from sparkpsf.series.cases import Pool
-from sparkpsf.series.long import BLOCK_VALUES
-from sparkpsf.series.pooling import Block
+from sparkpsf.patterns.kmeans import squared_distances
+from sparkpsf.prepare.task import Task
 
 _ORIGINS, _DAYS_APART, _NEW_DAYS = 24, 15, 14
 

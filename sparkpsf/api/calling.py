@@ -9,15 +9,15 @@ from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from sparkpsf.api.conversion import like_input, readable
-from sparkpsf.declarations import in_python_terms, python_errors
-from sparkpsf.opening import is_spark
-from sparkpsf.progress import Progress, log
-from sparkpsf.read.listing import TableFolder
-from sparkpsf.read.sources import Remote, locate
-from sparkpsf.result import Result
-from sparkpsf.run import execute
-from sparkpsf.settings import GROUPS, Settings, used_by
+from sparkpsf.api.result import Result
+from sparkpsf.read.files.listing import TableFolder
+from sparkpsf.read.files.locate import Remote, locate
+from sparkpsf.run.execution import execute
+from sparkpsf.run.inputs import is_spark
+from sparkpsf.run.settings import GROUPS, Settings, used_by
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.utils.option import in_python_terms, python_errors
+from sparkpsf.utils.progress import Progress, log
 
 Function = TypeVar("Function", bound=Callable[..., Result])
 

@@ -9,9 +9,10 @@ from datetime import date, time
 from typing import Any, Literal, Never
 
 from sparkpsf.api.calling import call, documented
-from sparkpsf.declarations import python_errors
-from sparkpsf.result import Result, open_store, stored_tables
-from sparkpsf.settings import Settings
+from sparkpsf.api.result import Result
+from sparkpsf.run.outputs import open_store, stored_tables
+from sparkpsf.run.settings import Settings
+from sparkpsf.utils.option import python_errors
 
 Path = str | os.PathLike[str]
 Names = str | Iterable[str]

@@ -6,8 +6,8 @@ from sparkpsf import datasets
 from sparkpsf.cli.display import print_table, start_progress, tell
 from sparkpsf.cli.stored import report_command
 from sparkpsf.report.summary import score_lines, summary_lines
-from sparkpsf.run import execute
-from sparkpsf.settings import Settings
+from sparkpsf.run.execution import execute
+from sparkpsf.run.settings import Settings
 from sparkpsf.store.csv_file import replace_file
 
 _WINDOWS = 14

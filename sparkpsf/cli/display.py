@@ -10,9 +10,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from sparkpsf.progress import Progress, log
 from sparkpsf.report.summary import printable
 from sparkpsf.store.csv_file import write_csv
+from sparkpsf.utils.progress import Progress, log
 
 _SHOWN_ROWS = 60
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from sparkpsf.cli.display import print_table, start_progress, tell_last
 from sparkpsf.report.summary import summary_lines
-from sparkpsf.result import MAIN_TABLES
-from sparkpsf.run import execute
-from sparkpsf.settings import Settings
-from sparkpsf.store.succession import is_backfill
+from sparkpsf.run.execution import execute
+from sparkpsf.run.outputs import MAIN_TABLES
+from sparkpsf.run.settings import Settings
+from sparkpsf.store.backfills import is_backfill
 
 
 def run_command(kind: str, source: str, settings: Settings) -> None:

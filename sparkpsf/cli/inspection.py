@@ -8,16 +8,16 @@ import numpy as np
 import pyarrow as pa
 
 from sparkpsf.cli.display import tell
-from sparkpsf.core.screening.markers import find_markers
 from sparkpsf.models.naive import SeasonalNaive
-from sparkpsf.progress import Progress
+from sparkpsf.prepare.screening.markers import find_markers
+from sparkpsf.read.files.locate import Files, locate
 from sparkpsf.read.layout import label_of
-from sparkpsf.read.sources import Files, locate
 from sparkpsf.report.summary import printable, summary_lines
-from sparkpsf.run import Run
-from sparkpsf.settings import Settings
+from sparkpsf.run.execution import Run
+from sparkpsf.run.settings import Settings
 from sparkpsf.store.csv_file import replace_file, write_csv
-from sparkpsf.store.targets import check_file
+from sparkpsf.store.output_checks import check_file
+from sparkpsf.utils.progress import Progress
 
 
 def inspect_command(source: str, settings: Settings, output: str | None) -> None:

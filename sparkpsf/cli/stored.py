@@ -8,14 +8,14 @@ import pyarrow as pa
 
 from sparkpsf.cli.display import print_table, tell
 from sparkpsf.errors import InputError
-from sparkpsf.read.sources import is_uri
-from sparkpsf.result import MAIN_TABLES, open_store, stored_tables
+from sparkpsf.read.files.locate import is_uri
+from sparkpsf.run.outputs import MAIN_TABLES, open_store, stored_tables
+from sparkpsf.store.backfills import is_backfill
 from sparkpsf.store.csv_file import replace_file, write_csv
 from sparkpsf.store.derived import holding
+from sparkpsf.store.output_checks import check_beside_run
 from sparkpsf.store.run_store import Store
-from sparkpsf.store.succession import is_backfill
 from sparkpsf.store.tables import TOTAL_TABLES
-from sparkpsf.store.targets import check_beside_run
 
 
 def show_command(name: str, table: str | None, run_id: str | None, output: str | None) -> None:

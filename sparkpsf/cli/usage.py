@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 import sparkpsf
-from sparkpsf.declarations import flag_name
 from sparkpsf.errors import InputError
-from sparkpsf.settings import GROUPS, Settings, used_by
+from sparkpsf.run.settings import GROUPS, Settings, used_by
+from sparkpsf.utils.option import flag_name
 
 _FOR_INSPECT = (
     *("output", "id_col", "time_col", "value_col", "freq", "timezone", "cycle", "history", "as_of", "model", "screen"),

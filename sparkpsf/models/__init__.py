@@ -1,1 +1,1 @@
-"""Recipes and scikit-learn style estimators, built from `core`."""
+"""The forecasting models. Engines and estimators run them all in the same way."""

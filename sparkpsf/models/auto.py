@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparkpsf.core.task import Fit, Task
 from sparkpsf.errors import Unsuitable
-from sparkpsf.models.base import MODELS, Model
-from sparkpsf.models.guard import objection
-from sparkpsf.models.registry import all_models
+from sparkpsf.models.base import MODELS, Model, all_models
+from sparkpsf.models.plausibility import objection
+from sparkpsf.prepare.task import Fit, Task
 
 
 class Auto(Model):

@@ -2,15 +2,19 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from pkgutil import walk_packages
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sparkpsf.core.matching import Labeling, direct_depths
-from sparkpsf.core.task import Fit, Task
+import sparkpsf.models
 from sparkpsf.errors import Unsuitable
-from sparkpsf.models.imputation import by_forecasts
+from sparkpsf.models.fill_by_forecast import by_forecasts
 from sparkpsf.models.options import DEFAULT_K, ModelOptions
+from sparkpsf.patterns.matching import Labeling, direct_depths
+from sparkpsf.prepare.task import Fit, Task
 
 MODELS: dict[str, type["Model"]] = {}
 LISTED_MATCHES = 10
@@ -153,3 +157,15 @@ class PoolLending(Lending[LoanT]):
     @abstractmethod
     def library(self, offers: list[Offer], order: np.ndarray) -> Library[LoanT]:
         """`order` sorts the offers' cycles, taken one offer after the other, oldest first."""
+
+
+def all_models() -> dict[str, type[Model]]:
+    """Every model, by name. Defining a model anywhere in `models/` is enough to be found."""
+    _import_models()
+    return dict(sorted(MODELS.items()))
+
+
+@cache
+def _import_models() -> None:
+    for module in walk_packages(sparkpsf.models.__path__, "sparkpsf.models."):
+        import_module(module.name)

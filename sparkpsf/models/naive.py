@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparkpsf.core.delivery import in_input_units
-from sparkpsf.core.task import Fit, Task
 from sparkpsf.models.base import Model
 from sparkpsf.models.options import FOR_FUZZY_TRANSFORMS, FOR_MATCHING
+from sparkpsf.prepare.task import Fit, Task
+from sparkpsf.uncertainty.delivery import in_input_units
 
 
 def naive_forecast(task: Task, steps: int) -> np.ndarray:

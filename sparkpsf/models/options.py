@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numbers import Number
 from typing import Any
 
-from sparkpsf.declarations import Options, any_number, number, on_or_off, one_of, option, text, whole, whole_set
 from sparkpsf.errors import InputError
+from sparkpsf.utils.option import Options, any_number, number, on_or_off, one_of, option, text, whole, whole_set
 
 MAX_CYCLE = 100_000
 MAX_HORIZON = 1_000_000

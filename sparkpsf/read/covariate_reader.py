@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparkpsf.core.covariates import category_code
-from sparkpsf.read.layout import TimeKind
+from sparkpsf.prepare.covariates import category_code
 from sparkpsf.read.parse.numbers import BAD, MISSING, flags, is_missing
 from sparkpsf.read.parse.timing import Timing
-from sparkpsf.read.raw import BadCell, column
-from sparkpsf.read.row_reader import RowReader
+from sparkpsf.read.reader import RowReader
 from sparkpsf.read.rows import Rows
+from sparkpsf.read.table import BadCell, column
+from sparkpsf.timeline.steps import TimeKind
 
 
 @dataclass(frozen=True)

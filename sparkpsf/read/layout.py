@@ -2,14 +2,13 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
+from sparkpsf.timeline.steps import TimeKind
 
-TimeKind = Literal["step", "date", "wall", "instant"]
 ID_SEPARATOR = "\x1f"  # between the ids in a series' key
 _LABEL_SEPARATOR = " / "  # the same for people to read
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from sparkpsf.declarations import Options, moment, one_of, option, text
+from sparkpsf.utils.option import Options, moment, one_of, option, text
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sparkpsf.core.motifs import WARNING_CHANCE
+from sparkpsf.patterns.unusual import WARNING_CHANCE
 from sparkpsf.report.lookup import wall_clock
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.tables import Tables, labels_of

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
-from sparkpsf.report.view import HistoryView, SeriesView
+from sparkpsf.report.series import HistoryView, SeriesView
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.tables import Tables, labels_of
 

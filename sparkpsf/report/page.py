@@ -9,13 +9,13 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sparkpsf.errors import InputError
-from sparkpsf.report.compact import MOST_POINTS, numbers_of, short, times_of
-from sparkpsf.report.excerpts import history_detail
+from sparkpsf.report.cleaned import history_detail
 from sparkpsf.report.fleet import errors_by, fleet_table, headline
-from sparkpsf.report.groups import total_details
 from sparkpsf.report.lookup import histories, views
+from sparkpsf.report.series import SeriesView
 from sparkpsf.report.summary import summary_lines
-from sparkpsf.report.view import SeriesView
+from sparkpsf.report.to_json import MOST_POINTS, numbers_of, short, times_of
+from sparkpsf.report.totals import total_details
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.tables import Tables
 

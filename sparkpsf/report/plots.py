@@ -11,8 +11,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from sparkpsf.errors import InputError
+from sparkpsf.report.series import HistoryView, SeriesView
 from sparkpsf.report.summary import printable
-from sparkpsf.report.view import HistoryView, SeriesView
 
 _INK = "#26323c"
 _BLUE = "#1565c0"

@@ -7,18 +7,18 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sparkpsf.progress import Progress
+from sparkpsf.cases.plan import Plan
 from sparkpsf.read.layout import Layout
-from sparkpsf.series.plan import Plan
-from sparkpsf.series.tally import Tally
-from sparkpsf.spark.frames import SparkTables, read_parquet, score_tables, spark_tables, tally_outcomes, total_tables
-from sparkpsf.spark.mapping import Caches, Stage
+from sparkpsf.results.counts import Tally
 from sparkpsf.spark.pipeline import Pipeline, build
 from sparkpsf.spark.scan.inputs import Input
 from sparkpsf.spark.scan.pieces import Piece
 from sparkpsf.spark.scan.survey import Survey, survey
-from sparkpsf.spark.stages.reconciliation import with_totals
-from sparkpsf.spark.stages.weather import Scanned
+from sparkpsf.spark.stage import Caches, Stage
+from sparkpsf.spark.stages.covariates import Scanned
+from sparkpsf.spark.stages.totals import with_totals
+from sparkpsf.spark.tables import SparkTables, read_parquet, score_tables, spark_tables, tally_outcomes, total_tables
+from sparkpsf.utils.progress import Progress
 
 
 def run_spark(

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from sparkpsf.read.sources import is_uri
+from sparkpsf.read.files.locate import is_uri
 
 
 def as_uri(path: str) -> str:

@@ -6,24 +6,24 @@ from functools import reduce
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from sparkpsf.cases.case import Case
+from sparkpsf.cases.long_series import LongSeries
+from sparkpsf.cases.plan import Plan
 from sparkpsf.models.base import Recipe
-from sparkpsf.progress import Progress
-from sparkpsf.series.cases import Case
-from sparkpsf.series.long import LongSeries
-from sparkpsf.series.plan import Plan
-from sparkpsf.spark.mapping import Caches, Stage
 from sparkpsf.spark.scan.survey import Survey
 from sparkpsf.spark.session import parallelism
 from sparkpsf.spark.sharing.blocks import block_matches, cut_blocks, lend_from_blocks, probe_long, trim_long
 from sparkpsf.spark.sharing.bundles import bundle_cases, score_bundles
 from sparkpsf.spark.sharing.centres import share_centres
 from sparkpsf.spark.sharing.lenders import build_libraries, cut_lenders, library_matches
+from sparkpsf.spark.stage import Caches, Stage
+from sparkpsf.spark.stages.covariates import Scanned, with_covariates
 from sparkpsf.spark.stages.cycles import cases_in, cut_cycles, fleet_step, gather_series, to_cycles
 from sparkpsf.spark.stages.forecast import clean_whole, combine, forecast_whole
 from sparkpsf.spark.stages.labels import label_cycles
 from sparkpsf.spark.stages.matches import attach, join_matches
 from sparkpsf.spark.stages.search import score_grid
-from sparkpsf.spark.stages.weather import Scanned, with_covariates
+from sparkpsf.utils.progress import Progress
 
 # A task of either size takes some 15 s, which dwarfs its start and is little to lose with an executor.
 _VALUES_PER_TASK = 4_000_000

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparkpsf.read.lineup import comparable
-from sparkpsf.read.sources import local_path
+from sparkpsf.read.files.align_columns import comparable
+from sparkpsf.read.files.locate import local_path
 
 # Text that a spreadsheet would run as a formula. A plain signed number is none.
 _FORMULA = r"^[\s\x{00a0}]*[=+\-@＝＋－＠]|^[\t\r]"

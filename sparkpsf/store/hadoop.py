@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.volume import Entry
+from sparkpsf.read.files.volume import Entry
 from sparkpsf.store.manifest import without_secrets
 
 _CLIENT_JARS = {"s3a": "hadoop-aws", "abfs": "hadoop-azure", "abfss": "hadoop-azure", "wasbs": "hadoop-azure"}

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 import sparkpsf
-from sparkpsf.declarations import Options
 from sparkpsf.read.layout import Layout
 from sparkpsf.store.tables import Tables
+from sparkpsf.utils.option import Options
 
 Manifest = dict[str, Any]
 

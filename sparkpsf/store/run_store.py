@@ -13,8 +13,8 @@ from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.listing import STORE_MARKER
-from sparkpsf.store import succession
+from sparkpsf.read.files.listing import STORE_MARKER
+from sparkpsf.store import backfills
 from sparkpsf.store.filesystems import DRAFT, FileSystem
 from sparkpsf.store.manifest import Manifest
 
@@ -81,7 +81,7 @@ class Store:
 
     def runs(self) -> list[Manifest]:
         """The complete runs, the latest first."""
-        return succession.current(self._published())
+        return backfills.current(self._published())
 
     def run(self, run_id: str | None = None) -> Manifest:
         """The latest, or the latest with this id. KIND:ID tells apart runs of different kinds with the same id."""
@@ -127,14 +127,14 @@ class Store:
     def _place(self, manifest: Manifest, keep: int | None, as_of: int | None) -> None:
         """Give a new run its place among the others, and note which it will displace."""
         published = self._published()
-        runs = succession.current(published)
-        backfill = succession.lies_before_latest(runs, as_of, counted=manifest["columns"]["kind"] == "step")
-        manifest["serial"] = 1 + max(map(succession.serial, published), default=0)
+        runs = backfills.current(published)
+        backfill = backfills.lies_before_latest(runs, as_of, counted=manifest["columns"]["kind"] == "step")
+        manifest["serial"] = 1 + max(map(backfills.serial, published), default=0)
         manifest["sequence"] = 0 if backfill else manifest["serial"]
         namesakes = [x for x in runs if (x["kind"], x["run_id"]) == (manifest["kind"], manifest["run_id"])]
-        if backfill and any(succession.origin(run) > succession.origin(manifest) for run in namesakes):
+        if backfill and any(backfills.origin(run) > backfills.origin(manifest) for run in namesakes):
             manifest["run_id"] += f"@{manifest['origin']}"
-        manifest["removed"] = _names(succession.displaced([*published, manifest], manifest, keep))
+        manifest["removed"] = _names(backfills.displaced([*published, manifest], manifest, keep))
 
     def _manifest_path(self, manifest: Manifest) -> str:
         return f"{self.root}/manifests/{manifest['sequence']:010}-{_attempt(manifest)}.json"
@@ -149,7 +149,7 @@ class Store:
 
     def _remove_replaced(self, new: Manifest, keep: int | None) -> list[Manifest]:
         """The manifest goes first, so that no reader finds a run with half its tables."""
-        displaced = succession.displaced(self._published(), new, keep)
+        displaced = backfills.displaced(self._published(), new, keep)
         for manifest in displaced:
             with self.files.hold(self._lock(_attempt(manifest))):
                 self.files.remove(self._manifest_path(manifest))

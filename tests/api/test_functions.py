@@ -12,8 +12,8 @@ import pytest
 
 import sparkpsf
 from sparkpsf.cli import commands
-from sparkpsf.declarations import in_python_terms
-from sparkpsf.settings import Settings, used_by
+from sparkpsf.run.settings import Settings, used_by
+from sparkpsf.utils.option import in_python_terms
 from tests.samples import assert_same, counted, fleet, heated, load
 from tests.spark.helpers import to_spark
 

@@ -14,8 +14,8 @@ import pytest
 
 import sparkpsf
 from sparkpsf.cli import commands
-from sparkpsf.read.holidays import holiday_days
-from sparkpsf.settings import Settings
+from sparkpsf.read.formats.holiday_file import holiday_days
+from sparkpsf.run.settings import Settings
 from sparkpsf.store.csv_file import write_csv
 from tests.samples import counted, fleet, load
 
@@ -140,7 +140,7 @@ import sys
 for name in "click rich filelock charset_normalizer python_calamine holidays matplotlib jinja2".split():
     sys.modules[name] = None
 import sparkpsf.spark.engine
-from sparkpsf.models.registry import all_models
+from sparkpsf.models.base import all_models
 assert "anchored" in all_models()
 """
     ran = fresh("-c", script)

@@ -3,7 +3,7 @@ import pytest
 
 import sparkpsf
 from sparkpsf import datasets, scores
-from sparkpsf.models.registry import all_models
+from sparkpsf.models.base import all_models
 from tests.models.by_hand import CASES
 from tests.samples import counted, load
 

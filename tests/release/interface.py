@@ -4,11 +4,10 @@ import inspect
 
 import sparkpsf
 from sparkpsf.cli import commands
-from sparkpsf.core.matching import Labeling
-from sparkpsf.core.task import Fit, Match, Task
-from sparkpsf.models.base import Lending, Model, Recipe
-from sparkpsf.models.psf import Psf
-from sparkpsf.models.registry import all_models
+from sparkpsf.models.base import Lending, Model, Recipe, all_models
+from sparkpsf.models.psf.model import Psf
+from sparkpsf.patterns.matching import Labeling
+from sparkpsf.prepare.task import Fit, Match, Task
 from sparkpsf.store.derived import holding
 from tests.samples import fleet, heated, load
 

@@ -1,6 +1,6 @@
 import pyarrow as pa
 
-from sparkpsf.spark.mapping import spark_schema
+from sparkpsf.spark.stage import spark_schema
 
 
 def to_spark(spark, rows):

@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 
 import sparkpsf
-from sparkpsf.series import long
-from sparkpsf.spark.stages import weather as stage
+from sparkpsf.cases import long_series
+from sparkpsf.spark.stages import covariates as stage
+from tests.cases.test_covariates import PAST, archive, error
 from tests.samples import TABLES, assert_same, heated, weather
-from tests.series.test_covariates import PAST, archive, error
 from tests.spark.helpers import to_spark
 
 METERS = pd.concat([heated(30, n, f"m{n}", n % 2).assign(station=f"s{n % 2}") for n in range(3)]).drop(columns="truth")
@@ -36,9 +36,9 @@ def test_an_archive_is_backtested_alike(spark):
 
 
 def test_a_long_series_tail_uses_its_covariates(spark, monkeypatch):
-    monkeypatch.setattr(long, "LONG_SERIES", 1000)
-    monkeypatch.setattr(long, "BLOCK_VALUES", 24 * 20)
-    monkeypatch.setattr(long, "_FEWEST_BLOCK_CYCLES", 20)
+    monkeypatch.setattr(long_series, "LONG_SERIES", 1000)
+    monkeypatch.setattr(long_series, "BLOCK_VALUES", 24 * 20)
+    monkeypatch.setattr(long_series, "_FEWEST_BLOCK_CYCLES", 20)
     result = sparkpsf.forecast(PAST, covariates=weather(), history="all", engine="join")
     assert error(result) < 0.3 * error(sparkpsf.forecast(PAST))
 

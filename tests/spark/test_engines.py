@@ -6,13 +6,13 @@ from pyspark.sql import functions as F
 import sparkpsf
 from sparkpsf import datasets
 from sparkpsf.spark import pipeline
+from tests.cases.test_observations import troubled
 from tests.models.by_hand import CASES
 from tests.models.test_papers import BOKDE
+from tests.prepare.test_closed_hours import shop
+from tests.prepare.test_registers import READINGS
+from tests.results.test_cleaned import spoiled
 from tests.samples import assert_same, counted, fleet, hourly, load, table
-from tests.series.test_cleaning import spoiled
-from tests.series.test_closed_hours import shop
-from tests.series.test_registers import READINGS
-from tests.series.test_repairs import troubled
 from tests.spark.helpers import to_spark
 
 OTHER_CLUSTERERS = [{"clusterer": "functional"}, {"clusterer": "ntf", "model": "psf"}]  # which the ensemble lacks

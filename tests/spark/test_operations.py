@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 
 import sparkpsf
+from tests.cases.test_origins import CHANGES, around, by_noon
 from tests.samples import TABLES, assert_same, fleet
-from tests.series.test_origins import CHANGES, around, by_noon
-from tests.series.test_totals import GRID, NESTED
 from tests.spark.helpers import to_spark
+from tests.totals.test_reconcile import GRID, NESTED
 
 
 @pytest.mark.parametrize(("day", "engine"), list(zip(CHANGES, ["join", "series"], strict=True)))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparkpsf.core.steps import DAY, weekdays_of
-from sparkpsf.core.task import Task
+from sparkpsf.prepare.task import Task
+from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.steps import weekdays_of
 
 WEEK = 7
 SATURDAY = 5

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sparkpsf.core.reach import sure_slope
-from sparkpsf.core.steps import DAY
-from sparkpsf.core.task import Task
 from sparkpsf.models.anchored.calendar import WEEK, HolidayEffect
-from sparkpsf.models.anchored.days_off import DaysOff
-from sparkpsf.models.anchored.influence import Influence
+from sparkpsf.models.anchored.covariates.apply import Influence
+from sparkpsf.models.anchored.holidays import DaysOff
 from sparkpsf.models.anchored.transform import Transform, without_spikes
+from sparkpsf.models.plausibility import sure_slope
+from sparkpsf.prepare.task import Task
+from sparkpsf.timeline.months import DAY
 
 LOOK_BACK = 28  # the cycles that describe a position: four of each weekday
 

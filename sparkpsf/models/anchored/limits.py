@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparkpsf.core.reach import Drift
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.transform import Transform
+from sparkpsf.models.plausibility import Drift
 
 # A forecast may leave the range known at its origin by this share of it, and then at this many times the pace of a
 # trend that crossed the range in the whole history.

@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sparkpsf.models.anchored.calendar import WEEK, describe_days
+from sparkpsf.models.anchored.covariates.apply import Influence
 from sparkpsf.models.anchored.history import LOOK_BACK, History
-from sparkpsf.models.anchored.influence import Influence
 
 # A quiet week's deviation counts as at least this share of the usual one, or its examples would be blown up.
 _LEAST_SPREAD = 0.4

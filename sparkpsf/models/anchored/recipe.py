@@ -5,29 +5,27 @@ from typing import ClassVar, TypedDict, cast
 
 import numpy as np
 
-from sparkpsf.core.cluster import nested_centres
-from sparkpsf.core.covariates import Effect
-from sparkpsf.core.gaps import fill_gaps
-from sparkpsf.core.grid import grid_rows, mean_absolute, ranked
-from sparkpsf.core.matching import Labeling
-from sparkpsf.core.refill import gap_edges, refill
-from sparkpsf.core.task import Fit, Match, Task
 from sparkpsf.errors import Unsuitable
-from sparkpsf.models.anchored.candidates import Candidates
+from sparkpsf.models.anchored.components import PARTS, Forecaster
 from sparkpsf.models.anchored.examples import Examples, Recent, examples_at
+from sparkpsf.models.anchored.forecast import outlook
 from sparkpsf.models.anchored.history import History
-from sparkpsf.models.anchored.library import ExampleLending
-from sparkpsf.models.anchored.outlook import outlook
-from sparkpsf.models.anchored.parts import PARTS, Forecaster
+from sparkpsf.models.anchored.lending import Candidates, ExampleLending
 from sparkpsf.models.anchored.predictors import Predictors, predictors_at
 from sparkpsf.models.anchored.regressions import lag_coefficients
 from sparkpsf.models.anchored.training import RECENT_EXAMPLES, TrainingSet, choose_examples
-from sparkpsf.models.anchored.votes import cast_votes, pair_means
+from sparkpsf.models.anchored.weights import cast_votes, pair_means
 from sparkpsf.models.anchored.yearly import shows_a_year
 from sparkpsf.models.base import LISTED_MATCHES, Recipe
 from sparkpsf.models.clusterers import CLUSTERERS, Cycles
-from sparkpsf.models.covariate_vectors import covariate_vectors
+from sparkpsf.models.covariates import covariate_vectors
+from sparkpsf.models.grid import grid_rows, mean_absolute, ranked
 from sparkpsf.models.options import FOR_FUZZY_TRANSFORMS
+from sparkpsf.patterns.kmeans import nested_centres
+from sparkpsf.patterns.matching import Labeling
+from sparkpsf.prepare.covariates import Effect
+from sparkpsf.prepare.gaps import fill_gaps, gap_edges, refill
+from sparkpsf.prepare.task import Fit, Match, Task
 
 _KMEANS_ROUNDS = 8  # labels only shortlist the matches, so rough clusters do
 # The single best pair on a few held-out cycles is mostly luck, so the best few windows of the best few k vote.

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.linalg.blas import dsyrk
 
-from sparkpsf.core.cluster import squared_distances
 from sparkpsf.models.anchored.examples import Examples
 from sparkpsf.models.anchored.predictors import Predictors
+from sparkpsf.patterns.kmeans import squared_distances
 
 # In the lag regression an example's weight halves with every so many cycles of age, but only so many times.
 _HALF_LIFE = 120

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparkpsf.models.anchored.candidates import SHORTLIST, Candidates, deepest
 from sparkpsf.models.anchored.examples import Examples, Recent
 from sparkpsf.models.anchored.history import History
+from sparkpsf.models.anchored.lending import SHORTLIST, Candidates, deepest
 from sparkpsf.models.anchored.predictors import Predictors
 from sparkpsf.models.anchored.regressions import Space
-from sparkpsf.models.anchored.votes import likeness, most_wanted
+from sparkpsf.models.anchored.weights import likeness, most_wanted
 
 RECENT_EXAMPLES = 365  # a year of days, so that every season is among them
 _MOST_EXAMPLES = 480  # the kernel ridge costs the cube of this

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparkpsf.core.reach import Drift
-from sparkpsf.core.steps import DAY
-from sparkpsf.core.task import Task
 from sparkpsf.models.anchored.history import History
+from sparkpsf.models.plausibility import Drift
+from sparkpsf.prepare.task import Task
+from sparkpsf.timeline.months import DAY
 
 _YEAR = 365.25 * DAY
 _FEWEST_YEARS = 1.5  # only the part that repeats tells a season from a trend

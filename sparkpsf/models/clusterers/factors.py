@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import khatri_rao
 from scipy.optimize import nnls
 
-from sparkpsf.core.cluster import lean_sklearn
 from sparkpsf.models.clusterers.labelled import Clusters, Cycles
 from sparkpsf.models.clusterers.prototypes import kmeans
 from sparkpsf.models.options import ModelOptions
+from sparkpsf.patterns.kmeans import lean_sklearn
 
 _FACTORS = 4  # a day's night, morning, noon and evening
 _FACTOR_ROUNDS = 40

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparkpsf.core.cluster import label_sums, nearest
 from sparkpsf.models.options import ModelOptions
+from sparkpsf.patterns.kmeans import label_sums, nearest
 
 
 class Clusters(NamedTuple):

@@ -5,17 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparkpsf.core.cluster import (
-    kmeans_centres,
-    label_sums,
-    nearest,
-    restarts_for,
-    spread_starts,
-    squared_distances,
-    tree_labels,
-)
 from sparkpsf.models.clusterers.labelled import Clusters, Cycles
 from sparkpsf.models.options import ModelOptions
+from sparkpsf.patterns.kmeans import kmeans_centres, label_sums, nearest, restarts_for, spread_starts, squared_distances
 
 _MOST_PAIRED = 4000  # of the latest cycles, where every pairwise distance is needed
 _ROUNDS = 30
@@ -92,3 +84,13 @@ def som(cycles: Cycles, ks: Sequence[int], options: ModelOptions) -> list[Cluste
 def _starts(vectors: np.ndarray, ks: Sequence[int], seed: int) -> Iterator[np.ndarray]:
     starts = spread_starts(vectors, max(ks), np.random.default_rng(seed), np.ones(len(vectors)))
     return (starts[:k] for k in ks)
+
+
+def tree_labels(vectors: np.ndarray, ks: Sequence[int], linkage: str) -> list[np.ndarray]:
+    """The labels for each k, all cut from one agglomerative tree."""
+    from scipy.cluster import hierarchy
+
+    if len(vectors) < 2:
+        return [np.zeros(len(vectors), dtype=np.int64) for _ in ks]
+    tree = hierarchy.linkage(vectors, method=linkage)
+    return [hierarchy.fcluster(tree, k, criterion="maxclust").astype(np.int64) - 1 for k in ks]

@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sparkpsf.core.grid import mean_absolute
-from sparkpsf.core.task import Fit, Task
 from sparkpsf.errors import Unsuitable
 from sparkpsf.models.base import Model
 from sparkpsf.models.fuzzy.partition import FuzzyTransform, grow
 from sparkpsf.models.fuzzy.seasons import fit_trend, seasons_of
+from sparkpsf.models.grid import mean_absolute
 from sparkpsf.models.options import FOR_MATCHING
+from sparkpsf.prepare.task import Fit, Task
 
 _DEGREES = (0, 1, 2, 3)  # higher ones explode beyond the data
 _THRESHOLDS = (1000.0, 20.0, 5.0, 0.0)  # from the coarsest partition, which any fit satisfies, to the finest

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from sparkpsf.core.steps import DAY
-from sparkpsf.core.task import Task
+from sparkpsf.prepare.task import Task
+from sparkpsf.timeline.months import DAY
 
 
 def fit_trend(task: Task, degree: int) -> Chebyshev:

@@ -3,13 +3,15 @@
 import re
 from difflib import get_close_matches
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.parse.kinds import Kind, kinds_of, plain_name
 from sparkpsf.read.parse.numbers import is_marked, is_number
-from sparkpsf.read.raw import FILE_COLUMN, Raw, column
+from sparkpsf.read.table import FILE_COLUMN, Raw, column
 
 # A table may have a column per series, far more than a message can list.
 _LISTED_COLUMNS = 30
@@ -99,3 +101,22 @@ class Columns:
         close = get_close_matches(wanted, self.names, n=1)
         advice = f' Did you mean "{close[0]}"?' if close else ""
         raise InputError(f'{self.source} has no column "{wanted}" for {flag}.{advice} {self.listing()}')
+
+
+def codes_of(cells: pa.Array) -> np.ndarray:
+    """(rows,) a number from 0 up for each distinct cell."""
+    return cells.dictionary_encode(null_encoding="encode").indices.to_numpy().astype(np.int64)
+
+
+def paired(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """(rows,) a number from 0 up for each distinct pair of codes."""
+    return pd.factorize(left * (right.max() + 1) + right)[0]
+
+
+def distinct(codes: np.ndarray) -> int:
+    return int(codes.max()) + 1
+
+
+def clashing(key: np.ndarray, content: np.ndarray) -> int:
+    """Rows that repeat a key with another content. Exact repeats are duplicates, not further series."""
+    return distinct(paired(key, content)) - distinct(key)

@@ -8,19 +8,19 @@ import pyarrow as pa
 from sparkpsf.errors import InputError
 from sparkpsf.read.attributes import AttributeColumns
 from sparkpsf.read.covariate_reader import CovariateReader, CovariateTable
+from sparkpsf.read.detect.checks import check_one_row_each
 from sparkpsf.read.detect.columns import Columns, listed
-from sparkpsf.read.detect.doubts import check_one_row_each
+from sparkpsf.read.detect.detect import decimal_of
 from sparkpsf.read.detect.find_series import is_counter, is_id_name
 from sparkpsf.read.detect.find_style import column_timing
 from sparkpsf.read.detect.find_time import find_timing, further_times
 from sparkpsf.read.detect.find_values import PLACE_NAMES
-from sparkpsf.read.detect.understand import decimal_of
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name
 from sparkpsf.read.parse.timing import Timing
-from sparkpsf.read.raw import Raw
-from sparkpsf.read.row_reader import RowReader
+from sparkpsf.read.reader import RowReader
+from sparkpsf.read.table import Raw
 
 _MOST_COVARIATES = 32
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sparkpsf.core.steps import DAY, HOUR
 from sparkpsf.errors import InputError
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.detect.find_series import is_id_name
@@ -16,6 +15,7 @@ from sparkpsf.read.parse.kinds import NUMERIC, plain_name
 from sparkpsf.read.parse.numbers import BAD, is_missing
 from sparkpsf.read.parse.stamps import parse_clock
 from sparkpsf.read.parse.timing import Periods, Timing, period_numbers
+from sparkpsf.timeline.months import DAY, HOUR
 
 # These match plain names.
 _PERIOD_NAMES = (

@@ -8,12 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparkpsf.read.detect.codes import clashing, codes_of, distinct, paired
-from sparkpsf.read.detect.columns import Columns
+from sparkpsf.read.detect.columns import Columns, clashing, codes_of, distinct, paired
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name, spread_sample
 from sparkpsf.read.parse.numbers import flags, wholes
-from sparkpsf.read.raw import FILE_COLUMN
+from sparkpsf.read.table import FILE_COLUMN
 
 # These match a column's whole plain name.
 _ID_NAMES = r"(.* )?(id|key)|name|series|meter|sensor|station|device|customer|household|site|store|item|sku|ticker"

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparkpsf.core.steps import DAY
 from sparkpsf.errors import InputError
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.options import ReadOptions
@@ -17,6 +16,7 @@ from sparkpsf.read.parse.numbers import BAD, either_mark, is_missing, wholes
 from sparkpsf.read.parse.numeric_times import from_compact
 from sparkpsf.read.parse.stamps import end_in_offset
 from sparkpsf.read.parse.timing import Timing
+from sparkpsf.timeline.months import DAY
 
 DATE_WORDS = r"\b(date|datum|datetime|time|timestamp|zeit|zeitstempel|day|month|epoch|unix|ts|dt)\b"
 _OPEN_ORDER = r"^\D*\d\d?[-/.] ?\d\d?[-/.]"  # the start of 01/02/2024, but not of 2024-02-01

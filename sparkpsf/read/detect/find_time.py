@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparkpsf.core.steps import commonest
 from sparkpsf.errors import InputError
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.detect.find_periods import with_period_column
@@ -24,6 +23,7 @@ from sparkpsf.read.parse.kinds import NUMERIC, plain_name, spread_sample
 from sparkpsf.read.parse.numbers import wholes
 from sparkpsf.read.parse.stamps import ZONE_HOURS, parse_clock, parse_offset
 from sparkpsf.read.parse.timing import Timing
+from sparkpsf.timeline.months import commonest
 
 # Names match a column's whole plain name, and words a part of it.
 _STEP_NAMES = r"ds|t|step|steps|time step|timestep|period|week|year|hour"

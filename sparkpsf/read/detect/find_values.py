@@ -7,13 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.detect.codes import clashing, codes_of, paired
-from sparkpsf.read.detect.columns import Columns, listed
+from sparkpsf.read.detect.columns import Columns, clashing, codes_of, listed, paired
 from sparkpsf.read.detect.find_series import is_counter, is_id_name, named_values
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name, spread_sample
 from sparkpsf.read.parse.numbers import flags, is_number
-from sparkpsf.read.raw import FILE_COLUMN
+from sparkpsf.read.table import FILE_COLUMN
 
 # These match a column's whole plain name.
 _CALENDAR_NAMES = r"year|quarter|month|week|weekday|day|dow|day of week|hour|minute|dst|holiday|is .*"

@@ -9,19 +9,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.detect.codes import codes_of, paired
-from sparkpsf.read.detect.columns import Columns
+from sparkpsf.read.detect.columns import Columns, codes_of, paired
+from sparkpsf.read.detect.detect import understand
 from sparkpsf.read.detect.find_periods import HIGHEST_PERIOD
 from sparkpsf.read.detect.find_series import id_candidates, is_plain_id
 from sparkpsf.read.detect.find_time import find_timing
-from sparkpsf.read.detect.understand import understand
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.day_first import shown_order
 from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.read.parse.numbers import telling
 from sparkpsf.read.parse.timing import Timing, period_numbers
-from sparkpsf.read.raw import Raw, column
-from sparkpsf.read.row_reader import RowReader
+from sparkpsf.read.reader import RowReader
+from sparkpsf.read.table import Raw, column
 
 # Evenly spaced rows that show what each part's columns hold. They are few, since all parts' go to the driver.
 _SPREAD_ROWS = 12

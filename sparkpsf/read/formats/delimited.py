@@ -12,7 +12,7 @@ import pyarrow.csv
 from sparkpsf.read.formats.header import usual_width
 from sparkpsf.read.parse.kinds import NUMERIC, kind_of
 from sparkpsf.read.parse.numbers import BLANKS, is_number
-from sparkpsf.read.raw import BadCell
+from sparkpsf.read.table import BadCell
 
 # The earlier one wins a tie. The comma, also a decimal mark, is last.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}

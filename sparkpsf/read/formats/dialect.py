@@ -10,7 +10,7 @@ from sparkpsf.read.formats import delimited, json_lines
 from sparkpsf.read.formats.header import HEAD_ROWS, find_header
 from sparkpsf.read.formats.json_document import is_document, read_document
 from sparkpsf.read.formats.nem12 import is_nem12, read_nem12
-from sparkpsf.read.raw import BadCell, Raw
+from sparkpsf.read.table import BadCell, Raw
 
 # Bounds the head where lines are very long, and spares copying a large text to split off its first lines.
 _HEAD_CHARACTERS = 4_000_000

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.formats.json_lines import check_depth
-from sparkpsf.read.raw import Raw
+from sparkpsf.read.table import Raw
 
 _MINOR = 5  # a table with under a fifth of the largest one's rows is a note or a summary
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.parse.numbers import BLANKS
-from sparkpsf.read.raw import BadCell
+from sparkpsf.read.table import BadCell
 
 # {" or [{", or brackets that are nested far deeper, after at most two lines that hold no comma, semicolon or tab.
 _START = re.compile(r'([^\n,;\t]*\n){0,2}\s*((\[\s*)?\{\s*"|\[{10})')

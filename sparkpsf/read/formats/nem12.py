@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.parse.numbers import BLANKS
-from sparkpsf.read.raw import Raw
+from sparkpsf.read.table import Raw
 
 _MINUTES_PER_DAY = 1440
 _NO_READING = "N"  # the quality of null data, which is written as zeros

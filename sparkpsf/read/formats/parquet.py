@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.formats.content import Content
-from sparkpsf.read.raw import Raw
+from sparkpsf.read.table import Raw
 
 
 @contextmanager

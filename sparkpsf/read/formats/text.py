@@ -12,7 +12,7 @@ from sparkpsf.read.formats.dialect import Dialect
 from sparkpsf.read.formats.encoding import decode, detect_encoding
 from sparkpsf.read.formats.json_document import is_document
 from sparkpsf.read.parse.numbers import BLANKS
-from sparkpsf.read.raw import BadCell, Raw
+from sparkpsf.read.table import BadCell, Raw
 
 HEAD_BYTES = 1_000_000  # what is read of a large file to learn its encoding and dialect
 BLOCK_BYTES = 8_000_000  # some 200,000 rows, parsed at a time

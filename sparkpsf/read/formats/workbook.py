@@ -10,7 +10,7 @@ from sparkpsf.read.formats.content import Content
 from sparkpsf.read.formats.header import find_header
 from sparkpsf.read.formats.nem12 import is_nem12, read_nem12
 from sparkpsf.read.parse.numbers import is_number
-from sparkpsf.read.raw import Raw
+from sparkpsf.read.table import Raw
 
 # A sheet with a table shows a number within this many rows, so the rest need not be searched.
 _SEARCHED_ROWS = 200

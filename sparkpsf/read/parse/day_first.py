@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparkpsf.core.steps import DAY
 from sparkpsf.errors import InputError
 from sparkpsf.read.parse.dates import EITHER_ORDER
 from sparkpsf.read.parse.stamps import parse_stamp
+from sparkpsf.timeline.months import DAY
 
 _ORDERS = ("dmy", "mdy")
 _LAST_MONTH = 12

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparkpsf.core.steps import DAY, SECOND
 from sparkpsf.read.parse.numbers import BAD, integers_where
+from sparkpsf.timeline.months import DAY, SECOND
 
 _EXCEL_EPOCH = 25569  # 1970-01-01
 _LAST_DAY = 2932897  # after 9999-12-31

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from sparkpsf.core.steps import DAY, HOUR, SECOND
 from sparkpsf.read.parse.dates import split_date
+from sparkpsf.timeline.months import DAY, HOUR, SECOND
 
 ZONE_HOURS = {
     "z": 0,

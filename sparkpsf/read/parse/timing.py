@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparkpsf.core.steps import DAY, HOUR, SECOND
-from sparkpsf.read.layout import TimeKind
 from sparkpsf.read.parse.numbers import BAD, either_mark, wholes
 from sparkpsf.read.parse.numeric_times import from_compact, from_epoch, from_excel, from_ordinal, from_parts
 from sparkpsf.read.parse.stamps import Stamp, parse_clock, parse_offset, parse_stamp, without_bare_end
-from sparkpsf.read.raw import column
+from sparkpsf.read.table import column
+from sparkpsf.timeline.months import DAY, HOUR, SECOND
+from sparkpsf.timeline.steps import TimeKind
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)

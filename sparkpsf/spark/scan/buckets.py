@@ -14,9 +14,9 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from sparkpsf.read.rows import Rows
-from sparkpsf.spark.mapping import Stage
 from sparkpsf.spark.scan.pieces import Piece, gathered, pieces_of
 from sparkpsf.spark.session import parallelism
+from sparkpsf.spark.stage import Stage
 
 # With fewer series, or longer runs of each, gathered parts make pieces that are long enough.
 _MANY_SERIES = 4000

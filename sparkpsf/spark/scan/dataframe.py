@@ -10,10 +10,10 @@ from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
 from sparkpsf.errors import InputError
-from sparkpsf.read import loading
+from sparkpsf.read.files import load
 from sparkpsf.read.formats.parquet import Since
-from sparkpsf.read.raw import Raw
-from sparkpsf.spark.mapping import Stage
+from sparkpsf.read.table import Raw
+from sparkpsf.spark.stage import Stage
 
 # A part's order is its file's or partition's number, shifted by this, plus its place in there.
 PLACE_BITS = 40
@@ -99,7 +99,7 @@ def frame_scan(frame: DataFrame, name: str, form: str) -> Scan:
 
         return Stage.of_batches(by_position(source, names)).pipe(numbered)
 
-    first_rows = Stage.of_batches(by_position(frame.limit(loading.HEAD_ROWS), usable)).collect()
+    first_rows = Stage.of_batches(by_position(frame.limit(load.HEAD_ROWS), usable)).collect()
     if not sum(map(len, first_rows)):
         raise InputError(f"{name} has no rows of data.")
     head = _in_utc(pa.Table.from_batches(first_rows)).rename_columns(usable)

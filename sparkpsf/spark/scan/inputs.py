@@ -11,22 +11,22 @@ from pyspark.sql import DataFrame, SparkSession
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.detect.sampling import day_end_rows, head_timing, is_settled, probe_times, telling_rows
+from sparkpsf.read.files.align_columns import concatenated
+from sparkpsf.read.files.listing import TableFolder
+from sparkpsf.read.files.locate import Files, Remote
+from sparkpsf.read.files.skip_old import MARGIN, latest_files
 from sparkpsf.read.formats.parquet import Since
 from sparkpsf.read.formats.text import with_line_number
-from sparkpsf.read.lineup import concatenated
-from sparkpsf.read.listing import TableFolder
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import kind_of
 from sparkpsf.read.parse.numbers import BAD
-from sparkpsf.read.pruning import MARGIN, latest_files
-from sparkpsf.read.raw import Raw, column
-from sparkpsf.read.row_reader import RowReader
+from sparkpsf.read.reader import RowReader
 from sparkpsf.read.rows import Rows
-from sparkpsf.read.sources import Files, Remote
+from sparkpsf.read.table import Raw, column
 from sparkpsf.spark.paths import as_uri
 from sparkpsf.spark.scan.buckets import needs_buckets, pack_by_buckets
 from sparkpsf.spark.scan.dataframe import Part, Scan, frame_scan
-from sparkpsf.spark.scan.files import file_scan
+from sparkpsf.spark.scan.local_files import file_scan
 from sparkpsf.spark.scan.pieces import pack, upload
 
 _SAMPLED_PER_TASK = 4000  # rows that help to tell the series apart. All tasks' go to the driver

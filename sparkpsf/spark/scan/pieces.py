@@ -7,11 +7,11 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
+from sparkpsf.cases.observations import last_observed, shows_step
 from sparkpsf.read.rows import Rows
-from sparkpsf.series.records import schema_of
-from sparkpsf.series.repair import last_observed, shows_step
-from sparkpsf.spark.mapping import Stage, spark_schema
+from sparkpsf.results.arrow import schema_of
 from sparkpsf.spark.scan.dataframe import PLACE_BITS
+from sparkpsf.spark.stage import Stage, spark_schema
 
 _GATHERED_ROWS = 4_000_000  # about 100 MB
 

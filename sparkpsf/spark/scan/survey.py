@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from sparkpsf.cases import long_series
 from sparkpsf.read.attributes import regrouped
-from sparkpsf.series import long
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def survey(pieces: DataFrame) -> Survey:
         F.min(F.when(F.col("problem").isNotNull(), F.struct("order", "problem"))).alias("problem"),
     )
     named = F.col("key").isNotNull()
-    is_long = named & (F.col("rows") > long.LONG_SERIES)
+    is_long = named & (F.col("rows") > long_series.LONG_SERIES)
     found = by_key.agg(
         F.count("key").alias("series"),
         F.sum(F.when(named, F.col("rows"))).alias("rows"),

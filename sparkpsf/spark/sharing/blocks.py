@@ -9,19 +9,19 @@ import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from sparkpsf.core.matching import history_lists, joined_depths
+from sparkpsf.cases.case import Pool
+from sparkpsf.cases.fit import shared_labelings
+from sparkpsf.cases.long_series import PROBED_ROWS, LongSeries
+from sparkpsf.cases.observations import NoValues
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.pools import Block
 from sparkpsf.errors import InputError, Unsuitable
 from sparkpsf.models.base import Recipe
-from sparkpsf.series.cases import Pool
-from sparkpsf.series.fitting import shared_labelings
-from sparkpsf.series.long import PROBED_ROWS, LongSeries
-from sparkpsf.series.plan import Plan
-from sparkpsf.series.pooling import Block
-from sparkpsf.series.repair import NoValues
-from sparkpsf.spark.mapping import Stage, collect_records
+from sparkpsf.patterns.matching import history_lists, joined_depths
 from sparkpsf.spark.scan.pieces import Packed, Piece, piece, unpack
 from sparkpsf.spark.scan.survey import Survey
 from sparkpsf.spark.sharing.bundles import LentRow
+from sparkpsf.spark.stage import Stage, collect_records
 from sparkpsf.spark.stages.cycles import SeriesRow, blocks_in, gather_series, to_cycles
 from sparkpsf.spark.stages.labels import Centres, LabelList, label_lists
 from sparkpsf.spark.stages.matches import MatchedRow, attach, by_labeling, join_lists, lists

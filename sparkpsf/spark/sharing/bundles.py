@@ -8,11 +8,11 @@ from functools import partial
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from sparkpsf.cases.case import Case, Pool
+from sparkpsf.cases.fit import search_case
+from sparkpsf.cases.pools import borrow
 from sparkpsf.models.base import LoanT, Recipe, SearchT
-from sparkpsf.series.cases import Case, Pool
-from sparkpsf.series.fitting import search_case
-from sparkpsf.series.pooling import borrow
-from sparkpsf.spark.mapping import Stage, collect_records
+from sparkpsf.spark.stage import Stage, collect_records
 from sparkpsf.spark.stages.matches import ListPair, MatchedRow
 from sparkpsf.spark.stages.search import joined_lists
 

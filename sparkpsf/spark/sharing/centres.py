@@ -6,12 +6,12 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sparkpsf.core.spread import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
+from sparkpsf.cases.case import Pool
+from sparkpsf.cases.pools import Block
 from sparkpsf.models.base import Recipe
-from sparkpsf.series.cases import Pool
-from sparkpsf.series.pooling import Block
-from sparkpsf.series.records import Floats
-from sparkpsf.spark.mapping import Stage, collect_records
+from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
+from sparkpsf.results.arrow import Floats
+from sparkpsf.spark.stage import Stage, collect_records
 from sparkpsf.spark.stages.cycles import blocks_in
 from sparkpsf.spark.stages.labels import Centres
 

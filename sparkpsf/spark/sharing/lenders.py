@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from sparkpsf.cases.case import Pool
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.pools import MOST_LENDERS, build_library, lender_blocks
 from sparkpsf.models.base import Recipe
-from sparkpsf.series.cases import Pool
-from sparkpsf.series.plan import Plan
-from sparkpsf.series.pooling import MOST_LENDERS, build_library, lender_blocks
-from sparkpsf.spark.mapping import Stage, collect_records
 from sparkpsf.spark.sharing.bundles import LentRow
+from sparkpsf.spark.stage import Stage, collect_records
 from sparkpsf.spark.stages.cycles import CyclesRow, SeriesRow, to_cycles
 from sparkpsf.spark.stages.labels import Centres, LabelList, label_lists
 from sparkpsf.spark.stages.matches import join_lists, lists

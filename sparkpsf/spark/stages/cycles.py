@@ -11,17 +11,17 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from sparkpsf.core.steps import Step, commonest_step
+from sparkpsf.cases.case import Case, Pool, Series, cut_cases
+from sparkpsf.cases.covariates import CovariateRows
+from sparkpsf.cases.long_series import LongSeries
+from sparkpsf.cases.observations import own_step
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.pools import Block
 from sparkpsf.read.attributes import SEPARATOR, Attributes
-from sparkpsf.series.cases import Case, Pool, Series, cut_cases
-from sparkpsf.series.long import LongSeries
-from sparkpsf.series.plan import Plan
-from sparkpsf.series.pooling import Block
-from sparkpsf.series.records import Vectors, schema_of
-from sparkpsf.series.repair import own_step
-from sparkpsf.series.tracks import CovariateRows
-from sparkpsf.spark.mapping import Stage, collect_records, spark_schema
+from sparkpsf.results.arrow import Vectors, schema_of
 from sparkpsf.spark.scan.pieces import Packed, unpack
+from sparkpsf.spark.stage import Stage, collect_records, spark_schema
+from sparkpsf.timeline.steps import Step, commonest_step
 
 Holder = TypeVar("Holder", Case, Block)
 CASES_PER_BATCH = 16  # about a megabyte of hourly years

@@ -2,14 +2,14 @@
 
 from pyspark.sql import DataFrame
 
-from sparkpsf.core.task import Fit
+from sparkpsf.cases.case import Case
+from sparkpsf.cases.fit import combine_case, fit_whole
+from sparkpsf.cases.plan import Plan
 from sparkpsf.models.base import LoanT, Recipe, SearchT
-from sparkpsf.series.cases import Case
-from sparkpsf.series.cleaning import clean_series
-from sparkpsf.series.fitting import combine_case, fit_whole
-from sparkpsf.series.outcome import Outcome, outcome
-from sparkpsf.series.plan import Plan
-from sparkpsf.spark.mapping import Stage
+from sparkpsf.prepare.task import Fit
+from sparkpsf.results.cleaned import clean_series
+from sparkpsf.results.outcome import Outcome, outcome
+from sparkpsf.spark.stage import Stage
 from sparkpsf.spark.stages.cycles import CASES_PER_BATCH, SeriesRow
 
 

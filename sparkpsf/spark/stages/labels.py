@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from pyspark.sql import DataFrame
 
-from sparkpsf.core.matching import history_lists, origin_lists
+from sparkpsf.cases.case import Case, Pool
+from sparkpsf.cases.fit import label_case
 from sparkpsf.models.base import Recipe
-from sparkpsf.series.cases import Case, Pool
-from sparkpsf.series.fitting import label_case
-from sparkpsf.spark.mapping import Stage
+from sparkpsf.patterns.matching import history_lists, origin_lists
+from sparkpsf.spark.stage import Stage
 from sparkpsf.spark.stages.cycles import CASES_PER_BATCH, CyclesRow
 
 Centres = dict[Pool, list[np.ndarray]]  # for each k

@@ -10,9 +10,9 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sparkpsf.core.matching import Joined, entry_width
-from sparkpsf.series.records import schema_of
-from sparkpsf.spark.mapping import collect_records
+from sparkpsf.patterns.matching import Joined, entry_width
+from sparkpsf.results.arrow import schema_of
+from sparkpsf.spark.stage import collect_records
 from sparkpsf.spark.stages.cycles import CyclesRow
 
 

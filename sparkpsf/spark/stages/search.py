@@ -2,11 +2,11 @@
 
 from pyspark.sql import DataFrame
 
-from sparkpsf.core.matching import Joined
+from sparkpsf.cases.case import Case
+from sparkpsf.cases.fit import search_case
 from sparkpsf.models.base import LoanT, Recipe, SearchT
-from sparkpsf.series.cases import Case
-from sparkpsf.series.fitting import search_case
-from sparkpsf.spark.mapping import Stage
+from sparkpsf.patterns.matching import Joined
+from sparkpsf.spark.stage import Stage
 from sparkpsf.spark.stages.matches import ListPair, MatchedRow, by_labeling
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import sparkpsf
 from sparkpsf import datasets
-from sparkpsf.models.registry import all_models
+from sparkpsf.models.base import all_models
 from tests.samples import counted, load
 
 BOUNDS = ["lo_95", "lo_80", "forecast", "hi_80", "hi_95"]

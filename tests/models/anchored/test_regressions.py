@@ -1,10 +1,10 @@
 import numpy as np
 
-from sparkpsf.core.blend import blend_weights
-from sparkpsf.core.task import Task
 from sparkpsf.models.anchored.examples import examples_at
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.regressions import KernelRidge, Space, lag_coefficients
+from sparkpsf.models.blend import blend_weights
+from sparkpsf.prepare.task import Task
 from tests.samples import load
 
 

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 import sparkpsf
-from sparkpsf.read.detect.understand import understand
-from sparkpsf.read.in_memory import from_pandas
-from sparkpsf.read.loading import load
+from sparkpsf.read.detect.detect import understand
+from sparkpsf.read.files.load import load
+from sparkpsf.read.files.locate import locate
+from sparkpsf.read.formats.dataframes import from_pandas
 from sparkpsf.read.options import ReadOptions
-from sparkpsf.read.sources import locate
 
 TIMES = pd.date_range("2024-03-13", periods=48, freq="h")
 WIDE = pd.DataFrame({"007": 990.25 + np.arange(48), "b": -0.5 * np.arange(48)}, TIMES.rename("time"))

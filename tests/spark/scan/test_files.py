@@ -10,10 +10,10 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 
 import sparkpsf
-from sparkpsf.progress import Progress
-from sparkpsf.run import Run
-from sparkpsf.settings import Settings
-from sparkpsf.spark.scan import fetching
+from sparkpsf.run.execution import Run
+from sparkpsf.run.settings import Settings
+from sparkpsf.spark.scan import remote_files
+from sparkpsf.utils.progress import Progress
 from tests.samples import fleet
 
 IDS = ["007", "012", "a b+c"]
@@ -82,7 +82,7 @@ def test_on_the_driver(seed, elsewhere, tmp_path):
 def test_in_tasks(seed, elsewhere, tmp_path, everything_is_large, monkeypatch, spark_conf):
     written = write_folder(tmp_path / "in", seed)
     # Spark splits the larger half of the files, and the others travel whole.
-    monkeypatch.setattr(fetching, "WHOLE_BYTES", np.median([x.stat().st_size for x in tmp_path.rglob("*.*")]))
+    monkeypatch.setattr(remote_files, "WHOLE_BYTES", np.median([x.stat().st_size for x in tmp_path.rglob("*.*")]))
     spark_conf("spark.sql.files.maxPartitionBytes", "4k" if seed == 0 else "128m")
     for source in (tmp_path / "in", f"{elsewhere}/in"):
         check(source, written, in_tasks=True)

@@ -5,15 +5,15 @@ import pandas as pd
 import pytest
 
 import sparkpsf
-from sparkpsf.series import long
+from sparkpsf.cases import long_series
+from tests.cases.test_pools import with_newcomer
 from tests.samples import assert_same, counted, load, table
-from tests.series.test_pooling import with_newcomer
 
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(long, "LONG_SERIES", 1000)
-    monkeypatch.setattr(long, "BLOCK_VALUES", 1)
+    monkeypatch.setattr(long_series, "LONG_SERIES", 1000)
+    monkeypatch.setattr(long_series, "BLOCK_VALUES", 1)
 
 
 def test_a_pooled_backtest_agrees_with_the_local_engine(spark):

@@ -1,0 +1,239 @@
+"""Cutting a series into cases: one for a forecast, and one per window for a backtest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sparkpsf.cases.covariates import CovariateRows, tracks_of
+from sparkpsf.cases.facts import Facts
+from sparkpsf.cases.observations import NoValues, Observations
+from sparkpsf.cases.origins import Origin, horizon_steps, origin_at, seen_by
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.previous_run import State
+from sparkpsf.errors import Implausible, InputError, Unsuitable
+from sparkpsf.patterns.matching import Labeling
+from sparkpsf.prepare.align_covariates import Track, align
+from sparkpsf.prepare.screening.findings import Flag, Screened
+from sparkpsf.prepare.task import Task
+from sparkpsf.read.attributes import Attributes
+
+_NO_ATTRIBUTES = Attributes()
+_LEFT_CYCLES = 7  # after which a silent member of a total has left it
+
+
+class Series(NamedTuple):
+    """A series' rows in the order of the input. `previous` is its `State` from the last run.
+
+    covariates: its rows in each of the plan's tables of those, if it has any there.
+    """
+
+    key: str
+    times: np.ndarray
+    values: np.ndarray
+    attributes: Attributes = _NO_ATTRIBUTES
+    previous: str | None = None
+    covariates: tuple[CovariateRows | None, ...] = ()
+
+
+class Failure(NamedTuple):
+    """Why a case did not get its model. The kinds are `settings` and `error`, which count as failed, `unsuitable`
+    and `implausible`.
+    """
+
+    kind: str
+    reason: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        if isinstance(error, Unsuitable):
+            return cls("unsuitable", str(error))
+        if isinstance(error, Implausible):
+            return cls("implausible", str(error))
+        if isinstance(error, InputError):
+            return cls("settings", str(error))
+        return cls("error", str(error) if isinstance(error, NoValues) else f"{type(error).__name__}: {error}")
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The cases that share centres and lent cycles: those of one group that have the same origin, step and cycle.
+
+    A long series is a pool of its own blocks. Then `long` is set, and `group` is its key.
+    """
+
+    group: str
+    long: bool
+    cutoff: int
+    end: int
+    step: str
+    cycle: int
+
+
+@dataclass(frozen=True)
+class Case:
+    """One series at one origin, as it passes through the stages. Window 0 is the latest origin.
+
+    stamps: the steps to forecast. picks: the index of each in the model's forecast, which follows the wall clock.
+    chosen_at: the position of the origin at which the task's choice was searched.
+    seen_to: the position after the cutoff. The task ends before it if the series is late, and after it if closed.
+    notes: what the user should know about the series' rows.
+    previous_course: the last run's forecast beside what happened, as JSON.
+    halo: how many of its first cycles belong to an older block of a long series.
+    """
+
+    key: str
+    facts: Facts
+    window: int = 0
+    task: Task | None = None
+    cutoff: int | None = None
+    stamps: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    picks: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    actual: np.ndarray | None = None
+    chosen_at: int | None = None
+    pool: Pool | None = None
+    halo: int = 0
+    seen_to: int = 0
+    labelings: list[Labeling] = field(default_factory=list)
+    notes: tuple[str, ...] = ()
+    attributes: Attributes = _NO_ATTRIBUTES
+    failure: Failure | None = None
+    previous_course: str | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.window}:{self.key}"
+
+
+def cut_cases(series: Series, plan: Plan, history: int | None, windows: range | None = None) -> Iterator[Case]:
+    """Always at least window 0, if only to say why the series was skipped. `windows` asks for only some."""
+    windows = windows or range(plan.windows)
+    facts = Facts(rows=len(series.times), nulls=int(np.isnan(series.values).sum()))
+    try:
+        observations = observe(series, plan, facts)
+        tracks = tracks_for(series, plan)
+    except Exception as error:
+        if 0 in windows:
+            yield Case(series.key, facts, failure=Failure.of(error), attributes=series.attributes)
+        return
+    for window in windows:
+        try:
+            origin = origin_at(observations, window)
+            if window and origin.cutoff < observations.snapped(0):
+                break
+            case = _case(series, observations, tracks, origin, history, facts)
+        except Exception as error:
+            case = Case(series.key, facts, failure=Failure.of(error), attributes=series.attributes)
+        failed = case.failure is not None and case.failure.kind != "unsuitable"
+        if not window or failed or len(case.stamps):
+            yield replace(case, window=window)
+
+
+def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
+    """The series' observations. What they show is noted in `facts`, as far as it gets."""
+    observations = Observations.of(series.times, series.values, plan)
+    vars(facts).update(vars(observations.repairs))
+    if any(table.in_input for table in plan.covariates):
+        # Rows after the last value are there for their covariates.
+        facts.nulls = int(np.isnan(series.values[series.times <= series.times[np.isfinite(series.values)].max()]).sum())
+    facts.step = str(observations.axis.step)
+    facts.first_time = observations.snapped(0)
+    facts.last_time = observations.snapped(-1)
+    facts.cycle = observations.cycle
+    return observations
+
+
+def tracks_for(series: Series, plan: Plan) -> list[Track]:
+    return tracks_of(plan.covariates, series.covariates, plan.clock) if plan.model.uses_covariates else []
+
+
+def _issue_limit(tracks: list[Track], origin: Origin, plan: Plan) -> int | None:
+    """The stamp by which rows of covariates count as issued. Without `--as-of`, a forecast knows all that is there."""
+    if plan.backtest:
+        return origin.issued
+    issues = [int(track.issued.max()) for track in tracks if track.issued is not None and len(track.issued)]
+    return plan.as_of if plan.as_of is not None else max([origin.issued, *issues])
+
+
+def with_suspects(facts: Facts, screened: Screened, observations: Observations) -> Facts:
+    """A marker is a suspect reading, and also the null that it stands for."""
+    facts = replace(facts, suspect=len(screened.positions), suspect_by_flag=screened.counts())
+    markers = screened.positions[screened.flags == Flag.MARKER]
+    if len(markers):
+        facts.nulls = (facts.nulls or 0) + len(markers)
+        facts.last_time = observations.snapped(-1 - int(np.isin(observations.positions[::-1], markers).argmin()))
+    return facts
+
+
+def _lateness(observations: Observations, origin: Origin) -> tuple[str, ...]:
+    """A note, if the series ends before the others' common origin. Raises for one that has left its totals."""
+    plan = observations.plan
+    if not plan.settings.first_step or not origin.seen:
+        return ()
+    last = observations.snapped(origin.seen - 1)
+    steps = (origin.cutoff - last) / observations.axis.step.length
+    if plan.settings.has_totals and steps > _LEFT_CYCLES * observations.cycle:
+        raise Unsuitable(f"left: it has had no value since {plan.clock.show(last)}, so it is in no total")
+    return (f"late: the data ends at {plan.clock.show(last)}, and the gap is forecast too",) if steps > 0.5 else ()
+
+
+def _case(
+    series: Series, observations: Observations, tracks: list[Track], origin: Origin, history: int | None, facts: Facts
+) -> Case:
+    plan = observations.plan
+    cutoff = origin.cutoff
+    notes = observations.notes + _lateness(observations, origin)
+    task = observations.task(origin.seen, origin.end, history)
+    if task is None and not plan.backtest and origin.seen:
+        raise NoValues("no values: every reading is a marker, such as -9999")
+    if task is None:
+        raise Unsuitable(
+            "too short to backtest: no value comes before the last window"
+            if plan.backtest
+            else "too short: no value comes before the start"
+        )
+    task = task.at_next_opening()
+    skipped = task.end - origin.end
+    # A backtest's next window will forecast the next open cycle, and a given start stays.
+    stamps, picks = horizon_steps(observations, origin, 0 if plan.backtest or plan.settings.first_step else skipped)
+    picks = picks - skipped
+    is_open = task.is_open(int(picks.min()), int(picks.max()) + 1)[picks - picks.min()]
+    stamps, picks = stamps[is_open], picks[is_open]
+    lead = int(picks.min()) if plan.settings.first_step and len(picks) else 0
+    task = replace(task, horizon=int(picks.max(initial=0)) + 1, lead=lead)
+    end = task.end
+    facts = with_suspects(replace(facts, filled=observations.filled_steps(task)), task.screened, observations)
+    if tracks:
+        aligned = align(task, tracks, _issue_limit(tracks, origin, plan), plan.settings.validation)
+        task = replace(task, covariates=aligned.covariates)
+        facts.covariates_filled = aligned.filled
+        notes += tuple(aligned.notes)
+    if not plan.backtest and len(stamps):
+        facts.first_forecast = int(stamps[0])
+        facts.last_forecast = int(stamps[-1])
+    chosen_at = end
+    course = None
+    if series.previous and not plan.backtest:
+        state = State.loads(series.previous)
+        facts = replace(facts, **vars(state.score(observations)))
+        course = None if facts.previous_error is None else state.course(observations)
+        if plan.settings.reuse and not facts.worse and state.holds(observations, end):
+            task = replace(task, choice=state.choice)
+            chosen_at = state.chosen_at
+    pool = Pool(series.attributes.pool, False, cutoff, end, str(task.axis.step), task.cycle)
+    return Case(
+        series.key,
+        facts,
+        attributes=series.attributes,
+        task=task,
+        cutoff=cutoff,
+        stamps=stamps,
+        picks=picks,
+        actual=observations.observed(stamps) if plan.backtest else None,
+        chosen_at=chosen_at,
+        previous_course=course,
+        notes=notes,
+        seen_to=seen_by(observations, cutoff)[1],
+        pool=pool if plan.settings.pooled else None,
+    )

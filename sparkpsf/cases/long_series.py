@@ -1,0 +1,98 @@
+"""A series too long for one task: trimmed to the history in use, or split into blocks that lend to its tail."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparkpsf.cases.case import Case, Pool, Series, cut_cases
+from sparkpsf.cases.observations import NoValues, Observations
+from sparkpsf.cases.origins import origin_at
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.pools import Block
+from sparkpsf.models.base import Recipe
+from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.steps import Axis
+
+LONG_SERIES = 1_000_000  # rows
+BLOCK_VALUES = 200_000  # a block then takes about a second to label
+_FEWEST_BLOCK_CYCLES = 200  # the tail must hold the held-out cycles, and enough before them to fit on
+PROBED_ROWS = 4096  # of the latest, which show the step and the origins
+
+
+@dataclass(frozen=True)
+class LongSeries:
+    """rows, first: of the whole series. since: the earliest time that its tail needs.
+
+    pools: one per window; empty unless the series is split.
+    block: cycles per block. Block 0 is the tail, and block n ends n blocks before the origin.
+    halo: the cycles before a block that it repeats.
+    """
+
+    key: str
+    rows: int
+    first: int
+    since: int
+    axis: Axis
+    cycle: int
+    pools: tuple[Pool, ...]
+    block: int
+    halo: int
+
+    @classmethod
+    def of(cls, latest: Series, rows: int, first: int, plan: Plan, may_split: bool) -> "LongSeries | None":
+        """From the series' latest rows. None if it has to be gathered whole."""
+        observations = Observations.of(latest.times, latest.values, plan)
+        axis = observations.axis
+        cycle = observations.cycle
+        origins = [origin_at(observations, window) for window in range(plan.windows)]
+        block = max(BLOCK_VALUES // cycle, _FEWEST_BLOCK_CYCLES)
+        lending = plan.model.lending if may_split and isinstance(plan.model, Recipe) else None
+        if lending and (plan.history is None or plan.history * cycle > LONG_SERIES):
+            halo = max(lending.look_back, *plan.settings.w)
+            kept = block + halo
+            pools = tuple(Pool(latest.key, True, x.cutoff, x.end, str(axis.step), cycle) for x in origins)
+        elif plan.history is not None:
+            halo = 0
+            kept = plan.history
+            pools = ()
+        else:
+            return None
+        any_offset = 0 if axis.step.unit == "count" else DAY  # the axis is on the wall clock, and the rows may not be
+        since = axis.time(origins[-1].end - kept * cycle - 1) - any_offset
+        return cls(latest.key, rows, first, since, axis, cycle, pools, block, halo)
+
+    def cases(self, tail: Series, plan: Plan) -> Iterator[Case]:
+        first = plan.clock.stamp(self.first)
+        for case in cut_cases(tail, plan, self.block + self.halo if self.pools else plan.history):
+            case = replace(case, facts=replace(case.facts, rows=self.rows, first_time=first))
+            # After a real change in the tail, the older blocks describe another series.
+            if self.pools and case.task is not None and all(x.kind == "pause" for x in case.task.screened.changes):
+                case = replace(case, pool=self.pools[case.window], halo=max(case.task.count - self.block, 0))
+            yield case
+
+    def split(self, times: np.ndarray, plan: Plan) -> Iterator[tuple[int, int, np.ndarray]]:
+        """For each window and older block: the indices of the rows that it needs, its halo included."""
+        positions = self.axis.periods(plan.clock.wall(plan.clock.stamps(times)))
+        order = np.argsort(-positions, kind="stable")
+        for window, pool in enumerate(self.pools):
+            back = (pool.end - 1 - positions[order]) // self.cycle
+            if plan.history:
+                back = back[: np.searchsorted(back, plan.history)]
+            numbers = np.union1d(back // self.block, (back - self.halo) // self.block)
+            for number in numbers[numbers > 0].tolist():
+                start = np.searchsorted(back, number * self.block)
+                stop = np.searchsorted(back, (number + 1) * self.block + self.halo)
+                yield window, number, np.sort(order[start:stop])
+
+    def cut_block(self, window: int, number: int, times: np.ndarray, values: np.ndarray, plan: Plan) -> Iterator[Block]:
+        try:
+            observations = Observations.of(times, values, plan, self.axis)
+        except NoValues:
+            return
+        pool = self.pools[window]
+        back = number * self.block
+        task = observations.task(len(observations.values), pool.end - back * self.cycle, self.block + self.halo)
+        halo = max(task.count - self.block, 0) if task else 0
+        if task is not None and task.usable[halo:].any():
+            yield Block(pool, self.key, task, back, halo)

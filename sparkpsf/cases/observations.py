@@ -1,0 +1,245 @@
+"""One series' rows, repaired and placed on its axis."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparkpsf.cases.facts import Repairs
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.resample import MAX_SPAN, coarsen, merge_repeats
+from sparkpsf.errors import InputError
+from sparkpsf.prepare.task import Task
+from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step
+
+FEWEST_FOR_A_STEP = 3  # two distances, so that one odd stamp does not decide alone
+
+# A stray stamp is a placeholder or a typing error, such as 1900-01-01. There are few, and they lie very far off:
+# further than several years and twice the series' span or, for whole steps, a hundred times the span.
+_MOST_STRAYS = 3
+_STRAY_DISTANCE = 5 * 365 * DAY
+_STRAY_SPANS = 2
+_STRAY_COUNTED_SPANS = 100
+_REGULAR_SHARE = 0.9  # of the distances between values are equal, where the rows between them are mere padding
+
+
+class NoValues(ValueError):
+    """The series has nothing to forecast from."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    """stamps, positions, values: (n,) the observations, in the order of their distinct stamps.
+
+    notes: repairs that no count describes. own_step: that of the rows, if they were merged into coarser periods.
+    """
+
+    plan: Plan
+    axis: Axis
+    stamps: np.ndarray
+    positions: np.ndarray
+    values: np.ndarray
+    repairs: Repairs
+    notes: tuple[str, ...] = ()
+    own_step: Step | None = None
+
+    @classmethod
+    def of(cls, times: np.ndarray, values: np.ndarray, plan: Plan, axis: Axis | None = None) -> "Observations":
+        """`times` and `values` are in the order of the input. With an `axis`, they are only a part of the series."""
+        clock = plan.clock
+        counted = clock.kind == "step"
+        finite = np.isfinite(values)
+        if not finite.any():
+            raise NoValues(f"no values: all {len(values):,} rows are null or infinite")
+        repairs = Repairs(
+            unsorted=int((times[1:] < times[:-1]).sum()),
+            nulls=int(np.isnan(values).sum()),
+            infinite=int(np.isinf(values).sum()),
+        )
+
+        increasing = (times[1:] > times[:-1]).all()
+        grid = times if increasing else np.unique(times)
+        first, last = (grid[0], grid[-1]) if axis else _without_strays(grid, counted)
+        grid = grid[(first <= grid) & (grid <= last)]
+        inside = (first <= times) & (times <= last)
+        repairs.stray = int((~inside).sum())
+        kept = finite & inside
+        if not kept.any():
+            raise NoValues("no values: the only ones have stray times")
+
+        stamps = clock.stamps(times[kept])
+        empty = clock.stamps(times[inside & ~finite])
+        values = values[kept]
+        if not increasing or clock.zone:
+            stamps, values = merge_repeats(stamps, values, plan.settings.aggregate)
+        repairs.duplicates = int(kept.sum()) - len(stamps)
+
+        if clock.zone:
+            grid = np.unique(clock.wall(clock.stamps(grid)))
+        if len(empty):
+            grid = _without_padding(grid, np.unique(clock.wall(stamps)), counted)
+        own = detect_step(grid, counted)
+        step = axis.step if axis else _step(own, len(grid), plan)
+        rows = cls(plan, axis or Axis.through(step, grid), stamps, stamps, values, repairs)
+        if own and (own.length < step.length or (own != step and plan.settings.aggregate == "sum")):
+            rows = rows._coarsened(own, rows.axis if counted else Axis.of_periods(step))
+            empty = empty[:0]
+        empty = np.append(empty, rows.stamps[np.isnan(rows.values)])
+        rows = rows._placed()
+        return rows._with_zeros(empty, whole=axis is None) if plan.settings.missing_rows == "zero" else rows
+
+    def _coarsened(self, own: Step, axis: Axis) -> "Observations":
+        known = ~np.isnan(self.values)
+        merged = coarsen(self.stamps[known], self.values[known], own, axis, self.plan)
+        if np.isnan(merged.values).all():
+            raise NoValues(f"no values: the rows do not cover one whole period of {axis.step}")
+        repairs = replace(self.repairs, nulls=(self.repairs.nulls or 0) + merged.markers)
+        return replace(
+            self,
+            axis=axis,
+            stamps=merged.stamps,
+            values=merged.values,
+            repairs=repairs,
+            notes=merged.notes,
+            own_step=own,
+        )
+
+    def _placed(self) -> "Observations":
+        """A stamp off the grid moves to the nearest step, unless that has a value of its own."""
+        wall = self.plan.clock.wall(self.stamps)
+        positions = self.axis.positions(wall)
+        on_grid = wall == self.axis.times(positions)
+        repairs = replace(self.repairs, off_grid=int(np.count_nonzero(~on_grid)))
+        kept = ~np.isnan(self.values)
+        if repairs.off_grid:
+            kept &= on_grid | ~np.isin(positions, positions[on_grid])
+        rows = slice(None) if kept.all() else kept
+        return replace(
+            self, stamps=self.stamps[rows], positions=positions[rows], values=self.values[rows], repairs=repairs
+        )
+
+    def _with_zeros(self, empty: np.ndarray, whole: bool) -> "Observations":
+        """Zeros for absent rows, up to the fleet's end if this is the `whole` series. `empty` stamps stay gaps."""
+        plan, axis, clock = self.plan, self.axis, self.plan.clock
+        first, last = int(self.positions.min()), int(self.positions.max())
+        if whole and plan.fleet_end is not None:
+            end = clock.on_wall(plan.fleet_end)
+            reached = axis.period(end)
+            # The period that the fleet's last row falls into is not over, unless that row stands for all of it.
+            last = max(last, reached - (axis.time(reached) != end))
+        _check_span(last + 1 - first, axis.step)
+        absent = np.setdiff1d(np.arange(first, last + 1), np.append(self.positions, axis.positions(clock.wall(empty))))
+        absent = absent[clock.shows(axis.times(absent))]
+        stamps = np.append(self.stamps, clock.from_wall(axis.times(absent)))
+        order = np.argsort(stamps, kind="stable")
+        positions = np.append(self.positions, absent)[order]
+        values = np.pad(self.values, (0, len(absent)))[order]
+        return replace(self, stamps=stamps[order], positions=positions, values=values)
+
+    @property
+    def cycle(self) -> int:
+        return self.plan.cycle_for(self.axis.step)
+
+    @property
+    def real_steps(self) -> bool:
+        return self.plan.clock.keeps_step(self.axis.step)
+
+    def snapped(self, index: int) -> int:
+        """The stamp of the step that an observation belongs to."""
+        return int(self.plan.clock.snapped(self.stamps[[index]], self.axis, self.positions[[index]])[0])
+
+    def dense(self, seen: int, end: int, history: int | None) -> np.ndarray:
+        """The first `seen` observations on every step, over `history` cycles before position `end`. NaN in gaps."""
+        positions = self.positions[:seen]
+        recent = (positions < end) & (positions >= end - history * self.cycle) if history else positions < end
+        positions, values = positions[recent], self.values[:seen][recent]
+        start = int(positions.min(initial=end))
+        _check_span(end - start, self.axis.step)
+        counts = np.bincount(positions - start, minlength=end - start)
+        return np.bincount(positions - start, values, end - start) / np.where(counts > 0, counts, np.nan)
+
+    def task(self, seen: int, end: int, history: int | None) -> Task | None:
+        """Those same values as a task for one cycle. None if no sound one is there."""
+        dense = self.dense(seen, end, history)
+        return self.plan.preparation(self.axis).task(dense, end) if len(dense) else None
+
+    def filled_steps(self, task: Task) -> int:
+        """The number of filled values, without suspect readings and the hour that a clock change skips."""
+        filled = task.end - len(task.values) + np.flatnonzero(task.filled)
+        # A register's first reading after a gap has no increment of its own, but it was read.
+        read = task.screened.positions if task.reading is None else self.positions
+        gaps = self.axis.times(np.setdiff1d(filled, read))
+        return int(self.plan.clock.shows(gaps).sum()) if len(gaps) else 0
+
+    def observed(self, stamps: np.ndarray) -> np.ndarray:
+        """The values at steps given by their stamps; NaN where there is none."""
+        if not len(stamps):
+            return np.empty(0)
+        asked = self._key(stamps, self.axis.positions(self.plan.clock.wall(stamps)))
+        margin = self.axis.step.length * LONGEST_STEP
+        near = slice(*np.searchsorted(self.stamps, [stamps[0] - margin, stamps[-1] + margin]))
+        have, values = merge_repeats(self._key(self.stamps[near], self.positions[near]), self.values[near])
+        if not len(have):
+            return np.full(len(stamps), np.nan)
+        at = np.minimum(np.searchsorted(have, asked), len(have) - 1)
+        return np.where(have[at] == asked, values[at], np.nan)
+
+    def _key(self, stamps: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Tells steps apart, the two runs of a repeated hour included."""
+        return stamps - self.plan.clock.wall(stamps) + self.axis.times(positions) if self.real_steps else positions
+
+
+def last_observed(times: np.ndarray, values: np.ndarray) -> int | None:
+    observed = times[np.isfinite(values)]
+    return int(observed.max()) if len(observed) else None
+
+
+def shows_step(times: np.ndarray) -> bool:
+    """Whether the first few times alone prove that a series has enough distinct ones."""
+    return len(set(times[:16].tolist())) >= FEWEST_FOR_A_STEP
+
+
+def own_step(times: np.ndarray, plan: Plan) -> Step | None:
+    """The step that a series shows by itself."""
+    grid = np.unique(times)
+    return detect_step(grid, plan.clock.kind == "step") if len(grid) >= FEWEST_FOR_A_STEP else None
+
+
+def _step(own: Step | None, stamps: int, plan: Plan) -> Step:
+    step = plan.step or (own if stamps >= FEWEST_FOR_A_STEP else plan.fleet_step or own)
+    if step is None and plan.clock.kind != "step":
+        raise InputError("One time alone shows no step. Pass --freq, such as --freq 1h.")
+    return step or Step("count", 1)
+
+
+def _without_strays(grid: np.ndarray, counted: bool) -> tuple[int, int]:
+    """The first and last time, leaving out a few at either end that lie far further off than the rest spans."""
+    if len(grid) < 4 * _MOST_STRAYS:
+        return grid[0], grid[-1]
+    low, high = _MOST_STRAYS, len(grid) - 1 - _MOST_STRAYS
+    span = int(grid[high]) - int(grid[low])
+    far = _STRAY_COUNTED_SPANS * span if counted else max(_STRAY_SPANS * span, _STRAY_DISTANCE)
+    while low > 0 and grid[low] - grid[low - 1] <= far:
+        low -= 1
+    while high < len(grid) - 1 and grid[high + 1] - grid[high] <= far:
+        high += 1
+    return grid[low], grid[high]
+
+
+def _without_padding(grid: np.ndarray, valued: np.ndarray, counted: bool) -> np.ndarray:
+    """Hourly values on rows of a quarter of an hour have the step of the values. `valued` are their times."""
+    if len(valued) < 2 * FEWEST_FOR_A_STEP:
+        return grid
+    of_rows, of_values = detect_step(grid, counted), detect_step(valued, counted)
+    if not of_rows or not of_values or of_values.length < 2 * of_rows.length:
+        return grid
+    regular = np.mean(np.diff(Axis.through(of_values, valued).positions(valued)) == 1) > _REGULAR_SHARE
+    return valued if regular else grid
+
+
+def _check_span(steps: int, step: Step) -> None:
+    if steps > MAX_SPAN:
+        raise InputError(
+            f"The series spans {steps:,} steps of {step}, and one task holds {MAX_SPAN:,}. "
+            "Pass a smaller --history or a coarser --freq."
+        )

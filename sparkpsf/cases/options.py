@@ -1,0 +1,133 @@
+"""The settings that say what is done with each series."""
+
+from dataclasses import dataclass
+from datetime import time
+from typing import Any
+
+from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, ModelOptions, Safeguards
+from sparkpsf.read.options import ReadOptions
+from sparkpsf.utils.option import moment, number, one_of, option, switch, whole
+
+
+def _model(value: Any) -> str:
+    from sparkpsf.models.base import all_models
+
+    return one_of(*all_models())(value)
+
+
+def _freq(value: Any) -> str:
+    from sparkpsf.timeline.steps import parse_step
+
+    return str(parse_step(str(value)))
+
+
+def _history(value: Any) -> int | str:
+    if str(value).strip().lower() == "all":
+        return "all"
+    try:
+        return whole(1, 10**9)(value)
+    except ValueError:
+        raise ValueError(f"expected a number of cycles, or all, found {value!r}.") from None
+
+
+def _level(value: Any) -> float:
+    return number(1, 99.99)(value)
+
+
+def _start(value: Any) -> str:
+    name = str(value).strip().lower()
+    try:
+        return name if name in ("common", "tomorrow") else moment(value)
+    except ValueError:
+        raise ValueError(f"expected common, tomorrow or a time such as 2024-03-06T00:00, found {value!r}.") from None
+
+
+def _time_of_day(value: Any) -> str:
+    try:
+        return (value if isinstance(value, time) else time.fromisoformat(str(value).strip().zfill(5))).strftime("%H:%M")
+    except ValueError:
+        raise ValueError(f"expected a time of day such as 10:00, found {value!r}.") from None
+
+
+def _quantile(value: Any) -> float:
+    """From 1 up, so that 0.9 is not silently taken for less than one per cent."""
+    return number(1, 99.9)(value)
+
+
+@dataclass(frozen=True)
+class SeriesOptions(ModelOptions, Safeguards, ReadOptions):
+    freq: str | None = option(None, _freq, "STEP", "The step: 15min, 1h, 1d, 1b, 1w, 1mo, 1q, 1y. Default: detected.")
+    missing_rows: str = option("gap", one_of("gap", "zero"), "gap|zero", "What an absent row means. Default: gap.")
+    cycle: int | None = option(
+        None,
+        whole(1, MAX_CYCLE),
+        "N",
+        "Values per cycle. Default: a day for steps under a day, 7 daily, 52 weekly, 12 monthly, 4 quarterly.",
+    )
+    horizon: int | None = option(None, whole(1, MAX_HORIZON), "STEPS", "How far to forecast. Default: one cycle.")
+    history: int | str = option(365, _history, "CYCLES|all", "The history used at an origin. Default: 365.")
+    as_of: str | None = option(None, moment, "TIME", "Use only rows up to this time, such as 2024-03-05T23:00.")
+    start: str | None = option(
+        None,
+        _start,
+        "common|tomorrow|TIME",
+        "One first step for all series: after --as-of or the fleet's usual end, at the next midnight, or at a time. "
+        "Default: right after each one's last value.",
+    )
+    issued_at: str | None = option(
+        None, _time_of_day, "HH:MM", "Backtest as if each day's forecast for tomorrow saw the rows before this time."
+    )
+    windows: int = option(1, whole(1, 100_000), "N", "The number of origins in a backtest. Default: 1.")
+    step: int | None = option(
+        None, whole(1, MAX_HORIZON), "STEPS", "The distance between a backtest's origins. Default: the horizon."
+    )
+    model: str = option(
+        "anchored",
+        _model,
+        "NAME",
+        "anchored, auto, psf, dpsf, weighted, mpsf, recency, mvpsf, ensemble, psf-nn, tssf, avgsv, ftransform or "
+        "seasonal-naive. Default: anchored.",
+    )
+    level: tuple[float, ...] = option(
+        (80.0, 95.0), _level, "PERCENT", "An interval's level. Repeatable. Default: 80 and 95.", repeat=True
+    )
+    quantile: tuple[float, ...] = option(
+        (), _quantile, "PERCENT", "Add a quantile's column, such as q_10. Repeatable.", repeat=True
+    )
+    point: str | None = option(
+        None, one_of("median", "mean"), "median|mean", "What forecast estimates. Default: median, or mean with totals."
+    )
+    total: bool = option(False, switch, "", "Also forecast the sum of all series, and make the series add up to it.")
+    against: tuple[str, ...] = option(
+        (), _model, "MODEL", "A further model for a backtest to score on the same origins. Repeatable.", repeat=True
+    )
+    pool: bool = option(False, switch, "", "Let each series draw on the cycles of the others.")
+    engine: str | None = option(
+        None,
+        one_of("join", "series", "local"),
+        "join|series|local",
+        "join and series run on Spark; local needs no Java. Default: join.",
+    )
+    jobs: int | None = option(
+        None, whole(1, 1024), "N", "The local engine's processes. Default: all cores, where that pays."
+    )
+    reuse: bool = option(
+        False, switch, "", "Take over each series' settings from the store's last run where they hold."
+    )
+
+    @property
+    def pooled(self) -> bool:
+        return self.pool or self.pool_by is not None
+
+    @property
+    def has_totals(self) -> bool:
+        return self.total or bool(self.total_by)
+
+    @property
+    def first_step(self) -> str | None:
+        """`start`, or what other settings imply for it."""
+        return self.start or ("tomorrow" if self.issued_at else "common" if self.has_totals else None)
+
+    @property
+    def is_mean(self) -> bool:
+        return self.point == "mean" or self.has_totals

@@ -1,0 +1,163 @@
+"""When a series is forecast from, what it has seen by then, and which steps are delivered."""
+
+from datetime import time
+from typing import NamedTuple
+
+import numpy as np
+
+from sparkpsf.cases.observations import Observations
+from sparkpsf.errors import Unsuitable
+from sparkpsf.models.options import MAX_CYCLES_AHEAD
+from sparkpsf.timeline.months import DAY, HOUR, SECOND
+
+
+class Origin(NamedTuple):
+    """cutoff: the stamp of the last step that may be seen. issued: the stamp by which covariates must have been.
+
+    seen: how many observations are. end: the position after the history. before: the stamp before the first
+    delivered step, which is the cutoff unless the start is a later one.
+    """
+
+    cutoff: int
+    issued: int
+    seen: int
+    end: int
+    before: int
+
+
+def origin_at(observations: Observations, window: int) -> Origin:
+    plan = observations.plan
+    if plan.settings.first_step is None:
+        last = observations.snapped(-1)
+        cutoff = _backtest_cutoff(observations, last, window) if plan.backtest else last
+        return Origin(cutoff, cutoff, *seen_by(observations, cutoff), cutoff)
+    cutoff, issued, before = _past_start(observations, window) if plan.backtest else _next_start(observations)
+    seen, _ = seen_by(observations, cutoff)
+    # A late series is forecast across its gap, from its own last value.
+    _, end = seen_by(observations, observations.snapped(max(seen - 1, 0)) if seen else cutoff)
+    if observations.axis.position(_wall(observations, before)) - end > MAX_CYCLES_AHEAD * observations.cycle:
+        raise Unsuitable(f"too late: the start lies more than {MAX_CYCLES_AHEAD:,} cycles after the last value")
+    return Origin(cutoff, issued, seen, end, before)
+
+
+def seen_by(observations: Observations, cutoff: int) -> tuple[int, int]:
+    """How many observations belong to steps up to `cutoff`, and the position of the first step after them."""
+    at = observations.axis.position(_wall(observations, cutoff))
+    seen = int(np.searchsorted(observations.stamps, cutoff, side="right"))
+    end = max(at, int(observations.positions[:seen].max(initial=at))) + 1
+    # Rows a little after the cutoff's stamp may still belong to its step.
+    positions = observations.positions
+    while seen < len(positions) and positions[seen] == at and observations.snapped(seen) <= cutoff:
+        seen += 1
+    return seen, end
+
+
+def horizon_steps(observations: Observations, origin: Origin, skipped: int) -> tuple[np.ndarray, np.ndarray]:
+    """The stamps of the steps to deliver, and each one's distance from the origin's `end`.
+
+    By default they are one cycle on the clock, after `skipped` steps.
+    """
+    clock, axis = observations.plan.clock, observations.axis
+    horizon = observations.plan.settings.horizon
+    first = axis.position(_wall(observations, origin.before)) + 1
+    if origin.before == origin.cutoff:
+        first = max(first, origin.end)
+    length = skipped + _default_length(observations)
+    if not observations.real_steps:
+        positions = first + np.arange(horizon or length)
+        return clock.from_wall(axis.times(positions)), positions - origin.end
+    # Lay out more steps than a clock change could make of that.
+    steps = horizon or length + 2 * HOUR // axis.step.size
+    stamps = origin.before + axis.step.size * np.arange(1, steps + 1)
+    positions = np.maximum(axis.positions(clock.wall(stamps)), origin.end)
+    within = slice(None) if horizon else positions < max(first + length, positions[0] + 1)
+    return stamps[within], positions[within] - origin.end
+
+
+def _default_length(observations: Observations) -> int:
+    step = observations.axis.step
+    is_day = observations.plan.settings.first_step == "tomorrow" and step.unit == "time" and DAY % step.size == 0
+    return DAY // step.size if is_day else observations.cycle
+
+
+def _wall(observations: Observations, stamp: int) -> int:
+    return int(observations.plan.clock.wall(np.array([stamp]))[0])
+
+
+def _stamp(observations: Observations, position: int) -> int:
+    """Of a repeated hour, the second."""
+    return int(observations.plan.clock.from_wall(observations.axis.times(np.array([position])), first=False)[0])
+
+
+def _last_by(observations: Observations, stamp: int, whole: bool = True) -> int:
+    """The stamp of the last step up to a stamp. If rows were merged, that is the last `whole` period."""
+    axis, own = observations.axis, observations.own_step
+    if own and whole:
+        return _stamp(observations, axis.period(_wall(observations, stamp) + int(own.length)) - 1)
+    position = np.array([axis.period(_wall(observations, stamp))])
+    return int(observations.plan.clock.snapped(np.array([stamp]), axis, position)[0])
+
+
+def _before_wall(observations: Observations, wall: int) -> int:
+    """The last instant before the clock first shows a time."""
+    return int(observations.plan.clock.from_wall(np.array([wall]))[0]) - 1
+
+
+def _fleet_last(observations: Observations) -> int:
+    plan = observations.plan
+    if plan.usual_end is None:
+        return observations.snapped(-1)
+    # Stamps may wander a little to either side of their step.
+    return _last_by(observations, plan.clock.stamp(plan.usual_end) + _slack(observations))
+
+
+def _slack(observations: Observations) -> int:
+    return 0 if observations.own_step else int(observations.axis.step.length // 4)
+
+
+def _backtest_cutoff(observations: Observations, last: int, window: int) -> int:
+    """A horizon that was given counts real steps; a cycle follows the clock."""
+    settings = observations.plan.settings
+    back = (settings.horizon or observations.cycle) + window * (settings.step or settings.horizon or observations.cycle)
+    if observations.real_steps and settings.horizon:
+        return last - back * observations.axis.step.size
+    return _stamp(observations, observations.axis.position(_wall(observations, last)) - back)
+
+
+def _next_start(observations: Observations) -> tuple[int, int, int]:
+    """An `Origin`'s cutoff, issued and before, for a forecast. What a series has from the start on is not used."""
+    plan = observations.plan
+    now = _fleet_last(observations) if plan.as_of is None else _last_by(observations, plan.as_of)
+    if plan.settings.first_step == "common":
+        before = now
+    elif plan.settings.first_step == "tomorrow":
+        today = _wall(observations, now if plan.as_of is None else plan.as_of) // DAY
+        before = _last_by(observations, _before_wall(observations, (today + 1) * DAY), whole=False)
+    else:
+        start = plan.clock.limit(plan.settings.start, "--start") or 0
+        before = _last_by(observations, plan.clock.stamp(start) - 1, whole=False)
+    cutoff = min(before, max(now, observations.snapped(-1)))
+    return cutoff, cutoff, before
+
+
+def _past_start(observations: Observations, window: int) -> tuple[int, int, int]:
+    """The same for a backtest, whose last window ends by the fleet's usual last time."""
+    settings, step = observations.plan.settings, observations.axis.step
+    last = _fleet_last(observations)
+    if settings.first_step == "common" and not settings.issued_at:
+        cutoff = _backtest_cutoff(observations, last, window)
+        return cutoff, cutoff, cutoff
+    position = observations.axis.position(_wall(observations, last))
+    time_of_day = observations.axis.time(position + 1) % DAY or DAY
+    if settings.issued_at:
+        given = time.fromisoformat(settings.issued_at)
+        time_of_day = given.hour * HOUR + given.minute * 60 * SECOND
+    # From the midnight before the issue to the start.
+    offset = DAY if settings.first_step == "tomorrow" else time_of_day
+    latest_start = observations.axis.time(position + 1 - (settings.horizon or _default_length(observations)))
+    days = max(round((settings.step or 0) * step.length / DAY), 1)
+    midnight = ((latest_start - offset) // DAY - window * days) * DAY
+    issued = _before_wall(observations, midnight + time_of_day) + 1
+    own = observations.own_step
+    cutoff = _last_by(observations, issued - (int(own.length) if own else 1))
+    return cutoff, issued, _last_by(observations, _before_wall(observations, midnight + offset), whole=False)

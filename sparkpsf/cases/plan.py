@@ -1,0 +1,187 @@
+"""A run's settings, resolved into what the work on each series needs."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from uuid import uuid4
+from zlib import crc32
+
+import numpy as np
+
+from sparkpsf.cases.options import SeriesOptions
+from sparkpsf.errors import InputError
+from sparkpsf.models.base import Model, all_models
+from sparkpsf.models.options import MAX_CYCLES_AHEAD, ModelOptions
+from sparkpsf.prepare.prepare import Preparation
+from sparkpsf.read.covariate_reader import CovariateTable
+from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.steps import Axis, Step, TimeKind, parse_step
+from sparkpsf.timeline.zones import Clock
+from sparkpsf.uncertainty.delivery import Wanted
+from sparkpsf.utils.option import flag_name
+
+
+@dataclass(frozen=True)
+class Plan:
+    """job: forecast, backtest, search, clean or inspect. since, until: `--since` and `--as-of` in the input's times.
+
+    fleet_step: the commonest step of the other series, for one with too few rows to show its own.
+    fleet_end, usual_end: the latest time that any series has a value for, and that half of them reach. Both are in
+    the input's times.
+    token: differs from run to run, so that Spark never takes one run's cached stage for another's.
+    """
+
+    settings: SeriesOptions
+    model: Model
+    clock: Clock
+    job: str
+    yearly: bool
+    until: int | None
+    holidays: np.ndarray | None = None
+    since: int | None = None
+    covariates: tuple[CovariateTable, ...] = ()
+    fleet_step: Step | None = None
+    fleet_end: int | None = None
+    usual_end: int | None = None
+    token: str = field(default_factory=lambda: uuid4().hex)
+
+    @classmethod
+    def of(cls, settings: SeriesOptions, kind: TimeKind, job: str, holidays: np.ndarray | None = None) -> "Plan":
+        zone = settings.timezone if kind in ("wall", "instant") else None
+        clock = Clock(kind, zone, settings.input_timezone if kind == "wall" else None)
+        model = all_models()[settings.model](settings)
+        plan = cls(settings, model, clock, job, model.yearly, clock.limit(settings.as_of), holidays)
+        if plan.step and (plan.step.unit == "count") != (kind == "step"):
+            have, example = ("whole steps", "1") if kind == "step" else ("times", "1h")
+            raise InputError(f"--freq: the input has {have}, so write it like {example}, not {plan.step}.")
+        if kind == "step" and settings.first_step == "tomorrow":
+            flag = "--issued-at" if settings.issued_at else "--start tomorrow"
+            raise InputError(f"{flag} needs times, and the input has whole steps.")
+        if settings.first_step not in (None, "common", "tomorrow"):
+            clock.limit(settings.start, "--start")
+            if plan.backtest:
+                raise InputError(
+                    "--start: a backtest has many starts. Pass common or tomorrow, and end it with --as-of."
+                )
+        if holidays is not None and kind == "step":
+            raise InputError("--holidays needs dates, and the input has whole steps.")
+        return plan
+
+    @property
+    def backtest(self) -> bool:
+        return self.job == "backtest"
+
+    @property
+    def step(self) -> Step | None:
+        return parse_step(self.settings.freq) if self.settings.freq else None
+
+    @property
+    def history(self) -> int | None:
+        """In cycles; None for all."""
+        return None if self.settings.history == "all" else int(self.settings.history)
+
+    @property
+    def as_of(self) -> int | None:
+        """`--as-of` as a stamp."""
+        return None if self.until is None else self.clock.stamp(self.until)
+
+    def from_since(self, latest: Callable[[], int | None]) -> "Plan":
+        """With `--since` resolved. `latest` finds the input's latest time, which may take a pass over it."""
+        given = self.settings.since
+        days = self.settings.since_days
+        if days is None:
+            return replace(self, since=self.clock.limit(given, "--since"))
+        if self.clock.kind == "step":
+            raise InputError(f"--since: the input has whole steps, so write it like 700, not {given}.")
+        end = latest() if self.until is None else self.until
+        return self if end is None else replace(self, since=end - days * DAY + 1)
+
+    @property
+    def covariates_since(self) -> int | None:
+        """Earlier than the input's, since a covariate may have one row for a whole month."""
+        return self.since and (self.since if self.clock.kind == "step" else self.since - 32 * DAY)
+
+    @property
+    def windows(self) -> int:
+        """The number of origins per series."""
+        return self.settings.windows if self.backtest else 1
+
+    @property
+    def levels(self) -> list[float]:
+        return sorted(self.settings.level)
+
+    @property
+    def quantiles(self) -> list[float]:
+        return sorted(self.settings.quantile)
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(self.levels, self.quantiles, self.settings.is_mean, self.settings.floor, self.settings.cap)
+
+    @property
+    def rivals(self) -> list["Plan"]:
+        """The plans of a backtest's further models. Only the default one draws on a pool."""
+        names = [name for name in self.settings.against if name != self.settings.model] if self.backtest else []
+        settings = [replace(self.settings, model=name, against=(), pool=False, pool_by=None) for name in names]
+        return [replace(self, settings=each, model=all_models()[each.model](each)) for each in settings]
+
+    def activity(self, series: int) -> str:
+        return f"{'Cleaning' if self.job == 'clean' else 'Forecasting'} {series:,} series"
+
+    def cycle_for(self, step: Step) -> int:
+        cycle = self.settings.cycle or step.default_cycle(self.yearly)
+        if cycle is None:
+            what = "whole steps" if step.unit == "count" else f"steps of {step}"
+            dates = " If they are Excel dates, pass --time-format excel." if step.unit == "count" else ""
+            raise InputError(f"The input has {what}, which suggest no cycle. Pass --cycle, such as --cycle 24.{dates}")
+        if (self.settings.horizon or 0) > MAX_CYCLES_AHEAD * cycle:
+            raise InputError(f"--horizon: {self.settings.horizon:,} steps are more than {MAX_CYCLES_AHEAD:,} cycles.")
+        return cycle
+
+    def preparation(self, axis: Axis) -> Preparation:
+        settings = self.settings
+        return Preparation(axis, self.cycle_for(axis.step), self.holidays, settings.screen == "on", settings.cumulative)
+
+    def check_early(self) -> None:
+        """Raise now what every series would raise later."""
+        if self.step or self.settings.cycle or self.clock.kind == "step":
+            self.cycle_for(self.step or Step("count", 1))
+
+    def notes(self) -> list[str]:
+        """On settings that have no effect on this input or model, and on what is assumed of the covariates."""
+        settings, notes = self.settings, []
+        if settings.timezone and self.clock.zone is None:
+            notes.append("--timezone has no effect, since the input has no times of day.")
+        if settings.input_timezone and self.clock.kind == "instant":
+            notes.append("--input-timezone has no effect, since the input's times carry a zone.")
+        if settings.holidays and not self.model.knows_holidays:
+            notes.append(f"--holidays has no effect on the model {settings.model}.")
+        for spec in fields(ModelOptions):
+            is_ignored = all(spec.name in plan.model.ignores for plan in (self, *self.rivals))
+            if is_ignored and getattr(settings, spec.name) != spec.default:
+                notes.append(f"{flag_name(spec.name)} has no effect on the model {settings.model}.")
+        if self.covariates and not self.model.uses_covariates:
+            notes.append(f"The model {settings.model} takes no covariates, so they are not used.")
+        elif self.covariates and self.backtest and not all(table.issued for table in self.covariates):
+            notes.append("Without --issued-col, the backtest uses the covariates' true values over each horizon.")
+        zoned = {kind == "instant" for kind in (self.clock.kind, *(x.kind for x in self.covariates)) if kind != "date"}
+        if len(zoned) > 1 and not settings.timezone:
+            notes.append(
+                "Only one of the input and the covariates has a zone, so the other is taken as UTC. See --timezone."
+            )
+        return notes
+
+    def check_rows(self, series: int) -> None:
+        if not series:
+            limits = (("from --since", self.settings.since), ("up to --as-of", self.settings.as_of))
+            within = " ".join(f"{words} {time}" for words, time in limits if time)
+            raise InputError(f"The input has no rows {within or 'of data'}.")
+
+    def fingerprint(self, step: Step, cycle: int) -> int:
+        """Equal for two runs if a choice made in one may be reused in the other."""
+        names = [*(each.name for each in fields(ModelOptions)), "model", "history", "holidays", "pooled", "timezone"]
+        if self.settings.clusterer is None:
+            names.remove("clusterer")  # so that the choices in stores from before that setting still hold
+        covariates = [name for table in self.covariates for name in table.names]
+        chosen = [str(step), cycle, *(getattr(self.settings, name) for name in names), *covariates]
+        return crc32(json.dumps(chosen).encode())

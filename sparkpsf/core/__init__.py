@@ -1,1 +1,0 @@
-"""The mathematics, on NumPy arrays. Nothing here imports Spark or pandas."""

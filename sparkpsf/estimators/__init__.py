@@ -1,0 +1,1 @@
+"""Classes in the style of scikit-learn, each of which forecasts one series."""

@@ -1,0 +1,213 @@
+"""What all estimators share."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from sparkpsf.errors import Implausible, InputError, Unsuitable
+from sparkpsf.estimators.inputs import Indexed, past_tracks, with_future
+from sparkpsf.models.base import Model, all_models
+from sparkpsf.models.naive import SeasonalNaive
+from sparkpsf.models.options import MAX_CYCLE, MAX_CYCLES_AHEAD, MAX_HORIZON, ModelOptions, Safeguards
+from sparkpsf.models.plausibility import vet
+from sparkpsf.prepare.align_covariates import Track, align
+from sparkpsf.prepare.prepare import Preparation
+from sparkpsf.prepare.task import Fit, Task
+from sparkpsf.report.series import SeriesView
+from sparkpsf.timeline.holidays import listed_days
+from sparkpsf.uncertainty.delivery import Delivery, Wanted, deliver
+from sparkpsf.utils.option import Parser, number, python_errors, whole
+from sparkpsf.utils.threads import one_thread
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _checked(name: str, parse: Parser, value: Any) -> Any:
+    try:
+        return parse(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+class Estimator(BaseEstimator):
+    """`fit` takes a list, an array or a pandas Series, and uses all of it. NaN is a gap, and is filled.
+    Suspect readings, real changes and fallbacks get a warning.
+
+    Learned: `cycle_`, `k_`, `w_`, `labels_` (cycles,), `centres_` (k, cycle) in scaled units, `grid_`, `matches_`,
+    `validation_error_`, `filled_`, `suspect_`, and `model_`, the name of the model that was really used.
+    """
+
+    model_name: ClassVar[str]
+    cycle: int | None
+    # For estimators that were pickled without them.
+    suspect_ = 0
+    _tracks: Sequence[Track] = ()
+
+    def _model(self) -> Model:
+        given = {x.name: value for x in fields(ModelOptions) if (value := getattr(self, x.name, None)) is not None}
+        return all_models()[self.model_name](ModelOptions(**given))
+
+    def _safeguards(self) -> Safeguards:
+        return Safeguards(**{x.name: getattr(self, x.name) for x in fields(Safeguards) if hasattr(self, x.name)})
+
+    def _task(self, series: Indexed, model: Model) -> Task:
+        cycle = series.axis.step.default_cycle(model.yearly) if self.cycle is None else self.cycle
+        if cycle is None:
+            raise InputError("The series has no time index that suggests a cycle. Pass one, such as cycle=24.")
+        cycle = _checked("cycle", whole(1, MAX_CYCLE), cycle)
+        given = self._safeguards()
+        holidays = None if given.holidays is None else listed_days(given.holidays)
+        preparation = Preparation(series.axis, cycle, holidays, given.screen == "on", given.cumulative)
+        task = preparation.task(series.values, series.end)
+        if task is None:
+            raise InputError("The series has no values: every reading is a marker, such as -9999.")
+        return task
+
+    def fit(self, y: Any, X: Any = None) -> Self:
+        """`X` has a column for each covariate, beside `y` or with a time index of its own."""
+        with python_errors(ModelOptions, Safeguards):
+            model = self._model()
+            series = Indexed.of(y)
+            task = self._task(series, model)
+        for note in task.notes(
+            task.end - len(series.values), lambda at: str(series.index(np.array([at - task.end]))[0])
+        ):
+            warnings.warn(f"Screening found {note}.", stacklevel=2)
+        if np.ptp(task.values) == 0 and not isinstance(model, SeasonalNaive):
+            warnings.warn("The series is constant, so seasonal naive is used.", stacklevel=2)
+            model = SeasonalNaive(model.options)
+        self._tracks = [] if X is None else past_tracks(X, series, y)
+        if self._tracks and not model.uses_covariates:
+            warnings.warn(f"The model {model.name} takes no covariates, so X is not used.", stacklevel=2)
+            self._tracks = []
+        fit = _run(model, _with_covariates(task, self._tracks, model, known_ahead=False))
+        model = SeasonalNaive(model.options) if fit.model == SeasonalNaive.name and not fit.choice else model
+        self._fitted = model, series, replace(task, choice=fit.choice)
+        self.model_, self.cycle_, self.k_, self.w_ = fit.model, task.cycle, fit.k, fit.w
+        self.suspect_ = len(task.screened.positions)
+        self.labels_, self.centres_, self.validation_error_ = fit.labels, fit.centres, fit.error
+        self.filled_ = int(task.filled.sum()) - int((task.screened.positions >= task.end - len(task.values)).sum())
+        grid = np.empty((0, 3)) if fit.grid is None else fit.grid
+        self.grid_ = pd.DataFrame(grid, columns=["k", "w", "validation_error"]).astype({"k": int, "w": int})
+        starts = series.index(-np.array([match.back for match in fit.matches], dtype=np.int64))
+        self.matches_ = pd.DataFrame({"start": starts, "weight": [match.weight for match in fit.matches]})
+        return self
+
+    def _forecast(self, horizon: int | None, levels: list[float], future: Any) -> Delivery:
+        """The forecast and the bounds are those of the next real steps."""
+        check_is_fitted(self)
+        model, series, task = self._fitted
+        most = min(MAX_HORIZON, MAX_CYCLES_AHEAD * task.cycle)
+        picks = series.picks(_checked("horizon", whole(1, most), task.cycle if horizon is None else horizon))
+        task = replace(task, horizon=int(picks.max()) + 1)
+        if future is not None and not self._tracks:
+            warnings.warn("The estimator was fitted without covariates, so X is not used.", stacklevel=3)
+        elif self._tracks:
+            tracks = self._tracks if future is None else with_future(list(self._tracks), future, series)
+            task = _with_covariates(task, tracks, model, known_ahead=True)
+        limits = self._safeguards()
+        found = deliver(task, _run(model, task), Wanted(levels, floor=limits.floor, cap=limits.cap))
+        absent = np.where(task.is_open(0, task.horizon), 0, np.nan)
+        return found._replace(forecast=(found.forecast + absent)[picks], bounds=(found.bounds + absent)[:, picks])
+
+    def predict(self, horizon: int | None = None, X: Any = None) -> np.ndarray | pd.Series:
+        """The next `horizon` values, by default one cycle: a Series with the index continued if a Series was fitted.
+
+        `X` holds the covariates over the horizon. A step that never has a value, such as a shop's night, gets NaN.
+        """
+        return self._fitted_like(self._forecast(horizon, [], X).forecast)
+
+    def predict_interval(self, horizon: int | None = None, level: float = 80, X: Any = None) -> tuple[Any, Any]:
+        """The lower and upper bounds, each shaped as `predict`'s result."""
+        low, high = self._forecast(horizon, [_checked("level", number(1, 99.99), level)], X).bounds
+        return self._fitted_like(low), self._fitted_like(high)
+
+    def _fitted_like(self, values: np.ndarray, start: int = 0) -> np.ndarray | pd.Series:
+        return self._fitted[1].like(values, start)
+
+    def summary(self) -> str:
+        """What was fitted and chosen."""
+        check_is_fitted(self)
+        task = self._fitted[2]
+        shown = ("degree", "threshold", "log", "weights")
+        chosen = {name: value for name, value in (task.choice or {}).items() if name in shown}
+        facts = {
+            "model": self.model_,
+            "values": f"{len(task.values):,}, from {task.values.min():g} to {task.values.max():g}",
+            "filled": self.filled_ or None,
+            "suspect": self.suspect_ or None,
+            "cycle": f"{task.cycle} ({task.count:,} cycles)",
+            **{"k": self.k_, "w": self.w_, **chosen},
+            "validation MAE": self.validation_error_ and f"{self.validation_error_:.4g}",
+        }
+        return "\n".join(f"{name:<16}{value}" for name, value in facts.items() if value is not None)
+
+    def plot(
+        self, kind: str = "forecast", horizon: int | None = None, X: Any = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """A matplotlib figure of the `forecast`, the cluster `centres`, the `calendar` of labels or the `grid`."""
+        from sparkpsf.report.plots import plot_series  # here, since matplotlib is slow to import
+
+        task, fit, forecast, bounds, _ = self._forecast(horizon, [80, 95], X)
+        series = self._fitted[1]
+        shown = min(len(task.values), max(7 * task.cycle, 3 * len(forecast), 48))
+
+        def times(steps: Any) -> np.ndarray:
+            return task.axis.times(task.end + np.asarray(steps, dtype=np.int64))
+
+        view = SeriesView(
+            name=f"{series.name}: {self.model_}" if series.name is not None else self.model_,
+            dated=task.axis.step.unit != "count",
+            cycle=task.cycle,
+            history_times=times(range(-shown, 0)),
+            suspects=task.screened.as_given(task.end - shown, task.end),
+            history=task.observed[-shown:],
+            times=times(series.picks(len(forecast))),
+            forecast=forecast,
+            bands={"80": (bounds[0], bounds[1]), "95": (bounds[2], bounds[3])},
+            match_times=times([-match.back for match in fit.matches]),
+            match_weights=np.array([match.weight for match in fit.matches]),
+            curves=np.array([match.curve for match in fit.matches[:5]]),
+            centres=self.centres_,
+            labels=self.labels_,
+            label_times=None if self.labels_ is None else times(np.arange(-len(self.labels_), 0) * task.cycle),
+            grid=self.grid_.to_numpy() if len(self.grid_) else None,
+            chosen=(self.k_, self.w_),
+        )
+        return plot_series(view, kind, ax)
+
+
+def _with_covariates(task: Task, tracks: Sequence[Track], model: Model, known_ahead: bool) -> Task:
+    """Before the horizon's covariates are known, the last cycle's stand in, which is enough to choose k and w."""
+    if not tracks:
+        return task
+    aligned = align(task if known_ahead else replace(task, horizon=0), tracks, None, model.options.validation)
+    for note in aligned.notes:
+        warnings.warn(note, stacklevel=4)
+    found = aligned.covariates
+    if found and not known_ahead:
+        ahead = [np.resize(each[-task.cycle :], task.cycle) for each in found.values]
+        found = replace(found, values=np.hstack([found.values, ahead]))
+    return replace(task, covariates=found)
+
+
+def _run(model: Model, task: Task) -> Fit:
+    """A series that was given too short is an error. One that screening left so falls back, as in the engines."""
+    with one_thread():
+        try:
+            fit = vet(model, task, model.forecast(task))
+        except (Unsuitable, Implausible) as error:
+            if isinstance(error, Unsuitable) and not (task.screened.changes or len(task.screened.positions)):
+                raise InputError(f"The series is {error}.") from None
+            fit = replace(SeasonalNaive(model.options).forecast(task), note=f"seasonal naive is used: {error}")
+    if fit.note:
+        warnings.warn(fit.note, stacklevel=3)
+    return fit

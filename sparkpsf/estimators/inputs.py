@@ -1,0 +1,183 @@
+"""What an estimator is given: one series as a list, an array or a pandas Series, and its covariates as `X`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparkpsf.errors import InputError
+from sparkpsf.prepare.align_covariates import Track
+from sparkpsf.prepare.covariates import category_code
+from sparkpsf.timeline.months import DAY, HOUR
+from sparkpsf.timeline.steps import Axis, Step, detect_step
+
+_MOST_STEPS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Indexed:
+    """values: on every step from the first to the last, NaN in gaps. like_index: an empty index of the input's kind.
+
+    last_instant: set where the axis follows a zone's wall clock while the index goes on evenly through its changes.
+    """
+
+    values: np.ndarray
+    axis: Axis
+    end: int
+    name: Any = None
+    like_index: pd.Index | None = None
+    last_instant: pd.Timestamp | None = None
+
+    @classmethod
+    def of(cls, y: Any) -> "Indexed":
+        values = _numbers(y)
+        if not isinstance(y, pd.Series):
+            return cls(values, Axis(Step("count", 1)), len(values))
+        dated = isinstance(y.index, pd.DatetimeIndex | pd.PeriodIndex)
+        if dated and (y.index.hasnans or y.index.has_duplicates):
+            raise InputError("The index has missing or repeated times. sparkpsf.forecast repairs those.")
+        # An index of integers that does not count evenly is only what filtering left behind.
+        counting = pd.api.types.is_integer_dtype(y.index) and len(set(np.diff(y.index))) == 1
+        counting = counting and y.index[1] > y.index[0]
+        last_instant = None
+        if dated:
+            times, last_instant = _times(y.index)
+        else:
+            times = y.index.to_numpy(np.int64) if counting else np.arange(len(y))
+        step = detect_step(np.unique(times), not dated) or (Step("time", DAY) if dated else Step("count", 1))
+        axis = Axis.through(step, times)
+        positions = axis.positions(times)
+        start = int(positions.min())
+        end = int(positions.max()) + 1
+        if end - start > _MOST_STEPS:
+            raise InputError(
+                f"The index spans {end - start:,} steps of {step}, from {y.index.min()} to {y.index.max()}."
+            )
+        dense = pd.Series(values).groupby(positions).mean().reindex(range(start, end)).to_numpy()
+        like_index = y.index[:0] if dated or counting else pd.RangeIndex(0)
+        return cls(dense, axis, end, y.name, like_index, last_instant)
+
+    def times_of(self, index: Any) -> np.ndarray | None:
+        """Another table's index on this series' axis. None unless both are dated."""
+        like, dated = self.like_index, pd.DatetimeIndex | pd.PeriodIndex
+        if not isinstance(index, dated) or not isinstance(like, dated):
+            return None
+        stamps = (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).as_unit("us")
+        zone = getattr(like, "tz", None)
+        if zone is None or stamps.tz is None:
+            return stamps.tz_localize(None).asi8
+        follows_utc = self.axis.step.length < DAY and self.last_instant is None
+        return stamps.asi8 if follows_utc else stamps.tz_convert(zone).tz_localize(None).asi8
+
+    def picks(self, horizon: int) -> np.ndarray:
+        """For each of the next real steps, its place in a forecast that follows the wall clock."""
+        if self.last_instant is None:
+            return np.arange(horizon)
+        wall = self._next_instants(horizon).tz_localize(None).asi8
+        return np.maximum(self.axis.positions(wall) - self.end, 0)
+
+    def _next_instants(self, count: int) -> pd.DatetimeIndex:
+        step = pd.Timedelta(microseconds=self.axis.step.size)
+        return pd.date_range(self.last_instant, periods=count + 1, freq=step, unit="us")[1:]
+
+    def index(self, steps: np.ndarray) -> pd.Index:
+        """The index at some steps of the axis, where step 0 is the first after the series."""
+        times = self.axis.times(self.end + steps)
+        like = self.like_index
+        if not isinstance(like, pd.DatetimeIndex | pd.PeriodIndex):
+            return pd.Index(times, name=None if like is None else like.name)
+        index = pd.DatetimeIndex(times.view("M8[us]"), name=like.name)
+        if isinstance(like, pd.PeriodIndex):
+            return index.to_period(like.freq)
+        if like.tz is not None and self.axis.step.length < DAY and self.last_instant is None:
+            index = index.tz_localize("UTC").tz_convert(like.tz)
+        elif like.tz is not None:
+            index = index.tz_localize(like.tz, ambiguous=np.ones(len(index), dtype=bool), nonexistent="shift_forward")
+        return index.as_unit(like.unit)
+
+    def like(self, values: np.ndarray, start: int) -> np.ndarray | pd.Series:
+        """Values from the step `start` on, in the input's form. Those of a forecast have been picked already."""
+        like = self.like_index
+        if like is None:
+            return values
+        if start == 0 and self.last_instant is not None:
+            index = pd.DatetimeIndex(self._next_instants(len(values)), freq=None, name=like.name).as_unit(like.unit)
+            return pd.Series(values, index, name=self.name)
+        return pd.Series(values, self.index(start + np.arange(len(values))), name=self.name)
+
+
+def _numbers(y: Any) -> np.ndarray:
+    try:
+        values = y.to_numpy(np.float64, na_value=np.nan) if isinstance(y, pd.Series) else np.array(y, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The series must hold numbers: {error}.") from None
+    values = values[:, 0] if values.shape[1:] == (1,) else values
+    if values.ndim != 1:
+        raise InputError(
+            f"An estimator takes one series, and this has the shape {values.shape}. sparkpsf.forecast takes many."
+        )
+    if not np.isfinite(values).any():
+        raise InputError("The series has no values.")
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _times(index: pd.DatetimeIndex | pd.PeriodIndex) -> tuple[np.ndarray, pd.Timestamp | None]:
+    """The times for the axis, and `Indexed.last_instant`.
+
+    They are on the wall clock, unless a clock change would put steps of some hours off their grid.
+    """
+    stamps = (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).as_unit("us")
+    wall = stamps.tz_localize(None).asi8
+    if stamps.tz is None or len(wall) < 2:
+        return wall, None
+    step = np.median(np.diff(np.sort(stamps.asi8)))
+    if HOUR % step == 0:
+        return wall, stamps.max()
+    return (wall if np.median(np.diff(np.sort(wall))) >= DAY else stamps.asi8), None
+
+
+def past_tracks(table: Any, series: Indexed, y: Any) -> list[Track]:
+    """Rows go by their time index if they and the series have one, and otherwise stand beside those of `y`."""
+    frame = _frame(table)
+    times = series.times_of(frame.index)
+    if times is None:
+        if len(frame) != len(y):
+            raise InputError(f"X has {len(frame):,} rows and y has {len(y):,}. Give both a time index, or one length.")
+        times = series.times_of(getattr(y, "index", None))
+    return _tracks(frame, series.axis.times(series.end + np.arange(-len(frame), 0)) if times is None else times)
+
+
+def with_future(tracks: list[Track], table: Any, series: Indexed) -> list[Track]:
+    """The same, carried on. Rows without a time index begin at the first step to forecast."""
+    frame = _frame(table)
+    names = [track.name for track in tracks]
+    if not hasattr(table, "columns") and frame.shape[1] == len(names):
+        frame.columns = names
+    if lacking := [name for name in names if name not in frame.columns]:
+        raise InputError(f"X lacks the column {lacking[0]!r}, which the estimator was fitted with.")
+    times = series.times_of(frame.index)
+    times = series.axis.times(series.end + series.picks(len(frame))) if times is None else times
+    joined = []
+    for past, new in zip(tracks, _tracks(frame[names], times), strict=True):
+        kept = ~np.isin(past.times, new.times)
+        times, values = np.append(past.times[kept], new.times), np.append(past.values[kept], new.values)
+        joined.append(Track.of(past.name, past.discrete, times, values, None))
+    return joined
+
+
+def _frame(table: Any) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(table).rename(columns=str).infer_objects()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"X must be a table with a column for each covariate: {error}.") from None
+
+
+def _tracks(frame: pd.DataFrame, times: np.ndarray) -> list[Track]:
+    tracks = []
+    for name, cells in frame.items():
+        discrete = not pd.api.types.is_numeric_dtype(cells)
+        if discrete:
+            cells = cells.astype(object).map(lambda cell: category_code(str(cell)), na_action="ignore")
+        tracks.append(Track.of(str(name), discrete, times, cells.to_numpy(np.float64, na_value=np.nan), None))
+    return tracks

@@ -1,0 +1,254 @@
+"""The `local` engine: every series on this machine, without Spark."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+from statistics import median_high
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparkpsf.cases.case import Case, Pool, Series, cut_cases
+from sparkpsf.cases.covariates import CovariateRows, covariate_key
+from sparkpsf.cases.fit import combine_case, fit_whole, label_case, search_case
+from sparkpsf.cases.observations import last_observed, own_step, shows_step
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.pools import MOST_LENDERS, Block, borrow, build_library, lender_blocks, seniority
+from sparkpsf.errors import InputError
+from sparkpsf.local.processes import in_order, process_count
+from sparkpsf.models.base import MODELS, Library, LoanT, Recipe, SearchT
+from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
+from sparkpsf.patterns.matching import history_lists, join_lists, origin_lists
+from sparkpsf.prepare.task import Fit
+from sparkpsf.read.attributes import Attributes, regrouped
+from sparkpsf.read.layout import Layout, label_of
+from sparkpsf.read.rows import Rows
+from sparkpsf.results.arrow import Record, from_batches, schema_of, to_batches
+from sparkpsf.results.cleaned import clean_series
+from sparkpsf.results.counts import Tally
+from sparkpsf.results.outcome import Outcome, Status, outcome
+from sparkpsf.results.scores import score_table, sum_names
+from sparkpsf.results.tables import table_specs, total_specs
+from sparkpsf.store.tables import ArrowTables, read_table
+from sparkpsf.timeline.steps import commonest_step
+from sparkpsf.totals.reconcile import (
+    Adjustment,
+    ShareRow,
+    Total,
+    above,
+    add_shares,
+    depths,
+    finish_total,
+    forecast_total,
+    own_name,
+    reconcile,
+)
+from sparkpsf.utils.progress import Progress
+from sparkpsf.utils.threads import one_thread
+
+_CASES_AT_ONCE = 8  # a process takes a fifth of a second for them, which dwarfs sending them
+_BATCH_ROWS = 256  # outcomes held as Python objects at a time
+Fitted = tuple[Case, Fit | None]
+
+
+def run_local(
+    rows: Rows,
+    covariates: list[Rows],
+    layout: Layout,
+    plan: Plan,
+    previous: Callable[[int | None], str | None],
+    progress: Progress,
+) -> tuple[ArrowTables, Tally]:
+    """`previous` gives the folder of the last run's `details`, for the time that half of the series reach."""
+    fleet, plan = _fleet(rows, covariates, layout, plan, previous)
+    outcomes, totals = _forecast(fleet, plan, progress)
+    tally = Tally().add(from_batches(outcomes.to_batches(), Status))
+    tally.counts["skipped_rows"] = rows.skipped
+    specs = table_specs(plan, layout, tally.present(plan))
+    tables = {name: partial(spec.make, outcomes.select(spec.needs)) for name, spec in specs.items()}
+    if totals is not None:
+        tables |= {
+            name: partial(spec.make, totals.select(spec.needs)) for name, spec in total_specs(plan, layout).items()
+        }
+        tally.counts.update(
+            total_rows=pc.sum(totals["step_rows"]).as_py(), totals=totals["window"].to_pylist().count(0)
+        )
+    if plan.backtest:
+        sums = _sums(outcomes, plan)
+        tables["scores"] = partial(score_table, layout, plan, sums.drop_columns("model"))
+        tables["overall"] = partial(score_table, layout, plan, _added(sums, by=[]))
+        tally.counts["scores"] = len(sums)
+        if rivals := plan.rivals:
+            sums = pa.concat_tables([sums, *(_sums(_forecast(fleet, each, progress)[0], each) for each in rivals)])
+            tables["comparison"] = partial(score_table, layout, plan, sums)
+            tally.counts["comparison"] = len(sums)
+            tally.ranking = score_table(layout, plan, _added(sums, by=["model"])).to_pylist()
+    # Each table is made when it is first asked for.
+    return ArrowTables({name: cache(make) for name, make in tables.items()}, len(layout.ids)), tally
+
+
+def _forecast(fleet: list[Series], plan: Plan, progress: Progress) -> tuple[pa.Table, pa.Table | None]:
+    """The series' outcomes, and the totals'."""
+    with progress.stage("forecast", plan.activity(len(fleet))), one_thread():
+        found: Iterable[Outcome] = _outcomes(fleet, plan, progress)
+        totals = None
+        if plan.settings.has_totals:
+            found, totals = _with_totals(found, plan)
+        return _table(found, Outcome), totals
+
+
+def _table(records: Iterable[Record], record: type[Record]) -> pa.Table:
+    return pa.Table.from_batches(to_batches(records, record, _BATCH_ROWS), schema_of(record))
+
+
+def _with_totals(outcomes: Iterable[Outcome], plan: Plan) -> tuple[list[Outcome], pa.Table]:
+    members: list[Outcome] = []
+
+    def shares(rows: Iterable[Outcome], kept: list[Any]) -> Iterator[ShareRow]:
+        for row in rows:
+            kept.append(row)
+            if row.share:
+                yield ShareRow(row.window, row.groups or "", row.share)
+            row.share = None
+
+    levels: dict[int, list[Total]] = {}
+    rows = shares(outcomes, members)
+    for depth in depths(plan):
+        totals = [forecast_total(row, depth, plan) for row in add_shares(rows, depth)]
+        for total in (each for each in totals if each.status == "skipped"):
+            raise InputError(total.reason)
+        levels[depth] = totals
+        rows = shares(totals, [])
+    adjustments: dict[tuple[int, int, str], Adjustment] = {}
+    for depth in sorted(levels):
+        for total in levels[depth]:
+            parent = adjustments.get((depth - 1, total.window, above(total.key, depth - 1)))
+            adjustments[depth, total.window, total.key] = finish_total(total, parent, plan)
+    for member in members:
+        reconcile(member, adjustments.get((max(levels), member.window, member.groups or "")), plan)
+
+    totals = [total for level in levels.values() for total in level]
+    meanings = Counter((depth, own_name(key)) for depth, key in {(total.depth, total.key) for total in totals})
+    names = [label_of(x.key) if meanings[x.depth, own_name(x.key)] > 1 else own_name(x.key) for x in totals]
+    return members, _table(totals, Total).append_column("name", pa.array(names, pa.string()))
+
+
+def _fleet(
+    rows: Rows, covariates: list[Rows], layout: Layout, plan: Plan, previous: Callable[[int | None], str | None]
+) -> tuple[list[Series], Plan]:
+    found = rows.between(plan.since, plan.until).by_series()
+    plan.check_rows(len(found))
+    if plan.until is None and plan.since is None:
+        layout.check_series(len(found), len(rows.times))
+    ends = [end for _, _, times, values in found if (end := last_observed(times, values)) is not None]
+    states = {}
+    usual_end = median_high(ends) if ends else None
+    if folder := previous(usual_end):
+        details = read_table(folder, None)
+        states = dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True))
+    groups: dict[str, str] = {}
+    for key, group, *_ in found:
+        if groups.setdefault(key, group) != group:
+            raise regrouped(key, groups[key], group)
+    tables = [
+        {key: CovariateRows(*arrays) for key, _, *arrays in each.between(plan.covariates_since, None).by_series()}
+        for each in covariates
+    ]
+    fleet = []
+    for key, group, times, values in found:
+        attributes = Attributes.parse(group)
+        own = (rows.get(covariate_key(x, key, attributes)) for x, rows in zip(plan.covariates, tables, strict=True))
+        fleet.append(Series(key, times, values, attributes, states.get(key), tuple(own)))
+    return fleet, _with_fleet_step(fleet, replace(plan, fleet_end=max(ends, default=None), usual_end=usual_end))
+
+
+def _with_fleet_step(fleet: list[Series], plan: Plan) -> Plan:
+    if plan.step or all(shows_step(series.times) for series in fleet):
+        return plan
+    return replace(plan, fleet_step=commonest_step((own_step(series.times, plan), 1) for series in fleet))
+
+
+def _outcomes(fleet: list[Series], plan: Plan, progress: Progress) -> Iterator[Outcome]:
+    if plan.settings.pooled:
+        cases = [case for series in fleet for case in cut_cases(series, plan, plan.history)]
+        for done, (case, fit) in enumerate(_pooled(cases, fleet, plan), 1):
+            yield outcome(case, fit, plan)
+            progress.advance(done / len(cases))
+        return
+    windows = range(plan.windows)
+    parts = [(series, windows[at : at + _CASES_AT_ONCE]) for series in fleet for at in windows[::_CASES_AT_ONCE]]
+    size = max(_CASES_AT_ONCE // plan.windows, 1)
+    batches = [parts[at : at + size] for at in range(0, len(parts), size)]
+    # Another process would not know a model that the caller has defined, and `auto` tries them all.
+    has_own_models = any(not model.__module__.startswith("sparkpsf.") for model in MODELS.values())
+    jobs = 1 if has_own_models and plan.settings.model == "auto" else plan.settings.jobs
+    processes = process_count(jobs, len(fleet) * plan.windows)
+    for done, found in enumerate(in_order(partial(_batch_outcomes, plan), batches, processes), 1):
+        yield from found
+        progress.advance(done / len(batches))
+
+
+def _batch_outcomes(plan: Plan, batch: list[tuple[Series, range]]) -> list[Outcome]:
+    with one_thread():
+        if plan.job == "clean":
+            return [clean_series(series, plan) for series, _ in batch]
+        cases = (case for series, windows in batch for case in cut_cases(series, plan, plan.history, windows))
+        return [outcome(*fit_whole(case, plan.model), plan) for case in cases]
+
+
+def _sums(outcomes: pa.Table, plan: Plan) -> pa.Table:
+    """By series, with the `model` that was asked for."""
+    scored = outcomes.filter(pc.is_valid(outcomes["sums"]))
+    sums = {f"sum_{index}": pc.list_element(scored["sums"], index) for index in range(len(sum_names(plan)))}
+    added = _added(pa.table({"key": scored["key"], **sums}), by=["key"])
+    return added.append_column("model", pa.repeat(plan.settings.model, len(added)))
+
+
+def _added(sums: pa.Table, by: list[str]) -> pa.Table:
+    names = [name for name in sums.column_names if name.startswith("sum_")]
+    added = sums.group_by(by, use_threads=False).aggregate([(name, "sum") for name in names])
+    return added.rename_columns([name.removesuffix("_sum") for name in added.column_names])
+
+
+def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[Fitted]:
+    recipe = plan.model
+    assert isinstance(recipe, Recipe)
+    lenders = defaultdict(list)
+    for series in sorted(fleet, key=lambda each: seniority(int(each.times.min()), each.key)):
+        lenders[series.attributes.pool].append(series)
+    pools: dict[Pool | None, list[Case]] = defaultdict(list)
+    for case in cases:
+        pools[case.pool].append(case)
+    for pool, members in pools.items():
+        blocks = []
+        if pool is not None:
+            blocks = [x for series in lenders[pool.group][:MOST_LENDERS] for x in lender_blocks(series, [pool], plan)]
+        if not blocks:
+            yield from (fit_whole(case, recipe) for case in members)
+            continue
+        centres = shared_centres(blocks, recipe)
+        library, lent = build_library(blocks, recipe, centres)
+        for case in members:
+            yield _fit_in_pool(label_case(case, recipe, centres), recipe, library, lent)
+
+
+def _fit_in_pool(
+    case: Case, recipe: Recipe[SearchT, LoanT], library: Library[LoanT] | None, lent: list[dict[int, np.ndarray]]
+) -> Fitted:
+    origins = [origin_lists(each) for each in case.labelings]
+    own = list(map(join_lists, origins, map(history_lists, case.labelings)))
+    pooled = list(map(join_lists, origins, lent))
+    case, searched = search_case(case, recipe, own, partial(borrow, case, library, pooled))
+    return combine_case(case, searched, recipe)
+
+
+def shared_centres(blocks: list[Block], recipe: Recipe) -> list[np.ndarray]:
+    seed = recipe.options.seed
+    shapes = [block.shapes(recipe) for block in sorted(blocks, key=lambda each: each.rank)]
+    centres = merge_summaries([summarise(each, max(recipe.ks), seed) for each in shapes], recipe.ks, seed)
+    for _ in range(LLOYD_ROUNDS):
+        centres = move_centres(centres, np.sum([lloyd_sums(each, centres) for each in shapes], axis=0))
+    return centres

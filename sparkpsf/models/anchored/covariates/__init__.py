@@ -1,0 +1,1 @@
+"""The default model's response to covariates: its basis, its fit, and its effect on a forecast."""

@@ -1,0 +1,1 @@
+"""The mathematics of PSF itself: k-means over cycles, and the matching of their labels."""

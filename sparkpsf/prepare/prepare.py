@@ -1,0 +1,79 @@
+"""From a series' values on its axis to the task that a model gets. The engines and the estimators share this."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparkpsf.prepare.closed_hours import Closed
+from sparkpsf.prepare.gaps import fill_gaps, refill_latest
+from sparkpsf.prepare.registers import Register
+from sparkpsf.prepare.screening.findings import Screened
+from sparkpsf.prepare.screening.screen import screen
+from sparkpsf.prepare.task import Task
+from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.steps import Axis
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """holidays: days since 1970, sorted. cumulative: auto, yes or no."""
+
+    axis: Axis
+    cycle: int
+    holidays: np.ndarray | None = None
+    screening: bool = True
+    cumulative: str = "auto"
+
+    @property
+    def weekly(self) -> bool:
+        return self.axis.step.makes_a_day(self.cycle)
+
+    def task(self, given: np.ndarray, end: int) -> Task | None:
+        """A task for one cycle. `given` ends before the position `end`, and has NaN in gaps.
+
+        None if not one value can be believed.
+        """
+        start = end - len(given)
+        closed, is_open = self.opening_hours(given, end)
+        register = Register.of(given, is_open, self.cycle, self.cumulative)
+        values, screened = self.screened(register.increments() if register else np.where(is_open, given, np.nan), end)
+        missing = np.isnan(values)
+        if missing.all():
+            return None
+        # Leading gaps that were given are filled like any other. What was dropped or not believed there is cut off.
+        first = 0 if np.isnan(given[: missing.argmin()]).all() else int(missing.argmin())
+        missing &= is_open
+        values[first:] = self._filled(values[first:], missing[first:], closed, end)
+        reading = None
+        if register:
+            values = np.nan_to_num(values)
+            values = np.where(np.isnan(register.increments()), register.settle(values), values)
+            values[first:] = closed.hold(values[first:], end) if closed else values[first:]
+            reading = float(register.completed(values)[-1])
+            screened = screened.with_flags(start, register.flags, given)
+        task = Task(values[first:], missing[first:], self.cycle, self.cycle, self.axis, end, self.holidays)
+        return replace(task, screened=screened, closed=closed, reading=reading)
+
+    def opening_hours(self, given: np.ndarray, end: int) -> tuple[Closed | None, np.ndarray]:
+        """The closed hours, and whether each step is open."""
+        closed = Closed.of(np.isnan(given), end, self.axis, self.cycle)
+        return closed, ~closed.at(end - len(given), end) if closed else np.ones(len(given), dtype=bool)
+
+    def screened(self, values: np.ndarray, end: int) -> tuple[np.ndarray, Screened]:
+        if not self.screening:
+            return values, Screened()
+        start = end - len(values)
+        return screen(values, start, self.cycle, self.weekly, self._holiday_numbers(start, end))
+
+    def _filled(self, values: np.ndarray, missing: np.ndarray, closed: Closed | None, end: int) -> np.ndarray:
+        values = fill_gaps(values, self.cycle, self.weekly)
+        if missing.any():
+            values = closed.hold(values, end) if closed else values
+            values = refill_latest(values, missing, self.cycle, self.weekly)
+        return closed.hold(values, end) if closed else values
+
+    def _holiday_numbers(self, start: int, end: int) -> np.ndarray | None:
+        if self.holidays is None or not self.axis.step.within_a_day:
+            return None
+        days = self.axis.times(np.arange(start, end)) // DAY
+        return np.where(np.isin(days, self.holidays), days - days[0] + 1, 0)

@@ -1,0 +1,145 @@
+"""Running registers: meters that count up, and whose increments are what repeats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, Flag
+from sparkpsf.prepare.screening.markers import find_markers
+
+# A series is taken for a register only with this many readings and rises, and if it seldom falls.
+_FEWEST_READINGS = 24
+_FEWEST_RISES = 10
+_FALLS_PER_RISE = 0.1
+_MOST_MISREAD = 0.02  # the share of readings that may be out of order. A trend's seasonal dips are more
+# A counter that starts again every day or week is a cyclic series as it is.
+_CYCLES_PER_RESET = 20
+_CYCLES_FOR_A_RESET = 4
+# Use varies from step to step, or pauses. A mere trend rises smoothly, or with noise that the next step takes back,
+# which gives its increments a correlation of -0.5.
+_IDLE_SHARE = 0.05
+_UNEVEN = 0.03
+_NOISE_CORRELATION = -0.35
+
+_LEAP = 10  # a step that adds this many cycles' usual use is a misreading, or another meter
+_LONGEST_MISREAD = 3  # readings in a row that are too high
+_CONFIRMING = 3  # readings from a new start, before it is believed
+
+
+@dataclass(frozen=True)
+class Register:
+    """Each is (steps,). readings: NaN where there is none that can be believed. flags: why one was not believed.
+
+    restarts: the first reading after a reset, a roll-over or a swap. is_open: False at closed steps.
+    """
+
+    readings: np.ndarray
+    flags: np.ndarray
+    restarts: np.ndarray
+    is_open: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, is_open: np.ndarray, cycle: int, cumulative: str) -> "Register | None":
+        """`cumulative` is auto, yes or no. None also if no two readings follow each other."""
+        if cumulative == "no" or (cumulative == "auto" and not _seldom_falls(values)):
+            return None
+        flags = np.where(find_markers(values), Flag.MARKER, 0).astype(np.int8)
+        counting = np.cumsum((np.nan_to_num(values) != 0) & (flags == 0)) > 0
+        flags[(values == 0) & counting] = Flag.OUTAGE
+        steps = np.flatnonzero(~np.isnan(values) & (flags == 0))
+        misread, starts = _out_of_order(values[steps], steps, cycle)
+        flags[steps[misread]] = Flag.SPIKE
+        restarts = np.isin(np.arange(len(values)), steps[starts])
+        register = cls(np.where(flags > 0, np.nan, values), flags, restarts, is_open)
+        if np.isnan(register.increments()).all():
+            return None
+        return register if cumulative == "yes" or register._counts_use(cycle) else None
+
+    def increments(self) -> np.ndarray:
+        """(steps,) the use since the open step before; NaN where that is not known."""
+        steps = np.flatnonzero(self.is_open)
+        increments = np.full(len(self.readings), np.nan)
+        increments[steps[1:]] = np.diff(self.readings[steps])
+        return np.where(self.restarts, np.nan, increments)
+
+    def settle(self, increments: np.ndarray) -> np.ndarray:
+        """Filled increments, scaled so that those of each gap add up to what the register counted over it."""
+        known = np.flatnonzero(~np.isnan(self.readings))
+        increments = np.maximum(increments, 0) * self.is_open
+        steps = np.arange(known[0] + 1, known[-1] + 1)
+        stretch = np.searchsorted(known, steps) - 1
+        guessed = np.bincount(stretch, increments[steps])[stretch]
+        lengths = np.bincount(stretch, self.is_open[steps])[stretch]
+        evenly = self.is_open[steps] / np.maximum(lengths, 1)
+        shares = np.divide(increments[steps], guessed, out=evenly, where=guessed > 0)
+        counted = np.diff(self.readings[known])[stretch]
+        increments[steps] = np.where(self.restarts[known[stretch + 1]], increments[steps], shares * counted)
+        return increments
+
+    def completed(self, increments: np.ndarray) -> np.ndarray:
+        """(steps,) the readings, with the gaps counted on from the last one by complete `increments`."""
+        known = ~np.isnan(self.readings)
+        last = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))
+        used = np.cumsum(increments * self.is_open)
+        return self.readings[last] + (used - used[last])
+
+    def _counts_use(self, cycle: int) -> bool:
+        """Whether the series behaves like a meter, rather than like a trend or a sawtooth."""
+        cycles = len(self.readings) / cycle
+        increments = self.increments()
+        increments = increments[~np.isnan(increments)]
+        if (
+            np.count_nonzero(increments) < _FEWEST_RISES
+            or self.restarts.sum() > cycles / _CYCLES_PER_RESET + (cycles >= _CYCLES_FOR_A_RESET)
+            or np.count_nonzero(self.flags == Flag.SPIKE) > 1 + _MOST_MISREAD * len(increments)
+        ):
+            return False
+        if np.mean(increments == 0) > _IDLE_SHARE:
+            return True
+        width = min(max(cycle, 7), len(increments) // 2)
+        used = np.append(0, increments.cumsum())
+        smooth = (used[width:] - used[:-width]) / width
+        uneven = increments[width // 2 :][: len(smooth)] - smooth
+        if np.abs(uneven).mean() <= _UNEVEN * increments.mean():
+            return False
+        return bool(uneven[1:] @ uneven[:-1] > _NOISE_CORRELATION * (uneven @ uneven))
+
+
+def _seldom_falls(values: np.ndarray) -> bool:
+    moves = np.diff(values[~np.isnan(values)])
+    rises = np.count_nonzero(moves > 0)
+    falls = np.count_nonzero(moves < 0)
+    return len(moves) + 1 >= _FEWEST_READINGS and bool(falls <= _FALLS_PER_RISE * rises + 1 < rises)
+
+
+def _out_of_order(readings: np.ndarray, steps: np.ndarray, cycle: int) -> tuple[np.ndarray, list[int]]:
+    """Whether each reading is wrong, and the indices at which the count starts anew.
+
+    A fall or a leap is explained by as few wrong readings as it takes, or else by a new start.
+    """
+    wrong = np.zeros(len(readings), dtype=bool)
+    starts: list[int] = []
+    rates = np.diff(readings) / np.diff(steps)
+    if not (rates > 0).any():
+        return wrong, starts
+    rising = rates[rates > 0]
+    leap = _LEAP * max(np.median(rising) * cycle, np.quantile(rising, 0.99, method="lower"))
+    for at in (np.flatnonzero((rates < 0) | (rates > leap)) + 1).tolist():
+        if wrong[at] or wrong[at - 1]:
+            continue
+        last = readings[at - 1]
+        ahead = slice(at, at + max(BELIEVED_CYCLES * cycle, _CONFIRMING))
+        gained = readings[ahead] - last
+        back = np.flatnonzero((gained >= 0) & (gained <= leap * (steps[ahead] - steps[at - 1])))
+        earlier = np.arange(max(at - _LONGEST_MISREAD - 1, *starts[-1:], 0), at)
+        earlier = earlier[~wrong[earlier]]
+        too_high = earlier[readings[earlier] > readings[at]]
+        if 0 < len(too_high) < min(len(earlier), back[0] + 1 if len(back) else len(readings) - at):
+            wrong[too_high] = True
+        elif len(back):
+            wrong[at : at + back[0]] = True
+        elif len(readings) - at < _CONFIRMING or readings[at:].max() == readings[at]:
+            wrong[at:] = True
+        else:
+            starts.append(at)
+    return wrong, starts

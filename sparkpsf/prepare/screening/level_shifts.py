@@ -1,0 +1,261 @@
+"""Stretches in which a series' level lies far outside that of the cycles before: outages, new units, shutdowns.
+
+Levels are logarithms of the mean magnitude in a moving window, so a change of unit is a step of the same size anywhere.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, RECENT_CYCLES
+
+# A series' habit is the change of level from one cycle to the next that a tenth of its cycles reach. That leaves out
+# at least three, which one departure and its end can touch.
+_HABIT_SHARE = 0.1
+_TOUCHED_CYCLES = 3
+# A departure leaves the recent cycles' band by this many habits, and at least by this factor. Weather stays below both.
+_HABITS = 4
+_LEAST_FACTOR = 1.35
+# A series with a habit above this, such as wind or a household, is erratic. Nothing gradual counts there, and
+# fewer habits are enough if a whole cycle's change is unmistakable.
+_ERRATIC = 0.5
+_ERRATIC_HABITS = 2.5
+# It takes this before a whole week is known, and where this share of values lies on either side of zero.
+_UNMISTAKABLE = np.log(30)
+_SIGNED_SHARE = 0.02
+_WIDEST_BAND = 3  # the same holds for a dip below a band whose top is more than this many times its bottom
+# Faults begin abruptly. Of gradual departures only a fall by this factor counts, as when a storm takes a grid down.
+_GRADUAL_FALL = 2.5
+# A departure has ended once the level stays this share of the threshold from the old band, or nearer.
+_TOLERANCE = 1 / 3
+_BACK_READINGS = 2  # or once this many of the last readings have their usual size. One alone may be a blip
+# A window of a whole cycle averages noise away. One of this many to the cycle sees an event of a few hours.
+_SHORT_WINDOWS = 8
+
+# A new level begins abruptly: within a short window on either side, the series is this near to the old and new level.
+_ABRUPT = 0.35
+# Its cycle correlates with a recent one this well, or about as well as those do among themselves ...
+_SAME_SHAPE = 0.8
+_SHAPE_SLACK = 0.2
+# ... and varies as much, within this factor.
+_SAME_VARIATION = 1.6
+_NO_SHAPE = 0.7  # cycles that correlate less among themselves have no usual shape
+_TWINS = 2  # old cycles per new one, which is as many as a weekend has
+# A factor is exactly a power of ten if it is as near to one as the recent cycles are to each other, within these.
+_UNIT_FACTORS = (1.4, 2)
+
+
+class Departure(NamedTuple):
+    """From `start` to before `stop`. ended: whether the series is back. height: the logarithm of its factor.
+
+    shows_at: the first step of the window that showed it.
+    """
+
+    start: int
+    stop: int
+    ended: bool
+    abrupt: bool
+    height: float
+    shows_at: int
+    erratic: bool
+
+    def is_natural(self, cycle: int) -> bool:
+        """Whether it may be a heat wave, a calm or the like."""
+        lasts = not self.ended and self.stop - self.start >= BELIEVED_CYCLES * cycle
+        if self.abrupt or (lasts and abs(self.height) > _UNMISTAKABLE):
+            return False
+        return self.erratic or self.height > -np.log(_GRADUAL_FALL)
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """levels: (steps,) of the window of `width` steps that starts at each; NaN if it is mostly gaps, or all zeros."""
+
+    width: int
+    levels: np.ndarray
+    threshold: float
+    erratic: bool
+    excess: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, cycle: int, width: int, weekly: bool) -> "_Levels":
+        known = ~np.isnan(values)
+        running = np.append(0, known.cumsum())
+        counts = running[width:] - running[:-width]
+        sums = _window_sums(np.abs(np.where(known, values, 0)), width)
+        levels = np.log(np.where((2 * counts > width) & (sums > 0), sums, np.nan) / np.maximum(counts, 1))
+        padded = np.pad(levels, (RECENT_CYCLES * cycle, -len(levels) % cycle), constant_values=np.nan)
+        table = padded.reshape(-1, cycle)
+        now = table[RECENT_CYCLES:]
+        earlier = [table[back : back + len(now)] for back in range(RECENT_CYCLES)]
+
+        changes = np.abs(now - earlier[-1])
+        if weekly:
+            changes = np.where(np.isnan(changes), np.nan, np.fmin(changes, np.abs(now - earlier[0])))
+        largest = np.fmax.reduce(changes, axis=1)
+        largest = np.sort(largest[~np.isnan(largest)])[::-1]
+        rank = max(int(_HABIT_SHARE * len(largest)), _TOUCHED_CYCLES)
+        habit = largest[rank] if rank < len(largest) else _UNMISTAKABLE / _HABITS
+        threshold = max(_HABITS * habit, np.log(_LEAST_FACTOR))
+        if width == cycle:
+            threshold = min(threshold, max(_UNMISTAKABLE, _ERRATIC_HABITS * habit))
+        if min(np.mean(values < 0), np.mean(values > 0)) > _SIGNED_SHARE:
+            threshold = max(threshold, _UNMISTAKABLE)
+
+        lowest = reduce(np.fmin, earlier)
+        highest = reduce(np.fmax, earlier)
+        excess = np.fmax(now - highest, lowest - now)
+        # The logarithm makes much of a dip towards zero. It counts only if the band itself keeps clear of zero.
+        near_zero = (now < lowest) & (highest - lowest > np.log(_WIDEST_BAND))
+        unsure = np.isnan(reduce(np.add, earlier)) | near_zero
+        excess[unsure & (excess < _UNMISTAKABLE)] = 0
+        return cls(width, levels, threshold, bool(habit > _ERRATIC), excess.ravel()[: len(levels)])
+
+    def first_departure(self, since: int, cycle: int) -> int | None:
+        """A mild departure must not hide a far deeper one that follows at once."""
+        found = np.flatnonzero(self.excess[since:] > self.threshold)
+        if not len(found):
+            return None
+        first = since + int(found[0])
+        ahead = np.nan_to_num(self.excess[first : first + BELIEVED_CYCLES * cycle])
+        return first + int(np.argmax(ahead > ahead.max() / 2))
+
+
+def _window_sums(values: np.ndarray, width: int) -> np.ndarray:
+    """A running total would lose small values after large ones, so each window is the end of one block of `width`
+    values plus the start of the next."""
+    blocks = np.pad(values, (0, -len(values) % width + width)).reshape(-1, width)
+    sums = blocks[:-1, ::-1].cumsum(axis=1)[:, ::-1]
+    sums[:, 1:] += blocks[1:, :-1].cumsum(axis=1)
+    return sums.ravel()[: len(values) - width + 1]
+
+
+def _recent(values: np.ndarray, stop: int, cycle: int) -> np.ndarray:
+    """(RECENT_CYCLES, cycle) the values before `stop`; NaN before the first."""
+    before = values[max(stop - RECENT_CYCLES * cycle, 0) : max(stop, 0)]
+    return np.pad(before, (RECENT_CYCLES * cycle - len(before), 0), constant_values=np.nan).reshape(-1, cycle)
+
+
+def next_departure(values: np.ndarray, cycle: int, weekly: bool, since: int) -> Departure | None:
+    """The first that shows at the step `since` or later."""
+    short = max(cycle // _SHORT_WINDOWS, 1)
+    scales = [_Levels.of(values, cycle, width, weekly) for width in dict.fromkeys((short, cycle))]
+    seen = [(at, scale) for scale in scales if (at := scale.first_departure(since, cycle)) is not None]
+    if not seen:
+        return None
+    at, scale = min(seen, key=lambda each: each[0] + each[1].width)
+
+    # The band is frozen a little before the departure shows, since it may have begun gradually.
+    frozen = max(at - cycle, min(at, cycle))
+    band = _recent(scale.levels, frozen, cycle)
+    later = scale.levels[frozen:]
+    below = np.resize(np.fmin.reduce(band), len(later)) - later
+    above = later - np.resize(np.fmax.reduce(band), len(later))
+    sign = 1 if above[at - frozen] > 0 else -1
+    excess = (above if sign > 0 else below)[at - frozen :]
+    tolerance = _TOLERANCE * scale.threshold
+    end = _first_calm(excess, tolerance, max(cycle // 2, 1))
+    peak = at + int(np.argmax(np.nan_to_num(excess[: min(end or cycle, cycle)], nan=-np.inf)))
+
+    # Windows blur the edges, so those are found from each single step's distance to its usual size.
+    stop = len(values) if end is None else at + end + scale.width - 1
+    usual = np.ma.median(np.ma.masked_invalid(np.abs(_recent(values, frozen, cycle))), axis=0).filled(np.nan)
+    distances = sign * np.log(np.abs(values[frozen:stop]) / np.resize(usual, stop - frozen))
+    distances[~np.isfinite(distances)] = np.nan
+    deep = peak - frozen + scale.width
+    depth = max(float(np.nan_to_num(_median(distances[deep - scale.width : deep]))), tolerance)
+    first, last = _edges(distances, deep, depth / 2)
+    before = np.nan_to_num(_median(distances[max(first - short, 0) : first]))
+    abrupt = bool(_median(distances[first : first + short]) - before > (1 - _ABRUPT) * depth)
+    # A series that is back where it was needs no window to prove it.
+    ended = end is not None or bool((np.abs(distances[-_BACK_READINGS:]) < min(depth / 4, scale.threshold)).all())
+    if not abrupt:
+        first, last = _edges(distances, deep, min(depth / 2, 2 * tolerance))
+    return Departure(
+        start=frozen + first,
+        stop=frozen + last if ended else stop,
+        ended=ended,
+        abrupt=abrupt,
+        height=sign * depth,
+        shows_at=at,
+        erratic=scale.erratic,
+    )
+
+
+def is_back(values: np.ndarray, left: int, cycle: int) -> bool:
+    """Whether the last readings vary again, within the range that the series had before the step `left`."""
+    before = _recent(values, left, cycle)
+    low, high = np.fmin.reduce(before, axis=None), np.fmax.reduce(before, axis=None)
+    last = values[-_BACK_READINGS:]
+    return bool(((low <= last) & (last <= high) & (last != values[left])).all())
+
+
+def _edges(distances: np.ndarray, inside: int, least: float) -> tuple[int, int]:
+    """The stretch around the step before `inside` in which distances above `least` most outnumber the others."""
+    votes = np.nan_to_num(np.clip(distances / least - 1, -1, 1))
+    first = inside - 1 - int(np.argmax(votes[:inside][::-1].cumsum()))
+    return first, first + 1 + int(np.argmax(votes[first:].cumsum()))
+
+
+def _median(values: np.ndarray) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def _first_calm(excess: np.ndarray, tolerance: float, hold: int) -> int | None:
+    """Where the excess first stays within the tolerance for `hold` known windows, or to the end."""
+    known = np.flatnonzero(~np.isnan(excess))
+    outside = np.flatnonzero(excess[known] > tolerance)
+    if not len(outside):
+        return 1
+    calm = np.diff(outside, append=len(known)) - 1
+    enough = calm >= hold
+    enough[-1] = calm[-1] > 0
+    return int(known[outside[enough.argmax()] + 1]) if enough.any() else None
+
+
+def new_level(values: np.ndarray, departure: Departure, cycle: int) -> tuple[float, float] | None:
+    """The factor and shift that take earlier values to the departure's level, if its cycles have the usual shape."""
+    count = min((departure.stop - departure.start) // cycle, RECENT_CYCLES)
+    after = values[departure.start : departure.start + count * cycle].reshape(count, cycle)
+    before = _recent(values, departure.start, cycle)
+    before, after = (each[2 * np.isnan(each).sum(axis=1) < cycle] for each in (before, after))
+    if not (departure.abrupt and len(before) and len(after)):
+        return None
+
+    old_shapes, old_means, old_deviations = _standardised(before)
+    new_shapes, new_means, new_deviations = _standardised(after)
+    among_old = old_shapes @ old_shapes.T - 2 * np.eye(len(before))
+    likeness = new_shapes @ old_shapes.T
+    usual_likeness = among_old.max(axis=1)
+    needed = min(_SAME_SHAPE, usual_likeness.min() - _SHAPE_SLACK)
+    shapeless = np.median(usual_likeness) < _NO_SHAPE
+    # A household's days have hardly a shape in common, so there the size of the change must speak for itself.
+    unmistakable = shapeless and abs(departure.height) > _UNMISTAKABLE
+    same_shape = np.median(likeness.max(axis=1)) >= needed
+    if not ((same_shape or unmistakable) and new_deviations.any() and old_deviations.any()):
+        return None
+
+    # Each new cycle is compared with the old ones of the most similar shape, so a Sunday with the weekend.
+    twins = np.arange(len(before))[None] if shapeless else likeness.argsort(axis=1)[:, -_TWINS:]
+    old_sizes = np.nanmean(np.abs(before), axis=1)
+    factor = np.median(np.nanmean(np.abs(after), axis=1)[:, None] / old_sizes[twins])
+    growth = np.median(new_deviations[:, None] / old_deviations[twins])
+    slack = np.log(_SAME_VARIATION) + np.ptp(np.log(old_deviations[old_deviations > 0])) / 2
+    if unmistakable or abs(np.log(growth / factor)) <= min(slack, abs(np.log(growth))):
+        power = 10.0 ** np.round(np.log10(factor))
+        doubt = np.clip(np.ptp(np.log(old_sizes[old_sizes > 0])), *np.log(_UNIT_FACTORS))
+        return float(power if power != 1 and abs(np.log(factor / power)) < doubt else factor), 0.0
+    if abs(np.log(growth)) <= slack:
+        return 1.0, float(np.median(new_means[:, None] - old_means[twins]))
+    return None
+
+
+def _standardised(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Shapes whose inner products are correlations, and each cycle's mean and deviation."""
+    means = np.nanmean(cycles, axis=1)
+    centred = np.nan_to_num(cycles - means[:, None])
+    lengths = np.linalg.norm(centred, axis=1)
+    return centred / np.where(lengths > 0, lengths, 1)[:, None], means, lengths / np.sqrt(cycles.shape[1])

@@ -1,0 +1,89 @@
+"""Runs of zeros and of stuck values, where the series is not usually flat."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, RECENT_CYCLES
+
+# A step of the cycle that is flat in this share of the cycles is usually so. Sundays alone are a seventh.
+_USUAL_SHARE = 0.1
+_FEWEST_WEEKS = 4  # from here on, steps are told apart by weekday as well, so that a shop's lost Monday shows
+# Runs are a habit if they occur in this share of the cycles, and at least twice. Faults are taken to be rarer.
+_HABIT_SHARE = 0.02
+_FEWEST_FOR_A_HABIT = 2
+# A run is suspect if it is more than this many times as long as the habitual ones.
+_LONGER = 2
+# Even one zero is suspect if the lowest hundredth of the other values lies this many usual moves above it.
+_MOVES_ABOVE_ZERO = 5
+_LOW_SHARE = 0.01
+
+
+class FlatRun(NamedTuple):
+    """It is unusual from `start` to before `stop`. `suspect` holds its steps that are not usually flat."""
+
+    start: int
+    stop: int
+    zero: bool
+    suspect: np.ndarray
+
+
+def find_flat_runs(values: np.ndarray, cycle: int, weekly: bool) -> list[FlatRun]:
+    """The unusual runs, in order. A gap does not end a run."""
+    steps = np.flatnonzero(~np.isnan(values))
+    known = values[steps]
+    firsts = np.flatnonzero(np.append(True, known[1:] != known[:-1]))
+    if len(firsts) < 2:
+        return []
+    lengths = np.diff(firsts, append=len(known))
+    levels = known[firsts]
+    rank = max(int(_HABIT_SHARE * len(known) / cycle), _FEWEST_FOR_A_HABIT)
+    usual_move = np.abs(np.diff(levels)).mean()
+    runs = []
+    for zero, members in ((True, levels == 0), (False, (levels != 0) & (lengths > 1))):
+        if not members.any() or not (zero or lengths.max() > _LONGER):
+            continue
+        unusual = _unusual_steps(steps, lengths, members, cycle, cycle)
+        if weekly and len(known) >= _FEWEST_WEEKS * 7 * cycle:
+            unusual |= _unusual_steps(steps, lengths, members, cycle, 7 * cycle)
+        counts = np.add.reduceat(unusual, firsts, dtype=np.int64)
+        never_zero = zero and _keeps_clear_of_zero(known)
+        suspect = counts > (0 if never_zero else _longest_usual(counts, rank))
+        # Where a series is mostly flat, no step is unusual. Only a far greater length tells a run from the others then.
+        longest = max(_LONGER * _longest_usual(lengths * members, rank), BELIEVED_CYCLES * cycle)
+        endless = members & (lengths >= longest)
+        for run in np.flatnonzero(suspect | endless):
+            # A series may glide to a limit at which it has often rested, as wind does to a calm.
+            often = np.count_nonzero(levels[members] == levels[run]) > rank
+            glides = np.ptp(levels[max(run - 1, 0) : run + 2]) < usual_move
+            if often and glides and counts[run] == lengths[run] and not endless[run]:
+                continue
+            rows = slice(firsts[run], firsts[run] + lengths[run])
+            odd = steps[rows][unusual[rows]] if suspect[run] else steps[rows]
+            runs.append(FlatRun(int(odd[0]), int(steps[rows][-1]) + 1, zero, odd))
+    return sorted(runs, key=lambda run: run.start)
+
+
+def _unusual_steps(steps: np.ndarray, lengths: np.ndarray, members: np.ndarray, cycle: int, period: int) -> np.ndarray:
+    """Whether each observed step is in one of the `members` runs, at a step of the period where other runs are rare."""
+    places = steps % period
+    flat = np.repeat(members, lengths)
+    # A run of weeks says nothing about the series' habits.
+    telling = np.repeat(lengths <= RECENT_CYCLES * cycle, lengths)
+    own = np.repeat(-(-lengths // period), lengths) * telling
+    others_flat = np.bincount(places[flat & telling], minlength=period)[places] - own
+    others = np.bincount(places[telling], minlength=period)[places] - own
+    return flat & (others_flat < _USUAL_SHARE * others)
+
+
+def _longest_usual(lengths: np.ndarray, rank: int) -> int:
+    """The longest run that is not suspect, if any `rank` of them may be faults."""
+    habitual = np.sort(lengths)[-1 - rank] if rank < len(lengths) else 0
+    return _LONGER * max(int(habitual), 1)
+
+
+def _keeps_clear_of_zero(known: np.ndarray) -> bool:
+    others = known[known != 0]
+    if len(others) < 2:
+        return False
+    return bool(np.quantile(others, _LOW_SHARE) > _MOVES_ABOVE_ZERO * np.abs(np.diff(others)).mean() > 0)

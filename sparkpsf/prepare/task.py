@@ -1,0 +1,221 @@
+"""What a model is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sparkpsf.prepare.closed_hours import Closed
+from sparkpsf.prepare.covariates import Covariates, Effect
+from sparkpsf.prepare.screening.findings import Screened
+from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.steps import Axis, Step
+
+MAX_FILLED_SHARE = 0.25
+MAX_VALIDATED_CYCLES = 14
+_SEASON = 56 * DAY  # from about here on, the time of year tells more than the last weeks do
+_NOTHING_FOUND = Screened()  # as a class attribute it also serves tasks that were pickled without it
+
+
+@dataclass(frozen=True)
+class Task:
+    """One series up to one origin. A model sees nothing else.
+
+    values, filled: (n,), without gaps; `filled` marks the values that were not observed.
+    end: the position on `axis` of the first step to forecast.
+    holidays: days since 1970, sorted.
+    choice: an earlier `Fit.choice` to take over instead of searching.
+    screened: the suspect readings, which are among the filled ones, and the real changes.
+    closed: steps that never have a value. Theirs are stand-ins, which count neither as observed nor as filled.
+    reading: for a running register, where it stands at the origin. `values` are then its increments.
+    covariates: all that a model knows of the time after the origin, besides the calendar.
+    lead: the first steps of the horizon that are forecast only to get past them.
+    """
+
+    values: np.ndarray
+    filled: np.ndarray
+    cycle: int
+    horizon: int
+    axis: Axis = field(default=Axis(Step("count", 1)))
+    end: int = 0
+    holidays: np.ndarray | None = None
+    choice: dict[str, Any] | None = None
+    screened: Screened = _NOTHING_FOUND
+    closed: Closed | None = None
+    reading: float | None = None
+    covariates: Covariates | None = None
+    lead: int = 0
+
+    @classmethod
+    def of(cls, values: Any, cycle: int, horizon: int) -> "Task":
+        """A task on a plain, complete array."""
+        values = np.asarray(values, dtype=np.float64)
+        return cls(values, np.zeros(len(values), dtype=bool), cycle, horizon, end=len(values))
+
+    @property
+    def count(self) -> int:
+        """The number of whole cycles."""
+        return len(self.values) // self.cycle
+
+    @property
+    def ahead(self) -> int:
+        """The number of cycles that cover the horizon."""
+        return -(-self.horizon // self.cycle)
+
+    @property
+    def daily(self) -> bool:
+        """Whether cycles are days, so that a week of them may repeat."""
+        return self.axis.step.makes_a_day(self.cycle)
+
+    @property
+    def reaches_other_seasons(self) -> bool:
+        """Whether steps are days, cycles are far shorter than a year, and the horizon is months."""
+        step = self.axis.step
+        daily_steps = step.within_a_day and step.length >= DAY
+        return daily_steps and self.cycle * step.length < _SEASON <= self.horizon * step.length
+
+    @property
+    def cycles(self) -> np.ndarray:
+        """(count, cycle), cut backwards from the origin."""
+        return self.cut(self.values)
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        """(count,) whether a cycle was observed well enough to be drawn on."""
+        open_steps = self.cut(self.is_open(-len(self.values), 0)).sum(axis=1)
+        return self.cut(self.filled).sum(axis=1) <= MAX_FILLED_SHARE * open_steps
+
+    @property
+    def observed(self) -> np.ndarray:
+        """(n,) the values, with NaN for those that were filled or are closed."""
+        return np.where(self.filled | ~self.is_open(-len(self.values), 0), np.nan, self.values)
+
+    def is_open(self, start: int, stop: int) -> np.ndarray:
+        """For each step from `start` to before `stop`, where step 0 is the first to forecast."""
+        return ~self.closed.at(self.end + start, self.end + stop) if self.closed else np.ones(stop - start, dtype=bool)
+
+    def at_next_opening(self) -> "Task":
+        """This task with its origin moved past the closed steps that follow it, about which nothing is uncertain."""
+        if not self.closed or not (steps := self.closed.lasts(self.end)):
+            return self
+        values = self.closed.hold(np.pad(self.values, (0, steps)), self.end + steps)
+        return replace(self, values=values, filled=np.pad(self.filled, (0, steps)), end=self.end + steps)
+
+    def notes(self, since: int, show: Callable[[int], str]) -> list[str]:
+        """What preparing the series found, with suspect readings from the position `since`. `show` spells one."""
+        notes = self.screened.notes(since, show)
+        if self.reading is not None:
+            notes.append("running register: its increments are forecast and added up")
+        return [*notes, self.closed.describe()] if self.closed else notes
+
+    def fitted_before(self, origin: int) -> np.ndarray:
+        """The cycles to cluster at an origin: the usable ones, or all if none is."""
+        usable = np.flatnonzero(self.usable[:origin])
+        return usable if len(usable) else np.arange(origin)
+
+    def cut(self, steps: np.ndarray) -> np.ndarray:
+        return steps[len(steps) - self.count * self.cycle :].reshape(self.count, self.cycle)
+
+    def times(self, start: int, stop: int) -> np.ndarray:
+        """The axis' times from step `start` to before `stop`, where step 0 is the first to forecast."""
+        return self.axis.times(self.end + np.arange(start, stop))
+
+    def before(self, origin: int) -> "Task":
+        """This task as it stood when only its first `origin` cycles were known."""
+        dropped = (self.count - origin) * self.cycle
+        kept = len(self.values) - dropped
+        return replace(self, values=self.values[:kept], filled=self.filled[:kept], end=self.end - dropped)
+
+    def origins(self, validation: int) -> np.ndarray:
+        """The held-out origins, each as the number of cycles known at it. Every model uses the same ones."""
+        return np.arange(self.count - min(validation, self.count // 2), self.count)
+
+    def all_origins(self, validation: int) -> np.ndarray:
+        """The held-out origins, then the real one."""
+        return np.append(self.origins(validation), self.count)
+
+    def actuals(self, origins: np.ndarray, steps: int) -> np.ndarray:
+        """(origins, steps) the values after each origin; NaN where filled or not yet known."""
+        observed = self.cut(self.observed).ravel()
+        return np.append(observed, np.full(steps, np.nan))[origins[:, None] * self.cycle + np.arange(steps)]
+
+    def delivered(self, steps: int) -> np.ndarray:
+        """(steps,) which of the first are judged. With a longer lead, the last cycle stands in for what follows."""
+        numbers = np.arange(steps)
+        if not self.lead:
+            return numbers >= 0
+        return (numbers >= self.lead) & (numbers < self.horizon) if self.lead < steps else numbers >= steps - self.cycle
+
+    def first_cycles(self, origins: np.ndarray) -> np.ndarray:
+        """(origins, cycle) the `actuals` on which a grid is scored: those of delivered steps."""
+        return np.where(self.delivered(self.cycle), self.actuals(origins, self.cycle), np.nan)
+
+    @property
+    def validated_steps(self) -> int:
+        """How far ahead the held-out origins are forecast: whole cycles, up to a limit."""
+        return min(self.ahead, MAX_VALIDATED_CYCLES) * self.cycle
+
+
+@dataclass(frozen=True)
+class Match:
+    """A past cycle behind a forecast.
+
+    back: where that cycle starts, in steps before the origin.
+    curve: (cycle,) what it says about the next cycle, in the series' units.
+    lender: the key of the series that it comes from, if that is another one.
+    """
+
+    back: int
+    weight: float
+    curve: np.ndarray
+    lender: str | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model's answer to a task.
+
+    forecast: (horizon,).
+    errors: (held-out origins, task.validated_steps) actual minus forecast, each out of sample; NaN where unknown.
+    grid: (pairs, 3) k, w and validation error.
+    matches: the heaviest first. Weights over all matches, listed or not, sum to 1.
+    match_share: the share of the first forecast cycle that is the matches' own weighted mean.
+    labels, centres: (count,) and (k, cycle), for the chosen k, in the scaled units that were clustered.
+    depths: beside the labels, how many of the origin's last ones came before each cycle.
+    choice: what the search settled, as JSON values.
+    effects: one for each of the task's covariates, if the model has such.
+    parts: (2, horizon) what the matches alone would forecast without holidays and covariates, and what holidays add.
+    note: anything that the user should be told, such as a fallback within the model.
+    """
+
+    model: str
+    forecast: np.ndarray
+    errors: np.ndarray
+    k: int | None = None
+    w: int | None = None
+    grid: np.ndarray | None = None
+    matches: tuple[Match, ...] = ()
+    match_share: float | None = None
+    labels: np.ndarray | None = None
+    centres: np.ndarray | None = None
+    choice: dict[str, Any] = field(default_factory=dict)
+    note: str | None = None
+    effects: tuple[Effect, ...] = ()
+    depths: np.ndarray | None = None
+    parts: np.ndarray | None = None
+
+    def error_on(self, task: Task) -> float | None:
+        """The validation error: the mean absolute error of the delivered steps, over the held-out origins."""
+        return _mean_size(self.errors[:, task.delivered(self.errors.shape[1])]) if task.lead else self.error
+
+    @property
+    def error(self) -> float | None:
+        """The same where every step is delivered."""
+        return _mean_size(self.errors[:, : len(self.forecast)])
+
+
+def _mean_size(errors: np.ndarray) -> float | None:
+    known = errors[~np.isnan(errors)]
+    return float(np.abs(known).mean()) if known.size else None

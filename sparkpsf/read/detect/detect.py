@@ -1,0 +1,172 @@
+"""From a table, or a sample of one, to the way it is read."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pyarrow as pa
+
+from sparkpsf.errors import InputError
+from sparkpsf.read.detect.checks import assumption, check_reading, fewest_rows, without_headers
+from sparkpsf.read.detect.columns import Columns, listed
+from sparkpsf.read.detect.roles import Roles, find_roles
+from sparkpsf.read.formats.header import is_unnamed
+from sparkpsf.read.layout import Layout
+from sparkpsf.read.options import ReadOptions
+from sparkpsf.read.parse.day_first import shown_order
+from sparkpsf.read.parse.numbers import decimal_mark
+from sparkpsf.read.parse.timing import Timing
+from sparkpsf.read.reader import RowReader
+from sparkpsf.read.table import FILE_COLUMN, Raw
+from sparkpsf.timeline.steps import TimeKind
+
+_KIND_WORDS = {"step": "whole steps", "date": "dates", "wall": "wall clock", "instant": "instants"}
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first"}
+
+# The first cells show whether dates have a form such as 01/02/2024, whose order is worth telling.
+_FIRST_DATES = 20
+# A narrower integer could overflow in the forecast's steps.
+_NARROWEST_STEP_BITS = 32
+_UINT64_DIGITS = 20
+
+
+def understand(raw: Raw, options: ReadOptions, links: Sequence[str] = ()) -> RowReader:
+    """`links` are the columns of a table of covariates on which it can be joined."""
+    if not len(raw.table):
+        raise InputError(f"{raw.name} has no rows of data.")
+    options = replace(options, id_col=raw.ids) if raw.ids and not options.id_col else options
+    data, block_starts = without_headers(raw)
+    columns = Columns(data, options.missing_value)
+    roles = find_roles(columns, options, links)
+    check_reading(data, columns, roles, block_starts, options)
+    decimal = decimal_of(raw, columns, roles.values, options)
+    facts = raw.facts | _facts(columns, roles)
+    if any(pa.types.is_string(columns.cells(name).type) for name in roles.values):
+        facts["decimal mark"] = decimal
+    time = pa.field(_time_name(roles.timing), _time_type(columns, roles, options))
+    layout = Layout(
+        ids=_id_fields(columns, roles),
+        time=time,
+        kind=_time_kind(roles),
+        facts=facts,
+        notes=(*_notes(raw, roles.timing, time, options), *columns.notes),
+        totals=roles.attributes.totals,
+        assumed=assumption(columns, roles),
+        fewest_rows=fewest_rows(roles, options),
+        quantity=_quantity(roles),
+    )
+    return RowReader(
+        layout=layout,
+        timing=roles.timing,
+        ids=tuple(roles.ids),
+        values=tuple(roles.values),
+        by_column=roles.by_column,
+        hours=roles.hours,
+        attributes=roles.attributes,
+        decimal=decimal,
+        textual=raw.textual,
+        lenient=options.bad_values == "missing",
+        markers=options.missing_value,
+        statuses=roles.statuses,
+    )
+
+
+def decimal_of(raw: Raw, columns: Columns, names: list[str], options: ReadOptions) -> str:
+    texts = [columns.cells(name) for name in names if pa.types.is_string(columns.cells(name).type)]
+    if options.decimal or not texts:
+        return options.decimal or "point"
+    return decimal_mark(pa.concat_arrays(texts), raw.separator, raw.name)
+
+
+def _id_fields(columns: Columns, roles: Roles) -> tuple[pa.Field, ...]:
+    if not roles.ids:
+        return (pa.field("unique_id", pa.string()),)
+    fields = []
+    for name in roles.ids:
+        output_name = "unique_id" if is_unnamed(name) and len(roles.ids) == 1 else name
+        fields.append(pa.field(output_name, _id_type(columns.cells(name).type)))
+    if roles.by_column:
+        fields.append(pa.field("variable", pa.string()))
+    return tuple(fields)
+
+
+def _id_type(held: pa.DataType) -> pa.DataType:
+    """The input's type, unless Spark has no such type."""
+    if pa.types.is_unsigned_integer(held):
+        return pa.int64() if held.bit_width < 64 else pa.decimal128(_UINT64_DIGITS)
+    if pa.types.is_null(held) or pa.types.is_timestamp(held) or pa.types.is_time(held):
+        return pa.string()
+    return held
+
+
+def _quantity(roles: Roles) -> str:
+    name, *others = roles.values
+    return "" if others or is_unnamed(name) or name.lower() in ("y", "value") else name
+
+
+def _time_name(timing: Timing) -> str:
+    if not timing.main or is_unnamed(timing.main) or timing.main.startswith("__index"):
+        return "ds"
+    return timing.main
+
+
+def _time_kind(roles: Roles) -> TimeKind:
+    if not roles.hours:
+        return roles.timing.kind
+    _, periods = roles.hours
+    return "instant" if periods.zone else "wall"
+
+
+def _time_type(columns: Columns, roles: Roles, options: ReadOptions) -> pa.DataType:
+    timing = roles.timing
+    if roles.hours or timing.kind == "wall":
+        return pa.timestamp("us", options.timezone)
+    if timing.kind == "date":
+        return pa.date32()
+    held = columns.cells(timing.main).type if timing.main else pa.null()
+    if timing.kind == "instant":
+        return pa.timestamp("us", options.timezone or getattr(held, "tz", None) or "UTC")
+    wide_enough = pa.types.is_signed_integer(held) and held.bit_width >= _NARROWEST_STEP_BITS
+    return held if wide_enough else pa.int64()
+
+
+def _notes(raw: Raw, timing: Timing, time: pa.Field, options: ReadOptions) -> tuple[str, ...]:
+    # The source's notes are about a guessed encoding.
+    notes = [] if options.encoding else list(raw.notes)
+    is_local = timing.offsets or timing.zone or getattr(time.type, "tz", None) not in (None, "UTC")
+    if is_local and not options.timezone:
+        notes.append("Cycles follow UTC. Pass --timezone to follow a local clock.")
+    return tuple(notes)
+
+
+def _facts(columns: Columns, roles: Roles) -> dict[str, str]:
+    time = listed(roles.timing.columns) if roles.timing.columns else "row numbers"
+    unused = [name for name in columns.free if name != FILE_COLUMN and not is_unnamed(name)]
+    return {
+        "layout": _shape(roles),
+        "id": listed(roles.ids),
+        "time": f"{time} ({_time_form(columns, roles)})",
+        "values": listed(roles.values),
+        **({"status": listed(sorted(set(roles.statuses.values())))} if roles.statuses else {}),
+        "unused": listed(unused),
+    }
+
+
+def _shape(roles: Roles) -> str:
+    if roles.hours:
+        return "a row per day"
+    if roles.ids:
+        return "long"
+    return "a column per series" if len(roles.values) > 1 else "one series"
+
+
+def _time_form(columns: Columns, roles: Roles) -> str:
+    """Such as "wall clock, day first"."""
+    timing = roles.timing
+    words = [_KIND_WORDS["wall" if roles.hours else timing.kind]]
+    if timing.style in ("excel", "epoch"):
+        words.append(timing.style)
+    if timing.style == "text" and timing.main:
+        first_dates = columns.cells(timing.main)[:_FIRST_DATES].to_pylist()
+        if any(shown_order(text or "") for text in first_dates):
+            words.append(_ORDER_WORDS[timing.order])
+    return ", ".join(words)

@@ -1,0 +1,82 @@
+"""Lining up a further file's columns with the first one's, by name."""
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from sparkpsf.errors import InputError
+from sparkpsf.read.parse.kinds import plain_name
+from sparkpsf.read.table import TEXT_TYPES
+
+
+def with_extras(table: pa.Table, extras: dict[str, str | None]) -> pa.Table:
+    """Add the columns that a file's path gives, unless the file has them."""
+    for name, value in extras.items():
+        if name not in table.column_names:
+            table = table.append_column(name, pa.repeat(pa.scalar(value, pa.string()), len(table)))
+    return table
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """The columns of the first file that has rows, and its name."""
+
+    schema: pa.Schema
+    first: str
+
+    def own_names(self, names: list[str], place: str) -> dict[str, str]:
+        """For each of the first file's columns, which of another's `names` is the same, whatever the spelling."""
+        wanted = self.schema.names
+        if sorted(names) == sorted(wanted):
+            return dict(zip(wanted, wanted, strict=True))
+        by_plain = {plain_name(name): name for name in names}
+        if len(by_plain) < len(names) or sorted(by_plain) != sorted(map(plain_name, wanted)):
+            raise InputError(
+                f"{place} has the columns {', '.join(names)}, but {self.first} has {', '.join(wanted)}. "
+                "Read files with different columns in separate runs."
+            )
+        return {name: by_plain[plain_name(name)] for name in wanted}
+
+    def clashes(self, name: str, held: pa.DataType) -> bool:
+        """Whether a column's type means something else than in the first file, as times with and without a zone do."""
+        schemas = [pa.schema({name: comparable(each)}) for each in (self.schema.field(name).type, held)]
+        try:
+            pa.unify_schemas(schemas, promote_options="permissive")
+        except pa.ArrowException:
+            return True
+        return False
+
+    def select(self, table: pa.Table, own_names: dict[str, str], wanted: list[str], place: str) -> pa.Table:
+        """The `wanted` columns of another file, under the first one's names."""
+        columns = [table.column(table.column_names.index(own_names[name])) for name in wanted]
+        for name, cells in zip(wanted, columns, strict=True):
+            if self.clashes(name, cells.type):
+                raise InputError(
+                    f'{place}, column "{own_names[name]}" holds {comparable(cells.type)}, but in {self.first} it holds '
+                    f"{comparable(self.schema.field(name).type)}. Write the files with the same types."
+                )
+        return pa.table(columns, names=wanted)
+
+
+def comparable(held: pa.DataType) -> pa.DataType:
+    """The type without what does not change its meaning: a dictionary, the width of offsets, a unit, a zone's name."""
+    if pa.types.is_dictionary(held):
+        return comparable(held.value_type)
+    if pa.types.is_timestamp(held):
+        return pa.timestamp("us", held.tz and "UTC")
+    return pa.string() if held in TEXT_TYPES else held
+
+
+def concatenated(tables: list[pa.Table]) -> pa.Table:
+    """Tables that are lined up, as one. Instants take the first one's zone."""
+    for number, first in enumerate(tables[0].schema):
+        if any(table.field(number).type != first.type for table in tables):
+            tables = [table.set_column(number, first.name, _alike(table[number], first.type)) for table in tables]
+    return pa.concat_tables(tables, promote_options="permissive")
+
+
+def _alike(cells: pa.ChunkedArray, first: pa.DataType) -> pa.ChunkedArray:
+    held = comparable(cells.type)
+    if pa.types.is_timestamp(held):
+        held = pa.timestamp("us", getattr(first, "tz", held.tz))
+    return cells.cast(held, safe=False)  # unchecked, since bytes in an unused column need not be text

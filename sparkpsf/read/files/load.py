@@ -1,0 +1,135 @@
+"""From an input's files to tables: all as one in this process, or each in parts, as Spark's tasks take them."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+from sparkpsf.errors import InputError
+from sparkpsf.read.detect.detect import understand
+from sparkpsf.read.files.align_columns import Lineup, concatenated, with_extras
+from sparkpsf.read.files.locate import File, Files
+from sparkpsf.read.formats.content import Content, check_unpacked
+from sparkpsf.read.formats.dialect import Dialect
+from sparkpsf.read.formats.parquet import Since, open_parquet, parquet_parts, read_parquet
+from sparkpsf.read.formats.text import line_blocks, parse_block, sniff_text
+from sparkpsf.read.formats.workbook import read_workbook
+from sparkpsf.read.options import ReadOptions
+from sparkpsf.read.table import Raw
+
+HEAD_ROWS = 5000  # of typed data, which show what its columns hold
+_PART_ROWS = 2_000_000  # large parts make long pieces, even where the rows of many series take turns
+
+
+def load(files: Files, options: ReadOptions) -> Raw:
+    contents = [files.content(file) for file in files.files]
+    check_unpacked(contents, files.name)
+    raws = []
+    for file, content in zip(files.files, contents, strict=True):
+        if raw := _whole(content, options):
+            raws.append(replace(raw, table=with_extras(raw.table, file.columns)))
+    if not raws:
+        raise InputError(f"{files.name} is empty.")
+    return _stack([raw for raw in raws if len(raw.table)] or raws[:1], files.name, options)
+
+
+def _whole(content: Content, options: ReadOptions) -> Raw | None:
+    if content.format == "workbook":
+        return read_workbook(content, options.sheet)
+    if content.format == "parquet":
+        return read_parquet(content)
+    sniffed = sniff_text(content, options.encoding, whole=True)
+    return sniffed and sniffed[0].raw(sniffed[1], content.name)
+
+
+def _stack(raws: list[Raw], name: str, options: ReadOptions) -> Raw:
+    """Several files as one table. A column whose types clash is left out, unless it is needed."""
+    first = raws[0]
+    if len(raws) == 1:
+        return first
+    lineup = Lineup(first.table.schema, first.name)
+    named = [(raw, lineup.own_names(raw.table.column_names, raw.name)) for raw in raws]
+    clashing = {x for raw, own in named for x in own if lineup.clashes(x, raw.table.field(own[x]).type)}
+    if clashing:
+        clashing -= {*understand(first, options).needs, *options.covariate_col}
+    wanted = [column for column in lineup.schema.names if column not in clashing]
+    table = concatenated([lineup.select(raw.table, own, wanted, raw.name) for raw, own in named])
+    starts = [0, *accumulate(len(raw.table) for raw in raws)]
+
+    def place(row: int) -> str:
+        index = bisect_right(starts, row) - 1
+        return raws[index].place(row - starts[index])
+
+    facts = first.facts | {"files": str(len(raws))}
+    notes = tuple(dict.fromkeys(note for raw in raws for note in raw.notes))
+    return replace(first, table=table, name=name, place=place, facts=facts, notes=notes)
+
+
+def load_head(files: Files, options: ReadOptions) -> Raw:
+    """The first rows of the first file that has any, under that file's name."""
+    for file in files.files:
+        content = files.content(file)
+        if content.format == "parquet":
+            with open_parquet(content) as opened:
+                head = next(parquet_parts(opened, file.name, None, HEAD_ROWS), None)
+        elif content.format == "text" and (split := line_dialect(content, options)):
+            head = split[1]
+        else:
+            check_unpacked([content], file.name)
+            head = _whole(content, options)
+        if head and len(head.table):
+            facts = head.facts | ({"files": str(len(files.files))} if len(files.files) > 1 else {})
+            return replace(head, table=with_extras(head.table, file.columns), facts=facts)
+    raise InputError(f"{files.name} has no rows of data.")
+
+
+def line_dialect(content: Content, options: ReadOptions) -> tuple[Dialect, Raw] | None:
+    """The dialect and the head of a text file whose lines can be parsed apart from each other."""
+    sniffed = sniff_text(content, options.encoding, whole=False)
+    if sniffed is None or not sniffed[0].splits_into_lines(sniffed[1]):
+        return None
+    dialect, text = sniffed
+    head = dialect.raw(text, content.name)
+    # JSON Lines has no header, so its columns are those that the head shows.
+    return replace(dialect, names=tuple(head.table.column_names)), head
+
+
+@dataclass(frozen=True)
+class PartReader:
+    """Reads the `wanted` columns of any of an input's files, lined up with the first one's."""
+
+    lineup: Lineup
+    wanted: list[str]
+    options: ReadOptions
+    since: Since | None = None
+
+    def parts(self, file: File, content: Content, start: int = 0, stop: int | None = None) -> Iterator[Raw]:
+        """Without `stop`, the whole file. With it, the Parquet row group `start`, or the text between those bytes."""
+        if content.format == "parquet":
+            with open_parquet(content) as opened:
+                stored = opened.schema_arrow.names
+                own = self.own_names(file, stored) if opened.metadata.num_rows else {}
+                columns = [own[name] for name in self.wanted if own.get(name) in stored]
+                for raw in parquet_parts(
+                    opened, file.name, columns, _PART_ROWS, None if stop is None else start, self.since
+                ):
+                    yield self.lined_up(raw, file, own)
+            return
+        split = line_dialect(content, self.options) if content.format == "text" else None
+        if split:
+            raws = (parse_block(block, split[0], file.name) for block in line_blocks(content, start, stop))
+        else:
+            check_unpacked([content], file.name)
+            raws = (raw for raw in [None if start else _whole(content, self.options)] if raw)
+        yield from (self.lined_up(raw, file) for raw in raws if len(raw.table))
+
+    def own_names(self, file: File, stored: list[str]) -> dict[str, str]:
+        return self.lineup.own_names(list(dict.fromkeys([*stored, *file.columns])), file.name)
+
+    def lined_up(self, raw: Raw, file: File, own_names: dict[str, str] | None = None) -> Raw:
+        """`own_names` is needed where `raw` has only some of the file's columns."""
+        own_names = own_names or self.own_names(file, raw.table.column_names)
+        table = with_extras(
+            raw.table, {name: x for name, x in file.columns.items() if name in map(own_names.get, self.wanted)}
+        )
+        return replace(raw, table=self.lineup.select(table, own_names, self.wanted, file.name))

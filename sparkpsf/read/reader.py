@@ -1,0 +1,258 @@
+"""Turning a table into rows, once its columns' roles are known. The driver and Spark's tasks share this code."""
+
+import re
+import shlex
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparkpsf.read.attributes import AttributeColumns
+from sparkpsf.read.layout import ID_SEPARATOR, Layout
+from sparkpsf.read.parse.numbers import BAD, BLANKS, either_mark, is_marked, is_missing, is_number, parse_numbers
+from sparkpsf.read.parse.statuses import says_invalid
+from sparkpsf.read.parse.timing import Periods, Timing
+from sparkpsf.read.rows import Rows
+from sparkpsf.read.table import BadCell, Raw, column, position
+
+Blame = list[tuple[str, np.ndarray]]  # columns, each with (rows,) whether its cell is at fault
+
+_SUMMARY_LABEL = re.compile(
+    r"\W*(grand |sub)?(totals?|sum|summe|gesamt\w*|average|avg|mean|mittel\w*|min(imum)?|max(imum)?|count)\b",
+    re.IGNORECASE,
+)
+_TEXT_FORMULA = re.compile(r'^="(.*)"$')  # ="007", which keeps a spreadsheet from dropping the zeros
+_QUOTED_CHARACTERS = 80  # of a bad cell, so that its message stays readable
+_FEW_BAD = 3
+_ROUNDING = 0.01  # by which a total may differ from the sum of the rounded values above it
+_ADVICE = "Correct it, or pass --bad-values missing."
+
+
+@dataclass(frozen=True)
+class RowReader:
+    """values: the value columns. hours: for a row per day, each one's period number; else each is a series.
+
+    by_column: whether the value columns' names are part of the series' ids.
+    lenient: whether a bad value is a gap, and a row without a time or id is left out.
+    markers: `--missing-value`. statuses: by value column, the one that marks its invalid readings.
+    """
+
+    layout: Layout
+    timing: Timing
+    ids: tuple[str, ...]
+    values: tuple[str, ...]
+    by_column: bool
+    hours: tuple[tuple[int, ...], Periods] | None
+    attributes: AttributeColumns
+    decimal: str
+    textual: bool
+    lenient: bool
+    markers: tuple[str, ...]
+    statuses: dict[str, str]
+
+    @property
+    def needs(self) -> list[str]:
+        """The columns that are read."""
+        names = [*self.ids, *self.timing.columns, *self.values, *self.statuses.values()]
+        return list(dict.fromkeys([*names, *self.attributes.names]))
+
+    @property
+    def _naming(self) -> list[str]:
+        return list(dict.fromkeys([*self.ids, *self.attributes.names]))
+
+    def whole(self, raw: Raw) -> Rows:
+        try:
+            return self.rows(raw.table)
+        except BadCell as bad:
+            raise bad.at(raw.place(bad.row)) from None
+
+    def rows(self, table: pa.Table) -> Rows:
+        """Raises `BadCell`."""
+        times, timeless = self.timing.read(table)
+        codes, names, nameless = self._series(table)
+        unplaced = times == BAD
+        for _, lacks_id in nameless:
+            unplaced |= lacks_id
+        skipped = self._skipped(table, np.flatnonzero(unplaced), timeless + nameless) if unplaced.any() else 0
+        values = self._all_values(table, unplaced)
+        if unplaced.any():
+            placed = ~unplaced
+            codes = codes[placed]
+            times = times[placed]
+            values = values[placed]
+        wide = Rows(
+            keys=[ID_SEPARATOR.join(texts[: len(self.ids)]) for texts in names],
+            groups=[self.attributes.text(self._naming, texts) for texts in names]
+            if self.attributes.names
+            else [""] * len(names),
+            codes=codes,
+            times=times,
+            values=values,  # still (rows, value columns)
+            skipped=skipped,
+        )
+        return self._shaped(wide)
+
+    def _all_values(self, table: pa.Table, unplaced: np.ndarray) -> np.ndarray:
+        columns = [column(table, name) for name in self.values]
+        is_plain = self.timing.columns and not (self.markers or self.statuses)
+        # One array of text holds 2 GB at most.
+        if is_plain and len(columns) > 1 and len({each.type for each in columns}) == 1 and table.nbytes < 2**30:
+            values, bad = parse_numbers(pa.concat_arrays(columns), self.decimal)
+            # Column by column is slower, and says where a bad cell is.
+            if self.lenient or not (bad.reshape(len(columns), -1) & ~unplaced).any():
+                return values.reshape(len(columns), -1).T
+        return np.column_stack([self._values(table, name, unplaced) for name in self.values])
+
+    def _shaped(self, wide: Rows) -> Rows:
+        if self.hours:
+            numbers, periods = self.hours
+            return self._period_per_column(wide, numbers, periods)
+        if self.by_column:
+            return self._series_per_column(wide)
+        return wide._replace(values=wide.values[:, 0])
+
+    def _period_per_column(self, wide: Rows, numbers: tuple[int, ...], periods: Periods) -> Rows:
+        width = len(self.values)
+        codes = np.repeat(wide.codes, width)
+        times = periods.after(np.repeat(wide.times, width), np.tile(numbers, len(wide.times)))
+        values = wide.values.ravel()
+        if periods.zone:
+            # With numbers for a long day, an empty cell is an hour that the day did not have.
+            filled = ~np.isnan(values)
+            codes = codes[filled]
+            times = times[filled]
+            values = values[filled]
+        keys = wide.keys if self.ids else ["y"] * len(wide.keys)
+        return wide._replace(keys=keys, codes=codes, times=times, values=values)
+
+    def _series_per_column(self, wide: Rows) -> Rows:
+        width = len(self.values)
+        keys = [ID_SEPARATOR.join([key, name]) if self.ids else name for name in self.values for key in wide.keys]
+        first_codes = np.arange(width) * len(wide.keys)
+        return wide._replace(
+            keys=keys,
+            groups=wide.groups * width,
+            codes=(first_codes[:, None] + wide.codes).ravel(),
+            times=np.tile(wide.times, width),
+            values=wide.values.T.ravel(),
+        )
+
+    def _series(self, table: pa.Table) -> tuple[np.ndarray, list[tuple[str, ...]], Blame]:
+        """Each row's series, each series' ids and attributes as text, and for each id column the rows that lack one."""
+        codes = np.zeros(len(table), dtype=np.int64)
+        names: list[tuple[str, ...]] = [()]
+        nameless = []
+        for number, name in enumerate(self._naming):
+            own_codes, texts = self.texts(table, name)
+            if name in self.ids and None in texts:
+                nameless.append((name, own_codes == texts.index(None)))
+            if number == 0:
+                codes = own_codes
+                names = [(text or "",) for text in texts]
+            else:
+                # One number stands for the pair of a series so far and a text of this column.
+                count = len(texts)
+                codes, pairs = pd.factorize(codes * count + own_codes)
+                names = [(*names[pair // count], texts[pair % count] or "") for pair in pairs]
+        return codes, names, nameless
+
+    def texts(self, table: pa.Table, name: str) -> tuple[np.ndarray, list[str | None]]:
+        """Each row's index into the distinct texts, and those. None stands for an empty cell."""
+        cells = table.column(position(table, name))
+        encoded = pc.dictionary_encode(cells.unify_dictionaries().combine_chunks())
+        texts = encoded.dictionary.cast(pa.string()).to_pylist()
+        if encoded.null_count:
+            texts.append(None)
+        codes = encoded.indices.cast(pa.int32()).fill_null(len(texts) - 1).to_numpy()
+        if not self.textual:
+            return codes, texts
+        # Padding and a spreadsheet's ="007" are no part of an id, so several spellings may be one series.
+        tidy = [_TEXT_FORMULA.sub(r"\1", (text or "").strip(BLANKS)) or None for text in texts]
+        numbers = {text: number for number, text in enumerate(dict.fromkeys(tidy))}
+        tidy_codes = np.array([numbers[text] for text in tidy], dtype=np.int32)
+        return tidy_codes[codes], list(numbers)
+
+    def _values(self, table: pa.Table, name: str, unplaced: np.ndarray) -> np.ndarray:
+        cells = column(table, name)
+        values, bad = parse_numbers(cells, self.decimal)
+        if self.markers or name in self.statuses:
+            void = self._is_void(table, name, values)
+            values = np.where(void, np.nan, values)
+            bad &= ~void
+        if self.lenient:
+            return values
+        bad &= ~unplaced
+        if bad.any():
+            row = int(bad.argmax())
+            text = cells[row].as_py().strip()[:_QUOTED_CHARACTERS]
+            with_mark = f" with a decimal {self.decimal}" if is_number(cells[row : row + 1])[0] else ""
+            raise BadCell(row, name, f'"{text}" is not a number{with_mark}. {self._advice(text, bad, values)}')
+        if not self.timing.columns and self.textual and cells.null_count:
+            problem = "this empty line may be a missing value or nothing. Remove it, or pass --bad-values missing."
+            raise BadCell(cells.is_null().index(True).as_py(), name, problem)
+        return values
+
+    def _is_void(self, table: pa.Table, name: str, values: np.ndarray) -> np.ndarray:
+        """Whether each of a column's readings is one of the user's markers, or has the status invalid."""
+        void = is_marked(column(table, name), self.markers)
+        void |= np.isin(values, either_mark(pa.array(self.markers, pa.string())))
+        if status := self.statuses.get(name):
+            void |= says_invalid(status, column(table, status))
+        return void
+
+    def _advice(self, text: str, bad: np.ndarray, values: np.ndarray) -> str:
+        """Making gaps of a column without numbers would only hide that it is the wrong one."""
+        if bad.sum() > _FEW_BAD and np.isnan(values).all():
+            return f"Nor is any other cell there. {self.layout.assumed} Name the values with --value-col."
+        if bad.sum() > 1 and not any(each.isdigit() for each in text):
+            return f"If it means no reading, pass --missing-value {shlex.quote(text)}, or --bad-values missing."
+        return _ADVICE
+
+    def _skipped(self, table: pa.Table, rows: np.ndarray, blame: Blame) -> int:
+        """Count the rows without a time or id that are totals, notes or headers, and raise for any other."""
+        cells = {name: column(table, name).take(rows).cast(pa.string()) for name in self.needs}
+        empty = np.logical_and.reduce([is_missing(each) for each in cells.values()])
+        filled = np.flatnonzero(~empty)
+        if self.lenient:
+            return len(filled)
+        has_number = np.logical_or.reduce([is_number(cells[name]) for name in self.values])
+        for index in filled:
+            row = int(rows[index])
+            name = next(name for name, at_fault in blame if at_fault[row])
+            text = (cells[name][index].as_py() or "").strip()
+            is_header = text.lower() == name.lower()
+            is_note = not has_number[index] and not text[:1].isdigit()
+            if not (_is_summary(table, row) or is_header or is_note or (not text and self._is_total(table, rows, row))):
+                raise BadCell(row, name, self._problem(name, text))
+        return len(filled)
+
+    def _is_total(self, table: pa.Table, unplaced: np.ndarray, row: int) -> bool:
+        """Whether a row without a label holds the sum or the mean of the rows above it, or of their last block.
+
+        A part of a large file lacks the earlier rows, so any larger number passes in its last row.
+        """
+        values, _ = parse_numbers(column(table, self.values[0])[: row + 1], self.decimal)
+        placed = np.setdiff1d(np.arange(row), unplaced)
+        breaks = np.flatnonzero(np.diff(placed) > 1)
+        block = placed[breaks[-1] + 1 :] if len(breaks) else placed
+        sums = [np.nansum(values[rows]) / parts for rows in (placed, block) for parts in (1, max(len(rows), 1))]
+        is_last = np.count_nonzero(unplaced >= row) == len(table) - row
+        return bool(np.isclose(sums, values[row], rtol=_ROUNDING).any() or (is_last and values[row] > sums[0] >= 0))
+
+    def _problem(self, name: str, text: str) -> str:
+        """What is wrong with a cell of an id or time column."""
+        if name in self.ids:
+            return f"this row has values but no id. {_ADVICE}"
+        if not text:
+            return f"this row has values but no time. {_ADVICE}"
+        expected = self.timing.example if name == self.timing.main else "a valid part of a time"
+        advice = "Correct it, or pass --time-format or --bad-values missing."
+        return f'"{text[:_QUOTED_CHARACTERS]}" is not {expected}. {advice}'
+
+
+def _is_summary(table: pa.Table, row: int) -> bool:
+    """Whether any of a row's cells starts with a word such as Total."""
+    cells = table.slice(row, 1).to_pylist()[0].values()
+    return any(_SUMMARY_LABEL.match(str(cell)) for cell in cells if cell)

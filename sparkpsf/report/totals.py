@@ -1,0 +1,58 @@
+"""What the report shows of the totals: the coarsest first, each with its latest forecast."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparkpsf.read.layout import ID_SEPARATOR, label_of
+from sparkpsf.report.lookup import wall_clock
+from sparkpsf.report.to_json import MOST_POINTS, numbers_of, short, times_of
+from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.tables import Tables
+
+_MOST_TOTALS = 300
+
+
+def total_details(tables: Tables, manifest: Manifest) -> list[dict[str, Any]]:
+    columns = manifest["columns"]
+    dated, zone = columns["kind"] != "step", columns["timezone"]
+    described = tables.whole("total_details").to_pylist()
+    described.sort(key=lambda each: (len(each["groups"]) and 1 + each["groups"].count(ID_SEPARATOR), each["groups"]))
+    described = described[:_MOST_TOTALS]
+    wanted = pa.array([each["group"] for each in described], pa.string())
+    steps = pa.concat_tables(part.filter(pc.is_in(part["group"], wanted)) for part in tables.parts("totals"))
+    frame = steps.drop_columns([columns["time"]]).to_pandas().assign(times=wall_clock(steps[columns["time"]]))
+    by_group = frame.groupby(["level", "group"])
+    found = []
+    for each in described:
+        if (each["level"], each["group"]) not in by_group.groups:
+            continue
+        history_times = wall_clock(pa.array(each["history_times"], pa.timestamp("us", zone) if zone else pa.int64()))
+        found.append(
+            {
+                "level": each["level"],
+                "name": each["group"],
+                "path": label_of(each["groups"]),
+                "depth": len(each["groups"]) and 1 + each["groups"].count(ID_SEPARATOR),
+                "note": each["reason"],
+                "ratio": short(each["validation_error"] / each["naive_error"]) if each["naive_error"] else None,
+                "history": [times_of(history_times, dated), numbers_of(np.array(each["history"], dtype=np.float64))],
+                "windows": [_latest(by_group.get_group((each["level"], each["group"])), dated)],
+                "suspects": [[], [], []],
+            }
+        )
+    return found
+
+
+def _latest(rows: pd.DataFrame, dated: bool) -> dict[str, Any]:
+    rows = (rows[rows["cutoff"] == rows["cutoff"].max()] if "cutoff" in rows else rows)[:MOST_POINTS]
+    levels = [name.removeprefix("lo_") for name in rows.columns if name.startswith("lo_")]
+    return {
+        "times": times_of(rows["times"], dated),
+        "forecast": numbers_of(rows["forecast"]),
+        "actual": numbers_of(rows["actual"]) if "actual" in rows else None,
+        "bands": {level: [numbers_of(rows[f"{side}_{level}"]) for side in ("lo", "hi")] for level in levels},
+    }

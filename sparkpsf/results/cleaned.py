@@ -1,0 +1,134 @@
+"""What `clean` does with one series."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from sparkpsf.cases.case import Failure, Series, observe, tracks_for, with_suspects
+from sparkpsf.cases.facts import Facts
+from sparkpsf.cases.observations import NoValues, Observations
+from sparkpsf.cases.plan import Plan
+from sparkpsf.patterns.unusual import unusual_scores
+from sparkpsf.prepare.align_covariates import Aligned, align
+from sparkpsf.prepare.clean import Cleansed, cleanse
+from sparkpsf.prepare.screening.findings import RECENT_CYCLES, Flag
+from sparkpsf.prepare.task import MAX_FILLED_SHARE, Task
+from sparkpsf.results.outcome import MISSING, Outcome
+from sparkpsf.timeline.steps import FIRST_MONDAY, WEEK, Axis
+
+
+def clean_series(series: Series, plan: Plan) -> Outcome:
+    facts = Facts(rows=len(series.times), nulls=int(np.isnan(series.values).sum()))
+    try:
+        return _cleaned(series, observe(series, plan, facts), facts)
+    except Exception as error:
+        failure = Failure.of(error)
+        return Outcome(
+            key=series.key, window=0, status="skipped", failure=failure.kind, reason=failure.reason, **vars(facts)
+        )
+
+
+def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcome:
+    plan = observations.plan
+    given, end = _with_empty_ends(series, observations)
+    tracks = tracks_for(series, plan)
+    fill_notes: list[str] = []
+
+    def fill(part: Task) -> np.ndarray:
+        # Nothing lies ahead here, so the covariates need not cover a horizon.
+        part = replace(part, horizon=0)
+        aligned = align(part, tracks, None, 0) if part.filled.any() else Aligned(None, 0, [])
+        values, note = plan.model.fill(replace(part, covariates=aligned.covariates))
+        fill_notes.extend(filter(None, [*(each.replace("forecast", "filled", 1) for each in aligned.notes), note]))
+        return values
+
+    cleansed = cleanse(plan.preparation(observations.axis), given, end, fill)
+    if cleansed is None:
+        raise NoValues("no values: every reading is a marker, such as -9999")
+    task = cleansed.task
+    start = end - len(given)
+
+    stamps, steps = _real_steps(observations, start, end)
+    original = observations.observed(stamps)
+    flags = np.zeros(len(given), dtype=np.int64)
+    flags[task.screened.positions - start] = task.screened.flags
+    flags = np.where(np.isnan(original), MISSING, flags[steps])
+    shown = task.is_open(-len(given), 0)[steps] | ~np.isnan(original)
+
+    row = Outcome(key=series.key, window=0, status="ok", **vars(with_suspects(facts, task.screened, observations)))
+    row.model = plan.model.name
+    row.times = stamps[shown]
+    row.actual = original[shown]
+    row.forecast = np.where(flags > 0, task.values[steps], original)[shown]
+    row.flags = flags[shown]
+    row.filled = int(np.count_nonzero(row.flags == MISSING))
+    row.step_rows = len(row.times)
+    starts, row.unusual_scores = _unusual(cleansed, given)
+    row.unusual_times = plan.clock.from_wall(task.axis.times(starts))
+    row.unusual_rows = len(starts)
+    notes = [
+        *observations.notes,
+        *task.notes(end, partial(plan.clock.show_position, task.axis)),
+        *dict.fromkeys(fill_notes),
+    ]
+    row.reason = "; ".join(notes) or None
+    return row
+
+
+def _with_empty_ends(series: Series, observations: Observations) -> tuple[np.ndarray, int]:
+    """The values on every step, and the position after them.
+
+    Empty rows at either end are a gap too. If they last longer than a week of cycles, the series was not running.
+    """
+    plan, axis = observations.plan, observations.axis
+    end = int(observations.positions.max()) + 1
+    given = observations.dense(len(observations.values), end, plan.history)
+    if plan.step:
+        return given, end
+    first, last = axis.positions(plan.clock.wall(plan.clock.stamps(np.array([series.times.min(), series.times.max()]))))
+    lacking = [int(observations.positions.min()) - first, last + 1 - end]
+    before, after = (int(each) if 0 < each <= RECENT_CYCLES * observations.cycle else 0 for each in lacking)
+    before = 0 if plan.history else before
+    return np.pad(given, (before, after), constant_values=np.nan), end + after
+
+
+def _real_steps(observations: Observations, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
+    """The stamps from the position `start` to before `end`, and each one's index there. A clock change repeats some."""
+    clock, axis = observations.plan.clock, observations.axis
+    wall = axis.times(np.arange(start, end))
+    if not observations.real_steps:
+        return clock.from_wall(wall), np.arange(end - start)
+    shown = wall[clock.shows(wall)]
+    stamps = np.union1d(clock.from_wall(shown), clock.from_wall(shown, first=False))
+    return stamps, axis.positions(clock.wall(stamps)) - start
+
+
+def _unusual(cleansed: Cleansed, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions at which unusual cycles start, and their scores. Cycles are the calendar's, such as whole days."""
+    task = cleansed.task
+    start = task.end - len(given)
+    skipped = (_first_position(task.axis, task.cycle) - start) % task.cycle
+    count = (len(given) - skipped) // task.cycle
+
+    def cut(steps: np.ndarray) -> np.ndarray:
+        return steps[skipped:][: max(count, 0) * task.cycle].reshape(-1, task.cycle)
+
+    doubted = np.zeros(len(given), dtype=bool)
+    doubted[task.screened.positions[task.screened.flags != Flag.MARKER] - start] = task.reading is None
+    # A cycle that is largely suspect is judged as it was given: it may have been real.
+    as_given = cut(doubted) & (cut(doubted).mean(axis=1, keepdims=True) > MAX_FILLED_SHARE)
+    is_open = cut(task.is_open(-len(given), 0))
+    cycles = np.where(as_given, cut(given), cut(cleansed.use)) * is_open
+    open_steps = is_open.sum(axis=1)
+    judged = np.flatnonzero(
+        ((cut(task.filled) & ~as_given).sum(axis=1) <= MAX_FILLED_SHARE * open_steps) & (open_steps > 0)
+    )
+    scores = unusual_scores(cycles[judged])
+    found = ~np.isnan(scores)
+    return start + skipped + task.cycle * judged[found], scores[found]
+
+
+def _first_position(axis: Axis, cycle: int) -> int:
+    """Where some cycle starts. A week of days does so on a Monday, and anything else at position 0."""
+    return axis.position(FIRST_MONDAY) if axis.step.within_a_day and axis.step.length * cycle == WEEK else 0

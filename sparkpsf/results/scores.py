@@ -1,0 +1,71 @@
+"""A backtest's scores: the sums that each case adds, and the table that their totals give."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from sparkpsf.cases.plan import Plan
+from sparkpsf.read.layout import Layout
+from sparkpsf.scores import covered, error_sums, from_sums, ratio
+
+
+def level_names(levels: Sequence[float], *prefixes: str) -> list[str]:
+    return [f"{prefix}_{level:g}" for level in levels for prefix in prefixes]
+
+
+def bound_names(plan: Plan) -> list[str]:
+    """The columns of an outcome's bounds."""
+    return [*level_names(plan.levels, "lo", "hi"), *level_names(plan.quantiles, "q")]
+
+
+def sum_names(plan: Plan) -> list[str]:
+    extra = ("windows", "fallbacks", "naive_absolute", "bounded", "pinball")
+    return [*error_sums([], []), *extra, *level_names(plan.levels, "covered"), *level_names(plan.quantiles, "below")]
+
+
+def case_sums(
+    actual: np.ndarray,
+    forecast: np.ndarray,
+    bounds: list[np.ndarray],
+    naive: np.ndarray,
+    scale: float,
+    fell_back: bool,
+    plan: Plan,
+) -> list[float]:
+    """In the order of `sum_names`. `scale` is MASE's denominator."""
+    pairs = 2 * len(plan.levels)
+    inside = [covered(actual, low, high) for low, high in zip(bounds[:pairs:2], bounds[1:pairs:2], strict=True)]
+    errors = actual - np.reshape(bounds[pairs:], (len(plan.quantiles), len(actual)))
+    shares = np.array(plan.quantiles)[:, None] / 100
+    sums = error_sums(actual, forecast, scale) | {
+        "windows": 1,
+        "fallbacks": fell_back,
+        "naive_absolute": np.nansum(np.abs(actual - naive)),
+        "bounded": np.count_nonzero(~np.isnan(actual + bounds[0])) if bounds else 0,
+        "pinball": np.nansum(np.maximum(shares * errors, (shares - 1) * errors)) / max(len(shares), 1),
+    }
+    sums |= dict(zip(level_names(plan.levels, "covered"), (each.sum() for each in inside), strict=True))
+    # A value that equals its quantile, as zeros do, lies half below it.
+    below = (errors < 0).sum(axis=1) + (errors == 0).sum(axis=1) / 2
+    sums |= dict(zip(level_names(plan.quantiles, "below"), below, strict=True))
+    return [float(sums[name]) for name in sum_names(plan)]
+
+
+def score_table(layout: Layout | None, plan: Plan, totals: pa.Table) -> pa.Table:
+    """Scores from the totals of the outcomes' sums, whose columns are in the order of `sum_names`.
+
+    With a `key` column they are per series, and with a `model` column that is kept.
+    """
+    sums = {name: totals[f"sum_{index}"].to_numpy() for index, name in enumerate(sum_names(plan))}
+    scores = from_sums(sums) | {"relative_mae": ratio(sums["absolute"], sums["naive_absolute"])}
+    for level in plan.levels:
+        scores[f"coverage_{level:g}"] = 100 * ratio(sums[f"covered_{level:g}"], sums["bounded"])
+    if plan.quantiles:
+        scores["pinball"] = ratio(sums["pinball"], sums["bounded"])
+    for quantile in plan.quantiles:
+        scores[f"share_{quantile:g}"] = 100 * ratio(sums[f"below_{quantile:g}"], sums["bounded"])
+    counts = {name: np.nan_to_num(sums[name]).astype(np.int64) for name in ("windows", "fallbacks", "count")}
+    ids = layout.id_columns(totals["key"]) if layout and "key" in totals.column_names else {}
+    model = {"model": totals["model"]} if "model" in totals.column_names else {}
+    return pa.table(ids | model | {name: pa.array(x, from_pandas=True) for name, x in (counts | scores).items()})

@@ -1,0 +1,148 @@
+"""One run on any engine: open the input, forecast, check, publish."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparkpsf.cases.plan import Plan
+from sparkpsf.errors import InputError
+from sparkpsf.local.engine import run_local
+from sparkpsf.read.formats.holiday_file import holiday_days
+from sparkpsf.read.layout import Layout
+from sparkpsf.read.rows import Rows
+from sparkpsf.results.counts import Tally
+from sparkpsf.results.tables import output_names
+from sparkpsf.run.inputs import Opened, is_spark, open_input, session
+from sparkpsf.run.outputs import MAIN_TABLES, check_output
+from sparkpsf.run.settings import Settings
+from sparkpsf.store.backfills import origin, predecessor
+from sparkpsf.store.csv_file import replace_file, write_csv
+from sparkpsf.store.manifest import Manifest, describe_run
+from sparkpsf.store.output_checks import folder_note
+from sparkpsf.store.run_store import Store
+from sparkpsf.store.tables import Tables, write_tables
+from sparkpsf.timeline.months import SECOND
+from sparkpsf.utils.progress import Progress
+
+
+@dataclass(frozen=True)
+class Run:
+    """An input that has been opened, and the plan for its series."""
+
+    input: Opened
+    plan: Plan
+    progress: Progress
+
+    @classmethod
+    def open(cls, data: Any, settings: Settings, job: str, progress: Progress) -> "Run":
+        holidays = holiday_days(settings.holidays, settings.date_order) if settings.holidays else None
+        opened = open_input(data, settings, progress)
+        plan = Plan.of(opened.settings, opened.layout.kind, job, holidays).from_since(opened.source.latest)
+        return cls(opened, replace(plan, covariates=tuple(opened.covariates)), progress)
+
+    @property
+    def settings(self) -> Settings:
+        return self.input.settings
+
+    @property
+    def layout(self) -> Layout:
+        return self.input.layout
+
+    def compute(self, store: Store | None = None) -> tuple[Tables, Tally, Manifest]:
+        plan = self.plan
+        kind = plan.job
+        layout = self.layout.apart_from(
+            output_names(plan) | ({"run_id", "origin"} if self.settings.output_table else set())
+        )
+        notes = [*layout.notes, *plan.notes(), folder_note(store.name) if store else None]
+        layout = replace(layout, notes=tuple(filter(None, notes)))
+        previous: Manifest | None = None
+
+        def previous_details(usual_end: int | None) -> str | None:
+            nonlocal previous
+            if store is None or kind in ("backtest", "clean") or usual_end is None:
+                return None
+            at = plan.clock.stamp(usual_end)
+            previous = predecessor(store.runs(), kind, self.settings.run_id, at, layout.kind == "step")
+            return store.folder(previous, "details") if previous else None
+
+        tables, tally = self._on_engine(layout, previous_details)
+        manifest = describe_run(kind, self.input.name, self.settings, layout, tally.findings(plan), tables, previous)
+        return tables, tally, manifest
+
+    def _on_engine(self, layout: Layout, previous: Callable[[int | None], str | None]) -> tuple[Tables, Tally]:
+        sources = [self.input.source, *self.input.covariates.values()]
+        here = [each for each in sources if isinstance(each, Rows)]
+        if self.settings.engine == "local":
+            return run_local(here[0], here[1:], layout, self.plan, previous, self.progress)
+        from sparkpsf.spark.engine import run_spark
+        from sparkpsf.spark.scan.inputs import uploaded
+
+        inputs = [uploaded(session(self.settings, self.progress), x) if isinstance(x, Rows) else x for x in sources]
+        return run_spark(inputs[0], inputs[1:], layout, self.plan, previous, self.progress)
+
+    def rows_as_read(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        if isinstance(self.input.source, Rows):
+            return (
+                (key, times, values)
+                for key, _, times, values in self.input.source.between(self.plan.since, self.plan.until).by_series()
+            )
+        from sparkpsf.spark.engine import rows_as_read
+
+        return rows_as_read(self.input.source, self.plan)
+
+
+def execute(kind: str, data: Any, settings: Settings, progress: Progress) -> tuple[Tables, Manifest]:
+    """Run `forecast`, `backtest`, `search` or `clean`, and write what `--output` asks for."""
+    store = check_output(settings, data.sparkSession if is_spark(data) else None)
+    if settings.output_table:
+        _check_catalog(data, settings, progress)
+    run = Run.open(data, settings, kind, progress)
+    run.plan.check_early()
+    tables, tally, manifest = run.compute(store)
+    manifest["timings"] = progress.timings
+
+    def write(folder: str) -> Manifest:
+        with progress.stage("write", f"Writing to {settings.store}"):
+            write_tables(tables, folder, tally.table_rows())
+        return manifest
+
+    try:
+        tally.check(settings.max_failed)
+        if settings.csv:
+            with progress.stage("write", f"Writing {settings.csv}"):
+                replace_file(settings.csv, partial(write_csv, tables.parts(MAIN_TABLES[kind])))
+        if store is not None:
+            manifest = store.publish(settings.run_id, write, settings.keep, run.plan.as_of)
+            tables = tables.stored_in(f"{store.root}/{manifest['path']}")
+        if settings.output_table:
+            with progress.stage("write", f"Writing to the table {settings.output_table}"):
+                _to_catalog(tables, manifest, run, settings.output_table)
+        return tables, manifest
+    except BaseException:
+        tables.release()
+        raise
+
+
+def _check_catalog(data: Any, settings: Settings, progress: Progress) -> None:
+    from sparkpsf.spark.catalog import check_table
+
+    name = settings.output_table or ""
+    if any(isinstance(each, str) and each.lower() == name.lower() for each in (data, settings.covariates)):
+        raise InputError(f"--output-table: {name} is an input. Name another table.")
+    check_table(data.sparkSession if is_spark(data) else session(settings, progress), name)
+
+
+def _to_catalog(tables: Tables, manifest: Manifest, run: Run, name: str) -> None:
+    from sparkpsf.spark.catalog import write_table
+
+    run_id = manifest["run_id"] = str(manifest.get("run_id") or run.settings.run_id or manifest["finished"])
+    shown = manifest["origin"]
+    if manifest["columns"]["timezone"]:
+        shown = datetime.fromtimestamp(origin(manifest) / SECOND, UTC).isoformat()
+    note = write_table(tables.frame(MAIN_TABLES[manifest["kind"]]), name, run_id, shown, manifest["columns"]["time"])
+    manifest["input"]["notes"] += [note] if note else []

@@ -1,0 +1,149 @@
+"""Opening a run's input and its covariates: here if they are small, and otherwise as Spark's scans."""
+
+import os
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+
+from sparkpsf.errors import InputError
+from sparkpsf.read.covariate_reader import CovariateReader, CovariateTable
+from sparkpsf.read.detect.detect import understand
+from sparkpsf.read.detect.find_covariates import in_input, in_second_table, link_candidates, split_options
+from sparkpsf.read.files.listing import TableFolder
+from sparkpsf.read.files.load import load
+from sparkpsf.read.files.locate import Files, Remote, find_files, locate
+from sparkpsf.read.files.skip_old import recent_files
+from sparkpsf.read.formats.dataframes import from_arrow, from_pandas
+from sparkpsf.read.layout import Layout
+from sparkpsf.read.options import ReadOptions, is_named_zone
+from sparkpsf.read.reader import RowReader
+from sparkpsf.read.rows import Rows
+from sparkpsf.read.table import Raw
+from sparkpsf.run.settings import Settings
+from sparkpsf.store.manifest import without_secrets
+from sparkpsf.store.output_checks import check_apart
+from sparkpsf.utils.progress import Progress
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+    from sparkpsf.spark.scan.inputs import Input
+
+
+def is_spark(data: Any) -> bool:
+    return type(data).__module__.startswith("pyspark.sql")
+
+
+class _Table(NamedTuple):
+    """raw: all its rows, or enough to understand it by. read: gives its rows, or Spark's scan of them."""
+
+    name: str
+    raw: Raw
+    read: "Callable[[RowReader], Rows | Input]"
+    notes: tuple[str, ...]
+    in_memory: bool
+
+
+@dataclass(frozen=True)
+class Opened:
+    """`settings` name the covariates, and do not hold them. A pandas column with a named zone has set `timezone`."""
+
+    name: str
+    settings: Settings
+    layout: Layout
+    source: "Rows | Input"
+    covariates: "dict[CovariateTable, Rows | Input]"
+
+
+def open_input(data: Any, settings: Settings, progress: Progress) -> Opened:
+    """Whatever can be checked without Spark is checked before it starts."""
+    side = None
+    if settings.covariates is not None:
+        plain = ReadOptions(issued_col=settings.issued_col, date_order=settings.date_order)
+        side = _open(settings.covariates, "the covariates", plain, settings, progress)
+        settings = replace(settings, covariates=side.name)
+    options, side_options = split_options(side.raw if side else None, settings)
+    links = link_candidates(side.raw, side_options) if side else []
+    main = _open(data, "the input", options, settings, progress)
+    with progress.stage("read", f"Working out the columns of {main.name}"):
+        reader = understand(main.raw, options, links)
+        zone = getattr(reader.layout.time.type, "tz", None)
+        if main.in_memory and not settings.timezone and is_named_zone(zone):
+            settings, options = replace(settings, timezone=zone), replace(options, timezone=zone)
+            reader = understand(main.raw, options, links)
+        others: list[tuple[_Table, CovariateReader]] = []
+        if options.covariate_col:
+            others.append((main, in_input(main.raw, reader, options)))
+        if side and (side_options.covariate_col or not options.covariate_col):
+            others.append((side, in_second_table(side.raw, reader, side_options)))
+        notes = [*main.notes, *(side.notes if side else ()), *(x for _, each in others for x in each.layout.notes)]
+        layout = replace(reader.layout, notes=(*reader.layout.notes, *notes))
+        covariates = {each.table: table.read(each) for table, each in others}
+        return Opened(main.name, settings, layout, main.read(reader), covariates)
+
+
+def session(settings: Settings, progress: Progress) -> "SparkSession":
+    """The run's session. Only the first call is announced and timed."""
+    with nullcontext() if "start" in progress.timings else progress.stage("start", "Starting Spark"):
+        from sparkpsf.spark.session import get_session
+
+        return get_session(settings.master)
+
+
+def _open(data: Any, role: str, options: ReadOptions, settings: Settings, progress: Progress) -> _Table:
+    found = _find(data, settings, progress)
+    name = without_secrets(found.name) if isinstance(found, Files | TableFolder | Remote) else "a DataFrame"
+    notes = found.notes if isinstance(found, Files) else ()
+    if isinstance(found, Files):
+        check_apart(settings.output, role, (file.entry.path for file in found.files))
+        found = recent_files(found, options, settings.as_of)
+    if _is_for_spark(found, options, settings.engine):
+        from sparkpsf.spark.scan.inputs import scanned
+
+        spark = data.sparkSession if is_spark(data) else session(settings, progress)
+        with progress.stage("read", f"Looking at {name}"):
+            return _Table(name, *scanned(spark, found, options, of_series=role == "the input"), notes, False)
+    if not isinstance(found, Files | pd.DataFrame | pd.Series | pa.Table):
+        kind = f"{type(found).__module__.partition('.')[0]}.{type(found).__name__}".removeprefix("builtins.")
+        raise InputError(f"{role.capitalize()} is a {kind}. Pass a pandas, Polars, Arrow or Spark table, or a path.")
+    with progress.stage("read", f"Reading {name}"):
+        if isinstance(found, Files):
+            raw = load(found, options)
+        else:
+            raw = from_arrow(found) if isinstance(found, pa.Table) else from_pandas(found)
+    return _Table(name, raw, lambda reader: reader.whole(raw), notes, not isinstance(found, Files))
+
+
+def _find(data: Any, settings: Settings, progress: Progress) -> Any:
+    """A DataFrame as it is. A name becomes `Files`, a `TableFolder`, or a `Remote` that names a catalog table."""
+    found = locate(os.fspath(data)) if isinstance(data, str | os.PathLike) else data
+    if settings.engine == "local":
+        _check_within_reach(found)
+    if isinstance(found, Remote) and found.is_uri:
+        from sparkpsf.spark.scan.remote_volume import volume_of
+
+        volume = volume_of(session(settings, progress), found.name)
+        with progress.stage("read", f"Listing {without_secrets(found.name)}"):
+            found = find_files(found.name, found.name, volume)
+    return found
+
+
+def _check_within_reach(source: Any) -> None:
+    if isinstance(source, TableFolder):
+        raise source.refusal("--engine local cannot read its log")
+    if isinstance(source, Remote) and not source.is_uri:
+        raise InputError(f"{source.name}: no such file or folder. A catalog table needs --engine join or series.")
+    if isinstance(source, Remote) or is_spark(source):
+        name = source.name if isinstance(source, Remote) else "a DataFrame"
+        raise InputError(f"--engine local reads local files and pandas, and {name} needs Spark. Use join or series.")
+
+
+def _is_for_spark(source: Any, options: ReadOptions, engine: str | None) -> bool:
+    """Whether Spark's tasks read the input, rather than this process."""
+    if isinstance(source, Files):
+        return engine != "local" and source.is_large(options)
+    return isinstance(source, TableFolder | Remote) or is_spark(source)

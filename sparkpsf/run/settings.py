@@ -1,0 +1,160 @@
+"""Every setting of a run, and the job files that hold them."""
+
+import re
+from dataclasses import dataclass, fields
+from datetime import date
+from difflib import get_close_matches
+from typing import Any
+
+from sparkpsf.cases.options import SeriesOptions
+from sparkpsf.errors import InputError
+from sparkpsf.utils.option import number, option, text, whole
+
+# Every setting, in the order in which help lists them.
+GROUPS = {
+    "Everyday": "output horizon windows step holidays level model engine",
+    "Columns": "id_col time_col value_col freq cycle timezone",
+    "What is forecast": "start issued_at quantile point total total_by floor cap against",
+    "Covariates": "covariate_col covariates issued_col",
+    "Reading": "since as_of input_timezone date_order time_format decimal encoding sheet bad_values missing_value",
+    "Repairs": "screen cumulative missing_rows aggregate",
+    "Nightly runs": "run_id reuse keep max_failed output_table master jobs",
+    "Models": "history k w validation seed pool pool_by clusterer select scaling linkage seasons degree threshold lags",
+}
+_BACKTEST_ONLY = "windows step issued_at against"
+_NOT_FOR_CLEAN = (
+    "horizon level start quantile point total total_by floor cap reuse pool pool_by seasons degree threshold lags"
+)
+_UNUSED = {
+    "forecast": _BACKTEST_ONLY,
+    "backtest": "reuse",
+    "search": f"{_BACKTEST_ONLY} reuse",
+    "clean": f"{_BACKTEST_ONLY} {_NOT_FOR_CLEAN}",
+}
+# What other forecasting packages call the settings.
+_ELSEWHERE = {
+    **dict.fromkeys(("h", "periods", "fh", "n_ahead", "prediction_length"), "horizon"),
+    **dict.fromkeys(("season_length", "seasonal_periods", "sp", "cycle_length"), "cycle"),
+    **dict.fromkeys(("target_col", "target"), "value_col"),
+    **dict.fromkeys(("X_df", "X", "exog"), "covariates"),
+    **dict.fromkeys(("interval_width", "levels"), "level"),
+    **{"n_windows": "windows", "step_size": "step", "n_jobs": "jobs", "input_size": "history"},
+    **{"models": "model", "country_name": "holidays", "random_state": "seed"},
+}
+
+
+def used_by(job: str) -> list[str]:
+    """The names of the settings that have a meaning for a command."""
+    unused = _UNUSED.get(job, "").split()
+    return [name for group in GROUPS.values() for name in group.split() if name not in unused]
+
+
+def _run_id(value: Any) -> str:
+    name = value.isoformat() if isinstance(value, date) else str(value)
+    if not 0 < len(name) <= 200 or not name.isprintable():
+        raise ValueError(f"expected 1 to 200 printable characters, found {value!r}.")
+    return name
+
+
+def _table_name(value: Any) -> str:
+    if not re.fullmatch(r"\w+(\.\w+){0,2}", text(value), re.ASCII):
+        raise ValueError(f"expected a name such as energy.forecasts, found {value!r}.")
+    return value
+
+
+@dataclass(frozen=True)
+class Settings(SeriesOptions):
+    master: str | None = option(
+        None, text, "URL", "The Spark master, such as local[4]. Default: spark-submit's, or this machine."
+    )
+    output: str | None = option(
+        None,
+        text,
+        "FILE.csv|DIR",
+        "X.csv for the main table as one file, or the folder of a run store. Default: print.",
+    )
+    output_table: str | None = option(
+        None, _table_name, "NAME", "Also write the main table to this catalog table, with the run's id and origin."
+    )
+    run_id: str | None = option(
+        None,
+        _run_id,
+        "ID",
+        "The run's name in the store. It replaces a run of its kind with that name. Default: the time.",
+    )
+    keep: int | None = option(
+        None, whole(1, 10**6), "RUNS", "Remove all but this many runs of this kind from the store. Default: keep all."
+    )
+    max_failed: float = option(
+        0.5, number(0, 1), "SHARE", "Do not publish if more than this share of series failed. Default: 0.5."
+    )
+
+    @classmethod
+    def gather(cls, given: dict[str, Any], job: str = "forecast") -> "Settings":
+        """Settings from keyword arguments, over those of the job file that `config` names."""
+        given = dict(given)
+        config = given.pop("config", None)
+        _reject_unknown(given, "")
+        chosen = {name: value for name, value in given.items() if value is not None}
+        stored = {name: value for name, value in _read_job(str(config)).items() if name not in chosen} if config else {}
+        try:
+            cls(**stored)
+        except InputError as error:
+            raise InputError(f"{config}, setting {str(error).removeprefix('--')}") from None
+        if job == "clean":
+            # A job file may be the nightly forecast's, whose other settings mean nothing here.
+            stored = {name: value for name, value in stored.items() if name in used_by(job) and name != "history"}
+            chosen = {"history": "all"} | {name: value for name, value in chosen.items() if name in used_by(job)}
+        settings = cls(**stored, **chosen)
+        settings._check_together()
+        if settings.output:
+            from sparkpsf.store.output_checks import check_apart
+
+            check_apart(settings.output, "the job file", [config and str(config)])
+            check_apart(
+                settings.output, "the holiday file", [settings.holidays] if isinstance(settings.holidays, str) else []
+            )
+        return settings
+
+    @property
+    def csv(self) -> str | None:
+        return self.output if self.output and self.output.lower().endswith(".csv") else None
+
+    @property
+    def store(self) -> str | None:
+        return None if self.csv else self.output
+
+    def _check_together(self) -> None:
+        if self.pooled and self.model != "anchored":
+            raise InputError(f"--pool works with the anchored model only, and --model is {self.model}.")
+        if self.pooled and self.clusterer not in (None, "kmeans"):
+            raise InputError(f"--pool shares k-means centres, and --clusterer is {self.clusterer}. Leave one out.")
+        if self.pooled and self.engine == "series":
+            raise InputError("--pool needs other series, which --engine series keeps apart. Use join or local.")
+        if self.has_totals and self.point == "median":
+            raise InputError("--point median does not go with totals, since medians do not add up. Leave it out.")
+        if self.output_table and self.engine == "local":
+            raise InputError("--output-table needs Spark's catalog. Use --engine join or series.")
+        for flag, used in (
+            ("--reuse", self.reuse),
+            ("--keep", self.keep),
+            ("--run-id", self.run_id and not self.output_table),
+        ):
+            if used and not self.store:
+                raise InputError(f"{flag} needs a run store. Pass --output DIR.")
+
+
+def _read_job(path: str) -> dict[str, Any]:
+    from sparkpsf.read.formats.job_file import read_job
+
+    stored = read_job(path)
+    _reject_unknown(stored, f"{path}: ")
+    return stored
+
+
+def _reject_unknown(given: dict[str, Any], place: str) -> None:
+    names = [each.name for each in fields(Settings)]
+    for name in given.keys() - names:
+        close = [_ELSEWHERE[name]] if name in _ELSEWHERE else get_close_matches(name, names, n=1)
+        advice = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(names)}."
+        raise InputError(f"{place}{name!r} is not a setting. {advice}")

@@ -1,1 +1,0 @@
-"""What every engine does with one series. Nothing here imports Spark."""

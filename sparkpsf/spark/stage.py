@@ -1,0 +1,117 @@
+"""Python work on the partitions of a DataFrame.
+
+Spark runs each `mapInArrow` in a worker of its own and passes the rows through the JVM in between. A `Stage` gathers
+adjacent steps, so that each can have its own file and all still run as one. Its rows enter and leave as records, whose
+classes declare their schemas.
+"""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import groupby
+from typing import Generic, TypeVar
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.types import StructType
+
+from sparkpsf.results.arrow import from_batches, schema_of, to_batches
+from sparkpsf.utils.threads import one_thread
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class _Pickled:
+    content: bytes
+
+
+def spark_schema(schema: pa.Schema) -> StructType:
+    return from_arrow_schema(schema, prefer_timestamp_ntz=True)
+
+
+def collect_records(record: type) -> Column:
+    """The aggregate that lists a group's rows as records, in no particular order."""
+    return F.collect_list(F.struct(*schema_of(record).names))
+
+
+@dataclass(frozen=True)
+class Stage(Generic[Item]):
+    """A DataFrame, and what is yet to be done to each partition's Arrow batches."""
+
+    frame: DataFrame
+    work: Callable[[Iterator[pa.RecordBatch]], Iterable[Item]]
+
+    @staticmethod
+    def of(frame: DataFrame, record: type[Result]) -> "Stage[Result]":
+        return Stage(frame.select(*schema_of(record).names), partial(from_batches, record=record))
+
+    @staticmethod
+    def of_batches(frame: DataFrame) -> "Stage[pa.RecordBatch]":
+        return Stage(frame, iter)
+
+    @staticmethod
+    def union(stages: "list[Stage[Result]]") -> "Stage[Result]":
+        """All their items. Each one's columns travel as a struct of their own, which is null in the others' rows."""
+        if len(stages) == 1:
+            return stages[0]
+        frames = [stage.frame.select(F.struct("*").alias(f"s{number}")) for number, stage in enumerate(stages)]
+        works = {f"s{number}": stage.work for number, stage in enumerate(stages)}
+
+        def work(batches: Iterator[pa.RecordBatch]) -> Iterator[Result]:
+            own = ((name, rows) for batch in batches for name in works if len(rows := batch[name].drop_null()))
+            for name, found in groupby(own, key=lambda each: each[0]):
+                yield from works[name](pa.RecordBatch.from_struct_array(rows) for _, rows in found)
+
+        return Stage(reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), frames), work)
+
+    def pipe(self, step: Callable[[Iterator[Item]], Iterable[Result]]) -> "Stage[Result]":
+        work = self.work  # not `self`, whose DataFrame cannot be sent to a task
+        return Stage(self.frame, lambda batches: step(iter(work(batches))))
+
+    def map(self, step: Callable[[Item], Result]) -> "Stage[Result]":
+        return self.pipe(lambda items: map(step, items))
+
+    def flat_map(self, step: Callable[[Item], Iterable[Result]]) -> "Stage[Result]":
+        return self.pipe(lambda items: (result for item in items for result in step(item)))
+
+    def to_frame(self, record: type[Item], batch_rows: int = 64) -> DataFrame:
+        """Large records want few `batch_rows`, since a batch is held in memory whole."""
+        work = self.work
+
+        def run(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            with one_thread():
+                yield from to_batches(work(batches), record, batch_rows)
+
+        return self.frame.mapInArrow(run, spark_schema(schema_of(record)))
+
+    def _pickled(self) -> DataFrame:
+        return self.map(lambda item: _Pickled(pickle.dumps(item))).to_frame(_Pickled, batch_rows=1)
+
+    def collect(self) -> list[Item]:
+        """The items, which must be few and small, on the driver."""
+        return [pickle.loads(row.content) for row in self._pickled().collect()]
+
+    def stream(self) -> Iterator[Item]:
+        """The items in order, with one partition on the driver at a time."""
+        return (pickle.loads(row.content) for row in self._pickled().toLocalIterator())
+
+
+class Caches:
+    """The DataFrames that are read twice, to be released together."""
+
+    def __init__(self) -> None:
+        self._frames: list[DataFrame] = []
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        self._frames.append(frame.persist())
+        return self._frames[-1]
+
+    def release(self) -> None:
+        for frame in reversed(self._frames):
+            frame.unpersist()
+        self._frames.clear()

@@ -1,0 +1,42 @@
+"""Between the scan and stage 1: each series gets its covariates, as whole arrays."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from sparkpsf.read.covariate_reader import CovariateTable
+from sparkpsf.read.layout import ID_SEPARATOR
+from sparkpsf.spark.scan.pieces import Packed
+from sparkpsf.spark.stage import collect_records
+from sparkpsf.spark.stages.cycles import attribute
+
+# Stations up to this many numbers, a year of hours for some thousand, go to every task, and series stay where they are.
+_BROADCAST_VALUES = 10_000_000
+
+
+class Scanned(NamedTuple):
+    pieces: DataFrame
+    rows: int
+
+
+def with_covariates(
+    series: DataFrame, tables: Sequence[CovariateTable], scans: Sequence[Scanned], partitions: int
+) -> DataFrame:
+    """The same `SeriesRow`s. The join's key is `covariate_key`'s."""
+    for table, scan in zip(tables, scans, strict=True):
+        named = scan.pieces.where(F.col("key").isNotNull()).withColumnRenamed("key", "link")
+        gathered = named.repartition(partitions, "link").groupBy("link").agg(collect_records(Packed).alias("found"))
+        small = scan.rows * table.width <= _BROADCAST_VALUES and not table.by_id
+        link = (
+            F.substring_index("key", ID_SEPARATOR, table.by_id) if table.by_id or table.in_input else attribute("link")
+        )
+        joined = series.withColumn("link", link).join(
+            gathered.hint("broadcast" if small else "shuffle_hash"), "link", "left"
+        )
+        own = F.struct(F.lit(table.width).cast("long").alias("width"), F.col("found").alias("pieces"))
+        series = joined.withColumn("covariates", F.concat("covariates", F.array(own))).drop("link", "found")
+        if not small and not table.by_id:
+            series = series.repartition(partitions, "key")  # or all the meters of one station would share a task
+    return series

@@ -1,0 +1,1 @@
+"""Steps, time zones and holidays."""

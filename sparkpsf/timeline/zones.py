@@ -1,0 +1,110 @@
+"""From the input's times to the wall clock that cycles follow, and back."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from sparkpsf.errors import InputError
+from sparkpsf.timeline.months import HOUR
+from sparkpsf.timeline.steps import Axis, Step, TimeKind
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Times are int64 microseconds, or the user's integers for the kind `step`.
+
+    A stamp is a time as the output shows it: a real instant if there is a zone, and otherwise as it was read.
+    `input_zone` is that of wall-clock times in the input, if it is not `zone`.
+    """
+
+    kind: TimeKind
+    zone: str | None = None
+    input_zone: str | None = None
+
+    def stamps(self, times: np.ndarray) -> np.ndarray:
+        """Of two equal wall-clock times on the night that clocks go back, the first to arrive is the earlier.
+
+        Of more than two, as with several meters under one id, the first half are.
+        """
+        if self.zone is None or self.kind != "wall":
+            return times
+        earlier, later = _localized(times, self.input_zone or self.zone)
+        twice = np.flatnonzero(earlier != later)
+        alike = pd.Series(times[twice]).groupby(times[twice])
+        second = twice[2 * alike.cumcount().to_numpy() >= alike.transform("size").to_numpy()]
+        earlier[second] = later[second]
+        return earlier
+
+    def stamp(self, time: int) -> int:
+        return int(self.stamps(np.array([time]))[0])
+
+    def wall(self, stamps: np.ndarray) -> np.ndarray:
+        if self.zone is None:
+            return stamps
+        return pd.DatetimeIndex(stamps.view("M8[us]"), tz="UTC").tz_convert(self.zone).tz_localize(None).asi8
+
+    def on_wall(self, time: int) -> int:
+        """One of the input's times on the wall clock."""
+        return int(self.wall(np.array([self.stamp(time)]))[0])
+
+    def from_wall(self, wall: np.ndarray, first: bool = True) -> np.ndarray:
+        """The first or last instant at which the clock showed each time. One that it skipped moves an hour on."""
+        return wall if self.zone is None else _localized(wall, self.zone)[0 if first else 1]
+
+    def shows(self, wall: np.ndarray) -> np.ndarray:
+        """Whether the clock ever showed each time. It skips an hour in spring."""
+        return self.wall(self.from_wall(wall)) == wall
+
+    def keeps_step(self, step: Step) -> bool:
+        """Whether steps go on evenly through a clock change, which adds or removes some."""
+        return self.zone is not None and step.unit == "time" and HOUR % step.size == 0
+
+    def snapped(self, stamps: np.ndarray, axis: Axis, positions: np.ndarray) -> np.ndarray:
+        """The stamps of the steps that some stamps belong to, given those steps' positions."""
+        wall = axis.times(positions)
+        return stamps + wall - self.wall(stamps) if self.keeps_step(axis.step) else self.from_wall(wall)
+
+    def limit(self, as_of: str | None, flag: str = "--as-of") -> int | None:
+        """An option's time in the input's own times."""
+        if as_of is None:
+            return None
+        counted = as_of.lstrip("-").isdigit()
+        if counted != (self.kind == "step"):
+            have, example = ("times", "2024-03-05T23:00") if counted else ("whole steps", "700")
+            raise InputError(f"{flag}: the input has {have}, so write it like {example}, not {as_of}.")
+        if counted:
+            return int(as_of)
+        moment, zone = datetime.fromisoformat(as_of), ZoneInfo(self.zone or "UTC")
+        if self.kind == "instant":
+            moment = moment if moment.tzinfo else moment.replace(tzinfo=zone)
+        elif moment.tzinfo and self.zone is None:
+            raise InputError(f"{flag}: {as_of} has an offset and the input has none. Drop it, or pass --timezone.")
+        else:
+            moment = moment if moment.tzinfo else moment.replace(tzinfo=zone)
+            moment = moment.astimezone(ZoneInfo(self.input_zone) if self.input_zone else zone).replace(tzinfo=UTC)
+        return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1)
+
+    def show_position(self, axis: Axis, position: int) -> str:
+        return self.show(int(self.from_wall(axis.times(np.array([position])))[0]))
+
+    def show(self, stamp: int) -> str:
+        if self.kind == "step":
+            return str(stamp)
+        shown = str(
+            self.wall(np.array([stamp])).astype("M8[us]").astype("M8[D]" if self.kind == "date" else "M8[s]")[0]
+        )
+        return shown.replace("T", " ")
+
+
+def _localized(wall: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last instant of each wall-clock time."""
+    index = pd.DatetimeIndex(wall.view("M8[us]"))
+    # pandas asks whether a time is summer time, which is the first of the two in every zone but Ireland's.
+    readings = [
+        index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent=timedelta(hours=1)).asi8
+        for summer in (True, False)
+    ]
+    return np.minimum(*readings), np.maximum(*readings)

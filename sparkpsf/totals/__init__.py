@@ -1,0 +1,1 @@
+"""Sums of series, and their reconciliation with the series."""

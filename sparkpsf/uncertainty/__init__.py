@@ -1,0 +1,1 @@
+"""The distribution of a forecast: its quantiles, intervals and mean."""

@@ -1,0 +1,73 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sparkpsf.patterns.matching import (
+    Labeling,
+    depth_counts,
+    depth_sums,
+    direct_depths,
+    extend_depths,
+    history_lists,
+    join_lists,
+    match_depths,
+    origin_lists,
+    own_depths,
+    shrunk_windows,
+)
+
+
+def naive_depths(labels, origin, window, usable):
+    depths = np.zeros(len(labels), dtype=int)
+    for follower in range(1, origin):
+        while (
+            usable[follower]
+            and depths[follower] < min(window, follower)
+            and labels[follower - 1 - depths[follower]] == labels[origin - 1 - depths[follower]]
+        ):
+            depths[follower] += 1
+    return depths
+
+
+@st.composite
+def labelings(draw):
+    k = draw(st.sampled_from([1, 2, 3, 6, 7, 40, 1000]))
+    motif = draw(st.lists(st.sampled_from([0, k // 2, k - 1]), min_size=1, max_size=8))
+    labels = np.resize(motif, draw(st.integers(2, 90)))
+    for place in draw(st.lists(st.integers(0, len(labels) - 1), max_size=4)):
+        labels[place] = draw(st.integers(0, k - 1))
+    usable = np.ones(len(labels), dtype=bool)
+    usable[draw(st.lists(st.integers(0, len(labels) - 1), max_size=3))] = False
+    origins = np.arange(draw(st.integers(1, len(labels))), len(labels) + 1)
+    return Labeling(k, labels, np.empty((k, 1)), origins, draw(st.integers(1, 70)), usable)
+
+
+@given(labelings())
+def test_the_join_finds_what_a_loop_finds(x):
+    expected = [naive_depths(x.labels, origin, x.window, x.usable) for origin in x.origins]
+    assert (own_depths(x, join_lists(origin_lists(x), history_lists(x))) == expected).all()
+    assert (np.array(direct_depths([x, x])) == expected).all()
+
+
+@given(labelings())
+def test_carrying_matches_forward_equals_matching_again(x):
+    everywhere, known = np.ones(len(x.labels), dtype=bool), len(x.labels) - 1
+    before = naive_depths(x.labels, known, x.window, everywhere)[:known]
+    assert (extend_depths(before, x.labels, x.window) == naive_depths(x.labels, known + 1, x.window, everywhere)).all()
+
+
+@given(labelings())
+def test_sums_by_depth_equal_masked_sums(x):
+    depths, rng = match_depths(x), np.random.default_rng(0)
+    weights, values = rng.random(depths.shape), rng.random((len(x.labels), 2))
+    sums = depth_sums(depths, weights, values, x.window)
+    for least in {1, x.window}:
+        chosen = weights * (depths >= least)
+        np.testing.assert_allclose(sums[:, least], np.column_stack([chosen @ values, chosen.sum(axis=1)]), atol=1e-12)
+
+
+def test_a_window_shrinks_until_it_has_enough_matches():
+    counts = depth_counts(np.array([[0, 1, 1, 3, 2], [0, 0, 0, 0, 0]]), 5)
+    assert counts[0].tolist() == [5, 4, 2, 1, 0, 0]
+    assert shrunk_windows(counts, np.array([1, 5]), 1).tolist() == [[1, 3], [1, 1]]
+    assert shrunk_windows(counts, np.array([5]), 2).tolist() == [[2], [1]]

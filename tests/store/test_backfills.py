@@ -1,0 +1,95 @@
+import re
+import shutil
+from pathlib import Path
+
+import duckdb
+import pytest
+
+import sparkpsf
+from sparkpsf.run.outputs import open_store
+from tests.samples import fleet
+
+ROWS = fleet(2, 31, per_day=4)
+MANUAL = (Path(__file__).parents[2] / "docs" / "operation.md").read_text()
+
+
+@pytest.fixture
+def night(tmp_path):
+    def run(day, kind=sparkpsf.forecast, rows=ROWS, **settings):
+        settings = {"run_id": str(day), "model": "seasonal-naive", "output": tmp_path / "runs"} | settings
+        return kind(rows, as_of=f"2024-01-{day:02}T23:00", **settings)
+
+    return run
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return lambda: [f"{run['kind']}:{run['run_id']}" for run in open_store(str(tmp_path / "runs")).runs()]
+
+
+def test_ids_and_keep_act_within_one_kind(night, stored, tmp_path):
+    night(10)
+    night(11)
+    night(11, sparkpsf.backtest)
+    assert night(12, sparkpsf.backtest, keep=1).summary().endswith("Removed   the earlier backtest run 11")
+    night(12)
+    assert stored() == ["forecast:12", "backtest:12", "forecast:11", "forecast:10"]
+    assert sparkpsf.open_run(tmp_path / "runs", "backtest:12").manifest["kind"] == "backtest"
+    assert night(13, keep=2).manifest["removed"] == ["11", "10"]
+
+
+def test_a_search_is_not_last_nights_forecast(night):
+    night(10)
+    night(10, sparkpsf.search, run_id="play")
+    assert night(11).manifest["previous"]["run_id"] == "10"
+
+
+def test_a_backfill_is_stored_but_is_not_the_latest_and_evicts_nothing_newer(night, stored):
+    night(20)
+    night(21)
+    assert "Backfill" in night(10, keep=1).summary()
+    assert stored() == ["forecast:21", "forecast:20", "forecast:10"]
+    night(11, keep=1)
+    assert stored() == ["forecast:21", "forecast:20", "forecast:11"]
+    night(22, keep=2)
+    assert stored() == ["forecast:22", "forecast:21"]
+
+
+def test_a_run_is_scored_against_the_one_before_its_own_origin(night):
+    for day in (10, 20):
+        night(day)
+    before = [night(day, run_id=name).manifest["previous"] for day, name in ((11, "a"), (12, "b"), (20, "c"), (5, "d"))]
+    assert [each and each["run_id"] for each in before] == ["10", "a", "b", None]
+
+
+def test_an_old_night_run_again_replaces_itself_and_never_a_newer_namesake(night, stored, tmp_path):
+    for day in (10, 11, 12):
+        night(day)
+    night(11, rows=ROWS.assign(y=5.0))
+    assert stored() == ["forecast:12", "forecast:11", "forecast:10"]
+    assert set(sparkpsf.open_run(tmp_path / "runs", "11").forecasts.forecast) == {5}
+    assert night(9, run_id="12").manifest["run_id"] == "12@2024-01-09 18:00:00"
+    assert stored()[0] == "forecast:12"
+
+
+@pytest.fixture
+def mixed(night, tmp_path, monkeypatch):
+    """The released store, a newer forecast, and then a backtest and a backfill. Gives the first time forecast."""
+    shutil.copytree(Path(__file__).parent / "store_format_1", tmp_path / "runs")
+    assert night(20).manifest["previous"]["run_id"] == "night"
+    night(21, sparkpsf.backtest)
+    night(15)
+    monkeypatch.chdir(tmp_path)
+    return "2024-01-21 00:00:00"
+
+
+def test_the_manuals_sql_finds_the_latest_forecast(mixed):
+    recipe = re.search(r"```sql\n(.*?)```", MANUAL, re.DOTALL)[1]
+    assert str(duckdb.connect().sql(recipe).df().ds.min()) == mixed
+
+
+def test_the_manuals_spark_recipe_finds_the_latest_forecast(mixed, spark, tmp_path):
+    recipe = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
+    names = {"spark": spark}
+    exec(recipe.replace('"runs/', f'"{tmp_path.as_uri()}/runs/'), names)
+    assert str(names["forecasts"].agg({"ds": "min"}).first()[0]) == mixed
