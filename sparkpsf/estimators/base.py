@@ -15,7 +15,7 @@ from sparkpsf.estimators.inputs import Indexed, past_tracks, with_future
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.naive import SeasonalNaive
 from sparkpsf.models.options import MAX_CYCLE, MAX_CYCLES_AHEAD, MAX_HORIZON, ModelOptions, Safeguards
-from sparkpsf.models.plausibility import vet
+from sparkpsf.models.plausibility import check_plausible
 from sparkpsf.prepare.align_covariates import Track, align
 from sparkpsf.prepare.prepare import Preparation
 from sparkpsf.prepare.task import Fit, Task
@@ -203,7 +203,7 @@ def _run(model: Model, task: Task) -> Fit:
     """A series that was given too short is an error. One that screening left so falls back, as in the engines."""
     with one_thread():
         try:
-            fit = vet(model, task, model.forecast(task))
+            fit = check_plausible(model, task, model.forecast(task))
         except (Unsuitable, Implausible) as error:
             if isinstance(error, Unsuitable) and not (task.screened.changes or len(task.screened.positions)):
                 raise InputError(f"The series is {error}.") from None

@@ -28,7 +28,7 @@ from sparkpsf.read.layout import Layout, label_of
 from sparkpsf.read.rows import Rows
 from sparkpsf.results.arrow import Record, from_batches, schema_of, to_batches
 from sparkpsf.results.cleaned import clean_series
-from sparkpsf.results.counts import Tally
+from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.outcome import Outcome, Status, outcome
 from sparkpsf.results.scores import score_table, sum_names
 from sparkpsf.results.tables import table_specs, total_specs
@@ -36,10 +36,10 @@ from sparkpsf.store.tables import ArrowTables, read_table
 from sparkpsf.timeline.steps import commonest_step
 from sparkpsf.totals.reconcile import (
     Adjustment,
-    ShareRow,
+    ContributionRow,
     Total,
     above,
-    add_shares,
+    add_contributions,
     depths,
     finish_total,
     forecast_total,
@@ -61,11 +61,11 @@ def run_local(
     plan: Plan,
     previous: Callable[[int | None], str | None],
     progress: Progress,
-) -> tuple[ArrowTables, Tally]:
+) -> tuple[ArrowTables, RunCounts]:
     """`previous` gives the folder of the last run's `details`, for the time that half of the series reach."""
     fleet, plan = _fleet(rows, covariates, layout, plan, previous)
     outcomes, totals = _forecast(fleet, plan, progress)
-    tally = Tally().add(from_batches(outcomes.to_batches(), Status))
+    tally = RunCounts().add(from_batches(outcomes.to_batches(), Status))
     tally.counts["skipped_rows"] = rows.skipped
     specs = table_specs(plan, layout, tally.present(plan))
     tables = {name: partial(spec.make, outcomes.select(spec.needs)) for name, spec in specs.items()}
@@ -107,17 +107,17 @@ def _table(records: Iterable[Record], record: type[Record]) -> pa.Table:
 def _with_totals(outcomes: Iterable[Outcome], plan: Plan) -> tuple[list[Outcome], pa.Table]:
     members: list[Outcome] = []
 
-    def shares(rows: Iterable[Outcome], kept: list[Any]) -> Iterator[ShareRow]:
+    def shares(rows: Iterable[Outcome], kept: list[Any]) -> Iterator[ContributionRow]:
         for row in rows:
             kept.append(row)
             if row.share:
-                yield ShareRow(row.window, row.groups or "", row.share)
+                yield ContributionRow(row.window, row.groups or "", row.share)
             row.share = None
 
     levels: dict[int, list[Total]] = {}
     rows = shares(outcomes, members)
     for depth in depths(plan):
-        totals = [forecast_total(row, depth, plan) for row in add_shares(rows, depth)]
+        totals = [forecast_total(row, depth, plan) for row in add_contributions(rows, depth)]
         for total in (each for each in totals if each.status == "skipped"):
             raise InputError(total.reason)
         levels[depth] = totals

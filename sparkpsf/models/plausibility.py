@@ -25,7 +25,7 @@ _FEW_CYCLES_ERRORS = 10
 _ACCELERATION = 2  # growth may go on at this many times its pace, and peaks grow faster than means
 
 
-def vet(model: Model, task: Task, fit: Fit) -> Fit:
+def check_plausible(model: Model, task: Task, fit: Fit) -> Fit:
     """The fit, with its model's caveats added to its note. Raises `Implausible` if it must be replaced."""
     if not np.isfinite(fit.forecast).all():
         raise ArithmeticError(f"{fit.model} gave a forecast that is not finite")

@@ -16,14 +16,14 @@ from sparkpsf.prepare.task import Task
 Filler = Callable[[Task], np.ndarray]
 
 
-class Cleansed(NamedTuple):
+class CleanHistory(NamedTuple):
     """task: the history in the input's units, with a value at every step. use: the same, or a register's increments."""
 
     task: Task
     use: np.ndarray
 
 
-def cleanse(preparation: Preparation, given: np.ndarray, end: int, fill: Filler) -> Cleansed | None:
+def clean_history(preparation: Preparation, given: np.ndarray, end: int, fill: Filler) -> CleanHistory | None:
     """`given` ends before the position `end`, and has NaN in gaps. None if not one value can be believed."""
     start = end - len(given)
     closed, is_open = preparation.opening_hours(given, end)
@@ -43,7 +43,7 @@ def cleanse(preparation: Preparation, given: np.ndarray, end: int, fill: Filler)
     screened = replace(Screened().with_flags(start, flags, given), changes=changes)
     filled = (np.isnan(given) & is_open) | (flags > 0)
     task = replace(whole, values=values, filled=filled, screened=screened, reading=values[-1] if register else None)
-    return Cleansed(task, use)
+    return CleanHistory(task, use)
 
 
 def _mended(

@@ -68,17 +68,17 @@ def gap_edges(missing: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
 
 
-def refill_latest(values: np.ndarray, missing: np.ndarray, cycle: int, weekly: bool) -> np.ndarray:
+def regress_latest_gaps(values: np.ndarray, missing: np.ndarray, cycle: int, weekly: bool) -> np.ndarray:
     """Only the gaps that a forecast starts from. Short ones keep their straight line, unless they are very recent."""
     edges = gap_edges(missing)
     edges = edges[edges[:, 1] > len(values) - _RECENT_CYCLES * cycle]
     lengths = edges[:, 1] - edges[:, 0]
     wanted = (lengths > max(cycle // 8, 1)) | (edges[:, 1] > len(values) - _EDGE)
     edges = edges[wanted & (lengths <= _LONGEST_RECENT_GAP * cycle)]
-    return refill(values, missing, cycle, weekly, edges[-_MOST_RECENT_GAPS:])
+    return regress_gaps(values, missing, cycle, weekly, edges[-_MOST_RECENT_GAPS:])
 
 
-def refill(values: np.ndarray, missing: np.ndarray, cycle: int, weekly: bool, edges: np.ndarray) -> np.ndarray:
+def regress_gaps(values: np.ndarray, missing: np.ndarray, cycle: int, weekly: bool, edges: np.ndarray) -> np.ndarray:
     """`values` is roughly filled already. The gaps at `edges` are filled again, the shortest first."""
     if not len(edges):
         return values

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparkpsf.prepare.closed_hours import Closed
-from sparkpsf.prepare.gaps import fill_gaps, refill_latest
+from sparkpsf.prepare.gaps import fill_gaps, regress_latest_gaps
 from sparkpsf.prepare.registers import Register
 from sparkpsf.prepare.screening.findings import Screened
 from sparkpsf.prepare.screening.screen import screen
@@ -69,7 +69,7 @@ class Preparation:
         values = fill_gaps(values, self.cycle, self.weekly)
         if missing.any():
             values = closed.hold(values, end) if closed else values
-            values = refill_latest(values, missing, self.cycle, self.weekly)
+            values = regress_latest_gaps(values, missing, self.cycle, self.weekly)
         return closed.hold(values, end) if closed else values
 
     def _holiday_numbers(self, start: int, end: int) -> np.ndarray | None:

@@ -15,7 +15,7 @@ from sparkpsf.read.parse.numbers import BAD, BLANKS, either_mark, is_marked, is_
 from sparkpsf.read.parse.statuses import says_invalid
 from sparkpsf.read.parse.timing import Periods, Timing
 from sparkpsf.read.rows import Rows
-from sparkpsf.read.table import BadCell, Raw, column, position
+from sparkpsf.read.table import BadCell, RawTable, column, position
 
 Blame = list[tuple[str, np.ndarray]]  # columns, each with (rows,) whether its cell is at fault
 
@@ -62,7 +62,7 @@ class RowReader:
     def _naming(self) -> list[str]:
         return list(dict.fromkeys([*self.ids, *self.attributes.names]))
 
-    def whole(self, raw: Raw) -> Rows:
+    def whole(self, raw: RawTable) -> Rows:
         try:
             return self.rows(raw.table)
         except BadCell as bad:

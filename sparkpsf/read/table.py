@@ -13,7 +13,7 @@ TEXT_TYPES = (pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary(
 
 
 @dataclass(frozen=True)
-class Raw:
+class RawTable:
     """name: the source, for messages. place: where a row is, such as "load.csv, line 412".
 
     textual: whether cells were typed by people or exported as text, so that padding means nothing.

@@ -11,7 +11,7 @@ from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.plan import Plan
 from sparkpsf.patterns.unusual import unusual_scores
 from sparkpsf.prepare.align_covariates import Aligned, align
-from sparkpsf.prepare.clean import Cleansed, cleanse
+from sparkpsf.prepare.clean import CleanHistory, clean_history
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES, Flag
 from sparkpsf.prepare.task import MAX_FILLED_SHARE, Task
 from sparkpsf.results.outcome import MISSING, Outcome
@@ -43,10 +43,10 @@ def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcom
         fill_notes.extend(filter(None, [*(each.replace("forecast", "filled", 1) for each in aligned.notes), note]))
         return values
 
-    cleansed = cleanse(plan.preparation(observations.axis), given, end, fill)
-    if cleansed is None:
+    history = clean_history(plan.preparation(observations.axis), given, end, fill)
+    if history is None:
         raise NoValues("no values: every reading is a marker, such as -9999")
-    task = cleansed.task
+    task = history.task
     start = end - len(given)
 
     stamps, steps = _real_steps(observations, start, end)
@@ -64,7 +64,7 @@ def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcom
     row.flags = flags[shown]
     row.filled = int(np.count_nonzero(row.flags == MISSING))
     row.step_rows = len(row.times)
-    starts, row.unusual_scores = _unusual(cleansed, given)
+    starts, row.unusual_scores = _unusual(history, given)
     row.unusual_times = plan.clock.from_wall(task.axis.times(starts))
     row.unusual_rows = len(starts)
     notes = [
@@ -104,9 +104,9 @@ def _real_steps(observations: Observations, start: int, end: int) -> tuple[np.nd
     return stamps, axis.positions(clock.wall(stamps)) - start
 
 
-def _unusual(cleansed: Cleansed, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _unusual(history: CleanHistory, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The positions at which unusual cycles start, and their scores. Cycles are the calendar's, such as whole days."""
-    task = cleansed.task
+    task = history.task
     start = task.end - len(given)
     skipped = (_first_position(task.axis, task.cycle) - start) % task.cycle
     count = (len(given) - skipped) // task.cycle
@@ -119,7 +119,7 @@ def _unusual(cleansed: Cleansed, given: np.ndarray) -> tuple[np.ndarray, np.ndar
     # A cycle that is largely suspect is judged as it was given: it may have been real.
     as_given = cut(doubted) & (cut(doubted).mean(axis=1, keepdims=True) > MAX_FILLED_SHARE)
     is_open = cut(task.is_open(-len(given), 0))
-    cycles = np.where(as_given, cut(given), cut(cleansed.use)) * is_open
+    cycles = np.where(as_given, cut(given), cut(history.use)) * is_open
     open_steps = is_open.sum(axis=1)
     judged = np.flatnonzero(
         ((cut(task.filled) & ~as_given).sum(axis=1) <= MAX_FILLED_SHARE * open_steps) & (open_steps > 0)

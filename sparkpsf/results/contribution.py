@@ -91,7 +91,7 @@ class Steps:
 
 
 @dataclass(frozen=True)
-class Share:
+class Contribution:
     """reading: the registers' together, if the members are such. odd: why the members cannot be added, if so.
 
     covariates: those of the largest member, which has the size `largest` and whose key breaks ties.
@@ -127,7 +127,7 @@ class Share:
         steps = Steps(case.stamps, forecast, rooms[0], rooms[1], rooms[2], actual)
         return cls(task.axis, task.cycle, case.cutoff, past, steps, task.reading, task.covariates, (size, case.key))
 
-    def plus(self, other: "Share") -> "Share":
+    def plus(self, other: "Contribution") -> "Contribution":
         if self.odd or other.odd:
             return self if self.odd else other
         if (self.axis, self.cycle) != (other.axis, other.cycle):

@@ -37,7 +37,7 @@ _COUNTS = (
 
 
 @dataclass
-class Tally:
+class RunCounts:
     """reasons: by status, failure and reason with its numbers blanked. examples: one series and its reason for each.
 
     most_suspect: minus the number of suspect readings, and the key, of the series with the most.
@@ -55,7 +55,7 @@ class Tally:
     previous_ratio: float = 0.0
     first_time: int | None = None
 
-    def add(self, statuses: Iterable[Status]) -> "Tally":
+    def add(self, statuses: Iterable[Status]) -> "RunCounts":
         for row in statuses:
             self.counts.update(step_rows=row.step_rows, grid_rows=row.grid_rows, match_rows=row.match_rows)
             self.counts.update(unusual=row.unusual_rows, effect_rows=row.effect_rows)
@@ -98,7 +98,7 @@ class Tally:
     def _span_example(self, span: Span, key: str) -> None:
         self.span_examples[span] = min(self.span_examples.get(span, key), key)
 
-    def merge(self, other: "Tally") -> "Tally":
+    def merge(self, other: "RunCounts") -> "RunCounts":
         self.counts.update(other.counts)
         self.spans.update(other.spans)
         for span, key in other.span_examples.items():

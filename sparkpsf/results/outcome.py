@@ -13,12 +13,12 @@ from sparkpsf.cases.fit import attempt
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
 from sparkpsf.models.naive import SeasonalNaive, naive_forecast
-from sparkpsf.models.plausibility import vet
+from sparkpsf.models.plausibility import check_plausible
 from sparkpsf.patterns.unusual import unusual_chance
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES, Flag
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.results.arrow import Floats, Integers
-from sparkpsf.results.contribution import Share
+from sparkpsf.results.contribution import Contribution
 from sparkpsf.results.scores import bound_names, case_sums
 from sparkpsf.scores import naive_scale
 from sparkpsf.uncertainty.delivery import deliver, in_input_units
@@ -80,7 +80,7 @@ class Outcome(Status):
     scale: float | None = None
     sums: list[float] | None = None
 
-    # With totals: the texts of its groups, coarsest first, and pickled, its `Share` and that one's steps alone.
+    # With totals: the texts of its groups, coarsest first, and pickled, its `Contribution` and that one's steps alone.
     groups: str | None = None
     share: bytes | None = None
     own_steps: bytes | None = None
@@ -118,7 +118,7 @@ class Outcome(Status):
 def outcome(case: Case, fit: Fit | None, plan: Plan) -> Outcome:
     """Without a sound fit the case falls back to seasonal naive, or is skipped if it has no values."""
     if fit is not None:
-        case, fit = attempt(case, partial(vet, plan.model, fit=fit))
+        case, fit = attempt(case, partial(check_plausible, plan.model, fit=fit))
     row = Outcome(key=case.key, window=case.window, cutoff=case.cutoff, status="skipped", **vars(case.facts))
     row.groups = case.attributes.totals if plan.settings.has_totals else None
     if case.failure:
@@ -134,7 +134,7 @@ def outcome(case: Case, fit: Fit | None, plan: Plan) -> Outcome:
     row.naive_error = in_input_units(task, naive).error_on(task)
     delivery = deliver(task, fit or naive, plan.wanted)
     if plan.settings.has_totals:
-        share = Share.of(case, task, delivery)
+        share = Contribution.of(case, task, delivery)
         row.share, row.own_steps = pickle.dumps(share), pickle.dumps(share.steps)
     if case.actual is not None:
         row.naive = naive_forecast(task, task.horizon)[case.picks]

@@ -14,9 +14,9 @@ from sparkpsf.local.engine import run_local
 from sparkpsf.read.formats.holiday_file import holiday_days
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows
-from sparkpsf.results.counts import Tally
+from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.tables import output_names
-from sparkpsf.run.inputs import Opened, is_spark, open_input, session
+from sparkpsf.run.inputs import Inputs, is_spark, open_inputs, session
 from sparkpsf.run.outputs import MAIN_TABLES, check_output
 from sparkpsf.run.settings import Settings
 from sparkpsf.store.backfills import origin, predecessor
@@ -33,14 +33,14 @@ from sparkpsf.utils.progress import Progress
 class Run:
     """An input that has been opened, and the plan for its series."""
 
-    input: Opened
+    input: Inputs
     plan: Plan
     progress: Progress
 
     @classmethod
     def open(cls, data: Any, settings: Settings, job: str, progress: Progress) -> "Run":
         holidays = holiday_days(settings.holidays, settings.date_order) if settings.holidays else None
-        opened = open_input(data, settings, progress)
+        opened = open_inputs(data, settings, progress)
         plan = Plan.of(opened.settings, opened.layout.kind, job, holidays).from_since(opened.source.latest)
         return cls(opened, replace(plan, covariates=tuple(opened.covariates)), progress)
 
@@ -52,7 +52,7 @@ class Run:
     def layout(self) -> Layout:
         return self.input.layout
 
-    def compute(self, store: Store | None = None) -> tuple[Tables, Tally, Manifest]:
+    def compute(self, store: Store | None = None) -> tuple[Tables, RunCounts, Manifest]:
         plan = self.plan
         kind = plan.job
         layout = self.layout.apart_from(
@@ -74,7 +74,7 @@ class Run:
         manifest = describe_run(kind, self.input.name, self.settings, layout, tally.findings(plan), tables, previous)
         return tables, tally, manifest
 
-    def _on_engine(self, layout: Layout, previous: Callable[[int | None], str | None]) -> tuple[Tables, Tally]:
+    def _on_engine(self, layout: Layout, previous: Callable[[int | None], str | None]) -> tuple[Tables, RunCounts]:
         sources = [self.input.source, *self.input.covariates.values()]
         here = [each for each in sources if isinstance(each, Rows)]
         if self.settings.engine == "local":

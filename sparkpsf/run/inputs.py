@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.covariate_reader import CovariateReader, CovariateTable
-from sparkpsf.read.detect.detect import understand
+from sparkpsf.read.detect.detect import detect_table
 from sparkpsf.read.detect.find_covariates import in_input, in_second_table, link_candidates, split_options
 from sparkpsf.read.files.listing import TableFolder
 from sparkpsf.read.files.load import load
@@ -22,7 +22,7 @@ from sparkpsf.read.layout import Layout
 from sparkpsf.read.options import ReadOptions, is_named_zone
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.rows import Rows
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 from sparkpsf.run.settings import Settings
 from sparkpsf.store.manifest import without_secrets
 from sparkpsf.store.output_checks import check_apart
@@ -42,14 +42,14 @@ class _Table(NamedTuple):
     """raw: all its rows, or enough to understand it by. read: gives its rows, or Spark's scan of them."""
 
     name: str
-    raw: Raw
+    raw: RawTable
     read: "Callable[[RowReader], Rows | Input]"
     notes: tuple[str, ...]
     in_memory: bool
 
 
 @dataclass(frozen=True)
-class Opened:
+class Inputs:
     """`settings` name the covariates, and do not hold them. A pandas column with a named zone has set `timezone`."""
 
     name: str
@@ -59,7 +59,7 @@ class Opened:
     covariates: "dict[CovariateTable, Rows | Input]"
 
 
-def open_input(data: Any, settings: Settings, progress: Progress) -> Opened:
+def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
     """Whatever can be checked without Spark is checked before it starts."""
     side = None
     if settings.covariates is not None:
@@ -70,11 +70,11 @@ def open_input(data: Any, settings: Settings, progress: Progress) -> Opened:
     links = link_candidates(side.raw, side_options) if side else []
     main = _open(data, "the input", options, settings, progress)
     with progress.stage("read", f"Working out the columns of {main.name}"):
-        reader = understand(main.raw, options, links)
+        reader = detect_table(main.raw, options, links)
         zone = getattr(reader.layout.time.type, "tz", None)
         if main.in_memory and not settings.timezone and is_named_zone(zone):
             settings, options = replace(settings, timezone=zone), replace(options, timezone=zone)
-            reader = understand(main.raw, options, links)
+            reader = detect_table(main.raw, options, links)
         others: list[tuple[_Table, CovariateReader]] = []
         if options.covariate_col:
             others.append((main, in_input(main.raw, reader, options)))
@@ -83,7 +83,7 @@ def open_input(data: Any, settings: Settings, progress: Progress) -> Opened:
         notes = [*main.notes, *(side.notes if side else ()), *(x for _, each in others for x in each.layout.notes)]
         layout = replace(reader.layout, notes=(*reader.layout.notes, *notes))
         covariates = {each.table: table.read(each) for table, each in others}
-        return Opened(main.name, settings, layout, main.read(reader), covariates)
+        return Inputs(main.name, settings, layout, main.read(reader), covariates)
 
 
 def session(settings: Settings, progress: Progress) -> "SparkSession":

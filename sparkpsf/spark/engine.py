@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.read.layout import Layout
-from sparkpsf.results.counts import Tally
+from sparkpsf.results.counts import RunCounts
 from sparkpsf.spark.pipeline import Pipeline, build
 from sparkpsf.spark.scan.inputs import Input
 from sparkpsf.spark.scan.pieces import Piece
@@ -28,7 +28,7 @@ def run_spark(
     plan: Plan,
     previous: Callable[[int | None], str | None],
     progress: Progress,
-) -> tuple[SparkTables, Tally]:
+) -> tuple[SparkTables, RunCounts]:
     """`previous` is as for `run_local`. Only the outcomes stay cached, for the tables to read."""
     caches, kept = Caches(), Caches()
     try:

@@ -15,7 +15,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.read.files.locate import is_uri
 from sparkpsf.read.layout import Layout
 from sparkpsf.results.arrow import schema_of
-from sparkpsf.results.counts import Tally
+from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.outcome import Outcome, Status
 from sparkpsf.results.scores import score_table, sum_names
 from sparkpsf.results.tables import TableSpec, table_specs, total_specs
@@ -28,9 +28,9 @@ _CASES_PER_FILE = 2000  # a few megabytes of forecasts
 _ROWS_PER_FILE = 2_000_000  # where a series has many, as its cleaned history does
 
 
-def tally_outcomes(outcomes: DataFrame) -> Tally:
-    parts = Stage.of(outcomes, Status).pipe(lambda statuses: [Tally().add(statuses)])
-    return reduce(Tally.merge, parts.collect(), Tally())
+def tally_outcomes(outcomes: DataFrame) -> RunCounts:
+    parts = Stage.of(outcomes, Status).pipe(lambda statuses: [RunCounts().add(statuses)])
+    return reduce(RunCounts.merge, parts.collect(), RunCounts())
 
 
 def _mapped(frame: DataFrame, schema: pa.Schema, make: Callable[[pa.Table], pa.Table]) -> DataFrame:
@@ -41,7 +41,7 @@ def _mapped(frame: DataFrame, schema: pa.Schema, make: Callable[[pa.Table], pa.T
     return frame.select(*schema.names).mapInArrow(run, spark_schema(make(schema.empty_table()).schema))
 
 
-def spark_tables(outcomes: DataFrame, plan: Plan, layout: Layout, tally: Tally) -> dict[str, DataFrame]:
+def spark_tables(outcomes: DataFrame, plan: Plan, layout: Layout, tally: RunCounts) -> dict[str, DataFrame]:
     schema = schema_of(Outcome)
     cases = tally.counts["series"] * plan.windows
     few = outcomes.coalesce(1 + max(cases // _CASES_PER_FILE, tally.counts["step_rows"] // _ROWS_PER_FILE))
@@ -53,7 +53,7 @@ def _by_specs(frame: DataFrame, schema: pa.Schema, specs: dict[str, TableSpec]) 
     return {name: _mapped(frame, pa.schema(map(schema.field, x.needs)), x.make) for name, x in specs.items()}
 
 
-def total_tables(totals: DataFrame, plan: Plan, layout: Layout, tally: Tally) -> dict[str, DataFrame]:
+def total_tables(totals: DataFrame, plan: Plan, layout: Layout, tally: RunCounts) -> dict[str, DataFrame]:
     """Their rows are counted in `tally`."""
     rows, latest = totals.agg(F.sum("step_rows"), F.count_if(F.col("window") == 0)).collect()[0]
     tally.counts.update(total_rows=rows or 0, totals=latest)
@@ -62,7 +62,7 @@ def total_tables(totals: DataFrame, plan: Plan, layout: Layout, tally: Tally) ->
 
 
 def score_tables(
-    outcomes: list[tuple[Plan, DataFrame]], layout: Layout, tally: Tally, kept: Caches
+    outcomes: list[tuple[Plan, DataFrame]], layout: Layout, tally: RunCounts, kept: Caches
 ) -> dict[str, DataFrame]:
     """From each model's outcomes, the main one first. Their rows and their ranking are noted in `tally`."""
     plan = outcomes[0][0]

@@ -18,7 +18,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
 from sparkpsf.prepare.task import Task
 from sparkpsf.read.layout import ID_SEPARATOR, label_of
-from sparkpsf.results.contribution import Share, Steps
+from sparkpsf.results.contribution import Contribution, Steps
 from sparkpsf.results.outcome import Outcome, outcome, scored, stored_bounds
 from sparkpsf.uncertainty.delivery import around
 
@@ -27,8 +27,8 @@ _OWN_WEIGHT = 0.5  # of a total's own forecast, against its members' sum. Neithe
 
 
 @dataclass(frozen=True)
-class ShareRow:
-    """`groups` names the total that a pickled `Share` goes into."""
+class ContributionRow:
+    """`groups` names the total that a pickled `Contribution` goes into."""
 
     window: int
     groups: str
@@ -48,13 +48,13 @@ def own_name(groups: str) -> str:
     return groups.rsplit(ID_SEPARATOR, 1)[-1] or TOTAL
 
 
-def add_shares(rows: Iterable[ShareRow], depth: int) -> Iterator[ShareRow]:
+def add_contributions(rows: Iterable[ContributionRow], depth: int) -> Iterator[ContributionRow]:
     """One row for each window and group at `depth`."""
-    sums: dict[tuple[int, str], Share] = {}
+    sums: dict[tuple[int, str], Contribution] = {}
     for row in rows:
         place, share = (row.window, above(row.groups, depth)), pickle.loads(row.share)
         sums[place] = sums[place].plus(share) if place in sums else share
-    return (ShareRow(*place, pickle.dumps(share)) for place, share in sums.items())
+    return (ContributionRow(*place, pickle.dumps(share)) for place, share in sums.items())
 
 
 @dataclass(kw_only=True)
@@ -65,9 +65,9 @@ class Total(Outcome):
     members: bytes
 
 
-def forecast_total(row: ShareRow, depth: int, plan: Plan) -> Total:
+def forecast_total(row: ContributionRow, depth: int, plan: Plan) -> Total:
     """With its estimate as its forecast, and the share that it passes up."""
-    share: Share = pickle.loads(row.share)
+    share: Contribution = pickle.loads(row.share)
     members = share.steps
     if share.odd:
         name = f"The total {label_of(row.groups)!r}" if depth else "The total"
@@ -95,7 +95,7 @@ def forecast_total(row: ShareRow, depth: int, plan: Plan) -> Total:
     return total
 
 
-def _case(row: ShareRow, share: Share, plan: Plan) -> Case:
+def _case(row: ContributionRow, share: Contribution, plan: Plan) -> Case:
     values, end = share.past.whole()
     task = plan.preparation(share.axis).task(values, end)
     assert task is not None
@@ -108,7 +108,7 @@ def _case(row: ShareRow, share: Share, plan: Plan) -> Case:
     return Case(row.groups, facts, row.window, _with_covariates(task, share), share.cutoff, stamps, picks, actual)
 
 
-def _with_covariates(task: Task, share: Share) -> Task:
+def _with_covariates(task: Task, share: Contribution) -> Task:
     """The largest member's, if they reach as far. Before they begin, nothing is learned."""
     found = share.covariates
     if found is None:

@@ -202,16 +202,36 @@ MOVED = {
 _NOW_PACKAGES = ("local", "models.psf", "run")
 # The present names of classes and functions that those modules knew by another.
 RENAMED = {
+    "Cleansed": "CleanHistory",
+    "DaysOff": "HolidayEffects",
+    "Departure": "LevelShift",
+    "Lineup": "ColumnAlignment",
     "Loan": "Candidates",
+    "Opened": "Inputs",
+    "Outlook": "BlendedForecast",
     "Past": "History",
+    "Raw": "RawTable",
     "Reading": "RowReader",
     "Readings": "Observations",
+    "Share": "Contribution",
+    "ShareParts": "ContributionParts",
+    "ShareRow": "ContributionRow",
     "Situations": "Predictors",
     "Story": "SeriesView",
-    "Totals": "Tally",
+    "Tally": "RunCounts",
+    "Totals": "RunCounts",
     "Trouble": "Failure",
+    "add_shares": "add_contributions",
+    "cleanse": "clean_history",
+    "next_departure": "next_level_shift",
+    "open_input": "open_inputs",
+    "outlook": "blended_forecast",
+    "refill": "regress_gaps",
+    "refill_latest": "regress_latest_gaps",
     "stories": "views",
     "story_of": "view_of",
+    "understand": "detect_table",
+    "vet": "check_plausible",
 }
 
 

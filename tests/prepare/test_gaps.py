@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sparkpsf.prepare.gaps import fill_gaps, refill_latest
+from sparkpsf.prepare.gaps import fill_gaps, regress_latest_gaps
 from tests.samples import load
 
 
@@ -9,7 +9,7 @@ def refilled(values, gap, cycle, weekly):
     holed = values.copy()
     holed[gap] = np.nan
     plain = fill_gaps(holed, cycle, weekly)
-    return plain[gap], refill_latest(plain, np.isnan(holed), cycle, weekly)[gap]
+    return plain[gap], regress_latest_gaps(plain, np.isnan(holed), cycle, weekly)[gap]
 
 
 def test_with_no_example_a_gap_is_the_last_cycle_moved_to_meet_its_edge():
@@ -38,6 +38,6 @@ def test_a_missing_last_value_follows_the_slope_before_it():
     errors = []
     for end in range(len(steps) - 240, len(steps), 24):
         missing = steps[:end] == end - 1
-        filled = refill_latest(np.where(missing, truth[end - 2], truth[:end]), missing, 24, True)
+        filled = regress_latest_gaps(np.where(missing, truth[end - 2], truth[:end]), missing, 24, True)
         errors.append(abs(filled[-1] - truth[end - 1]))
     assert np.mean(errors) < 0.013  # the usual penalty gives 0.019

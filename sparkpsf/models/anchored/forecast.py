@@ -15,7 +15,7 @@ from sparkpsf.models.blend import blend_weights
 _EXAMPLES_TO_HALVE_NAIVE = 7  # with a week of examples, seasonal naive has half of the blend's prior
 
 
-class Outlook(NamedTuple):
+class BlendedForecast(NamedTuple):
     """forecast, by_matches: (horizon,). held_out: (origins, validated steps). shares: (examples,) the matches' weights.
 
     limited: whether the forecast had to be held within the history's reach.
@@ -29,7 +29,9 @@ class Outlook(NamedTuple):
     limited: bool
 
 
-def outlook(forecaster: Forecaster, start: Predictors, likeness: np.ndarray, names: tuple[str, ...]) -> Outlook:
+def blended_forecast(
+    forecaster: Forecaster, start: Predictors, likeness: np.ndarray, names: tuple[str, ...]
+) -> BlendedForecast:
     """`start` and `likeness` are those of all origins, and `names` the parts that may be blended."""
     history, origins = forecaster.training.history, forecaster.training.origins
     shares = forecaster.shares(likeness, ahead=0)
@@ -46,7 +48,7 @@ def outlook(forecaster: Forecaster, start: Predictors, likeness: np.ndarray, nam
     if history.influence:
         forecast, unlimited = limits.hold_restored(forecast, history.transform), forecast
         limited |= not np.allclose(forecast, unlimited)
-    return Outlook(
+    return BlendedForecast(
         forecast=forecast[: history.task.horizon],
         by_matches=limits.hold_restored(by_matches, history.transform)[: history.task.horizon],
         held_out=history.restore(held_out, origins[:-1]),

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparkpsf.models.anchored.calendar import WEEK, HolidayEffect
 from sparkpsf.models.anchored.covariates.apply import Influence
-from sparkpsf.models.anchored.holidays import DaysOff
+from sparkpsf.models.anchored.holidays import HolidayEffects
 from sparkpsf.models.anchored.transform import Transform, without_spikes
 from sparkpsf.models.plausibility import sure_slope
 from sparkpsf.prepare.task import Task
@@ -62,12 +62,16 @@ class History:
         return self.transform.back(cycles + self.influence.total[positions] if self.influence else cycles)
 
     @cached_property
-    def days_off(self) -> DaysOff | None:
-        return DaysOff.of(self.task, self.cycles)
+    def holiday_effects(self) -> HolidayEffects | None:
+        return HolidayEffects.of(self.task, self.cycles)
 
     @cached_property
     def _ordinary(self) -> np.ndarray:
-        return self.days_off.ordinary(self.cycles, np.arange(len(self.cycles))) if self.days_off else self.cycles
+        return (
+            self.holiday_effects.ordinary(self.cycles, np.arange(len(self.cycles)))
+            if self.holiday_effects
+            else self.cycles
+        )
 
     @cached_property
     def level(self) -> float:
@@ -85,16 +89,16 @@ class History:
         stand_in = index % WEEK if self.task.daily else np.zeros_like(index)
         stand_in = np.where(stand_in < positions[:, None], stand_in, 0)
         windows = self._ordinary[np.where(index >= 0, index, stand_in)]
-        if self.days_off:
-            windows[:, -1] = self.days_off.ordinary(self.cycles[positions - 1], positions - 1, as_anchor=True)
+        if self.holiday_effects:
+            windows[:, -1] = self.holiday_effects.ordinary(self.cycles[positions - 1], positions - 1, as_anchor=True)
         return windows
 
     def advance(self, windows: np.ndarray, forecasts: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The windows a cycle later, given the forecasts of the cycles at `positions`."""
         windows = np.concatenate([windows[:, 1:], forecasts[:, None]], axis=1)
-        if self.days_off:
-            windows[:, -2] = self.days_off.ordinary(windows[:, -2], positions - 1)
-            windows[:, -1] = self.days_off.ordinary(forecasts, positions, as_anchor=True)
+        if self.holiday_effects:
+            windows[:, -2] = self.holiday_effects.ordinary(windows[:, -2], positions - 1)
+            windows[:, -1] = self.holiday_effects.ordinary(forecasts, positions, as_anchor=True)
         return windows
 
     @cached_property
@@ -111,7 +115,7 @@ class History:
         level = self.transform.back(self._ordinary[like]).mean(axis=1)
         later = np.maximum(level + self._slope * (back + ahead), self.transform.lowest)
         result = self._ordinary[like] + (self.transform.forward(later) - self.transform.forward(level))[:, None]
-        return self.days_off.on_holidays(result, origins + ahead) if self.days_off else result
+        return self.holiday_effects.on_holidays(result, origins + ahead) if self.holiday_effects else result
 
     def restore(self, forecasts: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """(origins, steps) forecasts in the series' own units."""

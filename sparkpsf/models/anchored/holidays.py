@@ -17,7 +17,7 @@ _ANCHOR_NOISES = (4.5, 6.5)  # for the cycle that a forecast starts from, where 
 
 
 @dataclass(frozen=True)
-class DaysOff:
+class HolidayEffects:
     """For each holiday on a working day, past or within the horizon.
 
     positions: (holidays,) in cycles. effects: (holidays, cycle) a Sunday less a working day, as known before it.
@@ -30,7 +30,7 @@ class DaysOff:
     clearness: np.ndarray
 
     @classmethod
-    def of(cls, task: Task, cycles: np.ndarray) -> "DaysOff | None":
+    def of(cls, task: Task, cycles: np.ndarray) -> "HolidayEffects | None":
         """`cycles` is the history in the units in which effects add. None if there is no such holiday."""
         if task.holidays is None or not task.daily:
             return None

@@ -8,7 +8,7 @@ import numpy as np
 from sparkpsf.errors import Unsuitable
 from sparkpsf.models.anchored.components import PARTS, Forecaster
 from sparkpsf.models.anchored.examples import Examples, Recent, examples_at
-from sparkpsf.models.anchored.forecast import outlook
+from sparkpsf.models.anchored.forecast import blended_forecast
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.lending import Candidates, ExampleLending
 from sparkpsf.models.anchored.predictors import Predictors, predictors_at
@@ -24,7 +24,7 @@ from sparkpsf.models.options import FOR_FUZZY_TRANSFORMS
 from sparkpsf.patterns.kmeans import nested_centres
 from sparkpsf.patterns.matching import Labeling
 from sparkpsf.prepare.covariates import Effect
-from sparkpsf.prepare.gaps import fill_gaps, gap_edges, refill
+from sparkpsf.prepare.gaps import fill_gaps, gap_edges, regress_gaps
 from sparkpsf.prepare.task import Fit, Match, Task
 
 _KMEANS_ROUNDS = 8  # labels only shortlist the matches, so rough clusters do
@@ -86,11 +86,11 @@ class Anchored(Recipe[Searched, Candidates]):
         history = History.of(task, logarithm=True).without_covariates() if task.covariates and task.count else None
         edges = gap_edges(task.filled)
         if history is None or history.influence is None:
-            return refill(task.values, task.filled, task.cycle, task.daily, edges), None
+            return regress_gaps(task.values, task.filled, task.cycle, task.daily, edges), None
         effect = history.influence.total.ravel()
         effect = np.pad(effect, (len(task.values) - len(effect), 0), mode="edge")
         rest = np.where(task.filled, np.nan, history.transform.forward(task.values) - effect)
-        rest = refill(fill_gaps(rest, task.cycle, task.daily), task.filled, task.cycle, task.daily, edges)
+        rest = regress_gaps(fill_gaps(rest, task.cycle, task.daily), task.filled, task.cycle, task.daily, edges)
         return np.clip(history.transform.back(rest + effect), task.values.min(), task.values.max()), None
 
     def label(self, task: Task) -> list[Labeling]:
@@ -145,10 +145,10 @@ class Anchored(Recipe[Searched, Candidates]):
         history = searched.training.history
         origins = searched.training.origins
         forecaster = Forecaster(searched.training, _votes(searched))
-        found = ordinary = outlook(forecaster, searched.start, searched.likeness, self.parts)
+        found = ordinary = blended_forecast(forecaster, searched.start, searched.likeness, self.parts)
         if other := history.without_coming_holidays():
             forecaster, start = forecaster.on(other), predictors_at(other, origins)
-            ordinary = outlook(forecaster, start, forecaster.training.likeness(start), self.parts)
+            ordinary = blended_forecast(forecaster, start, forecaster.training.likeness(start), self.parts)
         effects = _effects(history, found.forecast)
         by_matches = ordinary.by_matches - sum(effect.added for effect in effects)
         notes = [_LIMITED if found.limited else None, _unused(effects)]

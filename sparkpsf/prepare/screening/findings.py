@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-# A departure from a series' habits that lasts this many cycles is real.
+# A change in a series' habits that lasts this many cycles is real.
 BELIEVED_CYCLES = 2
 # The cycles that show what is usual just now: a week, where cycles are days.
 RECENT_CYCLES = 7

@@ -12,10 +12,10 @@ import numpy as np
 from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, RECENT_CYCLES
 
 # A series' habit is the change of level from one cycle to the next that a tenth of its cycles reach. That leaves out
-# at least three, which one departure and its end can touch.
+# at least three, which one level shift and its end can touch.
 _HABIT_SHARE = 0.1
 _TOUCHED_CYCLES = 3
-# A departure leaves the recent cycles' band by this many habits, and at least by this factor. Weather stays below both.
+# A level shift leaves the recent cycles' band by this many habits, and by this factor. Weather stays below both.
 _HABITS = 4
 _LEAST_FACTOR = 1.35
 # A series with a habit above this, such as wind or a household, is erratic. Nothing gradual counts there, and
@@ -26,9 +26,9 @@ _ERRATIC_HABITS = 2.5
 _UNMISTAKABLE = np.log(30)
 _SIGNED_SHARE = 0.02
 _WIDEST_BAND = 3  # the same holds for a dip below a band whose top is more than this many times its bottom
-# Faults begin abruptly. Of gradual departures only a fall by this factor counts, as when a storm takes a grid down.
+# Faults begin abruptly. Of gradual level shifts only a fall by this factor counts, as when a storm takes a grid down.
 _GRADUAL_FALL = 2.5
-# A departure has ended once the level stays this share of the threshold from the old band, or nearer.
+# A level shift has ended once the level stays this share of the threshold from the old band, or nearer.
 _TOLERANCE = 1 / 3
 _BACK_READINGS = 2  # or once this many of the last readings have their usual size. One alone may be a blip
 # A window of a whole cycle averages noise away. One of this many to the cycle sees an event of a few hours.
@@ -47,7 +47,7 @@ _TWINS = 2  # old cycles per new one, which is as many as a weekend has
 _UNIT_FACTORS = (1.4, 2)
 
 
-class Departure(NamedTuple):
+class LevelShift(NamedTuple):
     """From `start` to before `stop`. ended: whether the series is back. height: the logarithm of its factor.
 
     shows_at: the first step of the window that showed it.
@@ -113,8 +113,8 @@ class _Levels:
         excess[unsure & (excess < _UNMISTAKABLE)] = 0
         return cls(width, levels, threshold, bool(habit > _ERRATIC), excess.ravel()[: len(levels)])
 
-    def first_departure(self, since: int, cycle: int) -> int | None:
-        """A mild departure must not hide a far deeper one that follows at once."""
+    def first_shift(self, since: int, cycle: int) -> int | None:
+        """A mild level shift must not hide a far deeper one that follows at once."""
         found = np.flatnonzero(self.excess[since:] > self.threshold)
         if not len(found):
             return None
@@ -138,16 +138,16 @@ def _recent(values: np.ndarray, stop: int, cycle: int) -> np.ndarray:
     return np.pad(before, (RECENT_CYCLES * cycle - len(before), 0), constant_values=np.nan).reshape(-1, cycle)
 
 
-def next_departure(values: np.ndarray, cycle: int, weekly: bool, since: int) -> Departure | None:
+def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -> LevelShift | None:
     """The first that shows at the step `since` or later."""
     short = max(cycle // _SHORT_WINDOWS, 1)
     scales = [_Levels.of(values, cycle, width, weekly) for width in dict.fromkeys((short, cycle))]
-    seen = [(at, scale) for scale in scales if (at := scale.first_departure(since, cycle)) is not None]
+    seen = [(at, scale) for scale in scales if (at := scale.first_shift(since, cycle)) is not None]
     if not seen:
         return None
     at, scale = min(seen, key=lambda each: each[0] + each[1].width)
 
-    # The band is frozen a little before the departure shows, since it may have begun gradually.
+    # The band is frozen a little before the level shift shows, since it may have begun gradually.
     frozen = max(at - cycle, min(at, cycle))
     band = _recent(scale.levels, frozen, cycle)
     later = scale.levels[frozen:]
@@ -173,7 +173,7 @@ def next_departure(values: np.ndarray, cycle: int, weekly: bool, since: int) -> 
     ended = end is not None or bool((np.abs(distances[-_BACK_READINGS:]) < min(depth / 4, scale.threshold)).all())
     if not abrupt:
         first, last = _edges(distances, deep, min(depth / 2, 2 * tolerance))
-    return Departure(
+    return LevelShift(
         start=frozen + first,
         stop=frozen + last if ended else stop,
         ended=ended,
@@ -216,13 +216,13 @@ def _first_calm(excess: np.ndarray, tolerance: float, hold: int) -> int | None:
     return int(known[outside[enough.argmax()] + 1]) if enough.any() else None
 
 
-def new_level(values: np.ndarray, departure: Departure, cycle: int) -> tuple[float, float] | None:
-    """The factor and shift that take earlier values to the departure's level, if its cycles have the usual shape."""
-    count = min((departure.stop - departure.start) // cycle, RECENT_CYCLES)
-    after = values[departure.start : departure.start + count * cycle].reshape(count, cycle)
-    before = _recent(values, departure.start, cycle)
+def new_level(values: np.ndarray, found: LevelShift, cycle: int) -> tuple[float, float] | None:
+    """The factor and the shift that take earlier values to the new level. None unless the usual shape goes on."""
+    count = min((found.stop - found.start) // cycle, RECENT_CYCLES)
+    after = values[found.start : found.start + count * cycle].reshape(count, cycle)
+    before = _recent(values, found.start, cycle)
     before, after = (each[2 * np.isnan(each).sum(axis=1) < cycle] for each in (before, after))
-    if not (departure.abrupt and len(before) and len(after)):
+    if not (found.abrupt and len(before) and len(after)):
         return None
 
     old_shapes, old_means, old_deviations = _standardised(before)
@@ -233,7 +233,7 @@ def new_level(values: np.ndarray, departure: Departure, cycle: int) -> tuple[flo
     needed = min(_SAME_SHAPE, usual_likeness.min() - _SHAPE_SLACK)
     shapeless = np.median(usual_likeness) < _NO_SHAPE
     # A household's days have hardly a shape in common, so there the size of the change must speak for itself.
-    unmistakable = shapeless and abs(departure.height) > _UNMISTAKABLE
+    unmistakable = shapeless and abs(found.height) > _UNMISTAKABLE
     same_shape = np.median(likeness.max(axis=1)) >= needed
     if not ((same_shape or unmistakable) and new_deviations.any() and old_deviations.any()):
         return None

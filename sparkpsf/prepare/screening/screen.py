@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, RECENT_CYCLES, Change, Flag, Screened
-from sparkpsf.prepare.screening.level_shifts import is_back, new_level, next_departure
+from sparkpsf.prepare.screening.level_shifts import is_back, new_level, next_level_shift
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.screening.spikes import find_spikes
 from sparkpsf.prepare.screening.stuck import find_flat_runs
@@ -15,9 +15,9 @@ _FEWEST_CYCLES = 2
 _FEWEST_READINGS = 24
 # In a cycle of one or two steps, two cycles would be a mere spike. Such cycles are taken several at a time.
 _SHORTEST_CYCLE = 4
-# Each departure costs a pass over the history. After this many, only the latest weeks are looked at, for as many.
-_MOST_DEPARTURES = 12
-# A departure that ended after more cycles than this was a season of its own, and stays in the history.
+# Each level shift costs a pass over the history. After this many, only the latest weeks are looked at, for as many.
+_MOST_SHIFTS = 12
+# A level shift that ended after more cycles than this was a season of its own, and stays in the history.
 _LONGEST_PAUSE = 28
 
 
@@ -29,25 +29,27 @@ def screen(
     `given` has NaN in gaps and begins at the position `start`. `weekly` says that cycles are days. `holiday` holds
     for each step the number of the holiday that it is on, or 0.
     """
-    sieve = _Sieve(given.copy(), np.zeros(len(given), dtype=np.int8), cycle * -(-_SHORTEST_CYCLE // cycle), weekly)
+    screening = _Screening(
+        given.copy(), np.zeros(len(given), dtype=np.int8), cycle * -(-_SHORTEST_CYCLE // cycle), weekly
+    )
     with np.errstate(all="ignore"):
-        sieve.flag(find_markers(given), Flag.MARKER)
-        sieve.flat_runs()
+        screening.flag(find_markers(given), Flag.MARKER)
+        screening.flat_runs()
         # Spikes are judged within one level, so lasting changes come first. Brief ones may be mere spikes, and wait.
-        waiting = sieve.departures(flag_brief=False)
-        if sieve.spikes() or waiting:
-            sieve.departures(flag_brief=True)
+        waiting = screening.level_shifts(flag_brief=False)
+        if screening.spikes() or waiting:
+            screening.level_shifts(flag_brief=True)
     if holiday is not None:
-        sieve.spare_holidays(given, holiday)
-    suspect = np.flatnonzero(sieve.flags)
-    changes = tuple(replace(x, start=start + x.start, stop=x.stop and start + x.stop) for x in sieve.changes)
-    return sieve.values, Screened(
-        start + suspect, sieve.flags[suspect], given[suspect], changes, sieve.dropped_deviation
+        screening.spare_holidays(given, holiday)
+    suspect = np.flatnonzero(screening.flags)
+    changes = tuple(replace(x, start=start + x.start, stop=x.stop and start + x.stop) for x in screening.changes)
+    return screening.values, Screened(
+        start + suspect, screening.flags[suspect], given[suspect], changes, screening.dropped_deviation
     )
 
 
 @dataclass
-class _Sieve:
+class _Screening:
     values: np.ndarray
     flags: np.ndarray
     cycle: int
@@ -95,14 +97,14 @@ class _Sieve:
             self.flag(find_spikes(self.values, self.cycle, self.weekly), Flag.SPIKE)
         return bool(found.any())
 
-    def departures(self, flag_brief: bool) -> bool:
+    def level_shifts(self, flag_brief: bool) -> bool:
         """Follow those that last. Returns whether there were brief ones."""
         since = 0
         any_brief = False
-        for count in range(2 * _MOST_DEPARTURES):
-            if count == _MOST_DEPARTURES:
+        for count in range(2 * _MOST_SHIFTS):
+            if count == _MOST_SHIFTS:
                 since = max(since, len(self.values) - _LONGEST_PAUSE * self.cycle)
-            found = next_departure(self.values, self.cycle, self.weekly, since) if self.shows_habits else None
+            found = next_level_shift(self.values, self.cycle, self.weekly, since) if self.shows_habits else None
             if found is None:
                 break
             cycles = (found.stop - found.start) / self.cycle

@@ -16,7 +16,7 @@ from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.read.parse.numbers import BAD, flags, trimmed
-from sparkpsf.read.table import Raw, column
+from sparkpsf.read.table import RawTable, column
 
 _MOST = 0.4  # of the rows. Two series under one id make just under half of them clash
 _FEWEST_JUDGED = 10  # rows
@@ -28,7 +28,7 @@ _FEWEST_NAMED_ROWS = 2
 _TITLE_ROWS = 10  # above a repeated header, at most
 
 
-def without_headers(raw: Raw) -> tuple[Raw, np.ndarray]:
+def without_headers(raw: RawTable) -> tuple[RawTable, np.ndarray]:
     """The table without rows that repeat its header, and the index in it of the row after each."""
     names = [name for name in raw.table.column_names if not is_unnamed(name)][:2]
     if not raw.textual or not names or any(column(raw.table, name).type != pa.string() for name in names):
@@ -56,7 +56,9 @@ def fewest_rows(roles: Roles, options: ReadOptions) -> int:
     return _FEWEST_NAMED_ROWS if all(map(is_plain_id, roles.ids)) else _FEWEST_ROWS
 
 
-def check_reading(raw: Raw, columns: Columns, roles: Roles, block_starts: np.ndarray, options: ReadOptions) -> None:
+def check_reading(
+    raw: RawTable, columns: Columns, roles: Roles, block_starts: np.ndarray, options: ReadOptions
+) -> None:
     """`block_starts` are the rows that follow a repeated header."""
     if not roles.timing.columns or len(raw.table) < _FEWEST_JUDGED:
         return
@@ -94,7 +96,7 @@ def check_reading(raw: Raw, columns: Columns, roles: Roles, block_starts: np.nda
     )
 
 
-def check_one_row_each(raw: Raw, columns: Columns, keys: list[str], values: list[str]) -> None:
+def check_one_row_each(raw: RawTable, columns: Columns, keys: list[str], values: list[str]) -> None:
     """Covariates whose rows repeat a key would be averaged, over stations or over times of issue."""
     key = reduce(paired, (codes_of(columns.cells(name)) for name in keys))
     content = reduce(paired, (codes_of(columns.cells(name)) for name in values[:4]))

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from sparkpsf.errors import InputError
 from sparkpsf.read.parse.kinds import Kind, kinds_of, plain_name
 from sparkpsf.read.parse.numbers import is_marked, is_number
-from sparkpsf.read.table import FILE_COLUMN, Raw, column
+from sparkpsf.read.table import FILE_COLUMN, RawTable, column
 
 # A table may have a column per series, far more than a message can list.
 _LISTED_COLUMNS = 30
@@ -45,7 +45,7 @@ def _kind(name: str, kind: Kind) -> Kind:
 class Columns:
     """`free` lists the columns that have no role yet, and `notes` what the user should know of the roles given."""
 
-    def __init__(self, raw: Raw, markers: tuple[str, ...] = ()) -> None:
+    def __init__(self, raw: RawTable, markers: tuple[str, ...] = ()) -> None:
         self.table = raw.table
         self.source = raw.name
         self.names: list[str] = raw.table.column_names

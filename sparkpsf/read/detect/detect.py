@@ -16,7 +16,7 @@ from sparkpsf.read.parse.day_first import shown_order
 from sparkpsf.read.parse.numbers import decimal_mark
 from sparkpsf.read.parse.timing import Timing
 from sparkpsf.read.reader import RowReader
-from sparkpsf.read.table import FILE_COLUMN, Raw
+from sparkpsf.read.table import FILE_COLUMN, RawTable
 from sparkpsf.timeline.steps import TimeKind
 
 _KIND_WORDS = {"step": "whole steps", "date": "dates", "wall": "wall clock", "instant": "instants"}
@@ -29,7 +29,7 @@ _NARROWEST_STEP_BITS = 32
 _UINT64_DIGITS = 20
 
 
-def understand(raw: Raw, options: ReadOptions, links: Sequence[str] = ()) -> RowReader:
+def detect_table(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()) -> RowReader:
     """`links` are the columns of a table of covariates on which it can be joined."""
     if not len(raw.table):
         raise InputError(f"{raw.name} has no rows of data.")
@@ -70,7 +70,7 @@ def understand(raw: Raw, options: ReadOptions, links: Sequence[str] = ()) -> Row
     )
 
 
-def decimal_of(raw: Raw, columns: Columns, names: list[str], options: ReadOptions) -> str:
+def decimal_of(raw: RawTable, columns: Columns, names: list[str], options: ReadOptions) -> str:
     texts = [columns.cells(name) for name in names if pa.types.is_string(columns.cells(name).type)]
     if options.decimal or not texts:
         return options.decimal or "point"
@@ -129,7 +129,7 @@ def _time_type(columns: Columns, roles: Roles, options: ReadOptions) -> pa.DataT
     return held if wide_enough else pa.int64()
 
 
-def _notes(raw: Raw, timing: Timing, time: pa.Field, options: ReadOptions) -> tuple[str, ...]:
+def _notes(raw: RawTable, timing: Timing, time: pa.Field, options: ReadOptions) -> tuple[str, ...]:
     # The source's notes are about a guessed encoding.
     notes = [] if options.encoding else list(raw.notes)
     is_local = timing.offsets or timing.zone or getattr(time.type, "tz", None) not in (None, "UTC")

@@ -20,12 +20,12 @@ from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name
 from sparkpsf.read.parse.timing import Timing
 from sparkpsf.read.reader import RowReader
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 
 _MOST_COVARIATES = 32
 
 
-def split_options(side: Raw | None, options: ReadOptions) -> tuple[ReadOptions, ReadOptions]:
+def split_options(side: RawTable | None, options: ReadOptions) -> tuple[ReadOptions, ReadOptions]:
     """The options for the input and for the second table, each naming only the covariates that it holds."""
     if side is None:
         if options.issued_col and not options.covariate_col:
@@ -50,14 +50,14 @@ def split_options(side: Raw | None, options: ReadOptions) -> tuple[ReadOptions, 
     return replace(options, covariate_col=here, issued_col=None), own
 
 
-def link_candidates(side: Raw, options: ReadOptions) -> list[str]:
+def link_candidates(side: RawTable, options: ReadOptions) -> list[str]:
     """The second table's columns that might name a station, a region or a series."""
     columns, *_ = _timed(side, options)
     names = [name for name in columns.of_kind("text", "whole") if columns.kinds[name] == "text" or is_id_name(name)]
     return [name for name in names if not is_counter(columns, name)]
 
 
-def in_input(raw: Raw, reader: RowReader, options: ReadOptions) -> CovariateReader:
+def in_input(raw: RawTable, reader: RowReader, options: ReadOptions) -> CovariateReader:
     """For the covariates beside the values. Where several columns are series, they share their row's."""
     if reader.hours or not reader.timing.columns:
         raise InputError("--covariate-col needs a time column and a row for each time. Pass them with --covariates.")
@@ -69,7 +69,7 @@ def in_input(raw: Raw, reader: RowReader, options: ReadOptions) -> CovariateRead
     )
 
 
-def in_second_table(side: Raw, main: RowReader, options: ReadOptions) -> CovariateReader:
+def in_second_table(side: RawTable, main: RowReader, options: ReadOptions) -> CovariateReader:
     """`main` has taken those of the `link_candidates` that the input has too."""
     columns, timing, issued = _timed(side, options)
     if not timing.columns:
@@ -91,7 +91,7 @@ def in_second_table(side: Raw, main: RowReader, options: ReadOptions) -> Covaria
     return _reader(side, columns, timing, issued, tuple(links), names, options, by_id=int(bool(own_id)), in_input=False)
 
 
-def _timed(side: Raw, options: ReadOptions) -> tuple[Columns, Timing, Timing | None]:
+def _timed(side: RawTable, options: ReadOptions) -> tuple[Columns, Timing, Timing | None]:
     if not len(side.table):
         raise InputError(f"{side.name} has no rows of data.")
     columns = Columns(side, options.missing_value)
@@ -111,7 +111,7 @@ def _issued(columns: Columns, options: ReadOptions) -> Timing | None:
 
 
 def _reader(
-    raw: Raw,
+    raw: RawTable,
     columns: Columns,
     timing: Timing,
     issued: Timing | None,

@@ -1,4 +1,4 @@
-"""Which rows of a large table `understand` must see: whether its head is enough, and if not, which others."""
+"""Which rows of a large table `detect_table` must see: whether its head is enough, and if not, which others."""
 
 from dataclasses import replace
 from functools import reduce
@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.detect.columns import Columns, codes_of, paired
-from sparkpsf.read.detect.detect import understand
+from sparkpsf.read.detect.detect import detect_table
 from sparkpsf.read.detect.find_periods import HIGHEST_PERIOD
 from sparkpsf.read.detect.find_series import id_candidates, is_plain_id
 from sparkpsf.read.detect.find_time import find_timing
@@ -20,7 +20,7 @@ from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.read.parse.numbers import telling
 from sparkpsf.read.parse.timing import Timing, period_numbers
 from sparkpsf.read.reader import RowReader
-from sparkpsf.read.table import Raw, column
+from sparkpsf.read.table import RawTable, column
 
 # Evenly spaced rows that show what each part's columns hold. They are few, since all parts' go to the driver.
 _SPREAD_ROWS = 12
@@ -35,10 +35,10 @@ _DAY_FIRST = r"^\D*(1[3-9]|[23]\d)[-/.] ?\d\d?[-/.]"  # 13/03/2024
 _MONTH_FIRST = r"^\D*\d\d?[-/.] ?(1[3-9]|[23]\d)[-/.]"  # 03/13/2024
 
 
-def is_settled(head: Raw, options: ReadOptions) -> bool:
+def is_settled(head: RawTable, options: ReadOptions) -> bool:
     """Whether the rows below `head` could not change how the table is understood."""
     try:
-        reader = understand(head, options)
+        reader = detect_table(head, options)
     except InputError:
         return False
     if reader.timing.period or (reader.hours and options.timezone):
@@ -82,14 +82,14 @@ def _order_is_settled(columns: Columns, reader: RowReader, options: ReadOptions)
     return "dmy" in shown or "mdy" in shown or "open" not in shown
 
 
-def head_timing(head: Raw, options: ReadOptions) -> Timing:
+def head_timing(head: RawTable, options: ReadOptions) -> Timing:
     # Any order will do to find the columns, and the head may not show the true one.
     columns = Columns(head)
     columns.take(*filter(None, map(columns.find, [*options.covariate_col, options.issued_col or ""])))
     return find_timing(columns, replace(options, date_order="dmy"))
 
 
-def probe_times(head: Raw, timing: Timing) -> dict[str, pa.Array]:
+def probe_times(head: RawTable, timing: Timing) -> dict[str, pa.Array]:
     """By time column, a few of the head's cells."""
     stride = max(len(head.table) // _PROBES, 1)
     return {name: pc.unique(column(head.table, name)[::stride]) for name in timing.columns}
@@ -98,7 +98,7 @@ def probe_times(head: Raw, timing: Timing) -> dict[str, pa.Array]:
 def telling_rows(
     table: pa.Table, probes: dict[str, pa.Array], shown: dict[str, set[object]]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of a part of a large table that `understand` should see: those that it must, and those that help.
+    """The rows of a part of a large table that `detect_table` should see: those that it must, and those that help.
 
     It must see a date or a number that can be read one way only. Rows that repeat a time from the head show what
     tells series apart. `probes` holds a few such times, by column. It must also see each value of a column that has

@@ -18,7 +18,7 @@ def with_extras(table: pa.Table, extras: dict[str, str | None]) -> pa.Table:
 
 
 @dataclass(frozen=True)
-class Lineup:
+class ColumnAlignment:
     """The columns of the first file that has rows, and its name."""
 
     schema: pa.Schema

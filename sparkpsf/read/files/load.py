@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.detect.detect import understand
-from sparkpsf.read.files.align_columns import Lineup, concatenated, with_extras
+from sparkpsf.read.detect.detect import detect_table
+from sparkpsf.read.files.align_columns import ColumnAlignment, concatenated, with_extras
 from sparkpsf.read.files.locate import File, Files
 from sparkpsf.read.formats.content import Content, check_unpacked
 from sparkpsf.read.formats.dialect import Dialect
@@ -15,13 +15,13 @@ from sparkpsf.read.formats.parquet import Since, open_parquet, parquet_parts, re
 from sparkpsf.read.formats.text import line_blocks, parse_block, sniff_text
 from sparkpsf.read.formats.workbook import read_workbook
 from sparkpsf.read.options import ReadOptions
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 
 HEAD_ROWS = 5000  # of typed data, which show what its columns hold
 _PART_ROWS = 2_000_000  # large parts make long pieces, even where the rows of many series take turns
 
 
-def load(files: Files, options: ReadOptions) -> Raw:
+def load(files: Files, options: ReadOptions) -> RawTable:
     contents = [files.content(file) for file in files.files]
     check_unpacked(contents, files.name)
     raws = []
@@ -33,7 +33,7 @@ def load(files: Files, options: ReadOptions) -> Raw:
     return _stack([raw for raw in raws if len(raw.table)] or raws[:1], files.name, options)
 
 
-def _whole(content: Content, options: ReadOptions) -> Raw | None:
+def _whole(content: Content, options: ReadOptions) -> RawTable | None:
     if content.format == "workbook":
         return read_workbook(content, options.sheet)
     if content.format == "parquet":
@@ -42,18 +42,18 @@ def _whole(content: Content, options: ReadOptions) -> Raw | None:
     return sniffed and sniffed[0].raw(sniffed[1], content.name)
 
 
-def _stack(raws: list[Raw], name: str, options: ReadOptions) -> Raw:
+def _stack(raws: list[RawTable], name: str, options: ReadOptions) -> RawTable:
     """Several files as one table. A column whose types clash is left out, unless it is needed."""
     first = raws[0]
     if len(raws) == 1:
         return first
-    lineup = Lineup(first.table.schema, first.name)
-    named = [(raw, lineup.own_names(raw.table.column_names, raw.name)) for raw in raws]
-    clashing = {x for raw, own in named for x in own if lineup.clashes(x, raw.table.field(own[x]).type)}
+    alignment = ColumnAlignment(first.table.schema, first.name)
+    named = [(raw, alignment.own_names(raw.table.column_names, raw.name)) for raw in raws]
+    clashing = {x for raw, own in named for x in own if alignment.clashes(x, raw.table.field(own[x]).type)}
     if clashing:
-        clashing -= {*understand(first, options).needs, *options.covariate_col}
-    wanted = [column for column in lineup.schema.names if column not in clashing]
-    table = concatenated([lineup.select(raw.table, own, wanted, raw.name) for raw, own in named])
+        clashing -= {*detect_table(first, options).needs, *options.covariate_col}
+    wanted = [column for column in alignment.schema.names if column not in clashing]
+    table = concatenated([alignment.select(raw.table, own, wanted, raw.name) for raw, own in named])
     starts = [0, *accumulate(len(raw.table) for raw in raws)]
 
     def place(row: int) -> str:
@@ -65,7 +65,7 @@ def _stack(raws: list[Raw], name: str, options: ReadOptions) -> Raw:
     return replace(first, table=table, name=name, place=place, facts=facts, notes=notes)
 
 
-def load_head(files: Files, options: ReadOptions) -> Raw:
+def load_head(files: Files, options: ReadOptions) -> RawTable:
     """The first rows of the first file that has any, under that file's name."""
     for file in files.files:
         content = files.content(file)
@@ -83,7 +83,7 @@ def load_head(files: Files, options: ReadOptions) -> Raw:
     raise InputError(f"{files.name} has no rows of data.")
 
 
-def line_dialect(content: Content, options: ReadOptions) -> tuple[Dialect, Raw] | None:
+def line_dialect(content: Content, options: ReadOptions) -> tuple[Dialect, RawTable] | None:
     """The dialect and the head of a text file whose lines can be parsed apart from each other."""
     sniffed = sniff_text(content, options.encoding, whole=False)
     if sniffed is None or not sniffed[0].splits_into_lines(sniffed[1]):
@@ -98,12 +98,12 @@ def line_dialect(content: Content, options: ReadOptions) -> tuple[Dialect, Raw] 
 class PartReader:
     """Reads the `wanted` columns of any of an input's files, lined up with the first one's."""
 
-    lineup: Lineup
+    alignment: ColumnAlignment
     wanted: list[str]
     options: ReadOptions
     since: Since | None = None
 
-    def parts(self, file: File, content: Content, start: int = 0, stop: int | None = None) -> Iterator[Raw]:
+    def parts(self, file: File, content: Content, start: int = 0, stop: int | None = None) -> Iterator[RawTable]:
         """Without `stop`, the whole file. With it, the Parquet row group `start`, or the text between those bytes."""
         if content.format == "parquet":
             with open_parquet(content) as opened:
@@ -124,12 +124,12 @@ class PartReader:
         yield from (self.lined_up(raw, file) for raw in raws if len(raw.table))
 
     def own_names(self, file: File, stored: list[str]) -> dict[str, str]:
-        return self.lineup.own_names(list(dict.fromkeys([*stored, *file.columns])), file.name)
+        return self.alignment.own_names(list(dict.fromkeys([*stored, *file.columns])), file.name)
 
-    def lined_up(self, raw: Raw, file: File, own_names: dict[str, str] | None = None) -> Raw:
+    def lined_up(self, raw: RawTable, file: File, own_names: dict[str, str] | None = None) -> RawTable:
         """`own_names` is needed where `raw` has only some of the file's columns."""
         own_names = own_names or self.own_names(file, raw.table.column_names)
         table = with_extras(
             raw.table, {name: x for name, x in file.columns.items() if name in map(own_names.get, self.wanted)}
         )
-        return replace(raw, table=self.lineup.select(table, own_names, self.wanted, file.name))
+        return replace(raw, table=self.alignment.select(table, own_names, self.wanted, file.name))

@@ -10,7 +10,7 @@ from datetime import datetime
 import numpy as np
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.detect.detect import understand
+from sparkpsf.read.detect.detect import detect_table
 from sparkpsf.read.files.load import load_head
 from sparkpsf.read.files.locate import File, Files
 from sparkpsf.read.options import ReadOptions
@@ -78,7 +78,7 @@ def _is_before(files: Files, file: File, time: int, options: ReadOptions) -> boo
     """A folder's date may be something else than its rows', such as when a meter was fitted. A file's head tells."""
     try:
         head = load_head(replace(files, files=(file,)), options)
-        timing = understand(head, options).timing
+        timing = detect_table(head, options).timing
     except InputError:
         return False
     return timing.kind != "step" and int(timing.read(head.table)[0].max()) <= time + MARGIN

@@ -6,10 +6,10 @@ import pandas as pd
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 
 
-def from_pandas(data: pd.DataFrame | pd.Series) -> Raw:
+def from_pandas(data: pd.DataFrame | pd.Series) -> RawTable:
     """An index that is named, or holds times, counts as columns."""
     if isinstance(data, pd.Series):
         data = data.to_frame(name="y" if data.name is None else data.name)
@@ -18,11 +18,11 @@ def from_pandas(data: pd.DataFrame | pd.Series) -> Raw:
     return from_arrow(pa.table([_to_arrow(values) for _, values in columns], names=names), "pandas")
 
 
-def from_arrow(table: pa.Table, form: str = "Arrow") -> Raw:
+def from_arrow(table: pa.Table, form: str = "Arrow") -> RawTable:
     names = table.column_names
     if len(set(names)) < len(names):
         raise InputError(f"The DataFrame has two columns named {max(names, key=names.count)!r}. Rename one.")
-    return Raw(table, "The DataFrame", place=lambda row: f"The DataFrame, row {row + 1}", facts={"format": form})
+    return RawTable(table, "The DataFrame", place=lambda row: f"The DataFrame, row {row + 1}", facts={"format": form})
 
 
 def _index_columns(frame: pd.DataFrame) -> list[tuple[Any, pd.Series]]:

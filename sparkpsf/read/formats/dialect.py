@@ -10,7 +10,7 @@ from sparkpsf.read.formats import delimited, json_lines
 from sparkpsf.read.formats.header import HEAD_ROWS, find_header
 from sparkpsf.read.formats.json_document import is_document, read_document
 from sparkpsf.read.formats.nem12 import is_nem12, read_nem12
-from sparkpsf.read.table import BadCell, Raw
+from sparkpsf.read.table import BadCell, RawTable
 
 # Bounds the head where lines are very long, and spares copying a large text to split off its first lines.
 _HEAD_CHARACTERS = 4_000_000
@@ -71,7 +71,7 @@ class Dialect:
             return not is_document(text)
         return not any(delimited.has_open_quote(line) for line in self.body(text).split("\n"))
 
-    def raw(self, text: str, name: str) -> Raw:
+    def raw(self, text: str, name: str) -> RawTable:
         """A whole file."""
         if self.separator is None and is_document(text):
             return read_document(text, name)
@@ -84,11 +84,11 @@ class Dialect:
             return f"{name}, line {len(self.preamble) + self.line_of(body, row)}"
 
         try:
-            return self.describe(Raw(self.parse(body), name, place))
+            return self.describe(RawTable(self.parse(body), name, place))
         except BadCell as bad:
             raise bad.at(place(bad.row)) from None
 
-    def describe(self, raw: Raw) -> Raw:
+    def describe(self, raw: RawTable) -> RawTable:
         """The table with what this dialect tells about it."""
         if self.separator:
             facts = {

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.formats.json_lines import check_depth
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 
 _MINOR = 5  # a table with under a fifth of the largest one's rows is a note or a summary
 
@@ -24,7 +24,7 @@ def is_document(text: str) -> bool:
     return not first.rstrip(", \t").endswith("}") or ("[" in first and not rest.strip())
 
 
-def read_document(text: str, name: str) -> Raw:
+def read_document(text: str, name: str) -> RawTable:
     """The table is an array of objects, or arrays of one length side by side. Rows inherit from enclosing rows."""
     check_depth(text, name)
     try:
@@ -48,7 +48,7 @@ def read_document(text: str, name: str) -> Raw:
     under = f" under {paths[0]}" if paths[0] else ""
     table = pa.table({key: pa.array(column, pa.string()) for key, column in cells.items()})
     facts = {"format": f"JSON{under}"}
-    return Raw(table, name, lambda row: f"{name}, item {row + 1}{under}", textual=True, facts=facts)
+    return RawTable(table, name, lambda row: f"{name}, item {row + 1}{under}", textual=True, facts=facts)
 
 
 def _collect(node: Any, path: str, inherited: Row, tables: dict[str, list[Row]]) -> None:

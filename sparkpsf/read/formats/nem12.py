@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.parse.numbers import BLANKS
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 
 _MINUTES_PER_DAY = 1440
 _NO_READING = "N"  # the quality of null data, which is written as zeros
@@ -25,7 +25,7 @@ def is_nem12(records: Iterable[Record]) -> bool:
     return ["100", "NEM12"] in starts or (dated and kinds[0] == "200" and kinds[1] == "300")
 
 
-def read_nem12(records: Iterable[Record], name: str, place: Callable[[int], str]) -> Raw:
+def read_nem12(records: Iterable[Record], name: str, place: Callable[[int], str]) -> RawTable:
     """A row for each interval, stamped at its start. `place` spells a record's number."""
     days: list[tuple[int, list[str], str, list[str | None]]] = []
     channel: list[str] = []
@@ -51,7 +51,7 @@ def read_nem12(records: Iterable[Record], name: str, place: Callable[[int], str]
     ]
     numbers, *columns = zip(*rows, strict=True) if rows else [()] * 5
     table = pa.table([pa.array(each, pa.string()) for each in columns], names=[*_IDS, "time", "value"])
-    return Raw(table, name, lambda row: place(numbers[row]), textual=True, facts={"format": "NEM12"}, ids=_IDS)
+    return RawTable(table, name, lambda row: place(numbers[row]), textual=True, facts={"format": "NEM12"}, ids=_IDS)
 
 
 def _readings(cells: list[str], count: int) -> list[str | None]:

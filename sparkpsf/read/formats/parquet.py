@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.formats.content import Content
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 
 
 @contextmanager
@@ -39,11 +39,11 @@ def parquet_table(file: pq.ParquetFile, table: pa.Table) -> pa.Table:
     return table
 
 
-def parquet_raw(table: pa.Table, name: str, first_row: int = 0) -> Raw:
-    return Raw(table, name, place=lambda row: f"{name}, row {first_row + row + 1}", facts={"format": "Parquet"})
+def parquet_raw(table: pa.Table, name: str, first_row: int = 0) -> RawTable:
+    return RawTable(table, name, place=lambda row: f"{name}, row {first_row + row + 1}", facts={"format": "Parquet"})
 
 
-def read_parquet(content: Content) -> Raw:
+def read_parquet(content: Content) -> RawTable:
     with open_parquet(content) as file:
         return parquet_raw(parquet_table(file, file.read(use_threads=False)), content.name)
 
@@ -62,7 +62,7 @@ def parquet_parts(
     rows: int,
     group: int | None = None,
     since: Since | None = None,
-) -> Iterator[Raw]:
+) -> Iterator[RawTable]:
     """The file, or one of its row groups, `rows` at a time. Groups that end before `since` are not read."""
     sizes = [file.metadata.row_group(index).num_rows for index in range(file.num_row_groups)]
     groups = range(len(sizes)) if group is None else [group]

@@ -12,7 +12,7 @@ from sparkpsf.read.formats.dialect import Dialect
 from sparkpsf.read.formats.encoding import decode, detect_encoding
 from sparkpsf.read.formats.json_document import is_document
 from sparkpsf.read.parse.numbers import BLANKS
-from sparkpsf.read.table import BadCell, Raw
+from sparkpsf.read.table import BadCell, RawTable
 
 HEAD_BYTES = 1_000_000  # what is read of a large file to learn its encoding and dialect
 BLOCK_BYTES = 8_000_000  # some 200,000 rows, parsed at a time
@@ -81,7 +81,7 @@ def line_blocks(content: Content, start: int = 0, stop: int | None = None) -> It
             yield block
 
 
-def parse_block(block: bytes, dialect: Dialect, name: str) -> Raw:
+def parse_block(block: bytes, dialect: Dialect, name: str) -> RawTable:
     """Lines from anywhere in a file. Their numbers are not known, so a row's place is its line's text."""
     try:
         body = decode(block, dialect.encoding, name)
@@ -96,7 +96,7 @@ def parse_block(block: bytes, dialect: Dialect, name: str) -> Raw:
         return _line_place(name, body.split("\n")[dialect.line_of(body, row) - 1])
 
     try:
-        return dialect.describe(Raw(dialect.parse(body), name, place))
+        return dialect.describe(RawTable(dialect.parse(body), name, place))
     except BadCell as bad:
         raise bad.at(place(bad.row)) from None
 

@@ -10,7 +10,7 @@ from sparkpsf.read.formats.content import Content
 from sparkpsf.read.formats.header import find_header
 from sparkpsf.read.formats.nem12 import is_nem12, read_nem12
 from sparkpsf.read.parse.numbers import is_number
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 
 # A sheet with a table shows a number within this many rows, so the rest need not be searched.
 _SEARCHED_ROWS = 200
@@ -21,7 +21,7 @@ _LONGEST_INTEGER = 1e16
 _HALF_SECOND = timedelta(milliseconds=500)
 
 
-def read_workbook(content: Content, sheet: str | None) -> Raw:
+def read_workbook(content: Content, sheet: str | None) -> RawTable:
     path = content.name
     sheets = _read_sheets(content, sheet)
     name = _data_sheet(sheets, path)
@@ -31,7 +31,7 @@ def read_workbook(content: Content, sheet: str | None) -> Raw:
     names, start = find_header(sheets[name], where)
     body = sheets[name][start:]
     columns = [pa.array([row[index] for row in body], pa.string()) for index in range(len(names))]
-    return Raw(
+    return RawTable(
         table=pa.table(columns, names=names),
         name=where,
         place=lambda row: f"{where}, row {start + row + 1}",

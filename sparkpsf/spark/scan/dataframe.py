@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from sparkpsf.errors import InputError
 from sparkpsf.read.files import load
 from sparkpsf.read.formats.parquet import Since
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 from sparkpsf.spark.stage import Stage
 
 # A part's order is its file's or partition's number, shifted by this, plus its place in there.
@@ -26,7 +26,7 @@ PLAIN_TYPES = (
     *(types.DateType, types.TimestampType, types.TimestampNTZType, getattr(types, "TimeType", types.DateType)),
 )
 
-Part = tuple[int, Raw | Exception]  # its order in the input, and some rows or the problem that they have
+Part = tuple[int, RawTable | Exception]  # its order in the input, and some rows or the problem that they have
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ class Scan:
     first_file_rows: about how many rows the first file has, if the input is files.
     """
 
-    head: Raw
+    head: RawTable
     parts: Callable[[list[str], Since | None], Stage[Part]]
     first_file_rows: int | None = None
 
 
-def in_order(raws: Iterator[Raw], first: int) -> Iterator[Part]:
+def in_order(raws: Iterator[RawTable], first: int) -> Iterator[Part]:
     """Parts numbered from `first`. A problem takes the place of the rest."""
     order = first
     try:
@@ -75,14 +75,14 @@ def by_position(frame: DataFrame, names: list[str]) -> DataFrame:
     )
 
 
-def unordered_raw(table: pa.Table, name: str, form: str) -> Raw:
+def unordered_raw(table: pa.Table, name: str, form: str) -> RawTable:
     """Rows from Spark have no numbers, so their place is their content."""
 
     def place(row: int) -> str:
         cells = ", ".join(str(column[row].as_py()) for column in table.columns[:_SHOWN_CELLS])
         return f"{name}, in the row ({cells})"
 
-    return Raw(table, name, place, facts={"format": form})
+    return RawTable(table, name, place, facts={"format": form})
 
 
 def frame_scan(frame: DataFrame, name: str, form: str) -> Scan:

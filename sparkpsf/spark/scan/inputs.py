@@ -22,7 +22,7 @@ from sparkpsf.read.parse.kinds import kind_of
 from sparkpsf.read.parse.numbers import BAD
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.rows import Rows
-from sparkpsf.read.table import Raw, column
+from sparkpsf.read.table import RawTable, column
 from sparkpsf.spark.paths import as_uri
 from sparkpsf.spark.scan.buckets import needs_buckets, pack_by_buckets
 from sparkpsf.spark.scan.dataframe import Part, Scan, frame_scan
@@ -51,7 +51,7 @@ def uploaded(spark: SparkSession, rows: Rows) -> Input:
 
 def scanned(
     spark: SparkSession, source: Files | TableFolder | Remote | DataFrame, options: ReadOptions, of_series: bool
-) -> tuple[Raw, Callable[[RowReader], Input]]:
+) -> tuple[RawTable, Callable[[RowReader], Input]]:
     """Enough rows to understand the table by, and the way to all of them. A `Remote` is a catalog table here.
 
     `of_series` is False for a table of covariates.
@@ -84,7 +84,9 @@ def scanned(
         def latest() -> int | None:
             last = _scan(spark, latest_files(source), options) if isinstance(source, Files) else scan
             timing = reader.timing
-            raws = last.parts(timing.columns, None).flat_map(lambda part: [part[1]] if isinstance(part[1], Raw) else [])
+            raws = last.parts(timing.columns, None).flat_map(
+                lambda part: [part[1]] if isinstance(part[1], RawTable) else []
+            )
             return max(raws.map(lambda raw: int(timing.read(raw.table)[0].max(initial=BAD))).collect(), default=None)
 
         return Input(pieces, latest, explain)
@@ -117,14 +119,14 @@ def _table_at(spark: SparkSession, table: TableFolder) -> DataFrame:
     return frame
 
 
-def _read(reader: RowReader, part: Raw | Exception, since: int | None) -> Rows | Exception:
+def _read(reader: RowReader, part: RawTable | Exception, since: int | None) -> Rows | Exception:
     try:
         return part if isinstance(part, Exception) else reader.whole(part).between(since, None)
     except InputError as error:
         return error
 
 
-def _sample(scan: Scan, options: ReadOptions) -> Raw:
+def _sample(scan: Scan, options: ReadOptions) -> RawTable:
     """The head, and the rows of the rest that could change how the table is understood. Costs one pass."""
     head = scan.head
     timing = head_timing(head, options)
@@ -138,7 +140,7 @@ def _sample(scan: Scan, options: ReadOptions) -> Raw:
         room = _SAMPLED_PER_TASK
         shown: dict[str, set[object]] = {}
         for order, raw in parts:
-            if isinstance(raw, Raw) and len(raw.table):
+            if isinstance(raw, RawTable) and len(raw.table):
                 needed, helpful = telling_rows(raw.table, probes, shown)
                 rows = np.concatenate([needed, day_end_rows(raw.table, timing), helpful[:room]])
                 yield order, plain(raw.table.take(np.unique(rows)))

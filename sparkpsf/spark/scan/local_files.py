@@ -6,7 +6,7 @@ from functools import partial
 
 from pyspark.sql import SparkSession
 
-from sparkpsf.read.files.align_columns import Lineup
+from sparkpsf.read.files.align_columns import ColumnAlignment
 from sparkpsf.read.files.load import PartReader, load_head
 from sparkpsf.read.files.locate import File, Files
 from sparkpsf.read.files.volume import LocalVolume
@@ -39,10 +39,10 @@ class _Numbered:
 
 def file_scan(spark: SparkSession, files: Files, options: ReadOptions) -> Scan:
     head = load_head(files, options)
-    lineup = Lineup(head.table.schema, head.name)
+    alignment = ColumnAlignment(head.table.schema, head.name)
 
     def parts(wanted: list[str], since: Since | None) -> Stage[Part]:
-        reader = PartReader(lineup, wanted, options, since)
+        reader = PartReader(alignment, wanted, options, since)
         return _local_parts(spark, files, reader) if files.is_local else fetched_parts(spark, files, reader)
 
     return Scan(replace(head, name=files.name), parts, _rows_in(files, len(head.table)))

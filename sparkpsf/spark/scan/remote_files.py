@@ -25,7 +25,7 @@ from sparkpsf.read.formats.content import Content
 from sparkpsf.read.formats.dialect import Dialect
 from sparkpsf.read.formats.parquet import open_parquet, parquet_table
 from sparkpsf.read.formats.text import parse_block
-from sparkpsf.read.table import Raw
+from sparkpsf.read.table import RawTable
 from sparkpsf.spark.paths import literal, without_scheme
 from sparkpsf.spark.scan.dataframe import CHUNK_ROWS, PLACE_BITS, Part, in_order, rebatched, unordered_raw
 from sparkpsf.spark.stage import Stage
@@ -120,7 +120,7 @@ def _lines(spark: SparkSession, files: Files, dialects: dict[int, Dialect], read
         "index", "start", F.col("n0").cast("binary").alias("line")
     )
 
-    def parse(index: int, table: pa.Table) -> Iterator[Raw]:
+    def parse(index: int, table: pa.Table) -> Iterator[RawTable]:
         raw = parse_block(b"\n".join(table["line"].to_pylist()), dialects[index], listed[index].name)
         if len(raw.table):
             yield reader.lined_up(raw, listed[index])
@@ -144,7 +144,7 @@ def _rows(spark: SparkSession, files: Files, indices: list[int], schema: pa.Sche
         raise InputError(f"Spark cannot split {first.name}: {str(error).splitlines()[0]}{advice}") from None
     rows = rows.select("index", "start", *(f"n{schema.names.index(name)}" for name in stored))
 
-    def typed(index: int, table: pa.Table) -> Iterator[Raw]:
+    def typed(index: int, table: pa.Table) -> Iterator[RawTable]:
         found = dict(zip(stored, table.columns[2:], strict=True))
         cells = {name: _as_stored(found[name], schema.field(name).type) for name in stored}
         cells |= {x.name: pa.nulls(len(table), x.type) for x in schema if pa.types.is_nested(x.type)}

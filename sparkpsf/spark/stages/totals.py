@@ -15,9 +15,9 @@ from sparkpsf.spark.stage import Caches, Stage, collect_records
 from sparkpsf.totals.reconcile import (
     TOTAL,
     Adjustment,
-    ShareRow,
+    ContributionRow,
     Total,
-    add_shares,
+    add_contributions,
     depths,
     finish_total,
     forecast_total,
@@ -26,8 +26,8 @@ from sparkpsf.totals.reconcile import (
 
 
 @dataclass(frozen=True)
-class ShareParts:
-    parts: list[ShareRow]
+class ContributionParts:
+    parts: list[ContributionRow]
 
 
 @dataclass(kw_only=True)
@@ -77,14 +77,14 @@ def _unpickled(adjustment: bytes | None) -> Adjustment | None:
 
 def _level(below: DataFrame, depth: int, plan: Plan, partitions: int) -> DataFrame:
     """Shares are added within each partition first, so that no task meets all of a large group's."""
-    shares = Stage.of(below.where(F.col("share").isNotNull()), ShareRow)
-    partial = shares.pipe(lambda rows: add_shares(rows, depth)).to_frame(ShareRow, batch_rows=16)
+    shares = Stage.of(below.where(F.col("share").isNotNull()), ContributionRow)
+    partial = shares.pipe(lambda rows: add_contributions(rows, depth)).to_frame(ContributionRow, batch_rows=16)
     gathered = partial.repartition(partitions, "window", "groups").groupBy("window", "groups")
 
-    def forecast(row: ShareParts) -> Iterator[Total]:
-        return (forecast_total(each, depth, plan) for each in add_shares(row.parts, depth))
+    def forecast(row: ContributionParts) -> Iterator[Total]:
+        return (forecast_total(each, depth, plan) for each in add_contributions(row.parts, depth))
 
-    parts = Stage.of(gathered.agg(collect_records(ShareRow).alias("parts")), ShareParts)
+    parts = Stage.of(gathered.agg(collect_records(ContributionRow).alias("parts")), ContributionParts)
     return parts.flat_map(forecast).to_frame(Total, batch_rows=16)
 
 

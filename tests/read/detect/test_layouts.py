@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import sparkpsf
-from sparkpsf.read.detect.detect import understand
+from sparkpsf.read.detect.detect import detect_table
 from sparkpsf.read.files.load import load
 from sparkpsf.read.files.locate import locate
 from sparkpsf.read.formats.dataframes import from_pandas
@@ -24,7 +24,7 @@ EXPECTED = {name: (TIMES.tolist(), WIDE[name].tolist()) for name in WIDE}
 def read(source, **options):
     options = ReadOptions(**options)
     raw = from_pandas(source) if isinstance(source, pd.DataFrame) else load(locate(str(source)), options)
-    reader = understand(raw, options)
+    reader = detect_table(raw, options)
 
     def shown(times):
         return times.tolist() if reader.layout.kind == "step" else list(pd.to_datetime(times, unit="us"))
