@@ -10,6 +10,8 @@ from functools import cache
 
 import numpy as np
 
+from sparkpsf.utils.ridge import solve_ridge
+
 _RECENT_CYCLES = 8  # a gap before these is in none of the lags that count for a forecast
 _MOST_RECENT_GAPS = 6
 _LONGEST_RECENT_GAP = 2  # cycles. A forecast does not start from the middle of a longer one
@@ -188,21 +190,25 @@ class _Stretches:
         weights = 1 / (1 + distances / (np.quantile(distances, _NEAR_QUANTILE) + 1e-300))
         goes_by_slope = len(sides) == 1 and len(by_step) <= _EDGE and len(weights) >= _EXAMPLES_FOR_A_SLOPE
         penalty = _END_PENALTY if goes_by_slope else _PENALTY
-        return plain[0] + _ridge(features, (stretches[:, inside] - plain)[1:].T, weights / weights.mean(), penalty)
+        missed = (stretches[:, inside] - plain)[1:].T
+        return plain[0] + _robust_correction(features, missed, weights / weights.mean(), penalty)
 
     def _mean_at(self, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         return np.sum([values[self.index + offset] for offset in offsets], axis=0) / len(offsets)
 
 
-def _ridge(features: np.ndarray, targets: np.ndarray, weights: np.ndarray, penalty: float) -> np.ndarray:
-    """(steps,) a fit for each step, applied to row 0. `features` is (steps, 1 + examples, any)."""
+def _robust_correction(features: np.ndarray, targets: np.ndarray, weights: np.ndarray, penalty: float) -> np.ndarray:
+    """(steps,) what to add to the gap's plain guess, by a ridge for each step that is fitted on the examples.
+
+    `features` is (steps, 1 + examples, any), with the gap's own first. `targets` is (steps, examples).
+    """
     features = features / (np.sqrt((features**2).mean(axis=1, keepdims=True)) + 1e-300)
     examples = features[:, 1:]
     targets = targets[:, :, None]
 
     def fit(weights: np.ndarray) -> np.ndarray:
         weighted = (examples * weights).transpose(0, 2, 1)
-        return np.linalg.solve(weighted @ examples + penalty * np.eye(examples.shape[2]), weighted @ targets)
+        return solve_ridge(weighted @ examples, (weighted @ targets)[:, :, 0], penalty)[:, :, None]
 
     # A second fit weighs down the examples that the first missed by more than usual, as Huber does.
     errors = np.abs(targets - examples @ fit(weights[:, None]))

@@ -13,6 +13,7 @@ from scipy.linalg.blas import dsyrk
 from sparkpsf.models.anchored.examples import Examples
 from sparkpsf.models.anchored.predictors import Predictors
 from sparkpsf.patterns.kmeans import squared_distances
+from sparkpsf.utils.ridge import solve_ridge
 
 # In the lag regression an example's weight halves with every so many cycles of age, but only so many times.
 _HALF_LIFE = 120
@@ -54,10 +55,10 @@ def lag_coefficients(examples: Examples, weights: np.ndarray, known: np.ndarray)
     some = slice(first - 1, None, -stride)
     sizes = np.abs(examples.change).mean(axis=1)
     rough_weights = (weights * _huber_weights(sizes, first))[some, None]
-    rough = _ridge(examples.lags[some], examples.change[some], rough_weights, np.array([len(rough_weights)]))
+    rough = _fit_lags(examples.lags[some], examples.change[some], rough_weights, np.array([len(rough_weights)]))
 
     residuals = np.abs(examples.change - rough[0] @ examples.lags)
-    return _ridge(examples.lags, examples.change, weights[:, None] * _huber_weights(residuals, first), known)
+    return _fit_lags(examples.lags, examples.change, weights[:, None] * _huber_weights(residuals, first), known)
 
 
 def _huber_weights(sizes: np.ndarray, first: int) -> np.ndarray:
@@ -67,7 +68,8 @@ def _huber_weights(sizes: np.ndarray, first: int) -> np.ndarray:
     return usual / np.maximum(sizes, usual)
 
 
-def _ridge(lags: np.ndarray, change: np.ndarray, weights: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _fit_lags(lags: np.ndarray, change: np.ndarray, weights: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(origins, regressors) the coefficients, each origin's from its first `known` examples."""
     count, size, cycle = lags.shape
     first = known[0]
     roots = np.sqrt(weights)
@@ -80,14 +82,10 @@ def _ridge(lags: np.ndarray, change: np.ndarray, weights: np.ndarray, known: np.
     later = weighted[:, first:].transpose(1, 0, 2)
     sees = (np.arange(first, count) < known[:, None]).astype(np.float64)
     products = common @ common.T + np.tensordot(sees, later @ later.transpose(0, 2, 1), 1)
-    grams = products[:, :-1, :-1]
-    moments = products[:, :-1, -1]
 
     rows = np.maximum(known, 1)[:, None]
     penalty = _LAG_PENALTY / rows + _FEW_EXAMPLES_PENALTY / rows**3 + _FEW_VALUES_PENALTY / (rows * cycle) ** 1.5
-    diagonal = np.arange(size)
-    grams[:, diagonal, diagonal] = grams[:, diagonal, diagonal] * (1 + penalty) + 1e-9
-    return np.linalg.solve(grams, moments[:, :, None])[:, :, 0]
+    return solve_ridge(products[:, :-1, :-1], products[:, :-1, -1], penalty=1e-9, relative_penalty=penalty)
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
 from sparkpsf.models.anchored.calendar import SATURDAY, WEEK, describe_days
 from sparkpsf.models.anchored.covariates.basis import Basis, waves
 from sparkpsf.prepare.task import Task
+from sparkpsf.utils.ridge import solve_ridge
 
 _CARRIED = 0.8  # of the cycle before is taken off. Less than all of it, since levels tell something too
 _PENALTIES = (0.04, 0.3, 2.0)  # for a year of cycles, relative to a curve's mean square. The folds choose
@@ -171,7 +171,7 @@ class _Problem:
             chosen = owns[kept].any(axis=0)
             best = np.inf
             for penalty in _PENALTIES:
-                fits = np.array([self._ridge(total - gram, penalty, chosen) for gram in grams])
+                fits = np.array([self._fit(total - gram, penalty, chosen) for gram in grams])
                 tested = _out_of_fold(grams, fits, owns[kept])
                 shrinks, error = _shrinks(tested)
                 if error >= best:
@@ -185,7 +185,7 @@ class _Problem:
                 gains = np.zeros(covariates)
                 gains[kept] = unique / unique.sum() * (1 - best / tested[-1, -1])
                 weights = self._robust_weights(fits.mean(axis=0), _RESIDUAL_POWER)
-                final = self._ridge(self._gram(np.arange(len(weights)), weights), penalty, chosen)
+                final = self._fit(self._gram(np.arange(len(weights)), weights), penalty, chosen)
                 return np.vstack([final, fits]) * (shrinks @ owns[kept]), gains
             # Covariates may stand in for each other, so only the weaker half of those that fail goes at once.
             failing = np.argsort(unique, kind="stable")[: -(-np.count_nonzero(unique < least) // 2)]
@@ -220,14 +220,15 @@ class _Problem:
         products = (self._waves[:, None] * self._waves).reshape(-1, len(by_step))
         return (products @ by_step.reshape(len(by_step), -1)).take(self._places)
 
-    def _ridge(self, gram: np.ndarray, penalty: float, chosen: np.ndarray) -> np.ndarray:
+    def _fit(self, gram: np.ndarray, penalty: float, chosen: np.ndarray) -> np.ndarray:
+        """(terms,) the coefficients of the `chosen` terms, and 0 for the others."""
         rows = np.flatnonzero(chosen)
         square = gram[rows][:, rows]
         varying = (self.terms.wave > 0) | (self.terms.curve >= self.changes.shape[1] // 2)
         scale = penalty * np.sqrt(_PENALISED_CYCLES / self.pairs) * np.trace(square) / len(rows)
-        square[np.diag_indices(len(rows))] += scale * np.where(varying[rows], _VARYING_PENALTY, 1) + 1e-12
+        penalties = scale * np.where(varying[rows], _VARYING_PENALTY, 1) + 1e-12
         coefficients = np.zeros(len(chosen))
-        coefficients[rows] = cho_solve(cho_factor(square, check_finite=False), gram[rows, -1], check_finite=False)
+        coefficients[rows] = solve_ridge(square, gram[rows, -1], penalties)
         return coefficients
 
 

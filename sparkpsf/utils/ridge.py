@@ -1,0 +1,22 @@
+"""Ridge regression from its normal equations, for filling gaps and for the default model."""
+
+import numpy as np
+
+
+def solve_ridge(
+    grams: np.ndarray, moments: np.ndarray, penalty: np.ndarray | float, relative_penalty: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """(..., terms) the coefficients of one ridge regression, or of each in a stack.
+
+    `grams` is (..., terms, terms), the terms' products with each other, and `moments` is (..., terms), their products
+    with the target. Each term's own square grows by the share `relative_penalty`, and then by `penalty`.
+    """
+    from scipy.linalg import cho_factor, cho_solve  # here, so that --help need not wait for SciPy
+
+    terms = np.arange(grams.shape[-1])
+    penalised = grams.copy()
+    penalised[..., terms, terms] = grams[..., terms, terms] * (1 + relative_penalty) + penalty
+    if penalised.ndim == 2:
+        return cho_solve(cho_factor(penalised, check_finite=False), moments, check_finite=False)
+    # A Cholesky solve takes half the arithmetic, but only NumPy's general one does a whole stack in one call.
+    return np.linalg.solve(penalised, moments[..., None])[..., 0]
