@@ -205,7 +205,7 @@ def _case(
     end = task.end
     facts = with_suspects(replace(facts, filled=observations.filled_steps(task)), task.screened, observations)
     if tracks:
-        aligned = align(task, tracks, _issue_limit(tracks, origin, plan), plan.settings.validation)
+        aligned = align(task, tracks, _issue_limit(tracks, origin, plan), plan.model.options.validation)
         task = replace(task, covariates=aligned.covariates)
         facts.covariates_filled = aligned.filled
         notes += tuple(aligned.notes)

@@ -49,7 +49,7 @@ class LongSeries:
         block = max(BLOCK_VALUES // cycle, _FEWEST_BLOCK_CYCLES)
         lending = plan.model.lending if may_split and isinstance(plan.model, Recipe) else None
         if lending and (plan.history is None or plan.history * cycle > LONG_SERIES):
-            halo = max(lending.look_back, *plan.settings.w)
+            halo = max(lending.look_back, *plan.model.options.w)
             kept = block + halo
             pools = tuple(Pool(latest.key, True, x.cutoff, x.end, str(axis.step), cycle) for x in origins)
         elif plan.history is not None:

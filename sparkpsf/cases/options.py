@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import time
 from typing import Any
 
-from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, ModelOptions, Safeguards
-from sparkpsf.read.options import ReadOptions
+from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, Safeguards
+from sparkpsf.read.options import RowOptions
 from sparkpsf.utils.option import moment, number, one_of, option, switch, whole
 
 
@@ -55,7 +55,7 @@ def _quantile(value: Any) -> float:
 
 
 @dataclass(frozen=True)
-class SeriesOptions(ModelOptions, Safeguards, ReadOptions):
+class CaseOptions(Safeguards, RowOptions):
     freq: str | None = option(None, _freq, "STEP", "The step: 15min, 1h, 1d, 1b, 1w, 1mo, 1q, 1y. Default: detected.")
     missing_rows: str = option("gap", one_of("gap", "zero"), "gap|zero", "What an absent row means. Default: gap.")
     cycle: int | None = option(
@@ -102,15 +102,6 @@ class SeriesOptions(ModelOptions, Safeguards, ReadOptions):
         (), _model, "MODEL", "A further model for a backtest to score on the same origins. Repeatable.", repeat=True
     )
     pool: bool = option(False, switch, "", "Let each series draw on the cycles of the others.")
-    engine: str | None = option(
-        None,
-        one_of("join", "series", "local"),
-        "join|series|local",
-        "join and series run on Spark; local needs no Java. Default: join.",
-    )
-    jobs: int | None = option(
-        None, whole(1, 1024), "N", "The local engine's processes. Default: all cores, where that pays."
-    )
     reuse: bool = option(
         False, switch, "", "Take over each series' settings from the store's last run where they hold."
     )

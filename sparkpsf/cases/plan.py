@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from uuid import uuid4
 from zlib import crc32
 
 import numpy as np
 
-from sparkpsf.cases.options import SeriesOptions
+from sparkpsf.cases.options import CaseOptions
 from sparkpsf.errors import InputError
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.options import MAX_CYCLES_AHEAD, ModelOptions
@@ -31,7 +31,7 @@ class Plan:
     token: differs from run to run, so that Spark never takes one run's cached stage for another's.
     """
 
-    settings: SeriesOptions
+    settings: CaseOptions
     model: Model
     clock: Clock
     job: str
@@ -46,10 +46,12 @@ class Plan:
     token: str = field(default_factory=lambda: uuid4().hex)
 
     @classmethod
-    def of(cls, settings: SeriesOptions, kind: TimeKind, job: str, holidays: np.ndarray | None = None) -> "Plan":
+    def of(
+        cls, settings: CaseOptions, model_options: ModelOptions, kind: TimeKind, job: str, holidays: np.ndarray | None
+    ) -> "Plan":
         zone = settings.timezone if kind in ("wall", "instant") else None
         clock = Clock(kind, zone, settings.input_timezone if kind == "wall" else None)
-        model = all_models()[settings.model](settings)
+        model = all_models()[settings.model](model_options)
         plan = cls(settings, model, clock, job, model.yearly, clock.limit(settings.as_of), holidays)
         if plan.step and (plan.step.unit == "count") != (kind == "step"):
             have, example = ("whole steps", "1") if kind == "step" else ("times", "1h")
@@ -123,7 +125,7 @@ class Plan:
         """The plans of a backtest's further models. Only the default one draws on a pool."""
         names = [name for name in self.settings.against if name != self.settings.model] if self.backtest else []
         settings = [replace(self.settings, model=name, against=(), pool=False, pool_by=None) for name in names]
-        return [replace(self, settings=each, model=all_models()[each.model](each)) for each in settings]
+        return [replace(self, settings=each, model=all_models()[each.model](self.model.options)) for each in settings]
 
     def activity(self, series: int) -> str:
         return f"{'Cleaning' if self.job == 'clean' else 'Forecasting'} {series:,} series"
@@ -158,7 +160,7 @@ class Plan:
             notes.append(f"--holidays has no effect on the model {settings.model}.")
         for spec in fields(ModelOptions):
             is_ignored = all(spec.name in plan.model.ignores for plan in (self, *self.rivals))
-            if is_ignored and getattr(settings, spec.name) != spec.default:
+            if is_ignored and getattr(self.model.options, spec.name) != spec.default:
                 notes.append(f"{flag_name(spec.name)} has no effect on the model {settings.model}.")
         if self.covariates and not self.model.uses_covariates:
             notes.append(f"The model {settings.model} takes no covariates, so they are not used.")
@@ -179,9 +181,10 @@ class Plan:
 
     def fingerprint(self, step: Step, cycle: int) -> int:
         """Equal for two runs if a choice made in one may be reused in the other."""
-        names = [*(each.name for each in fields(ModelOptions)), "model", "history", "holidays", "pooled", "timezone"]
-        if self.settings.clusterer is None:
-            names.remove("clusterer")  # so that the choices in stores from before that setting still hold
+        options = asdict(self.model.options)
+        if options["clusterer"] is None:
+            del options["clusterer"]  # so that the choices in stores from before that setting still hold
+        own = (getattr(self.settings, name) for name in ("model", "history", "holidays", "pooled", "timezone"))
         covariates = [name for table in self.covariates for name in table.names]
-        chosen = [str(step), cycle, *(getattr(self.settings, name) for name in names), *covariates]
+        chosen = [str(step), cycle, *options.values(), *own, *covariates]
         return crc32(json.dumps(chosen).encode())

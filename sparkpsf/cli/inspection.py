@@ -37,7 +37,7 @@ def inspect_command(source: str, settings: Settings, output: str | None) -> None
     if output:
         check_file(output, ".csv")
     run = Run.open(source, settings, "inspect", Progress())
-    tables, _, manifest = replace(run, plan=replace(run.plan, model=SeasonalNaive(settings))).compute()
+    tables, _, manifest = replace(run, plan=replace(run.plan, model=SeasonalNaive(run.plan.model.options))).compute()
     tables.release()
     facts = [(name.capitalize(), printable(value)) for name, value in run.layout.facts.items()]
     print("\n".join(f"{head:<14}{text}" for head, text in [*facts, *summary_lines(manifest)]))

@@ -61,10 +61,11 @@ def run_local(
     plan: Plan,
     previous: Callable[[int | None], str | None],
     progress: Progress,
+    jobs: int | None = None,
 ) -> tuple[ArrowTables, RunCounts]:
     """`previous` gives the folder of the last run's `details`, for the time that half of the series reach."""
     fleet, plan = _fleet(rows, covariates, layout, plan, previous)
-    outcomes, totals = _forecast(fleet, plan, progress)
+    outcomes, totals = _forecast(fleet, plan, progress, jobs)
     tally = RunCounts().add(from_batches(outcomes.to_batches(), Status))
     tally.counts["skipped_rows"] = rows.skipped
     specs = table_specs(plan, layout, tally.present(plan))
@@ -82,7 +83,9 @@ def run_local(
         tables["overall"] = partial(score_table, layout, plan, _added(sums, by=[]))
         tally.counts["scores"] = len(sums)
         if rivals := plan.rivals:
-            sums = pa.concat_tables([sums, *(_sums(_forecast(fleet, each, progress)[0], each) for each in rivals)])
+            sums = pa.concat_tables(
+                [sums, *(_sums(_forecast(fleet, each, progress, jobs)[0], each) for each in rivals)]
+            )
             tables["comparison"] = partial(score_table, layout, plan, sums)
             tally.counts["comparison"] = len(sums)
             tally.ranking = score_table(layout, plan, _added(sums, by=["model"])).to_pylist()
@@ -90,10 +93,12 @@ def run_local(
     return ArrowTables({name: cache(make) for name, make in tables.items()}, len(layout.ids)), tally
 
 
-def _forecast(fleet: list[Series], plan: Plan, progress: Progress) -> tuple[pa.Table, pa.Table | None]:
+def _forecast(
+    fleet: list[Series], plan: Plan, progress: Progress, jobs: int | None
+) -> tuple[pa.Table, pa.Table | None]:
     """The series' outcomes, and the totals'."""
     with progress.stage("forecast", plan.activity(len(fleet))), one_thread():
-        found: Iterable[Outcome] = _outcomes(fleet, plan, progress)
+        found: Iterable[Outcome] = _outcomes(fleet, plan, progress, jobs)
         totals = None
         if plan.settings.has_totals:
             found, totals = _with_totals(found, plan)
@@ -171,7 +176,7 @@ def _with_fleet_step(fleet: list[Series], plan: Plan) -> Plan:
     return replace(plan, fleet_step=commonest_step((own_step(series.times, plan), 1) for series in fleet))
 
 
-def _outcomes(fleet: list[Series], plan: Plan, progress: Progress) -> Iterator[Outcome]:
+def _outcomes(fleet: list[Series], plan: Plan, progress: Progress, jobs: int | None) -> Iterator[Outcome]:
     if plan.settings.pooled:
         cases = [case for series in fleet for case in cut_cases(series, plan, plan.history)]
         for done, (case, fit) in enumerate(_pooled(cases, fleet, plan), 1):
@@ -184,7 +189,7 @@ def _outcomes(fleet: list[Series], plan: Plan, progress: Progress) -> Iterator[O
     batches = [parts[at : at + size] for at in range(0, len(parts), size)]
     # Another process would not know a model that the caller has defined, and `auto` tries them all.
     has_own_models = any(not model.__module__.startswith("sparkpsf.") for model in MODELS.values())
-    jobs = 1 if has_own_models and plan.settings.model == "auto" else plan.settings.jobs
+    jobs = 1 if has_own_models and plan.settings.model == "auto" else jobs
     processes = process_count(jobs, len(fleet) * plan.windows)
     for done, found in enumerate(in_order(partial(_batch_outcomes, plan), batches, processes), 1):
         yield from found

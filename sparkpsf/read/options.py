@@ -63,14 +63,9 @@ def _encoding(value: Any) -> str:
 
 
 @dataclass(frozen=True)
-class ReadOptions(Options):
-    id_col: tuple[str, ...] = option(
-        (), text, "NAME", "The column that names the series. Repeatable. Default: detected.", repeat=True
-    )
-    time_col: str | None = option(None, text, "NAME", "The time column. Default: detected.")
-    value_col: tuple[str, ...] = option(
-        (), text, "NAME", "The column to forecast. Repeatable. Default: detected.", repeat=True
-    )
+class RowOptions(Options):
+    """What the rows mean. The reader needs these, and so does the work on each series afterwards."""
+
     timezone: str | None = option(
         None, _zone, "ZONE", "The zone whose wall clock cycles follow, such as Europe/Berlin. Default: none."
     )
@@ -79,6 +74,42 @@ class ReadOptions(Options):
     )
     since: str | None = option(
         None, _since, "TIME|400d", "Read only rows from this time on, or of this many days up to --as-of or the end."
+    )
+    aggregate: str | None = option(
+        None,
+        one_of("mean", "sum"),
+        "mean|sum",
+        "How rows merge into a coarser --freq, or under one id and time. Default: mean.",
+    )
+    total_by: tuple[str, ...] = option(
+        (),
+        text,
+        "NAME",
+        "Also forecast the sum for each value of this column. Repeatable, coarsest first.",
+        repeat=True,
+    )
+    pool_by: str | None = option(
+        None, text, "NAME", "Pool the series within each value of this column, such as region. Implies --pool."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "timezone", self.timezone or self.input_timezone)
+
+    @property
+    def since_days(self) -> int | None:
+        """Of a `--since` such as 400d."""
+        return int(self.since[:-1]) if self.since and self.since.endswith("d") else None
+
+
+@dataclass(frozen=True)
+class ReadOptions(RowOptions):
+    id_col: tuple[str, ...] = option(
+        (), text, "NAME", "The column that names the series. Repeatable. Default: detected.", repeat=True
+    )
+    time_col: str | None = option(None, text, "NAME", "The time column. Default: detected.")
+    value_col: tuple[str, ...] = option(
+        (), text, "NAME", "The column to forecast. Repeatable. Default: detected.", repeat=True
     )
     date_order: str | None = option(
         None, one_of("dmy", "mdy"), "dmy|mdy", "Whether 01/02/2024 has the day or the month first. Default: detected."
@@ -101,12 +132,6 @@ class ReadOptions(Options):
     missing_value: tuple[str, ...] = option(
         (), _marker, "X", "A further marker of a missing value, such as -1 or ERR. Repeatable.", repeat=True
     )
-    aggregate: str | None = option(
-        None,
-        one_of("mean", "sum"),
-        "mean|sum",
-        "How rows merge into a coarser --freq, or under one id and time. Default: mean.",
-    )
     covariate_col: tuple[str, ...] = option(
         (),
         text,
@@ -119,22 +144,3 @@ class ReadOptions(Options):
         None, _table, "INPUT", "A second table of such columns, joined on time and on the text columns that both have."
     )
     issued_col: str | None = option(None, text, "NAME", "The column that says when a row of covariates became known.")
-    total_by: tuple[str, ...] = option(
-        (),
-        text,
-        "NAME",
-        "Also forecast the sum for each value of this column. Repeatable, coarsest first.",
-        repeat=True,
-    )
-    pool_by: str | None = option(
-        None, text, "NAME", "Pool the series within each value of this column, such as region. Implies --pool."
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "timezone", self.timezone or self.input_timezone)
-
-    @property
-    def since_days(self) -> int | None:
-        """Of a `--since` such as 400d."""
-        return int(self.since[:-1]) if self.since and self.since.endswith("d") else None

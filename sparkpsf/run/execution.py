@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from sparkpsf.cases.options import CaseOptions
 from sparkpsf.cases.plan import Plan
 from sparkpsf.errors import InputError
 from sparkpsf.local.engine import run_local
+from sparkpsf.models.options import ModelOptions
 from sparkpsf.read.formats.holiday_file import holiday_days
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows
@@ -22,6 +24,7 @@ from sparkpsf.run.settings import Settings
 from sparkpsf.store.backfills import origin, predecessor
 from sparkpsf.store.csv_file import replace_file, write_csv
 from sparkpsf.store.manifest import Manifest, describe_run
+from sparkpsf.store.options import StoreOptions
 from sparkpsf.store.output_checks import folder_note
 from sparkpsf.store.run_store import Store
 from sparkpsf.store.tables import Tables, write_tables
@@ -41,7 +44,9 @@ class Run:
     def open(cls, data: Any, settings: Settings, job: str, progress: Progress) -> "Run":
         holidays = holiday_days(settings.holidays, settings.date_order) if settings.holidays else None
         opened = open_inputs(data, settings, progress)
-        plan = Plan.of(opened.settings, opened.layout.kind, job, holidays).from_since(opened.source.latest)
+        settings = opened.settings
+        plan = Plan.of(settings.only(CaseOptions), settings.only(ModelOptions), opened.layout.kind, job, holidays)
+        plan = plan.from_since(opened.source.latest)
         return cls(opened, replace(plan, covariates=tuple(opened.covariates)), progress)
 
     @property
@@ -78,12 +83,13 @@ class Run:
         sources = [self.input.source, *self.input.covariates.values()]
         here = [each for each in sources if isinstance(each, Rows)]
         if self.settings.engine == "local":
-            return run_local(here[0], here[1:], layout, self.plan, previous, self.progress)
+            return run_local(here[0], here[1:], layout, self.plan, previous, self.progress, self.settings.jobs)
         from sparkpsf.spark.engine import run_spark
         from sparkpsf.spark.scan.inputs import uploaded
 
         inputs = [uploaded(session(self.settings, self.progress), x) if isinstance(x, Rows) else x for x in sources]
-        return run_spark(inputs[0], inputs[1:], layout, self.plan, previous, self.progress)
+        joins = self.settings.engine != "series"
+        return run_spark(inputs[0], inputs[1:], layout, self.plan, previous, self.progress, joins)
 
     def rows_as_read(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         if isinstance(self.input.source, Rows):
@@ -117,7 +123,7 @@ def execute(kind: str, data: Any, settings: Settings, progress: Progress) -> tup
             with progress.stage("write", f"Writing {settings.csv}"):
                 replace_file(settings.csv, partial(write_csv, tables.parts(MAIN_TABLES[kind])))
         if store is not None:
-            manifest = store.publish(settings.run_id, write, settings.keep, run.plan.as_of)
+            manifest = store.publish(write, settings.only(StoreOptions), run.plan.as_of)
             tables = tables.stored_in(f"{store.root}/{manifest['path']}")
         if settings.output_table:
             with progress.stage("write", f"Writing to the table {settings.output_table}"):

@@ -66,7 +66,7 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
         plain = ReadOptions(issued_col=settings.issued_col, date_order=settings.date_order)
         side = _open(settings.covariates, "the covariates", plain, settings, progress)
         settings = replace(settings, covariates=side.name)
-    options, side_options = split_options(side.raw if side else None, settings)
+    options, side_options = split_options(side.raw if side else None, settings.only(ReadOptions))
     links = link_candidates(side.raw, side_options) if side else []
     main = _open(data, "the input", options, settings, progress)
     with progress.stage("read", f"Working out the columns of {main.name}"):

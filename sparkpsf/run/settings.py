@@ -1,14 +1,15 @@
 """Every setting of a run, and the job files that hold them."""
 
-import re
 from dataclasses import dataclass, fields
-from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
-from sparkpsf.cases.options import SeriesOptions
+from sparkpsf.cases.options import CaseOptions
 from sparkpsf.errors import InputError
-from sparkpsf.utils.option import number, option, text, whole
+from sparkpsf.models.options import ModelOptions
+from sparkpsf.read.options import ReadOptions
+from sparkpsf.store.options import StoreOptions
+from sparkpsf.utils.option import Options, one_of, option, text, whole
 
 # Every setting, in the order in which help lists them.
 GROUPS = {
@@ -49,45 +50,25 @@ def used_by(job: str) -> list[str]:
     return [name for group in GROUPS.values() for name in group.split() if name not in unused]
 
 
-def _run_id(value: Any) -> str:
-    name = value.isoformat() if isinstance(value, date) else str(value)
-    if not 0 < len(name) <= 200 or not name.isprintable():
-        raise ValueError(f"expected 1 to 200 printable characters, found {value!r}.")
-    return name
-
-
-def _table_name(value: Any) -> str:
-    if not re.fullmatch(r"\w+(\.\w+){0,2}", text(value), re.ASCII):
-        raise ValueError(f"expected a name such as energy.forecasts, found {value!r}.")
-    return value
-
-
 @dataclass(frozen=True)
-class Settings(SeriesOptions):
+class EngineOptions(Options):
+    engine: str | None = option(
+        None,
+        one_of("join", "series", "local"),
+        "join|series|local",
+        "join and series run on Spark; local needs no Java. Default: join.",
+    )
+    jobs: int | None = option(
+        None, whole(1, 1024), "N", "The local engine's processes. Default: all cores, where that pays."
+    )
     master: str | None = option(
         None, text, "URL", "The Spark master, such as local[4]. Default: spark-submit's, or this machine."
     )
-    output: str | None = option(
-        None,
-        text,
-        "FILE.csv|DIR",
-        "X.csv for the main table as one file, or the folder of a run store. Default: print.",
-    )
-    output_table: str | None = option(
-        None, _table_name, "NAME", "Also write the main table to this catalog table, with the run's id and origin."
-    )
-    run_id: str | None = option(
-        None,
-        _run_id,
-        "ID",
-        "The run's name in the store. It replaces a run of its kind with that name. Default: the time.",
-    )
-    keep: int | None = option(
-        None, whole(1, 10**6), "RUNS", "Remove all but this many runs of this kind from the store. Default: keep all."
-    )
-    max_failed: float = option(
-        0.5, number(0, 1), "SHARE", "Do not publish if more than this share of series failed. Default: 0.5."
-    )
+
+
+@dataclass(frozen=True)
+class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptions):
+    """All groups together. Only `run/` and its callers hold these, and each part below gets `only` its own group."""
 
     @classmethod
     def gather(cls, given: dict[str, Any], job: str = "forecast") -> "Settings":
@@ -116,14 +97,6 @@ class Settings(SeriesOptions):
             )
         return settings
 
-    @property
-    def csv(self) -> str | None:
-        return self.output if self.output and self.output.lower().endswith(".csv") else None
-
-    @property
-    def store(self) -> str | None:
-        return None if self.csv else self.output
-
     def _check_together(self) -> None:
         if self.pooled and self.model != "anchored":
             raise InputError(f"--pool works with the anchored model only, and --model is {self.model}.")
@@ -145,7 +118,7 @@ class Settings(SeriesOptions):
 
 
 def _read_job(path: str) -> dict[str, Any]:
-    from sparkpsf.read.formats.job_file import read_job
+    from sparkpsf.read.formats.job_file import read_job  # here, so that --help need not wait for the reader
 
     stored = read_job(path)
     _reject_unknown(stored, f"{path}: ")

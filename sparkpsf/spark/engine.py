@@ -28,8 +28,12 @@ def run_spark(
     plan: Plan,
     previous: Callable[[int | None], str | None],
     progress: Progress,
+    joins: bool = True,
 ) -> tuple[SparkTables, RunCounts]:
-    """`previous` is as for `run_local`. Only the outcomes stay cached, for the tables to read."""
+    """`previous` is as for `run_local`. `joins` is False for the `series` engine.
+
+    Only the outcomes stay cached, for the tables to read.
+    """
     caches, kept = Caches(), Caches()
     try:
         with progress.stage("read", "Reading the input"):
@@ -47,7 +51,7 @@ def run_spark(
 
         def prepare(plan: Plan) -> tuple[Pipeline, DataFrame]:
             """Shared clusters are fitted here, as a stage of their own. The rest waits for an action."""
-            pipeline = build(pieces, scans, found, states, plan, caches, progress)
+            pipeline = build(pieces, scans, found, states, plan, caches, progress, joins)
             return pipeline, pipeline.outcomes()
 
         own = prepare(plan)

@@ -40,6 +40,7 @@ class Pipeline:
     partitions: int
     caches: Caches
     progress: Progress
+    joins: bool  # whether matches are found by a join, rather than within each case's task
 
     @property
     def _has_blocks(self) -> bool:
@@ -50,7 +51,7 @@ class Pipeline:
             return clean_whole(self.series, self.plan)
         recipe = self.plan.model
         cycles = cut_cycles(self.series, self.plan, self.long, self.partitions)
-        if self.plan.settings.engine == "series" or not isinstance(recipe, Recipe):
+        if not self.joins or not isinstance(recipe, Recipe):
             return forecast_whole(cycles, self.plan)
         if self.plan.settings.pooled or self._has_blocks:
             return self._with_sharing(cycles, recipe)
@@ -101,15 +102,16 @@ def build(
     plan: Plan,
     caches: Caches,
     progress: Progress,
+    joins: bool,
 ) -> Pipeline:
     partitions = _partitions(survey, plan, parallelism(pieces.sparkSession))
     trims = survey.long and plan.job != "clean"
-    long = probe_long(pieces, survey, plan, plan.settings.engine != "series", partitions) if trims else {}
+    long = probe_long(pieces, survey, plan, joins, partitions) if trims else {}
     series = gather_series(trim_long(pieces, long) if long else pieces, previous, partitions)
     if not plan.step and not survey.all_show_step:
         plan = replace(plan, fleet_step=fleet_step(series, plan))
     series = with_covariates(series, plan.covariates, covariates, partitions)
-    return Pipeline(plan, pieces, series, long, partitions, caches, progress)
+    return Pipeline(plan, pieces, series, long, partitions, caches, progress, joins)
 
 
 def _partitions(survey: Survey, plan: Plan, cores: int) -> int:

@@ -17,6 +17,7 @@ from sparkpsf.read.files.listing import STORE_MARKER
 from sparkpsf.store import backfills
 from sparkpsf.store.filesystems import DRAFT, FileSystem
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.options import StoreOptions
 
 FORMAT = 1
 MARKER = STORE_MARKER  # the name under which it was released
@@ -99,10 +100,9 @@ class Store:
     def folder(self, manifest: Manifest, table: str) -> str:
         return f"{self.root}/{manifest['path']}/{table}"
 
-    def publish(
-        self, run_id: str | None, write: Callable[[str], Manifest], keep: int | None = None, as_of: int | None = None
-    ) -> Manifest:
+    def publish(self, write: Callable[[str], Manifest], options: StoreOptions, as_of: int | None = None) -> Manifest:
         """Add a run. `write` fills the folder that it is given, and returns the manifest. `as_of` is a stamp."""
+        run_id, keep = options.run_id, options.keep
         if not self.check():
             self.files.publish(f"{self.root}/{MARKER}", json.dumps({"format": FORMAT}) + "\n", self.root)
         self._remove_dead()

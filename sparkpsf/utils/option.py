@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from sparkpsf.errors import InputError, TooManyFailures
 
 Parser = Callable[[Any], Any]
+Group = TypeVar("Group", bound="Options")
 
 
 def option(default: Any, parse: Parser, metavar: str, help: str, *, repeat: bool = False) -> Any:
@@ -43,6 +44,10 @@ class Options:
             except ValueError as error:
                 raise InputError(f"{flag_name(spec.name)}: {error}") from None
             object.__setattr__(self, spec.name, value)
+
+    def only(self, group: type[Group]) -> Group:
+        """The settings of one group alone, for the part of a run that is to see no others."""
+        return group(**{spec.name: getattr(self, spec.name) for spec in fields(group)})
 
 
 def in_python_terms(message: str, *groups: type[Options]) -> str:

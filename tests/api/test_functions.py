@@ -11,9 +11,16 @@ import pyarrow as pa
 import pytest
 
 import sparkpsf
+from sparkpsf.cases.options import CaseOptions
 from sparkpsf.cli import commands
+from sparkpsf.models.options import ModelOptions
+from sparkpsf.models.psf.model import Psf
+from sparkpsf.read.options import ReadOptions
+from sparkpsf.run import execution, inputs
 from sparkpsf.run.settings import Settings, used_by
-from sparkpsf.utils.option import in_python_terms
+from sparkpsf.store.options import StoreOptions
+from sparkpsf.store.run_store import Store
+from sparkpsf.utils.option import Options, in_python_terms
 from tests.samples import assert_same, counted, fleet, heated, load
 from tests.spark.helpers import to_spark
 
@@ -128,3 +135,25 @@ def test_pandas_on_spark_stays_in_spark(spark, spark_conf, zone):
 def test_another_kind_of_input_is_named():
     with pytest.raises(sparkpsf.InputError, match="The input is a dict"):
         sparkpsf.forecast({"y": [1]})
+
+
+def test_the_reader_the_cases_the_model_and_the_store_each_get_only_their_own_settings(monkeypatch, tmp_path):
+    seen = []
+
+    def watch(owner, name):
+        def watched(*arguments):
+            seen.extend(
+                x for each in arguments for x in (each, getattr(each, "settings", None)) if isinstance(x, Options)
+            )
+            return original(*arguments)
+
+        original = getattr(owner, name)
+        monkeypatch.setattr(owner, name, watched)
+
+    watch(inputs, "detect_table")
+    watch(execution, "run_local")
+    watch(Psf, "__init__")
+    watch(Store, "publish")
+    sparkpsf.forecast(load(9, per_day=4), model="psf", k=2, keep=1, output=tmp_path)
+    assert [type(each) for each in seen] == [ReadOptions, ModelOptions, CaseOptions, StoreOptions]
+    assert (seen[1].k, seen[3].keep) == ((2,), 1)
