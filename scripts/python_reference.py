@@ -1,14 +1,28 @@
-"""Writes docs/python.md from the docstrings. A test checks that the page is up to date."""
+"""Writes docs/python.md, and the public functions' stub for editors. A test checks that both are up to date."""
 
 import inspect
+import json
+import textwrap
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin
 
 import sparkpsf
 from sparkpsf.estimators.base import Estimator
 
 PAGE = Path(__file__).parent.parent / "docs" / "python.md"
+STUB = Path(__file__).parent.parent / "sparkpsf" / "api" / "functions.pyi"
+_STUB_HEAD = """\
+# What editors and type checkers see of functions.py. `python -m scripts.python_reference` writes this file.
+
+from collections.abc import Iterable
+from datetime import date, time
+from os import PathLike
+from typing import Any, Literal, Never
+
+from sparkpsf.api.result import Result
+"""
 _INTRODUCTION = """# Python
 
 Made from the docstrings by `python -m scripts.python_reference`.
@@ -46,10 +60,43 @@ def _estimators() -> Iterator[str]:
             yield f"| `{name}` | {_words(kind)} | {own} |"
 
 
+def _functions() -> list[Any]:
+    functions = filter(inspect.isfunction, (getattr(sparkpsf, name) for name in sparkpsf.__all__))
+    return sorted(functions, key=lambda each: each.__code__.co_firstlineno)
+
+
+def _spelled(hint: Any) -> str:
+    """A type as source code, by the names that the stub imports."""
+    parts = [_spelled(each) for each in get_args(hint)]
+    if get_origin(hint) in (Union, UnionType):
+        return " | ".join(parts)
+    if parts:
+        return f"{get_origin(hint).__name__}[{', '.join(parts)}]"
+    return json.dumps(hint) if isinstance(hint, str) else "None" if hint is NoneType else hint.__name__
+
+
+def _stub_lines(function: Any) -> Iterator[str]:
+    yield f"def {function.__name__}("
+    positional = True
+    for each in inspect.signature(function).parameters.values():
+        if positional and each.kind == each.KEYWORD_ONLY:
+            positional = False
+            yield "    *,"
+        name = f"**{each.name}" if each.kind == each.VAR_KEYWORD else each.name
+        default = "" if each.default is each.empty else f" = {each.default!r}"
+        yield f"    {name}: {_spelled(each.annotation)}{default},"
+    words = _words(function)
+    yield ") -> Result:"
+    yield textwrap.indent(f'"""{words}\n"""' if "\n" in words else f'"""{words}"""', "    ")
+
+
+def stub() -> str:
+    return "\n\n".join([_STUB_HEAD.strip(), *("\n".join(_stub_lines(each)) for each in _functions())]) + "\n"
+
+
 def page() -> str:
     blocks = [_INTRODUCTION, "## Functions"]
-    functions = filter(inspect.isfunction, (getattr(sparkpsf, name) for name in sparkpsf.__all__))
-    for function in sorted(functions, key=lambda each: each.__code__.co_firstlineno):
+    for function in _functions():
         blocks += [f"### `{function.__name__}({_arguments(function, keywords=False)})`", _words(function)]
     blocks += ["## `Result`", _words(sparkpsf.Result), "\n".join(_members(sparkpsf.Result))]
     blocks += ["## Estimators", _words(Estimator), "\n".join(_members(Estimator))]
@@ -64,3 +111,4 @@ def page() -> str:
 
 if __name__ == "__main__":
     PAGE.write_text(page())
+    STUB.write_text(stub())

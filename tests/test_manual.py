@@ -48,8 +48,10 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     assert (tmp_path / "trial.html").exists()
 
 
-def test_the_python_reference_is_that_of_the_docstrings():
-    assert python_reference.PAGE.read_text() == python_reference.page()
+def test_the_python_reference_and_the_editors_stub_are_up_to_date():
+    advice = "Run python -m scripts.python_reference."
+    assert python_reference.PAGE.read_text() == python_reference.page(), advice
+    assert python_reference.STUB.read_text() == python_reference.stub(), advice
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import time
-from typing import Any
+from typing import Any, Literal
 
 from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, Safeguards
 from sparkpsf.read.options import RowOptions
-from sparkpsf.utils.option import moment, number, one_of, option, switch, whole
+from sparkpsf.utils.option import MomentArgument, moment, number, one_of, option, switch, whole
 
 
 def _model(value: Any) -> str:
@@ -56,8 +56,12 @@ def _quantile(value: Any) -> float:
 
 @dataclass(frozen=True)
 class CaseOptions(Safeguards, RowOptions):
-    freq: str | None = option(None, _freq, "STEP", "The step: 15min, 1h, 1d, 1b, 1w, 1mo, 1q, 1y. Default: detected.")
-    missing_rows: str = option("gap", one_of("gap", "zero"), "gap|zero", "What an absent row means. Default: gap.")
+    freq: str | None = option(
+        None, _freq, "STEP", "The step: 15min, 1h, 1d, 1b, 1w, 1mo, 1q, 1y. Default: detected.", accepts=str | int
+    )
+    missing_rows: Literal["gap", "zero"] = option(
+        "gap", one_of("gap", "zero"), "gap|zero", "What an absent row means. Default: gap."
+    )
     cycle: int | None = option(
         None,
         whole(1, MAX_CYCLE),
@@ -66,16 +70,23 @@ class CaseOptions(Safeguards, RowOptions):
     )
     horizon: int | None = option(None, whole(1, MAX_HORIZON), "STEPS", "How far to forecast. Default: one cycle.")
     history: int | str = option(365, _history, "CYCLES|all", "The history used at an origin. Default: 365.")
-    as_of: str | None = option(None, moment, "TIME", "Use only rows up to this time, such as 2024-03-05T23:00.")
+    as_of: str | None = option(
+        None, moment, "TIME", "Use only rows up to this time, such as 2024-03-05T23:00.", accepts=MomentArgument
+    )
     start: str | None = option(
         None,
         _start,
         "common|tomorrow|TIME",
         "One first step for all series: after --as-of or the fleet's usual end, at the next midnight, or at a time. "
         "Default: right after each one's last value.",
+        accepts=MomentArgument,
     )
     issued_at: str | None = option(
-        None, _time_of_day, "HH:MM", "Backtest as if each day's forecast for tomorrow saw the rows before this time."
+        None,
+        _time_of_day,
+        "HH:MM",
+        "Backtest as if each day's forecast for tomorrow saw the rows before this time.",
+        accepts=str | time,
     )
     windows: int = option(1, whole(1, 100_000), "N", "The number of origins in a backtest. Default: 1.")
     step: int | None = option(
@@ -94,7 +105,7 @@ class CaseOptions(Safeguards, RowOptions):
     quantile: tuple[float, ...] = option(
         (), _quantile, "PERCENT", "Add a quantile's column, such as q_10. Repeatable.", repeat=True
     )
-    point: str | None = option(
+    point: Literal["median", "mean"] | None = option(
         None, one_of("median", "mean"), "median|mean", "What forecast estimates. Default: median, or mean with totals."
     )
     total: bool = option(False, switch, "", "Also forecast the sum of all series, and make the series add up to it.")

@@ -22,10 +22,9 @@ from sparkpsf.utils.progress import Progress
 
 def inspect_command(source: str, settings: Settings, output: str | None) -> None:
     """A run with the cheapest model finds exactly the steps, cycles and repairs that a real one would."""
-    engine = "local" if isinstance(locate(source), Files) else "series"
     settings = replace(
         settings,
-        engine=engine,
+        engine="local" if isinstance(locate(source), Files) else "series",
         pool=False,
         pool_by=None,
         total=False,

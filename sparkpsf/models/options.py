@@ -1,13 +1,26 @@
 """The settings of the models."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Number
-from typing import Any
+from typing import Any, Literal
 
 from sparkpsf.errors import InputError
-from sparkpsf.utils.option import Options, any_number, number, on_or_off, one_of, option, text, whole, whole_set
+from sparkpsf.utils.option import (
+    NumbersArgument,
+    Options,
+    PathArgument,
+    any_number,
+    number,
+    on_or_off,
+    one_of,
+    option,
+    text,
+    whole,
+    whole_set,
+)
 
 MAX_CYCLE = 100_000
 MAX_HORIZON = 1_000_000
@@ -51,10 +64,18 @@ class ModelOptions(Options):
     """None leaves a choice to the model. A model ignores the settings that it has no use for."""
 
     k: tuple[int, ...] | None = option(
-        None, whole_set(1, 1000, 64), "SET", "Numbers of labels to try: 4, 2,3,5 or 2-10. Default: 2-10."
+        None,
+        whole_set(1, 1000, 64),
+        "SET",
+        "Numbers of labels to try: 4, 2,3,5 or 2-10. Default: 2-10.",
+        accepts=NumbersArgument,
     )
     w: tuple[int, ...] = option(
-        tuple(range(1, 11)), whole_set(1, 100, 64), "SET", "Windows to try: 5, 1,3,7 or 1-10. Default: 1-10."
+        tuple(range(1, 11)),
+        whole_set(1, 100, 64),
+        "SET",
+        "Windows to try: 5, 1,3,7 or 1-10. Default: 1-10.",
+        accepts=NumbersArgument,
     )
     seed: int = option(0, whole(0, 2**32 - 1), "N", "The seed of the clustering. Default: 0.")
     validation: int = option(
@@ -102,6 +123,7 @@ class ModelOptions(Options):
         whole_set(1, MAX_CYCLE, 3),
         "SET",
         "Earlier values that ftransform uses as further variables, such as 1,7. Default: none.",
+        accepts=NumbersArgument,
     )
 
 
@@ -109,15 +131,26 @@ class ModelOptions(Options):
 class Safeguards(Options):
     """The settings that are no one model's: how a series is prepared, and its forecast limited."""
 
-    screen: str = option("on", on_or_off, "on|off", "Treat readings that cannot be right as gaps. Default: on.")
+    screen: str = option(
+        "on",
+        on_or_off,
+        "on|off",
+        "Treat readings that cannot be right as gaps. Default: on.",
+        accepts=Literal["on", "off"] | bool,
+    )
     cumulative: str = option(
-        "auto", _cumulative, "auto|yes|no", "Whether the values are a meter's running register. Default: auto."
+        "auto",
+        _cumulative,
+        "auto|yes|no",
+        "Whether the values are a meter's running register. Default: auto.",
+        accepts=Literal["auto", "yes", "no"] | bool,
     )
     holidays: str | tuple[str, ...] | None = option(
         None,
         _holidays,
         "COUNTRY[-REGION]|FILE",
         "Holidays for the anchored model: US, DE-BY, a file of dates, or in Python a list of them.",
+        accepts=PathArgument | Iterable[Any],
     )
     floor: float | None = option(
         None, any_number, "X", "The lowest forecast or bound. Default: 0 for a series that was never negative."

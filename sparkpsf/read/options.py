@@ -3,10 +3,10 @@
 import codecs
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from sparkpsf.utils.option import Options, moment, one_of, option, text
+from sparkpsf.utils.option import MomentArgument, Options, moment, one_of, option, text
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -73,9 +73,13 @@ class RowOptions(Options):
         None, _zone, "ZONE", "The zone of stamps that carry none, such as UTC, where it differs from --timezone."
     )
     since: str | None = option(
-        None, _since, "TIME|400d", "Read only rows from this time on, or of this many days up to --as-of or the end."
+        None,
+        _since,
+        "TIME|400d",
+        "Read only rows from this time on, or of this many days up to --as-of or the end.",
+        accepts=MomentArgument,
     )
-    aggregate: str | None = option(
+    aggregate: Literal["mean", "sum"] | None = option(
         None,
         one_of("mean", "sum"),
         "mean|sum",
@@ -111,7 +115,7 @@ class ReadOptions(RowOptions):
     value_col: tuple[str, ...] = option(
         (), text, "NAME", "The column to forecast. Repeatable. Default: detected.", repeat=True
     )
-    date_order: str | None = option(
+    date_order: Literal["dmy", "mdy"] | None = option(
         None, one_of("dmy", "mdy"), "dmy|mdy", "Whether 01/02/2024 has the day or the month first. Default: detected."
     )
     time_format: str | None = option(
@@ -123,14 +127,19 @@ class ReadOptions(RowOptions):
     decimal: str | None = option(None, _decimal, "point|comma", "The decimal mark. Default: detected.")
     encoding: str | None = option(None, _encoding, "NAME", "A text file's encoding, such as cp1250. Default: detected.")
     sheet: str | None = option(None, text, "NAME", "The sheet of a workbook. Default: the one that holds a table.")
-    bad_values: str = option(
+    bad_values: Literal["error", "missing"] = option(
         "error",
         one_of("error", "missing"),
         "error|missing",
         "What to do with a value that is no number. Default: error.",
     )
     missing_value: tuple[str, ...] = option(
-        (), _marker, "X", "A further marker of a missing value, such as -1 or ERR. Repeatable.", repeat=True
+        (),
+        _marker,
+        "X",
+        "A further marker of a missing value, such as -1 or ERR. Repeatable.",
+        repeat=True,
+        accepts=str | float,
     )
     covariate_col: tuple[str, ...] = option(
         (),
@@ -141,6 +150,10 @@ class ReadOptions(RowOptions):
         repeat=True,
     )
     covariates: object = option(
-        None, _table, "INPUT", "A second table of such columns, joined on time and on the text columns that both have."
+        None,
+        _table,
+        "INPUT",
+        "A second table of such columns, joined on time and on the text columns that both have.",
+        accepts=Any,
     )
     issued_col: str | None = option(None, text, "NAME", "The column that says when a row of covariates became known.")

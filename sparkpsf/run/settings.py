@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, Literal
 
 from sparkpsf.cases.options import CaseOptions
 from sparkpsf.errors import InputError
@@ -52,7 +52,7 @@ def used_by(job: str) -> list[str]:
 
 @dataclass(frozen=True)
 class EngineOptions(Options):
-    engine: str | None = option(
+    engine: Literal["join", "series", "local"] | None = option(
         None,
         one_of("join", "series", "local"),
         "join|series|local",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from sparkpsf.utils.option import Options, number, option, text, whole
+from sparkpsf.utils.option import Options, PathArgument, number, option, text, whole
 
 
 def _run_id(value: Any) -> str:
@@ -28,6 +28,7 @@ class StoreOptions(Options):
         text,
         "FILE.csv|DIR",
         "X.csv for the main table as one file, or the folder of a run store. Default: print.",
+        accepts=PathArgument,
     )
     output_table: str | None = option(
         None, _table_name, "NAME", "Also write the main table to this catalog table, with the run's id and origin."
@@ -37,6 +38,7 @@ class StoreOptions(Options):
         _run_id,
         "ID",
         "The run's name in the store. It replaces a run of its kind with that name. Default: the time.",
+        accepts=str | date,
     )
     keep: int | None = option(
         None, whole(1, 10**6), "RUNS", "Remove all but this many runs of this kind from the store. Default: keep all."

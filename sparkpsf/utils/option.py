@@ -1,25 +1,41 @@
 """How a setting is declared once and then serves as a flag, a job file key and a Python argument."""
 
 import math
+import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from datetime import date, datetime
-from typing import Any, TypeVar
+from types import GenericAlias
+from typing import Any, TypeVar, get_args
 
 from sparkpsf.errors import InputError, TooManyFailures
 
 Parser = Callable[[Any], Any]
+PathArgument = str | os.PathLike[str]
+MomentArgument = str | date | int
+NumbersArgument = int | str | Iterable[int]
 Group = TypeVar("Group", bound="Options")
 
 
-def option(default: Any, parse: Parser, metavar: str, help: str, *, repeat: bool = False) -> Any:
+def option(default: Any, parse: Parser, metavar: str, help: str, *, repeat: bool = False, accepts: Any = None) -> Any:
     """Declare a setting. `parse` takes text or a Python value, accepts its own result, and raises ValueError.
 
     A repeated setting is held as a tuple. An empty `metavar` makes the flag a switch.
+    `accepts` is the type of the Python argument, where that is wider than the field's own.
     """
-    return field(default=default, metadata={"parse": parse, "metavar": metavar, "help": help, "repeat": repeat})
+    metadata = {"parse": parse, "metavar": metavar, "help": help, "repeat": repeat, "accepts": accepts}
+    return field(default=default, metadata=metadata)
+
+
+def argument_type(spec: Field) -> Any:
+    """What a Python caller may pass for a setting. None always stands for the default."""
+    if spec.metadata["repeat"]:
+        one = spec.metadata["accepts"] or get_args(spec.type)[0]
+        return one | GenericAlias(Iterable, one) | None
+    own: Any = spec.type
+    return (spec.metadata["accepts"] or own) | None
 
 
 def flag_name(name: str) -> str:

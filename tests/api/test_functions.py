@@ -1,8 +1,11 @@
+import ast
 import inspect
+import pydoc
 import subprocess
 import sys
 from dataclasses import fields
 from datetime import date
+from pathlib import Path
 
 import holidays
 import pandas as pd
@@ -37,6 +40,10 @@ def test_a_functions_keywords_are_its_commands_flags_typed_and_documented(name):
     assert all(each.annotation is not each.empty and each.default is None for each in keywords)
     assert [each.name for each in keywords if f" {each.name}: " not in function.__doc__] == ["config"]
     assert "--" not in function.__doc__
+    assert all(f"{each.name}: " in pydoc.render_doc(function).split("->")[0] for each in keywords)
+    stub = ast.parse(Path(inspect.getfile(function)).with_suffix(".pyi").read_text())
+    (for_editors,) = (each.args for each in stub.body if getattr(each, "name", None) == name)
+    assert [each.arg for each in for_editors.kwonlyargs] == [each.name for each in keywords]
 
 
 def test_importing_the_package_stays_light():

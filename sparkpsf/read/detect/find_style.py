@@ -77,7 +77,7 @@ def has_time_of_day(times: np.ndarray) -> bool:
 def _text_timing(columns: Columns, name: str, style: str, options: ReadOptions) -> Timing:
     """`style` is text, or a strptime pattern."""
     distinct = pc.unique(columns.cells(name).cast(pa.string()).drop_null())
-    order = options.date_order or "dmy"
+    order: str = options.date_order or "dmy"
     if style == "text" and not options.date_order:
         open_dates = distinct.filter(pc.match_substring_regex(distinct, _OPEN_ORDER))
         order = day_order(open_dates.to_pylist(), columns.place(name))
