@@ -1,5 +1,7 @@
 """The errors that users are meant to see."""
 
+from sparkpsf.findings import Code
+
 
 class InputError(ValueError):
     """Bad input or settings. The message says where, what was found and what to do. Exit status 2."""
@@ -11,6 +13,10 @@ class TooManyFailures(RuntimeError):
 
 class Unsuitable(ValueError):
     """A model cannot be fitted to this series, which is too short or constant. Engines fall back and say so."""
+
+    def __init__(self, *args: object, code: str = Code.UNSUITABLE) -> None:
+        super().__init__(*args)
+        self.code = code
 
 
 class Implausible(ValueError):

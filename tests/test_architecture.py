@@ -11,7 +11,7 @@ FILES = sorted(PACKAGE.rglob("*.py"))
 ORDER = [
     *(("__main__",), ("cli",), ("api",), ("run",), ("spark", "local"), ("totals",), ("results",), ("cases",)),
     *(("estimators",), ("report",), ("store",), ("read",), ("models",), ("uncertainty",), ("patterns",)),
-    *(("prepare",), ("timeline",), ("datasets", "scores", "__init__"), ("utils",), ("errors",)),
+    *(("prepare",), ("timeline",), ("datasets", "scores", "__init__"), ("utils",), ("errors",), ("findings",)),
 ]
 LEVELS = {folder: level for level, folders in enumerate(ORDER) for folder in folders}
 MATHEMATICS = {"models", "uncertainty", "patterns", "prepare", "scores"}

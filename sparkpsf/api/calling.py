@@ -1,18 +1,18 @@
 """The way from a public function's arguments to its result and its warnings."""
 
 import os
-import warnings
 from dataclasses import replace
 from typing import Any
 
 from sparkpsf.api.conversion import like_input, readable
 from sparkpsf.api.result import Result
+from sparkpsf.findings import Code, Finding, warn
 from sparkpsf.read.files.listing import TableFolder
 from sparkpsf.read.files.locate import Remote, locate
 from sparkpsf.run.execution import execute
 from sparkpsf.run.inputs import is_spark
 from sparkpsf.run.settings import Settings, used_by
-from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.manifest import Manifest, run_findings
 from sparkpsf.utils.option import in_python_terms, python_errors
 from sparkpsf.utils.progress import Progress, log
 
@@ -29,24 +29,25 @@ def call(kind: str, df: Any, given: dict[str, Any]) -> Result:
         needs_spark = isinstance(found, TableFolder) or is_spark(settings.covariates) or settings.output_table
         settings = replace(settings, engine=settings.engine or ("join" if stays_in_spark or needs_spark else "local"))
         tables, manifest = execute(kind, data, settings, Progress())
-    for message in _ignored(kind, given, manifest):
-        warnings.warn(message, stacklevel=3)
+    for finding in _ignored(kind, given, manifest):
+        warn(finding, stacklevel=3)
     result = Result(tables if stays_in_spark else like_input(tables, manifest, df), manifest)
     if _is_worth_a_look(manifest):
         log.warning(in_python_terms(result.summary(), Settings))
     return result
 
 
-def _ignored(kind: str, given: dict[str, Any], manifest: Manifest) -> list[str]:
+def _ignored(kind: str, given: dict[str, Any], manifest: Manifest) -> list[Finding]:
+    """A finding for each keyword that had no effect."""
     named = [name for name, value in given.items() if value is not None and name != "config"]
     found = [f"{name} has no effect on {kind}()." for name in named if name not in used_by(kind)]
     engine = manifest["settings"]["engine"]
     if (name := "master" if engine == "local" else "jobs") in named:
         found.append(f"{name} has no effect on the {engine} engine.")
-    notes = (note for note in manifest["input"]["notes"] if note.startswith("--") and " has no effect" in note)
-    return [*found, *(in_python_terms(note, Settings) for note in notes)]
+    found += [in_python_terms(x.message, Settings) for x in run_findings(manifest) if x.code == Code.IGNORED_SETTING]
+    return [Finding(Code.IGNORED_SETTING, message) for message in found]
 
 
 def _is_worth_a_look(manifest: Manifest) -> bool:
-    told = manifest["reasons"] or manifest["input"]["notes"] or manifest.get("removed")
+    told = manifest["reasons"] or run_findings(manifest) or manifest.get("removed")
     return bool(told or manifest.get("sequence") == 0 or any(manifest["counts"][name] for name in _WORTH_A_LOOK))

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.manifest import Manifest, OutputColumns
 from sparkpsf.store.tables import ArrowTables, Tables
 
 _TIME_COLUMNS = ("cutoff", "first_time", "last_time")  # besides the time itself
@@ -55,7 +55,7 @@ def like_input(tables: Tables, manifest: Manifest, data: Any) -> ArrowTables:
     return tables
 
 
-def _polars_types(found: Any, columns: dict[str, Any]) -> dict[str, Any]:
+def _polars_types(found: Any, columns: OutputColumns) -> dict[str, Any]:
     dtypes = {name: found[name] for name in columns["ids"] if name in found}
     time = found.get(columns["time"])
     if hasattr(time, "time_zone"):
@@ -63,7 +63,7 @@ def _polars_types(found: Any, columns: dict[str, Any]) -> dict[str, Any]:
     return dtypes
 
 
-def _pandas_types(frame: pd.DataFrame, columns: dict[str, Any]) -> dict[str, Any]:
+def _pandas_types(frame: pd.DataFrame, columns: OutputColumns) -> dict[str, Any]:
     found = {name or "ds": frame.index.get_level_values(level).dtype for level, name in enumerate(frame.index.names)}
     found |= dict(frame.dtypes.items())
     dtypes = {name: found[name] for name in columns["ids"] if name in found}

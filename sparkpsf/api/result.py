@@ -34,7 +34,7 @@ class Result:
 
     @property
     def _names(self) -> list[str]:
-        return [*self._tables.names, *self.manifest.get("derived", ())]
+        return [*self._tables.names, *self.manifest["derived"]]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._names:

@@ -8,11 +8,13 @@ import numpy as np
 
 from sparkpsf.cases.covariates import CovariateRows, tracks_of
 from sparkpsf.cases.facts import Facts
+from sparkpsf.cases.failures import COUNTED_FAILURES, failure_of
 from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import Origin, horizon_steps, origin_at, seen_by
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
-from sparkpsf.errors import Implausible, InputError, Unsuitable
+from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code, Finding
 from sparkpsf.patterns.matching import Labeling
 from sparkpsf.prepare.align_covariates import Track, align
 from sparkpsf.prepare.screening.findings import Flag, Screened
@@ -37,25 +39,6 @@ class Series(NamedTuple):
     covariates: tuple[CovariateRows | None, ...] = ()
 
 
-class Failure(NamedTuple):
-    """Why a case did not get its model. The kinds are `settings` and `error`, which count as failed, `unsuitable`
-    and `implausible`.
-    """
-
-    kind: str
-    reason: str
-
-    @classmethod
-    def of(cls, error: Exception) -> "Failure":
-        if isinstance(error, Unsuitable):
-            return cls("unsuitable", str(error))
-        if isinstance(error, Implausible):
-            return cls("implausible", str(error))
-        if isinstance(error, InputError):
-            return cls("settings", str(error))
-        return cls("error", str(error) if isinstance(error, NoValues) else f"{type(error).__name__}: {error}")
-
-
 @dataclass(frozen=True)
 class Pool:
     """The cases that share centres and lent cycles: those of one group that have the same origin, step and cycle.
@@ -78,7 +61,7 @@ class Case:
     stamps: the steps to forecast. picks: the index of each in the model's forecast, which follows the wall clock.
     chosen_at: the position of the origin at which the task's choice was searched.
     seen_to: the position after the cutoff. The task ends before it if the series is late, and after it if closed.
-    notes: what the user should know about the series' rows.
+    findings: what the user should know about the series' rows. failure: why the case did not get its model.
     previous_course: the last run's forecast beside what happened, as JSON.
     halo: how many of its first cycles belong to an older block of a long series.
     """
@@ -96,9 +79,9 @@ class Case:
     halo: int = 0
     seen_to: int = 0
     labelings: list[Labeling] = field(default_factory=list)
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     attributes: Attributes = _NO_ATTRIBUTES
-    failure: Failure | None = None
+    failure: Finding | None = None
     previous_course: str | None = None
 
     @property
@@ -115,7 +98,7 @@ def cut_cases(series: Series, plan: Plan, history: int | None, windows: range | 
         tracks = tracks_for(series, plan)
     except Exception as error:
         if 0 in windows:
-            yield Case(series.key, facts, failure=Failure.of(error), attributes=series.attributes)
+            yield Case(series.key, facts, failure=failure_of(error), attributes=series.attributes)
         return
     for window in windows:
         try:
@@ -124,8 +107,8 @@ def cut_cases(series: Series, plan: Plan, history: int | None, windows: range | 
                 break
             case = _case(series, observations, tracks, origin, history, facts)
         except Exception as error:
-            case = Case(series.key, facts, failure=Failure.of(error), attributes=series.attributes)
-        failed = case.failure is not None and case.failure.kind != "unsuitable"
+            case = Case(series.key, facts, failure=failure_of(error), attributes=series.attributes)
+        failed = case.failure is not None and case.failure.code in COUNTED_FAILURES
         if not window or failed or len(case.stamps):
             yield replace(case, window=window)
 
@@ -166,16 +149,22 @@ def with_suspects(facts: Facts, screened: Screened, observations: Observations) 
     return facts
 
 
-def _lateness(observations: Observations, origin: Origin) -> tuple[str, ...]:
-    """A note, if the series ends before the others' common origin. Raises for one that has left its totals."""
+def late(cause: str) -> Finding:
+    return Finding(Code.LATE, f"late: {cause}")
+
+
+def _lateness(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
+    """A finding, if the series ends before the others' common origin. Raises for one that has left its totals."""
     plan = observations.plan
     if not plan.settings.first_step or not origin.seen:
         return ()
     last = observations.snapped(origin.seen - 1)
     steps = (origin.cutoff - last) / observations.axis.step.length
     if plan.settings.has_totals and steps > _LEFT_CYCLES * observations.cycle:
-        raise Unsuitable(f"left: it has had no value since {plan.clock.show(last)}, so it is in no total")
-    return (f"late: the data ends at {plan.clock.show(last)}, and the gap is forecast too",) if steps > 0.5 else ()
+        raise Unsuitable(
+            f"left: it has had no value since {plan.clock.show(last)}, so it is in no total", code=Code.LEFT
+        )
+    return (late(f"the data ends at {plan.clock.show(last)}, and the gap is forecast too"),) if steps > 0.5 else ()
 
 
 def _case(
@@ -183,7 +172,7 @@ def _case(
 ) -> Case:
     plan = observations.plan
     cutoff = origin.cutoff
-    notes = observations.notes + _lateness(observations, origin)
+    findings = observations.findings + _lateness(observations, origin)
     task = observations.task(origin.seen, origin.end, history)
     if task is None and not plan.backtest and origin.seen:
         raise NoValues("no values: every reading is a marker, such as -9999")
@@ -191,7 +180,8 @@ def _case(
         raise Unsuitable(
             "too short to backtest: no value comes before the last window"
             if plan.backtest
-            else "too short: no value comes before the start"
+            else "too short: no value comes before the start",
+            code=Code.TOO_SHORT,
         )
     task = task.at_next_opening()
     skipped = task.end - origin.end
@@ -208,7 +198,7 @@ def _case(
         aligned = align(task, tracks, _issue_limit(tracks, origin, plan), plan.model.options.validation)
         task = replace(task, covariates=aligned.covariates)
         facts.covariates_filled = aligned.filled
-        notes += tuple(aligned.notes)
+        findings += tuple(aligned.findings)
     if not plan.backtest and len(stamps):
         facts.first_forecast = int(stamps[0])
         facts.last_forecast = int(stamps[-1])
@@ -233,7 +223,7 @@ def _case(
         actual=observations.observed(stamps) if plan.backtest else None,
         chosen_at=chosen_at,
         previous_course=course,
-        notes=notes,
+        findings=findings,
         seen_to=seen_by(observations, cutoff)[1],
         pool=pool if plan.settings.pooled else None,
     )

@@ -6,7 +6,8 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from sparkpsf.cases.case import Case, Failure
+from sparkpsf.cases.case import Case
+from sparkpsf.cases.failures import failure_of
 from sparkpsf.models.base import LoanT, Model, Recipe, SearchT
 from sparkpsf.patterns.kmeans import nearest
 from sparkpsf.patterns.matching import Joined, Labeling, own_depths
@@ -22,7 +23,7 @@ def attempt(case: Case, work: Callable[[Task], T]) -> tuple[Case, T | None]:
     try:
         return case, work(case.task)
     except Exception as error:
-        return replace(case, failure=Failure.of(error)), None
+        return replace(case, failure=failure_of(error)), None
 
 
 def fit_whole(case: Case, model: Model) -> tuple[Case, Fit | None]:

@@ -8,6 +8,7 @@ from sparkpsf.cases.facts import Repairs
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.resample import MAX_SPAN, coarsen, merge_repeats
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Finding
 from sparkpsf.prepare.task import Task
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step
@@ -31,7 +32,7 @@ class NoValues(ValueError):
 class Observations:
     """stamps, positions, values: (n,) the observations, in the order of their distinct stamps.
 
-    notes: repairs that no count describes. own_step: that of the rows, if they were merged into coarser periods.
+    findings: repairs that no count describes. own_step: that of the rows, if they were merged into coarser periods.
     """
 
     plan: Plan
@@ -40,7 +41,7 @@ class Observations:
     positions: np.ndarray
     values: np.ndarray
     repairs: Repairs
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     own_step: Step | None = None
 
     @classmethod
@@ -100,7 +101,7 @@ class Observations:
             stamps=merged.stamps,
             values=merged.values,
             repairs=repairs,
-            notes=merged.notes,
+            findings=merged.findings,
             own_step=own,
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparkpsf.cases.observations import Observations
 from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code
 from sparkpsf.models.options import MAX_CYCLES_AHEAD
 from sparkpsf.timeline.months import DAY, HOUR, SECOND
 
@@ -36,7 +37,9 @@ def origin_at(observations: Observations, window: int) -> Origin:
     # A late series is forecast across its gap, from its own last value.
     _, end = seen_by(observations, observations.snapped(max(seen - 1, 0)) if seen else cutoff)
     if observations.axis.position(_wall(observations, before)) - end > MAX_CYCLES_AHEAD * observations.cycle:
-        raise Unsuitable(f"too late: the start lies more than {MAX_CYCLES_AHEAD:,} cycles after the last value")
+        raise Unsuitable(
+            f"too late: the start lies more than {MAX_CYCLES_AHEAD:,} cycles after the last value", code=Code.TOO_LATE
+        )
     return Origin(cutoff, issued, seen, end, before)
 
 

@@ -1,7 +1,7 @@
 """A run's settings, resolved into what the work on each series needs."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, fields, replace
 from uuid import uuid4
 from zlib import crc32
@@ -10,6 +10,7 @@ import numpy as np
 
 from sparkpsf.cases.options import CaseOptions
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.options import MAX_CYCLES_AHEAD, ModelOptions
 from sparkpsf.prepare.prepare import Preparation
@@ -149,29 +150,34 @@ class Plan:
         if self.step or self.settings.cycle or self.clock.kind == "step":
             self.cycle_for(self.step or Step("count", 1))
 
-    def notes(self) -> list[str]:
-        """On settings that have no effect on this input or model, and on what is assumed of the covariates."""
-        settings, notes = self.settings, []
+    def findings(self) -> list[Finding]:
+        """The settings that have no effect on this input or model, and what is assumed of the covariates."""
+        settings = self.settings
+        found = [Finding(Code.IGNORED_SETTING, message) for message in self._ignored_settings()]
+        if self.covariates and not self.model.uses_covariates:
+            message = f"The model {settings.model} takes no covariates, so they are not used."
+            found.append(Finding(Code.COVARIATE_UNUSED, message))
+        elif self.covariates and self.backtest and not all(table.issued for table in self.covariates):
+            message = "Without --issued-col, the backtest uses the covariates' true values over each horizon."
+            found.append(Finding(Code.NOTE, message))
+        zoned = {kind == "instant" for kind in (self.clock.kind, *(x.kind for x in self.covariates)) if kind != "date"}
+        if len(zoned) > 1 and not settings.timezone:
+            message = "Only one of the input and the covariates has a zone, so the other is taken as UTC."
+            found.append(Finding(Code.INPUT, f"{message} See --timezone."))
+        return found
+
+    def _ignored_settings(self) -> Iterator[str]:
+        settings = self.settings
         if settings.timezone and self.clock.zone is None:
-            notes.append("--timezone has no effect, since the input has no times of day.")
+            yield "--timezone has no effect, since the input has no times of day."
         if settings.input_timezone and self.clock.kind == "instant":
-            notes.append("--input-timezone has no effect, since the input's times carry a zone.")
+            yield "--input-timezone has no effect, since the input's times carry a zone."
         if settings.holidays and not self.model.knows_holidays:
-            notes.append(f"--holidays has no effect on the model {settings.model}.")
+            yield f"--holidays has no effect on the model {settings.model}."
         for spec in fields(ModelOptions):
             is_ignored = all(spec.name in plan.model.ignores for plan in (self, *self.rivals))
             if is_ignored and getattr(self.model.options, spec.name) != spec.default:
-                notes.append(f"{flag_name(spec.name)} has no effect on the model {settings.model}.")
-        if self.covariates and not self.model.uses_covariates:
-            notes.append(f"The model {settings.model} takes no covariates, so they are not used.")
-        elif self.covariates and self.backtest and not all(table.issued for table in self.covariates):
-            notes.append("Without --issued-col, the backtest uses the covariates' true values over each horizon.")
-        zoned = {kind == "instant" for kind in (self.clock.kind, *(x.kind for x in self.covariates)) if kind != "date"}
-        if len(zoned) > 1 and not settings.timezone:
-            notes.append(
-                "Only one of the input and the covariates has a zone, so the other is taken as UTC. See --timezone."
-            )
-        return notes
+                yield f"{flag_name(spec.name)} has no effect on the model {settings.model}."
 
     def check_rows(self, series: int) -> None:
         if not series:

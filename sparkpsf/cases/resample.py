@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sparkpsf.cases.plan import Plan
+from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.closed_hours import Closed
 from sparkpsf.prepare.registers import Register
 from sparkpsf.prepare.screening.markers import find_markers
@@ -44,7 +45,7 @@ class Merged(NamedTuple):
     stamps: np.ndarray
     values: np.ndarray
     markers: int
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
 
 def coarsen(stamps: np.ndarray, values: np.ndarray, own: Step, axis: Axis, plan: Plan) -> Merged:
@@ -65,7 +66,7 @@ def coarsen(stamps: np.ndarray, values: np.ndarray, own: Step, axis: Axis, plan:
     coverage = _Coverage.of(wall, own, axis, plan)
     at = positions[firsts] - positions.min()
     shares = coverage.shares[at]
-    notes = []
+    findings = []
 
     register = Register.of(values, np.ones(len(values), dtype=bool), own.default_cycle() or 1, settings.cumulative)
     if register:
@@ -75,7 +76,8 @@ def coarsen(stamps: np.ndarray, values: np.ndarray, own: Step, axis: Axis, plan:
     elif settings.aggregate == "sum":
         merged = np.bincount(period, values) / np.where(shares > 0, shares, 1)
         if scaled := np.count_nonzero(shares[: len(shares) - coverage.unfinished] < 1):
-            notes.append(f"incomplete periods: {scaled:,} lack some rows, and their sums are scaled up or left out")
+            message = f"incomplete periods: {scaled:,} lack some rows, and their sums are scaled up or left out"
+            findings.append(Finding(Code.INCOMPLETE_PERIODS, message))
     elif settings.missing_rows == "zero" and coverage.steps is not None:
         merged = np.bincount(period, values) / np.maximum(coverage.steps[at], counts)
     else:
@@ -84,8 +86,9 @@ def coarsen(stamps: np.ndarray, values: np.ndarray, own: Step, axis: Axis, plan:
         merged[shares < (1 - MAX_FILLED_SHARE) * np.median(shares)] = np.nan
     if coverage.unfinished and at[-1] == len(coverage.shares) - 1:
         merged[-1] = np.nan
-        notes.append(f"unfinished period: the one from {clock.show(int(starts[-1]))} is forecast, not taken as whole")
-    return Merged(starts, merged, int(markers.sum()), tuple(notes))
+        message = f"unfinished period: the one from {clock.show(int(starts[-1]))} is forecast, not taken as whole"
+        findings.append(Finding(Code.UNFINISHED_PERIOD, message))
+    return Merged(starts, merged, int(markers.sum()), tuple(findings))
 
 
 class _Coverage(NamedTuple):

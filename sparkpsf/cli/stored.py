@@ -22,7 +22,7 @@ def show_command(name: str, table: str | None, run_id: str | None, output: str |
     store = open_store(name)
     manifest = store.run(run_id)
     table = table or MAIN_TABLES[manifest["kind"]]
-    offered = [*manifest["tables"], *manifest.get("derived", ())]
+    offered = [*manifest["tables"], *manifest["derived"]]
     if table not in (*offered, "runs"):
         raise InputError(f"--table: run {manifest['run_id']} has no {table!r}. It has {', '.join(offered)}.")
     if table == "runs":
@@ -41,10 +41,10 @@ def show_command(name: str, table: str | None, run_id: str | None, output: str |
 def _runs(store: Store) -> pa.Table:
     return pa.Table.from_pylist(
         [
-            {name: run[name] for name in ("run_id", "kind", "finished")}
+            {"run_id": run["run_id"], "kind": run["kind"], "finished": run["finished"]}
             | {name: run["counts"][name] for name in ("series", "ok", "fallback", "skipped", "worse")}
             | {"seconds": round(sum(run["timings"].values()), 1), "path": run["path"]}
-            | {"origin": run.get("origin", run["input"]["last_time"]).replace(" ", "T"), "backfill": is_backfill(run)}
+            | {"origin": str(run["origin"]).replace(" ", "T"), "backfill": is_backfill(run)}
             for run in store.runs()
         ]
     )

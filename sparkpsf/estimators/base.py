@@ -1,6 +1,5 @@
 """What all estimators share."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -12,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparkpsf.errors import Implausible, InputError, Unsuitable
 from sparkpsf.estimators.inputs import Indexed, past_tracks, with_future
+from sparkpsf.findings import Code, Finding, warn
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.naive import SeasonalNaive
 from sparkpsf.models.options import MAX_CYCLE, MAX_CYCLES_AHEAD, MAX_HORIZON, ModelOptions, Safeguards
@@ -39,7 +39,7 @@ def _checked(name: str, parse: Parser, value: Any) -> Any:
 
 class Estimator(BaseEstimator):
     """`fit` takes a list, an array or a pandas Series, and uses all of it. NaN is a gap, and is filled.
-    Suspect readings, real changes and fallbacks get a warning.
+    Suspect readings, real changes and fallbacks get a warning, whose `code` says what was found.
 
     Learned: `cycle_`, `k_`, `w_`, `labels_` (cycles,), `centres_` (k, cycle) in scaled units, `grid_`, `matches_`,
     `validation_error_`, `filled_`, `suspect_`, and `model_`, the name of the model that was really used.
@@ -77,16 +77,19 @@ class Estimator(BaseEstimator):
             model = self._model()
             series = Indexed.of(y)
             task = self._task(series, model)
-        for note in task.notes(
-            task.end - len(series.values), lambda at: str(series.index(np.array([at - task.end]))[0])
-        ):
-            warnings.warn(f"Screening found {note}.", stacklevel=2)
+
+        def show(position: int) -> str:
+            return str(series.index(np.array([position - task.end]))[0])
+
+        for finding in task.findings(task.end - len(series.values), show):
+            warn(Finding(finding.code, f"Screening found {finding}."), stacklevel=2)
         if np.ptp(task.values) == 0 and not isinstance(model, SeasonalNaive):
-            warnings.warn("The series is constant, so seasonal naive is used.", stacklevel=2)
+            warn(Finding(Code.CONSTANT, "The series is constant, so seasonal naive is used."), stacklevel=2)
             model = SeasonalNaive(model.options)
         self._tracks = [] if X is None else past_tracks(X, series, y)
         if self._tracks and not model.uses_covariates:
-            warnings.warn(f"The model {model.name} takes no covariates, so X is not used.", stacklevel=2)
+            message = f"The model {model.name} takes no covariates, so X is not used."
+            warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=2)
             self._tracks = []
         fit = _run(model, _with_covariates(task, self._tracks, model, known_ahead=False))
         model = SeasonalNaive(model.options) if fit.model == SeasonalNaive.name and not fit.choice else model
@@ -109,7 +112,8 @@ class Estimator(BaseEstimator):
         picks = series.picks(_checked("horizon", whole(1, most), task.cycle if horizon is None else horizon))
         task = replace(task, horizon=int(picks.max()) + 1)
         if future is not None and not self._tracks:
-            warnings.warn("The estimator was fitted without covariates, so X is not used.", stacklevel=3)
+            message = "The estimator was fitted without covariates, so X is not used."
+            warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=3)
         elif self._tracks:
             tracks = self._tracks if future is None else with_future(list(self._tracks), future, series)
             task = _with_covariates(task, tracks, model, known_ahead=True)
@@ -190,8 +194,8 @@ def _with_covariates(task: Task, tracks: Sequence[Track], model: Model, known_ah
     if not tracks:
         return task
     aligned = align(task if known_ahead else replace(task, horizon=0), tracks, None, model.options.validation)
-    for note in aligned.notes:
-        warnings.warn(note, stacklevel=4)
+    for finding in aligned.findings:
+        warn(finding, stacklevel=4)
     found = aligned.covariates
     if found and not known_ahead:
         ahead = [np.resize(each[-task.cycle :], task.cycle) for each in found.values]
@@ -207,7 +211,8 @@ def _run(model: Model, task: Task) -> Fit:
         except (Unsuitable, Implausible) as error:
             if isinstance(error, Unsuitable) and not (task.screened.changes or len(task.screened.positions)):
                 raise InputError(f"The series is {error}.") from None
-            fit = replace(SeasonalNaive(model.options).forecast(task), note=f"seasonal naive is used: {error}")
-    if fit.note:
-        warnings.warn(fit.note, stacklevel=3)
+            fallback = Finding(Code.FALLBACK, f"seasonal naive is used: {error}")
+            fit = replace(SeasonalNaive(model.options).forecast(task), findings=(fallback,))
+    for finding in fit.findings:
+        warn(finding, stacklevel=3)
     return fit

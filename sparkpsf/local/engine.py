@@ -66,31 +66,31 @@ def run_local(
     """`previous` gives the folder of the last run's `details`, for the time that half of the series reach."""
     fleet, plan = _fleet(rows, covariates, layout, plan, previous)
     outcomes, totals = _forecast(fleet, plan, progress, jobs)
-    tally = RunCounts().add(from_batches(outcomes.to_batches(), Status))
-    tally.counts["skipped_rows"] = rows.skipped
-    specs = table_specs(plan, layout, tally.present(plan))
+    counts = RunCounts().add(from_batches(outcomes.to_batches(), Status))
+    counts.numbers["skipped_rows"] = rows.skipped
+    specs = table_specs(plan, layout, counts.present(plan))
     tables = {name: partial(spec.make, outcomes.select(spec.needs)) for name, spec in specs.items()}
     if totals is not None:
         tables |= {
             name: partial(spec.make, totals.select(spec.needs)) for name, spec in total_specs(plan, layout).items()
         }
-        tally.counts.update(
+        counts.numbers.update(
             total_rows=pc.sum(totals["step_rows"]).as_py(), totals=totals["window"].to_pylist().count(0)
         )
     if plan.backtest:
         sums = _sums(outcomes, plan)
         tables["scores"] = partial(score_table, layout, plan, sums.drop_columns("model"))
         tables["overall"] = partial(score_table, layout, plan, _added(sums, by=[]))
-        tally.counts["scores"] = len(sums)
+        counts.numbers["scores"] = len(sums)
         if rivals := plan.rivals:
             sums = pa.concat_tables(
                 [sums, *(_sums(_forecast(fleet, each, progress, jobs)[0], each) for each in rivals)]
             )
             tables["comparison"] = partial(score_table, layout, plan, sums)
-            tally.counts["comparison"] = len(sums)
-            tally.ranking = score_table(layout, plan, _added(sums, by=["model"])).to_pylist()
+            counts.numbers["comparison"] = len(sums)
+            counts.ranking = score_table(layout, plan, _added(sums, by=["model"])).to_pylist()
     # Each table is made when it is first asked for.
-    return ArrowTables({name: cache(make) for name, make in tables.items()}, len(layout.ids)), tally
+    return ArrowTables({name: cache(make) for name, make in tables.items()}, len(layout.ids)), counts
 
 
 def _forecast(
@@ -123,8 +123,8 @@ def _with_totals(outcomes: Iterable[Outcome], plan: Plan) -> tuple[list[Outcome]
     rows = shares(outcomes, members)
     for depth in depths(plan):
         totals = [forecast_total(row, depth, plan) for row in add_contributions(rows, depth)]
-        for total in (each for each in totals if each.status == "skipped"):
-            raise InputError(total.reason)
+        for total in (each for each in totals if each.problem):
+            raise InputError(total.problem)
         levels[depth] = totals
         rows = shares(totals, [])
     adjustments: dict[tuple[int, int, str], Adjustment] = {}

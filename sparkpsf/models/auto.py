@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import MODELS, Model, all_models
 from sparkpsf.models.plausibility import objection
 from sparkpsf.prepare.task import Fit, Task
@@ -19,7 +20,7 @@ class Auto(Model):
     knows_holidays = True
     takes_covariates = True
 
-    def fill(self, task: Task) -> tuple[np.ndarray, str | None]:
+    def fill(self, task: Task) -> tuple[np.ndarray, Finding | str | None]:
         return all_models()["anchored"](self.options).fill(task)
 
     def forecast(self, task: Task) -> Fit:
@@ -31,7 +32,7 @@ class Auto(Model):
                     earlier = task.choice["choice"] if task.choice else None
                     fits.append(MODELS[name](self.options).forecast(replace(task, choice=earlier)))
         if not fits:
-            raise Unsuitable("too short for the model that was chosen earlier")
+            raise Unsuitable("too short for the model that was chosen earlier", code=Code.TOO_SHORT)
 
         def merit(fit: Fit) -> tuple[bool, float]:
             error = fit.error_on(task)

@@ -11,6 +11,7 @@ import numpy as np
 
 import sparkpsf.models
 from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code, Finding
 from sparkpsf.models.fill_by_forecast import by_forecasts
 from sparkpsf.models.options import DEFAULT_K, ModelOptions
 from sparkpsf.patterns.matching import Labeling, direct_depths
@@ -44,8 +45,8 @@ class Model(ABC):
     def forecast(self, task: Task) -> Fit:
         """Search and forecast. Raises `Unsuitable` if the series is too short for the model, or constant."""
 
-    def fill(self, task: Task) -> tuple[np.ndarray, str | None]:
-        """For `clean`: the values with better ones where they are only roughly filled, and any note."""
+    def fill(self, task: Task) -> tuple[np.ndarray, Finding | str | None]:
+        """For `clean`: the values with better ones where they are only roughly filled, and any finding."""
         return by_forecasts(self, task)
 
     @property
@@ -57,23 +58,25 @@ class Model(ABC):
         """Whether the user has fixed the trend. An implausible forecast is then reported, but not replaced."""
         return False
 
-    def caveats(self, task: Task) -> list[str]:
+    def caveats(self, task: Task) -> list[Finding | str]:
         """What the user might expect of the model on this task, and does not get."""
-        found = []
+        found: list[Finding | str] = []
         if task.reaches_other_seasons:
-            found.append("no yearly pattern: the horizon is months, which needs --model anchored or --cycle 365")
+            message = "no yearly pattern: the horizon is months, which needs --model anchored or --cycle 365"
+            found.append(Finding(Code.NO_YEARLY_PATTERN, message))
         if task.covariates and not self.uses_covariates:
-            found.append(f"covariates are not used: {self.name} takes none")
+            found.append(Finding(Code.COVARIATE_UNUSED, f"covariates are not used: {self.name} takes none"))
         return found
 
     def check(self, task: Task) -> None:
         if task.usable.sum() < self.fewest_cycles:
             raise Unsuitable(
                 f"too short: {self.name} needs {self.fewest_cycles} observed cycles of {task.cycle} values, "
-                f"and the series has {task.usable.sum()}"
+                f"and the series has {task.usable.sum()}",
+                code=Code.TOO_SHORT,
             )
         if task.values.min() == task.values.max():
-            raise Unsuitable("constant: every value is the same")
+            raise Unsuitable("constant: every value is the same", code=Code.CONSTANT)
 
 
 class Recipe(Model, Generic[SearchT, LoanT]):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.gaps import gap_edges
 from sparkpsf.prepare.task import Task
 
@@ -15,10 +16,10 @@ if TYPE_CHECKING:
 _MOST_CYCLES = 365  # on either side of a gap
 
 
-def by_forecasts(model: "Model", task: Task) -> tuple[np.ndarray, str | None]:
+def by_forecasts(model: "Model", task: Task) -> tuple[np.ndarray, Finding | None]:
     """Each gap, the longest first, is the mean of a forecast from before it and one from the reversed series after it.
 
-    Near an end only one side has enough cycles. Where neither has, the rough fill stays, and a note says so.
+    Near an end only one side has enough cycles. Where neither has, the rough fill stays, and a finding says so.
     k and w are searched once for each direction.
     """
     values = task.values.copy()
@@ -43,5 +44,5 @@ def by_forecasts(model: "Model", task: Task) -> tuple[np.ndarray, str | None]:
             values[start:stop] = np.clip(np.mean(guesses, axis=0), task.values.min(), task.values.max())
         else:
             unfit += stop - start
-    note = f"too short: {unfit:,} values are filled by a line or the cycle before, not by {model.name}"
-    return values, note if unfit else None
+    message = f"too short: {unfit:,} values are filled by a line or the cycle before, not by {model.name}"
+    return values, Finding(Code.SIMPLIFIED, message) if unfit else None

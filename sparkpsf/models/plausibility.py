@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.errors import Implausible
+from sparkpsf.findings import Code, Finding, as_findings
 from sparkpsf.models.base import MODELS, Model
 from sparkpsf.prepare.task import Fit, Task
 
@@ -26,15 +27,15 @@ _ACCELERATION = 2  # growth may go on at this many times its pace, and peaks gro
 
 
 def check_plausible(model: Model, task: Task, fit: Fit) -> Fit:
-    """The fit, with its model's caveats added to its note. Raises `Implausible` if it must be replaced."""
+    """The fit, with its note and its model's caveats as findings. Raises `Implausible` if it must be replaced."""
     if not np.isfinite(fit.forecast).all():
         raise ArithmeticError(f"{fit.model} gave a forecast that is not finite")
     found = objection(task, fit)
     if found and not model.extrapolates_as_told:
         raise Implausible(found)
     used = model if fit.model == model.name else MODELS.get(fit.model, type(model))(model.options)
-    notes = [fit.note, found, *used.caveats(task)]
-    return replace(fit, note="; ".join(filter(None, notes)) or None)
+    doubted = Finding(Code.IMPLAUSIBLE, found) if found else None
+    return replace(fit, note=None, findings=as_findings([*fit.findings, fit.note, doubted, *used.caveats(task)]))
 
 
 def objection(task: Task, fit: Fit) -> str | None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.covariates import Covariates
 from sparkpsf.prepare.gaps import fill_gaps
 from sparkpsf.prepare.screening.markers import find_markers
@@ -61,7 +62,7 @@ class Aligned(NamedTuple):
 
     covariates: Covariates | None
     filled: int
-    notes: list[str]
+    findings: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -122,12 +123,15 @@ class _Grid:
         return np.where(covered | bridged, placed, np.nan), int(bridged.sum())
 
 
-def align(task: Task, tracks: Sequence[Track], limit: int | None, validation: int) -> Aligned:
-    """The covariates as issued by the stamp `limit`. Raises `InputError` for one that is a copy of the values."""
+def align(task: Task, tracks: Sequence[Track], limit: int | None, validation: int, done: str = "forecast") -> Aligned:
+    """The covariates as issued by the stamp `limit`. Raises `InputError` for one that is a copy of the values.
+
+    `done` says, for the messages, what is done to the series: it is forecast, or filled.
+    """
     past = len(task.values)
     grid = _Grid(task, -past, task.ahead * task.cycle)
     needed = task.is_open(0, task.horizon)
-    used, rows, archives, notes = [], [], [], []
+    used, rows, archives, findings = [], [], [], []
     known = np.ones(past + grid.stop, dtype=bool)
     filled = 0
     for track in tracks:
@@ -135,10 +139,12 @@ def align(task: Task, tracks: Sequence[Track], limit: int | None, validation: in
         missing = np.isnan(values)
         _check_no_copy(track.name, values[:past], task)
         if missing[past : past + task.horizon][needed].any():
-            notes.append(f'forecast without "{track.name}": it does not cover the horizon')
+            message = f'{done} without "{track.name}": it does not cover the horizon'
+            findings.append(Finding(Code.COVARIATE_MISSING, message))
             continue
         if np.count_nonzero(~missing[:past]) < min(_FEWEST_CYCLES * task.cycle, past):
-            notes.append(f'forecast without "{track.name}": it covers too little of the history')
+            message = f'{done} without "{track.name}": it covers too little of the history'
+            findings.append(Finding(Code.COVARIATE_MISSING, message))
             continue
         gaps = missing[:past] & task.is_open(-past, 0)
         filled += bridged + int(gaps.sum())
@@ -148,13 +154,14 @@ def align(task: Task, tracks: Sequence[Track], limit: int | None, validation: in
         rows.append(values)
         archives.append(_archive(track, values, task, limit, validation, own))
         if not track.discrete and _is_far_beyond(values[:past], values[past : past + task.horizon]):
-            notes.append(f'"{track.name}" lies far outside its past range, and counts only as a little beyond it')
+            message = f'"{track.name}" lies far outside its past range, and counts only as a little beyond it'
+            findings.append(Finding(Code.COVARIATE_SUSPECT, message))
     if not used:
-        return Aligned(None, 0, notes)
+        return Aligned(None, 0, findings)
     names = tuple(each.name for each in used)
     discrete = tuple(each.discrete for each in used)
     archived = np.stack(archives, axis=1) if any(each.issued is not None for each in used) else None
-    return Aligned(Covariates(names, discrete, np.array(rows), known, task.end - past, archived), filled, notes)
+    return Aligned(Covariates(names, discrete, np.array(rows), known, task.end - past, archived), filled, findings)
 
 
 def _completed(values: np.ndarray, discrete: bool, task: Task) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.gaps import carry_forward
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import WEEK, Axis, weekdays_of
@@ -57,10 +58,11 @@ class Closed:
         values = carry_forward(values, 1)
         return np.where(np.isnan(values), values[np.isnan(values).argmin()], values)
 
-    def describe(self) -> str:
+    def finding(self) -> Finding:
         days = self.steps.reshape(-1, self.day)
         steps = days[0] if (days == days[0]).all() else self.steps
-        return f"closed hours: {steps.sum():,} of every {len(steps):,} steps never have a value, and get no forecast"
+        message = f"closed hours: {steps.sum():,} of every {len(steps):,} steps never have a value, and get no forecast"
+        return Finding(Code.CLOSED_HOURS, message)
 
 
 def _never_seen(missing: np.ndarray, places: np.ndarray, period: int, closed: np.ndarray) -> np.ndarray:

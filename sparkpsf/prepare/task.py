@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.closed_hours import Closed
 from sparkpsf.prepare.covariates import Covariates, Effect
 from sparkpsf.prepare.screening.findings import Screened
@@ -103,12 +104,15 @@ class Task:
         values = self.closed.hold(np.pad(self.values, (0, steps)), self.end + steps)
         return replace(self, values=values, filled=np.pad(self.filled, (0, steps)), end=self.end + steps)
 
-    def notes(self, since: int, show: Callable[[int], str]) -> list[str]:
-        """What preparing the series found, with suspect readings from the position `since`. `show` spells one."""
-        notes = self.screened.notes(since, show)
+    def findings(self, since: int, show: Callable[[int], str]) -> list[Finding]:
+        """What preparing the series found. Suspect readings count from the position `since`.
+
+        `show` spells a position as a time.
+        """
+        found = self.screened.findings(since, show)
         if self.reading is not None:
-            notes.append("running register: its increments are forecast and added up")
-        return [*notes, self.closed.describe()] if self.closed else notes
+            found.append(Finding(Code.REGISTER, "running register: its increments are forecast and added up"))
+        return [*found, self.closed.finding()] if self.closed else found
 
     def fitted_before(self, origin: int) -> np.ndarray:
         """The cycles to cluster at an origin: the usable ones, or all if none is."""
@@ -187,7 +191,8 @@ class Fit:
     choice: what the search settled, as JSON values.
     effects: one for each of the task's covariates, if the model has such.
     parts: (2, horizon) what the matches alone would forecast without holidays and covariates, and what holidays add.
-    note: anything that the user should be told, such as a fallback within the model.
+    findings: anything that the user should be told, such as a fallback within the model.
+    note: the same as plain text, for a model of one's own. It is reported with the code `note`.
     """
 
     model: str
@@ -205,6 +210,7 @@ class Fit:
     effects: tuple[Effect, ...] = ()
     depths: np.ndarray | None = None
     parts: np.ndarray | None = None
+    findings: tuple[Finding, ...] = ()
 
     def error_on(self, task: Task) -> float | None:
         """The validation error: the mean absolute error of the delivered steps, over the held-out origins."""

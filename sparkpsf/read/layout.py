@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.timeline.steps import TimeKind
 
 ID_SEPARATOR = "\x1f"  # between the ids in a series' key
@@ -24,7 +25,7 @@ _LEVEL_COLUMN = re.compile(r"(lo|hi|coverage)_[\d.]+")  # lo_80 or coverage_97.5
 
 @dataclass(frozen=True)
 class Layout:
-    """The output's id and time columns. `facts` and `notes` tell the user how the input was understood.
+    """The output's id and time columns. `facts` and `findings` tell the user how the input was understood.
 
     assumed: the same in one sentence. fewest_rows: with fewer to a series, the id was most likely guessed wrongly.
     totals: the columns of `--total-by`. quantity: the value column's name, if there is one that says something.
@@ -34,7 +35,7 @@ class Layout:
     time: pa.Field
     kind: TimeKind
     facts: dict[str, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     assumed: str = ""
     totals: tuple[str, ...] = ()
     fewest_rows: int = 0
@@ -64,17 +65,18 @@ class Layout:
 
     def apart_from(self, taken: set[str]) -> "Layout":
         """Rename an id or time column that has the name of one of the output's own."""
-        notes = list(self.notes)
+        findings = list(self.findings)
 
         def renamed(column: pa.Field, suffix: str, taken: set[str]) -> pa.Field:
             if column.name.lower() not in taken and not _LEVEL_COLUMN.fullmatch(column.name):
                 return column
-            notes.append(f'The output has a column "{column.name}" of its own, so yours is "{column.name}{suffix}".')
+            message = f'The output has a column "{column.name}" of its own, so yours is "{column.name}{suffix}".'
+            findings.append(Finding(Code.NOTE, message))
             return column.with_name(column.name + suffix)
 
         ids = tuple(renamed(each, "_id", taken) for each in self.ids)
         time = renamed(self.time, "_time", _BESIDE_TIME & taken)
-        return replace(self, ids=ids, time=time, notes=tuple(notes))
+        return replace(self, ids=ids, time=time, findings=tuple(findings))
 
 
 def label_of(key: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Finding
 
 FILE_COLUMN = "source_file"  # added where an input has several files
 TEXT_TYPES = (pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary())
@@ -17,7 +18,7 @@ class RawTable:
     """name: the source, for messages. place: where a row is, such as "load.csv, line 412".
 
     textual: whether cells were typed by people or exported as text, so that padding means nothing.
-    separator: the file's, if it has one. facts and notes: for `sparkpsf inspect`.
+    separator: the file's, if it has one. facts: how it was read, for `sparkpsf inspect`. findings: for the summary.
     ids: the id columns, where the format says which they are.
     """
 
@@ -27,7 +28,7 @@ class RawTable:
     textual: bool = False
     separator: str | None = None
     facts: dict[str, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     ids: tuple[str, ...] = ()
 
 

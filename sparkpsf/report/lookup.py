@@ -64,7 +64,7 @@ def histories(tables: Tables, manifest: Manifest, labels: list[str]) -> dict[str
             filled=np.array(rows["flag"].is_valid()),
             unusual=wall_clock(odd[time]) if odd else np.empty(0, dtype=np.int64),
             scores=np.array(odd["score"]) if odd else np.empty(0),
-            quantity=manifest["columns"].get("value", ""),
+            quantity=manifest["columns"]["value"],
         )
     return found
 
@@ -140,7 +140,7 @@ def _view(label: str, steps: pa.Table, own: dict[str, Any], manifest: Manifest) 
         covariates=json.loads(details.get("covariates") or "[]"),
         parts=np.array(parts, dtype=np.float64).reshape(2, -1) if parts else None,
         previous=previous and previous | {"times": on_wall(previous["stamps"])},
-        quantity=manifest["columns"].get("value", ""),
+        quantity=manifest["columns"]["value"],
         lenders=matches["lender"].to_pylist() if matches else [],
         actual=numbers(steps, "actual") if manifest["kind"] == "backtest" else None,
         cutoffs=wall_clock(steps["cutoff"]) if manifest["kind"] == "backtest" else None,

@@ -32,7 +32,7 @@ def render_report(tables: Tables, manifest: Manifest, named: Sequence[str] = ())
     details = _details(tables, manifest, fleet, named)
     rows = _rows(fleet, details, named)
     data = {"rows": rows, "details": details, "dated": manifest["columns"]["kind"] != "step"}
-    data["quantity"] = manifest["columns"].get("value", "")
+    data["quantity"] = manifest["columns"]["value"]
     if "totals" in tables.names:
         data["totals"] = total_details(tables, manifest)
     if manifest["kind"] == "backtest":

@@ -1,6 +1,6 @@
 """A run in a few lines, from its manifest."""
 
-from typing import Any
+from sparkpsf.store.manifest import Manifest, PreviousRun, Scores, run_findings
 
 _REPAIRS = {
     "suspect": "suspect readings treated as gaps",
@@ -23,13 +23,13 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
-def summary_lines(manifest: dict[str, Any]) -> list[tuple[str, str]]:
+def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
     """Pairs of a heading, which may be empty, and a line."""
     counts, source, settings = manifest["counts"], manifest["input"], manifest["settings"]
     steps = ", ".join(f"step {x['step']}" + (f" and cycle {x['cycle']}" if x["cycle"] else "") for x in source["steps"])
     span = f", {source['first_time']} to {source['last_time']}; {steps}" if steps else ""
     lines = [("Read", f"{counts['series']:,} series, {counts['rows']:,} rows from {source['name']}{span}")]
-    lines += [("", note) for note in source["notes"]]
+    lines += [("", finding.message) for finding in run_findings(manifest)]
     repairs = [f"{words}: {counts[name]:,}" for name, words in _REPAIRS.items() if counts.get(name)]
     lines.append(("Repaired", "; ".join(repairs) or "nothing"))
     if counts.get("suspect"):
@@ -41,7 +41,7 @@ def summary_lines(manifest: dict[str, Any]) -> list[tuple[str, str]]:
     if manifest["kind"] == "clean":
         lines.append(("Unusual", f"{counts['unusual']:,} cycles resemble none of their series' others"))
     reasons = [x for x in manifest["reasons"] if manifest["kind"] != "inspect" or x["status"] != "fallback"]
-    reasons.sort(key=lambda x: x["status"] == "ok")  # mere notes must not crowd out a fallback
+    reasons.sort(key=lambda x: x["status"] == "ok")  # mere findings must not crowd out a fallback
     lines += [
         ("", f"{x['count']:,} {x['status']}, like {x['series']!r}: {x['reason']}") for x in reasons[:_MOST_REASONS]
     ]
@@ -53,12 +53,10 @@ def summary_lines(manifest: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(
             ("", f"{counts['stale']:,} series stopped long before the others; a forecast starts where its series ends")
         )
-    if late := manifest.get("late"):
-        lines.append(
-            ("Late", f"{counts['late']:,} series, like {late['series']!r}: {late['reason'].removeprefix('late: ')}")
-        )
+    if late := manifest["late"]:
+        lines.append(("Late", f"{counts['late']:,} series, like {late['series']!r}: {late['cause']}"))
     lines += score_lines(manifest["overall"]) if manifest["overall"] else []
-    lines += _ranking(manifest.get("ranking") or [])
+    lines += _ranking(manifest["ranking"])
     if counts.get("totals"):
         lines.append(("Totals", f"{counts['totals']:,}, each forecast from its own history, and all levels add up"))
     lines += _previous(manifest["previous"], counts) if manifest["previous"] else []
@@ -75,12 +73,12 @@ def _suspects(counts: dict[str, int], names: list[str]) -> str:
     return f"{kinds}; in {counts['screened']:,} series: {', '.join(map(repr, names))}{more}"
 
 
-def _errors(scores: dict[str, Any]) -> str:
+def _errors(scores: Scores) -> str:
     forms = {"mae": "MAE {:.4g}", "mape": "MAPE {:.2f}%", "relative_mae": "{:.2f} times seasonal naive's MAE"}
     return ", ".join(form.format(scores[name]) for name, form in forms.items() if scores[name] is not None) or "none"
 
 
-def score_lines(overall: dict[str, Any]) -> list[tuple[str, str]]:
+def score_lines(overall: Scores) -> list[tuple[str, str]]:
     below = [(name.removeprefix("share_"), x) for name, x in overall.items() if name.startswith("share_")]
     shares = ", ".join(f"{share:.0f}% below q_{quantile}" for quantile, share in below if share is not None)
     covered = [(name.removeprefix("coverage_"), x) for name, x in overall.items() if name.startswith("coverage_")]
@@ -92,7 +90,7 @@ def score_lines(overall: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def _ranking(ranking: list[dict[str, Any]]) -> list[tuple[str, str]]:
+def _ranking(ranking: list[Scores]) -> list[tuple[str, str]]:
     width = max((len(each["model"]) for each in ranking), default=0)
     return [
         (
@@ -104,7 +102,7 @@ def _ranking(ranking: list[dict[str, Any]]) -> list[tuple[str, str]]:
     ]
 
 
-def _previous(previous: dict[str, Any], counts: dict[str, int]) -> list[tuple[str, str]]:
+def _previous(previous: PreviousRun, counts: dict[str, int]) -> list[tuple[str, str]]:
     if not counts["scored"]:
         return [("Last run", f"{previous['run_id']}: no value that it forecast has arrived yet")]
     ratio = "" if previous["ratio"] is None else f", {previous['ratio']:.2f} times seasonal naive's error"

@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from sparkpsf.cases.case import Failure, Series, observe, tracks_for, with_suspects
+from sparkpsf.cases.case import Series, observe, tracks_for, with_suspects
 from sparkpsf.cases.facts import Facts
+from sparkpsf.cases.failures import failure_of
 from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.plan import Plan
+from sparkpsf.findings import Finding, as_findings
 from sparkpsf.patterns.unusual import unusual_scores
 from sparkpsf.prepare.align_covariates import Aligned, align
 from sparkpsf.prepare.clean import CleanHistory, clean_history
@@ -23,24 +25,22 @@ def clean_series(series: Series, plan: Plan) -> Outcome:
     try:
         return _cleaned(series, observe(series, plan, facts), facts)
     except Exception as error:
-        failure = Failure.of(error)
-        return Outcome(
-            key=series.key, window=0, status="skipped", failure=failure.kind, reason=failure.reason, **vars(facts)
-        )
+        failure = failure_of(error)
+        return Outcome(key=series.key, window=0, status="skipped", failure=failure, findings=[failure], **vars(facts))
 
 
 def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcome:
     plan = observations.plan
     given, end = _with_empty_ends(series, observations)
     tracks = tracks_for(series, plan)
-    fill_notes: list[str] = []
+    of_filling: list[Finding] = []
 
     def fill(part: Task) -> np.ndarray:
         # Nothing lies ahead here, so the covariates need not cover a horizon.
         part = replace(part, horizon=0)
-        aligned = align(part, tracks, None, 0) if part.filled.any() else Aligned(None, 0, [])
-        values, note = plan.model.fill(replace(part, covariates=aligned.covariates))
-        fill_notes.extend(filter(None, [*(each.replace("forecast", "filled", 1) for each in aligned.notes), note]))
+        aligned = align(part, tracks, None, 0, done="filled") if part.filled.any() else Aligned(None, 0, [])
+        values, finding = plan.model.fill(replace(part, covariates=aligned.covariates))
+        of_filling.extend(as_findings([*aligned.findings, finding]))
         return values
 
     history = clean_history(plan.preparation(observations.axis), given, end, fill)
@@ -67,12 +67,11 @@ def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcom
     starts, row.unusual_scores = _unusual(history, given)
     row.unusual_times = plan.clock.from_wall(task.axis.times(starts))
     row.unusual_rows = len(starts)
-    notes = [
-        *observations.notes,
-        *task.notes(end, partial(plan.clock.show_position, task.axis)),
-        *dict.fromkeys(fill_notes),
+    row.findings = [
+        *observations.findings,
+        *task.findings(end, partial(plan.clock.show_position, task.axis)),
+        *dict.fromkeys(of_filling),
     ]
-    row.reason = "; ".join(notes) or None
     return row
 
 

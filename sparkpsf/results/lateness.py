@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sparkpsf.cases.case import late
+from sparkpsf.findings import Code, Finding
 from sparkpsf.timeline.steps import parse_step
 from sparkpsf.timeline.zones import Clock
 
@@ -42,8 +44,12 @@ class Present:
         reached = max(span.last_time, span.first_forecast - span.step_length if span.first_forecast else span.last_time)
         return bool(span.cycle and self.usual_end - reached > _STALE_CYCLES * span.cycle * span.step_length)
 
-    def lateness(self, span: Span) -> str | None:
-        """A sentence, if the forecast has steps that were over by `--as-of`, or that another series has reached."""
+    def lateness(self, span: Span) -> Finding | None:
+        """A finding, if the forecast has steps that were over by `--as-of`, or that another series has reached."""
+        cause = self.cause_of_lateness(span)
+        return late(cause) if cause else None
+
+    def cause_of_lateness(self, span: Span) -> str | None:
         if span.first_forecast is None or span.last_forecast is None:
             return None
         length = span.step_length
@@ -55,14 +61,15 @@ class Present:
             now = f"the fleet's last time, {self.clock.show(self.last_time)}"
         else:
             return None
-        return f"late: the data ends at {self.clock.show(span.last_time)}, so the forecast lies " + (
+        return f"the data ends at {self.clock.show(span.last_time)}, so the forecast lies " + (
             f"wholly before {now}" if wholly else f"partly before {now}"
         )
 
-    def input_note(self, spans: list[Span]) -> str | None:
-        """A sentence, if even the latest series ends more than a cycle before `--as-of`."""
+    def stopped_feed(self, spans: list[Span]) -> Finding | None:
+        """A finding, if even the latest series ends more than a cycle before `--as-of`."""
         latest = max(spans, key=lambda span: span.last_time)
         if self.as_of is None or self.as_of - self.last_time <= ((latest.cycle or 1) + 1) * latest.step_length:
             return None
         last, as_of = self.clock.show(self.last_time), self.clock.show(self.as_of)
-        return f"The input ends at {last}, more than a cycle before --as-of {as_of}. Has the feed stopped?"
+        message = f"The input ends at {last}, more than a cycle before --as-of {as_of}. Has the feed stopped?"
+        return Finding(Code.LATE, message)

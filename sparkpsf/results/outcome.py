@@ -2,7 +2,7 @@
 
 import json
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.fit import attempt
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
+from sparkpsf.findings import Code, Finding
 from sparkpsf.models.naive import SeasonalNaive, naive_forecast
 from sparkpsf.models.plausibility import check_plausible
 from sparkpsf.patterns.unusual import unusual_chance
@@ -38,7 +39,7 @@ MISSING = FLAG_NAMES.index("missing")
 
 @dataclass(kw_only=True)
 class Status(Facts):
-    """How a case went, which is all that a run's tally needs. `failure` is a `Failure`'s kind.
+    """How a case went, which is all that a run's counts need. `failure` is why it did not get its model.
 
     step_rows, grid_rows, match_rows, unusual_rows, effect_rows: what it adds to those tables.
     """
@@ -46,8 +47,8 @@ class Status(Facts):
     key: str
     window: int
     status: str
-    reason: str | None = None
-    failure: str | None = None
+    findings: list[Finding] = field(default_factory=list)
+    failure: Finding | None = None
     reused: bool | None = None
     step_rows: int = 0
     grid_rows: int = 0
@@ -121,15 +122,15 @@ def outcome(case: Case, fit: Fit | None, plan: Plan) -> Outcome:
         case, fit = attempt(case, partial(check_plausible, plan.model, fit=fit))
     row = Outcome(key=case.key, window=case.window, cutoff=case.cutoff, status="skipped", **vars(case.facts))
     row.groups = case.attributes.totals if plan.settings.has_totals else None
-    if case.failure:
-        row.failure, row.reason = case.failure
+    row.failure = case.failure
     task = case.task
     if task is None:
+        row.findings = [case.failure] if case.failure else []
         return row
 
     naive = SeasonalNaive(plan.model.options).forecast(task)
     row.status = "ok" if fit else "fallback"
-    row.reason = _reason(case, task, fit.note if fit else row.reason, plan)
+    row.findings = _findings(case, task, fit, plan)
     row.reused = fit is not None and task.choice is not None
     row.naive_error = in_input_units(task, naive).error_on(task)
     delivery = deliver(task, fit or naive, plan.wanted)
@@ -172,12 +173,14 @@ def scored(row: Outcome, plan: Plan) -> list[float] | None:
     return case_sums(row.actual, row.forecast, row.bounds, row.naive, scale, row.status != "ok", plan)
 
 
-def _reason(case: Case, task: Task, note: str | None, plan: Plan) -> str | None:
+def _findings(case: Case, task: Task, fit: Fit | None, plan: Plan) -> list[Finding]:
     show = partial(plan.clock.show_position, task.axis)
-    found = [*case.notes, *task.notes(task.end - RECENT_CYCLES * task.cycle, show)]
+    found = [*case.findings, *task.findings(task.end - RECENT_CYCLES * task.cycle, show)]
     if not len(case.stamps):
-        found.append("no forecast: every step of the horizon is closed")
-    return "; ".join(filter(None, [*found, note])) or None
+        found.append(Finding(Code.CLOSED_HORIZON, "no forecast: every step of the horizon is closed"))
+    if case.failure:
+        found.append(case.failure)
+    return [*found, *fit.findings] if fit else found
 
 
 def stored_bounds(bounds: list[np.ndarray], plan: Plan) -> dict[str, list[float]]:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.plan import Plan
+from sparkpsf.findings import Finding, joined
 from sparkpsf.read.layout import ID_SEPARATOR, Layout
 from sparkpsf.results.lateness import Present, Span
 from sparkpsf.results.outcome import FLAG_NAMES
@@ -40,6 +41,7 @@ class TableSpec:
 
 def table_specs(plan: Plan, layout: Layout, present: Present) -> dict[str, TableSpec]:
     by_series = ["key", "window", "first_forecast", "last_forecast", *SERIES_COLUMNS, *_LATER_SERIES_COLUMNS]
+    by_series[by_series.index("reason")] = "findings"
     series = TableSpec(by_series, partial(_series, layout, plan, present))
     if plan.job == "clean":
         return {
@@ -131,15 +133,20 @@ def _unusual(layout: Layout, outcomes: pa.Table) -> pa.Table:
     return _with_ids(layout, rows["key"], columns)
 
 
+def _with_reason(rows: pa.Table) -> pa.Table:
+    reasons = [joined(Finding(**each) for each in found) for found in rows["findings"].to_pylist()]
+    return rows.append_column("reason", pa.array(reasons, pa.string()))
+
+
 def _series(layout: Layout, plan: Plan, present: Present, outcomes: pa.Table) -> pa.Table:
-    rows = outcomes.filter(pc.equal(outcomes["window"], 0))
+    rows = _with_reason(outcomes.filter(pc.equal(outcomes["window"], 0)))
     columns = {name: rows[name] for name in SERIES_COLUMNS}
     columns |= {name: layout.times(rows[name]) for name in ("first_time", "last_time")}
     columns |= _by_level(rows["previous_coverage"], level_names(plan.levels, "previous_coverage"))
     spans = [Span(**row) if row["step"] else None for row in rows.select(Span._fields).to_pylist()]
     columns["stale"] = pa.array([bool(span and present.is_stale(span)) for span in spans], pa.bool_())
     columns["suspect"] = rows["suspect"]
-    lateness = pa.array([span and present.lateness(span) for span in spans], pa.string())
+    lateness = pa.array([x and x.message for x in (span and present.lateness(span) for span in spans)], pa.string())
     columns["late"] = lateness.is_valid()
     if plan.settings.total_by:
         columns["groups"] = pc.replace_substring(rows["groups"], ID_SEPARATOR, " / ")
@@ -181,11 +188,13 @@ def total_specs(plan: Plan, layout: Layout) -> dict[str, TableSpec]:
         return totals.append_column("key", keys)
 
     def details(totals: pa.Table) -> pa.Table:
-        rows = keyed(totals.filter(pc.equal(totals["window"], 0)))
+        rows = _with_reason(keyed(totals.filter(pc.equal(totals["window"], 0))))
         return _with_ids(named, rows["key"], {name: rows[name] for name in shown})
 
     main = _backtest if plan.backtest else _forecasts
     return {
         "totals": TableSpec(by_step, lambda totals: main(named, plan, keyed(totals))),
-        "total_details": TableSpec(["depth", "name", "window", *shown], details),
+        "total_details": TableSpec(
+            ["depth", "name", "window", "findings", *(x for x in shown if x != "reason")], details
+        ),
     }

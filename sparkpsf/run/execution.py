@@ -1,7 +1,7 @@
 """One run on any engine: open the input, forecast, check, publish."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -17,15 +17,16 @@ from sparkpsf.read.formats.holiday_file import holiday_days
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows
 from sparkpsf.results.counts import RunCounts
+from sparkpsf.results.manifest import describe_run
 from sparkpsf.results.tables import output_names
 from sparkpsf.run.inputs import Inputs, is_spark, open_inputs, session
 from sparkpsf.run.outputs import MAIN_TABLES, check_output
 from sparkpsf.run.settings import Settings
 from sparkpsf.store.backfills import origin, predecessor
 from sparkpsf.store.csv_file import replace_file, write_csv
-from sparkpsf.store.manifest import Manifest, describe_run
+from sparkpsf.store.manifest import Manifest, add_finding
 from sparkpsf.store.options import StoreOptions
-from sparkpsf.store.output_checks import folder_note
+from sparkpsf.store.output_checks import misleading_name
 from sparkpsf.store.run_store import Store
 from sparkpsf.store.tables import Tables, write_tables
 from sparkpsf.timeline.months import SECOND
@@ -63,8 +64,8 @@ class Run:
         layout = self.layout.apart_from(
             output_names(plan) | ({"run_id", "origin"} if self.settings.output_table else set())
         )
-        notes = [*layout.notes, *plan.notes(), folder_note(store.name) if store else None]
-        layout = replace(layout, notes=tuple(filter(None, notes)))
+        findings = [*layout.findings, *plan.findings(), misleading_name(store.name) if store else None]
+        layout = replace(layout, findings=tuple(filter(None, findings)))
         previous: Manifest | None = None
 
         def previous_details(usual_end: int | None) -> str | None:
@@ -75,9 +76,9 @@ class Run:
             previous = predecessor(store.runs(), kind, self.settings.run_id, at, layout.kind == "step")
             return store.folder(previous, "details") if previous else None
 
-        tables, tally = self._on_engine(layout, previous_details)
-        manifest = describe_run(kind, self.input.name, self.settings, layout, tally.findings(plan), tables, previous)
-        return tables, tally, manifest
+        tables, counts = self._on_engine(layout, previous_details)
+        manifest = describe_run(self.input.name, asdict(self.settings), plan, layout, counts, tables, previous)
+        return tables, counts, manifest
 
     def _on_engine(self, layout: Layout, previous: Callable[[int | None], str | None]) -> tuple[Tables, RunCounts]:
         sources = [self.input.source, *self.input.covariates.values()]
@@ -109,16 +110,16 @@ def execute(kind: str, data: Any, settings: Settings, progress: Progress) -> tup
         _check_catalog(data, settings, progress)
     run = Run.open(data, settings, kind, progress)
     run.plan.check_early()
-    tables, tally, manifest = run.compute(store)
+    tables, counts, manifest = run.compute(store)
     manifest["timings"] = progress.timings
 
     def write(folder: str) -> Manifest:
         with progress.stage("write", f"Writing to {settings.store}"):
-            write_tables(tables, folder, tally.table_rows())
+            write_tables(tables, folder, counts.table_rows())
         return manifest
 
     try:
-        tally.check(settings.max_failed)
+        counts.check(settings.max_failed)
         if settings.csv:
             with progress.stage("write", f"Writing {settings.csv}"):
                 replace_file(settings.csv, partial(write_csv, tables.parts(MAIN_TABLES[kind])))
@@ -150,5 +151,6 @@ def _to_catalog(tables: Tables, manifest: Manifest, run: Run, name: str) -> None
     shown = manifest["origin"]
     if manifest["columns"]["timezone"]:
         shown = datetime.fromtimestamp(origin(manifest) / SECOND, UTC).isoformat()
-    note = write_table(tables.frame(MAIN_TABLES[manifest["kind"]]), name, run_id, shown, manifest["columns"]["time"])
-    manifest["input"]["notes"] += [note] if note else []
+    frame = tables.frame(MAIN_TABLES[manifest["kind"]])
+    if finding := write_table(frame, name, run_id, shown, manifest["columns"]["time"]):
+        add_finding(manifest, finding)

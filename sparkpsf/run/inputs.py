@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Finding
 from sparkpsf.read.covariate_reader import CovariateReader, CovariateTable
 from sparkpsf.read.detect.detect import detect_table
 from sparkpsf.read.detect.find_covariates import in_input, in_second_table, link_candidates, split_options
@@ -44,7 +45,7 @@ class _Table(NamedTuple):
     name: str
     raw: RawTable
     read: "Callable[[RowReader], Rows | Input]"
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]
     in_memory: bool
 
 
@@ -80,8 +81,9 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
             others.append((main, in_input(main.raw, reader, options)))
         if side and (side_options.covariate_col or not options.covariate_col):
             others.append((side, in_second_table(side.raw, reader, side_options)))
-        notes = [*main.notes, *(side.notes if side else ()), *(x for _, each in others for x in each.layout.notes)]
-        layout = replace(reader.layout, notes=(*reader.layout.notes, *notes))
+        findings = [*reader.layout.findings, *main.findings, *(side.findings if side else ())]
+        findings += [finding for _, each in others for finding in each.layout.findings]
+        layout = replace(reader.layout, findings=tuple(findings))
         covariates = {each.table: table.read(each) for table, each in others}
         return Inputs(main.name, settings, layout, main.read(reader), covariates)
 
@@ -97,7 +99,7 @@ def session(settings: Settings, progress: Progress) -> "SparkSession":
 def _open(data: Any, role: str, options: ReadOptions, settings: Settings, progress: Progress) -> _Table:
     found = _find(data, settings, progress)
     name = without_secrets(found.name) if isinstance(found, Files | TableFolder | Remote) else "a DataFrame"
-    notes = found.notes if isinstance(found, Files) else ()
+    findings = found.findings if isinstance(found, Files) else ()
     if isinstance(found, Files):
         check_apart(settings.output, role, (file.entry.path for file in found.files))
         found = recent_files(found, options, settings.as_of)
@@ -106,7 +108,7 @@ def _open(data: Any, role: str, options: ReadOptions, settings: Settings, progre
 
         spark = data.sparkSession if is_spark(data) else session(settings, progress)
         with progress.stage("read", f"Looking at {name}"):
-            return _Table(name, *scanned(spark, found, options, of_series=role == "the input"), notes, False)
+            return _Table(name, *scanned(spark, found, options, of_series=role == "the input"), findings, False)
     if not isinstance(found, Files | pd.DataFrame | pd.Series | pa.Table):
         kind = f"{type(found).__module__.partition('.')[0]}.{type(found).__name__}".removeprefix("builtins.")
         raise InputError(f"{role.capitalize()} is a {kind}. Pass a pandas, Polars, Arrow or Spark table, or a path.")
@@ -115,7 +117,7 @@ def _open(data: Any, role: str, options: ReadOptions, settings: Settings, progre
             raw = load(found, options)
         else:
             raw = from_arrow(found) if isinstance(found, pa.Table) else from_pandas(found)
-    return _Table(name, raw, lambda reader: reader.whole(raw), notes, not isinstance(found, Files))
+    return _Table(name, raw, lambda reader: reader.whole(raw), findings, not isinstance(found, Files))
 
 
 def _find(data: Any, settings: Settings, progress: Progress) -> Any:

@@ -5,6 +5,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 
 
 def check_table(spark: SparkSession, name: str) -> None:
@@ -17,8 +18,8 @@ def check_table(spark: SparkSession, name: str) -> None:
         raise InputError(f"--output-table: {name} exists, and is not partitioned by run_id alone. Name another table.")
 
 
-def write_table(frame: DataFrame, name: str, run_id: str, origin: object, time: str) -> str | None:
-    """`origin` takes the type of the column `time`. Returns a note if the table will not outlive the session."""
+def write_table(frame: DataFrame, name: str, run_id: str, origin: object, time: str) -> Finding | None:
+    """`origin` takes the type of the column `time`. Returns a finding if the table will not outlive the session."""
     spark = frame.sparkSession
     rows = frame.withColumn("origin", F.lit(origin).cast(frame.schema[time].dataType))
     try:
@@ -41,7 +42,8 @@ def write_table(frame: DataFrame, name: str, run_id: str, origin: object, time: 
     except PySparkException as error:
         raise InputError(f"--output-table: {name} cannot be written: {_first_line(error)}") from None
     if name.count(".") < 2 and spark.conf.get("spark.sql.catalogImplementation", "in-memory") == "in-memory":
-        return f"This Spark session has no metastore, so the table {name} is known only until it ends."
+        message = f"This Spark session has no metastore, so the table {name} is known only until it ends."
+        return Finding(Code.NOTE, message)
     return None
 
 

@@ -17,7 +17,7 @@ from sparkpsf.spark.scan.survey import Survey, survey
 from sparkpsf.spark.stage import Caches, Stage
 from sparkpsf.spark.stages.covariates import Scanned
 from sparkpsf.spark.stages.totals import with_totals
-from sparkpsf.spark.tables import SparkTables, read_parquet, score_tables, spark_tables, tally_outcomes, total_tables
+from sparkpsf.spark.tables import SparkTables, count_outcomes, read_parquet, score_tables, spark_tables, total_tables
 from sparkpsf.utils.progress import Progress
 
 
@@ -58,20 +58,20 @@ def run_spark(
         rivals = [prepare(each) for each in plan.rivals]
         with progress.stage("forecast", plan.activity(found.series)):
             outcomes, totals = _reconciled(*own)
-            tally = tally_outcomes(kept.keep(outcomes))
-            tables = spark_tables(outcomes, plan, layout, tally)
+            counts = count_outcomes(kept.keep(outcomes))
+            tables = spark_tables(outcomes, plan, layout, counts)
             if totals is not None:
-                tables |= total_tables(kept.keep(totals), plan, layout, tally)
+                tables |= total_tables(kept.keep(totals), plan, layout, counts)
             if plan.backtest:
                 compared = [(rival.plan, _reconciled(rival, theirs)[0]) for rival, theirs in rivals]
-                tables |= score_tables([(plan, outcomes), *compared], layout, tally, kept)
+                tables |= score_tables([(plan, outcomes), *compared], layout, counts, kept)
     except BaseException:
         kept.release()
         raise
     finally:
         caches.release()
-    tally.counts["skipped_rows"] = found.skipped
-    return SparkTables(tables, len(layout.ids), getattr(layout.time.type, "tz", None), kept), tally
+    counts.numbers["skipped_rows"] = found.skipped
+    return SparkTables(tables, len(layout.ids), getattr(layout.time.type, "tz", None), kept), counts
 
 
 def _reconciled(pipeline: Pipeline, outcomes: DataFrame) -> tuple[DataFrame, DataFrame | None]:

@@ -28,7 +28,7 @@ _CASES_PER_FILE = 2000  # a few megabytes of forecasts
 _ROWS_PER_FILE = 2_000_000  # where a series has many, as its cleaned history does
 
 
-def tally_outcomes(outcomes: DataFrame) -> RunCounts:
+def count_outcomes(outcomes: DataFrame) -> RunCounts:
     parts = Stage.of(outcomes, Status).pipe(lambda statuses: [RunCounts().add(statuses)])
     return reduce(RunCounts.merge, parts.collect(), RunCounts())
 
@@ -41,11 +41,11 @@ def _mapped(frame: DataFrame, schema: pa.Schema, make: Callable[[pa.Table], pa.T
     return frame.select(*schema.names).mapInArrow(run, spark_schema(make(schema.empty_table()).schema))
 
 
-def spark_tables(outcomes: DataFrame, plan: Plan, layout: Layout, tally: RunCounts) -> dict[str, DataFrame]:
+def spark_tables(outcomes: DataFrame, plan: Plan, layout: Layout, counts: RunCounts) -> dict[str, DataFrame]:
     schema = schema_of(Outcome)
-    cases = tally.counts["series"] * plan.windows
-    few = outcomes.coalesce(1 + max(cases // _CASES_PER_FILE, tally.counts["step_rows"] // _ROWS_PER_FILE))
-    specs = table_specs(plan, layout, tally.present(plan))
+    cases = counts.numbers["series"] * plan.windows
+    few = outcomes.coalesce(1 + max(cases // _CASES_PER_FILE, counts.numbers["step_rows"] // _ROWS_PER_FILE))
+    specs = table_specs(plan, layout, counts.present(plan))
     return _by_specs(few, schema, specs)
 
 
@@ -53,18 +53,18 @@ def _by_specs(frame: DataFrame, schema: pa.Schema, specs: dict[str, TableSpec]) 
     return {name: _mapped(frame, pa.schema(map(schema.field, x.needs)), x.make) for name, x in specs.items()}
 
 
-def total_tables(totals: DataFrame, plan: Plan, layout: Layout, tally: RunCounts) -> dict[str, DataFrame]:
-    """Their rows are counted in `tally`."""
+def total_tables(totals: DataFrame, plan: Plan, layout: Layout, counts: RunCounts) -> dict[str, DataFrame]:
+    """Their rows are counted in `counts`."""
     rows, latest = totals.agg(F.sum("step_rows"), F.count_if(F.col("window") == 0)).collect()[0]
-    tally.counts.update(total_rows=rows or 0, totals=latest)
+    counts.numbers.update(total_rows=rows or 0, totals=latest)
     few = totals.coalesce(1 + latest * plan.windows // _CASES_PER_FILE)
     return _by_specs(few, schema_of(Total).append(pa.field("name", pa.string())), total_specs(plan, layout))
 
 
 def score_tables(
-    outcomes: list[tuple[Plan, DataFrame]], layout: Layout, tally: RunCounts, kept: Caches
+    outcomes: list[tuple[Plan, DataFrame]], layout: Layout, counts: RunCounts, kept: Caches
 ) -> dict[str, DataFrame]:
-    """From each model's outcomes, the main one first. Their rows and their ranking are noted in `tally`."""
+    """From each model's outcomes, the main one first. Their rows and their ranking are noted in `counts`."""
     plan = outcomes[0][0]
     names = [f"sum_{index}" for index in range(len(sum_names(plan)))]
     by_series = [
@@ -74,8 +74,8 @@ def score_tables(
         for each, frame in outcomes
     ]
     sums = kept.keep(reduce(lambda left, right: left.unionByName(right), by_series))
-    counts = {row["model"]: row["count"] for row in sums.groupBy("model").count().collect()}
-    tally.counts.update(scores=counts.get(plan.settings.model, 0), comparison=sum(counts.values()))
+    rows = {row["model"]: row["count"] for row in sums.groupBy("model").count().collect()}
+    counts.numbers.update(scores=rows.get(plan.settings.model, 0), comparison=sum(rows.values()))
 
     def scores(frame: DataFrame, *by: str) -> DataFrame:
         added = frame if "key" in by else frame.groupBy(*by).agg(*(F.sum(name).alias(name) for name in names))
@@ -86,7 +86,7 @@ def score_tables(
     tables = {"scores": scores(own, "key"), "overall": scores(own)}
     if len(outcomes) > 1:
         tables["comparison"] = scores(sums, "key", "model")
-        tally.ranking = [row.asDict() for row in scores(sums, "model").collect()]
+        counts.ranking = [row.asDict() for row in scores(sums, "model").collect()]
     return tables
 
 

@@ -1,7 +1,8 @@
 """The order of a store's runs: which is the latest, which came before another, and which a new one displaces.
 
-A run's `serial` counts publications. Its `sequence` is the same, except that a backfill's is 0. So a reader who takes
-the highest sequence, or the last file name, gets the latest run without knowing about backfills.
+`serial` numbers the runs in the order in which they were published. `sequence` is the same number, but a backfill has
+0, so it never sorts last. A reader who takes the highest sequence, or the last file name, therefore gets the latest run
+without knowing about backfills.
 """
 
 from datetime import UTC, datetime, timedelta
@@ -12,17 +13,14 @@ from sparkpsf.store.manifest import Manifest
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def serial(run: Manifest) -> int:
-    return run.get("serial") or run["sequence"]
-
-
 def is_backfill(run: Manifest) -> bool:
     return run["sequence"] == 0
 
 
 def origin(run: Manifest) -> int:
-    """As a stamp. Runs that were stored without an origin have their input's last time."""
-    shown = run.get("origin") or run["input"]["last_time"]
+    """The run's origin as a stamp."""
+    shown = run["origin"]
+    assert shown is not None, "a run without any value is never published"
     if run["columns"]["kind"] == "step":
         return int(shown)
     zone = ZoneInfo(run["settings"]["timezone"] or "UTC") if run["columns"]["timezone"] else UTC
@@ -38,10 +36,10 @@ def current(published: list[Manifest]) -> list[Manifest]:
 
     A backfill follows the runs whose origins lie after its own.
     """
-    by_name = {(run["kind"], run["run_id"]): run for run in sorted(published, key=lambda x: (serial(x), x["path"]))}
+    by_name = {(run["kind"], run["run_id"]): run for run in sorted(published, key=lambda x: (x["serial"], x["path"]))}
     regular = [run for run in by_name.values() if not is_backfill(run)]
     ordered = sorted(regular, key=lambda run: (run["sequence"], run["path"]), reverse=True)
-    for run in sorted(filter(is_backfill, by_name.values()), key=lambda run: (-origin(run), -serial(run))):
+    for run in sorted(filter(is_backfill, by_name.values()), key=lambda run: (-origin(run), -run["serial"])):
         later = [index for index, each in enumerate(ordered) if origin(each) > origin(run) or is_backfill(each)]
         forecasts = [index for index, each in enumerate(ordered) if each["kind"] == "forecast"]
         ordered.insert(max([*later, *forecasts[:1]], default=-1) + 1, run)
@@ -58,7 +56,7 @@ def predecessor(runs: list[Manifest], kind: str, run_id: str | None, at: int, co
     """The run to score and to reuse from the origin `at`: the last one before it, or else one at the same origin."""
     candidates = [x for x in runs if x["kind"] == kind and x["run_id"] != run_id and _on_same_axis(x, counted)]
     earlier = [run for run in candidates if origin(run) <= at]
-    return max(earlier, key=lambda run: (origin(run) < at, origin(run), serial(run)), default=None)
+    return max(earlier, key=lambda run: (origin(run) < at, origin(run), run["serial"]), default=None)
 
 
 def displaced(published: list[Manifest], new: Manifest, keep: int | None) -> list[Manifest]:

@@ -12,7 +12,7 @@ from sparkpsf.store.tables import Tables
 
 def holding(name: str, tables: Tables, manifest: Manifest) -> Tables:
     """Tables among which there is the one named: these, or one that is derived from them."""
-    if name not in manifest.get("derived", ()):
+    if name not in manifest["derived"]:
         return tables
     make = partial(_labels, manifest["columns"]["time"]) if name == "labels" else _centres
     return tables.derived(name, "details", partial(make, tables.ids))

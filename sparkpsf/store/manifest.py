@@ -1,41 +1,114 @@
-"""A run's manifest: how it was asked for, what it read, and how it went."""
+"""A run's manifest: how it was asked for, what it read, and how it went. docs/operation.md describes its keys.
+
+It is stored as JSON and given to callers as a dictionary, so these types hold JSON values only.
+"""
 
 import re
-from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
-import sparkpsf
-from sparkpsf.read.layout import Layout
-from sparkpsf.store.tables import Tables
-from sparkpsf.utils.option import Options
-
-Manifest = dict[str, Any]
+from sparkpsf.findings import Finding
+from sparkpsf.timeline.steps import TimeKind
 
 _PASSWORD = re.compile(r"(://[^/:@]*:)[^@]*@")
 _TOKEN = re.compile(r"([?;&](sig|token|password|secret|key)=)[^;&]*")
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What a run found over all its series. `previous_ratio` and `worse` say how the last run's forecasts did.
+Scores = dict[str, Any]  # a row of the table `overall`, by column
 
-    origin: the time that at least half of the series reach.
-    latest: of the late series, the one that ends first, with its reason. notes: about the input as a whole.
-    """
 
-    counts: dict[str, int]
-    reasons: list[dict[str, Any]]
-    steps: list[dict[str, Any]]
+class StoredFinding(TypedDict):
+    code: str
+    message: str
+
+
+class StepCount(TypedDict):
+    """How many series have this step and cycle."""
+
+    step: str
+    cycle: int | None
+    series: int
+
+
+class InputFacts(TypedDict):
+    name: str
+    read_as: dict[str, str]
+    findings: list[StoredFinding]  # about the run as a whole
+    notes: list[str]  # their messages alone
+    steps: list[StepCount]
     first_time: str | None
     last_time: str | None
-    origin: str | None
-    previous_ratio: float | None
-    worse: list[str]
+
+
+class OutputColumns(TypedDict):
+    ids: list[str]
+    time: str
+    value: str  # the value column's name, if it says what is measured
+    kind: TimeKind
+    timezone: str | None
+
+
+class Reason(TypedDict):
+    """How many series have the same status and findings with the same codes. `series` and `reason` are one example."""
+
+    status: str
+    codes: list[str]
+    count: int
+    series: str
+    reason: str
+
+
+class LateSeries(TypedDict):
+    """The late series whose data ends first. `cause` is its `reason` without the word that says it is late."""
+
+    series: str
+    reason: str
+    cause: str
+
+
+class PreviousRun(TypedDict):
+    """How the last run's forecasts did."""
+
+    run_id: str
+    ratio: float | None  # the series' mean ratio of their error to seasonal naive's
+    worse: list[str]  # the first few series that got worse
+
+
+class Manifest(TypedDict):
+    kind: str
+    version: str
+    finished: str
+    origin: str | None  # the time that at least half of the series reach
+    settings: dict[str, Any]
+    input: InputFacts
+    columns: OutputColumns
+    tables: list[str]
+    derived: list[str]
+    counts: dict[str, int]
+    reasons: list[Reason]
     most_suspect: list[str]
-    latest: dict[str, Any] | None
-    notes: list[str]
-    ranking: list[dict[str, Any]]
+    late: LateSeries | None
+    overall: Scores | None
+    previous: PreviousRun | None
+    ranking: list[Scores]
+    timings: NotRequired[dict[str, float]]
+
+    # A run gets these when it is stored. backfills.py explains `serial` and `sequence`.
+    format: NotRequired[int]
+    run_id: NotRequired[str]
+    path: NotRequired[str]
+    serial: NotRequired[int]
+    sequence: NotRequired[int]
+    removed: NotRequired[list[str]]
+
+
+def add_finding(manifest: Manifest, finding: Finding) -> None:
+    """Keep a finding about the run as a whole."""
+    manifest["input"]["findings"].append({"code": str(finding.code), "message": finding.message})
+    manifest["input"]["notes"].append(finding.message)
+
+
+def run_findings(manifest: Manifest) -> list[Finding]:
+    return [Finding(**each) for each in manifest["input"]["findings"]]
 
 
 def without_secrets(value: Any) -> Any:
@@ -43,46 +116,3 @@ def without_secrets(value: Any) -> Any:
     if not isinstance(value, str) or "://" not in value:
         return value
     return _TOKEN.sub(r"\1***", _PASSWORD.sub(r"\1***@", value))
-
-
-def describe_run(
-    kind: str,
-    name: str,
-    settings: Options,
-    layout: Layout,
-    findings: Findings,
-    tables: Tables,
-    previous: Manifest | None,
-) -> Manifest:
-    scored = previous and {"run_id": previous["run_id"], "ratio": findings.previous_ratio, "worse": findings.worse}
-    return {
-        "kind": kind,
-        "version": sparkpsf.__version__,
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "origin": findings.origin,
-        "settings": {key: without_secrets(value) for key, value in asdict(settings).items()},
-        "input": {
-            "name": without_secrets(name),
-            "read_as": layout.facts,
-            "notes": [*layout.notes, *findings.notes],
-            "steps": findings.steps,
-            "first_time": findings.first_time,
-            "last_time": findings.last_time,
-        },
-        "columns": {
-            "ids": [each.name for each in layout.ids],
-            "time": layout.time.name,
-            "value": layout.quantity,
-            "kind": layout.kind,
-            "timezone": getattr(layout.time.type, "tz", None),
-        },
-        "tables": tables.names,
-        "derived": ["labels", "centres"] if "details" in tables.names else [],
-        "counts": findings.counts,
-        "reasons": findings.reasons,
-        "most_suspect": findings.most_suspect,
-        "late": findings.latest,
-        "overall": tables.whole("overall").to_pylist()[0] if kind == "backtest" else None,
-        "previous": scored,
-        "ranking": findings.ranking,
-    }

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.files.listing import DATA_SUFFIXES
 from sparkpsf.read.files.locate import Files, is_uri, local_path, locate
 from sparkpsf.store.manifest import Manifest
@@ -46,12 +47,13 @@ def check_apart(output: str | None, role: str, sources: Iterable[str | None]) ->
             raise InputError(f"--output: {role} {source} lies in a run of the store {output}. Choose another store.")
 
 
-def folder_note(store: str) -> str | None:
+def misleading_name(store: str) -> Finding | None:
     """For a store whose name looks like a file's, such as out.parquet, or a table's, such as energy.forecasts."""
     suffix = Path(store).suffix[1:]
     if not suffix[:1].isalpha():
         return None
-    return f"{store} is a folder of runs, not a file or a table. `sparkpsf show {store}` prints its tables."
+    message = f"{store} is a folder of runs, not a file or a table. `sparkpsf show {store}` prints its tables."
+    return Finding(Code.NOTE, message)
 
 
 def check_beside_run(output: str, suffix: str, manifest: Manifest) -> None:

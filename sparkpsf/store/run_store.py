@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import Any
 from uuid import uuid4
 
 from sparkpsf.errors import InputError
@@ -17,6 +18,7 @@ from sparkpsf.read.files.listing import STORE_MARKER
 from sparkpsf.store import backfills
 from sparkpsf.store.filesystems import DRAFT, FileSystem
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.migrations import upgraded
 from sparkpsf.store.options import StoreOptions
 
 FORMAT = 1
@@ -57,13 +59,16 @@ class Store:
             raise InputError(f"{self.name} holds {foreign[0]} and is not a run store. Choose a new or empty folder.")
         return False
 
-    def _parse(self, path: str) -> Manifest:
+    def _parse(self, path: str) -> Any:
+        """The content of the marker or of a manifest. Raises if it is damaged, or of a newer format."""
         try:
             content = json.loads(self.files.read(f"{self.root}/{path}"))
             newer = content["format"] > FORMAT
-            if not newer and path != MARKER and not path.endswith(self._manifest_path(content).rsplit("/", 1)[1]):
-                raise ValueError("the manifest describes another run than its name says")
-        except (ValueError, KeyError, TypeError):
+            if not newer and path != MARKER:
+                content = upgraded(content)
+                if not path.endswith(self._manifest_path(content).rsplit("/", 1)[1]):
+                    raise ValueError("the manifest describes another run than its name says")
+        except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{self.name}/{path} is damaged. Restore it from a backup, or remove it.") from None
         if newer:
             raise InputError(
@@ -110,7 +115,8 @@ class Store:
         folder = f"{self.root}/runs/{attempt}"
         with self.files.hold(self._lock(attempt)):
             try:
-                manifest = {"format": FORMAT, "run_id": run_id or attempt, "path": f"runs/{attempt}", **write(folder)}
+                path = f"runs/{attempt}"
+                manifest: Manifest = {"format": FORMAT, "run_id": run_id or attempt, "path": path, **write(folder)}
                 self.files.settle(folder)
                 self._place(manifest, keep, as_of)
                 text = json.dumps(manifest, indent=1, allow_nan=False) + "\n"
@@ -129,7 +135,7 @@ class Store:
         published = self._published()
         runs = backfills.current(published)
         backfill = backfills.lies_before_latest(runs, as_of, counted=manifest["columns"]["kind"] == "step")
-        manifest["serial"] = 1 + max(map(backfills.serial, published), default=0)
+        manifest["serial"] = 1 + max((run["serial"] for run in published), default=0)
         manifest["sequence"] = 0 if backfill else manifest["serial"]
         namesakes = [x for x in runs if (x["kind"], x["run_id"]) == (manifest["kind"], manifest["run_id"])]
         if backfill and any(backfills.origin(run) > backfills.origin(manifest) for run in namesakes):

@@ -63,6 +63,7 @@ class Total(Outcome):
 
     depth: int
     members: bytes
+    problem: str | None = None  # why the members cannot be added up
 
 
 def forecast_total(row: ContributionRow, depth: int, plan: Plan) -> Total:
@@ -76,7 +77,7 @@ def forecast_total(row: ContributionRow, depth: int, plan: Plan) -> Total:
             window=row.window,
             rows=0,
             status="skipped",
-            reason=f"{name} cannot be made: {share.odd}",
+            problem=f"{name} cannot be made: {share.odd}",
             depth=depth,
             members=b"",
         )

@@ -6,6 +6,7 @@ from typing import ClassVar, TypedDict, cast
 import numpy as np
 
 from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code, Finding
 from sparkpsf.models.anchored.components import PARTS, Forecaster
 from sparkpsf.models.anchored.examples import Examples, Recent, examples_at
 from sparkpsf.models.anchored.forecast import blended_forecast
@@ -33,7 +34,9 @@ _VOTING_KS = 2
 _VOTING_WS = 3
 _TRIAL_EXAMPLES = 90  # enough to tell two transforms apart, at a fraction of a whole fit's cost
 _CLEARLY_BETTER = 0.95  # the logarithm suits most series, so it stays unless the error without it is below this share
-_LIMITED = "limited: the forecast would leave the range that the history supports"
+
+_LIMITED = Finding(Code.LIMITED, "limited: the forecast would leave the range that the history supports")
+_NONE_HELPED = Finding(Code.COVARIATE_UNUSED, "no covariate helped on held-out cycles")
 
 
 class Choice(TypedDict):
@@ -73,15 +76,17 @@ class Anchored(Recipe[Searched, Candidates]):
     def lending(self) -> ExampleLending | None:
         return ExampleLending() if self.options.clusterer in (None, "kmeans") else None
 
-    def caveats(self, task: Task) -> list[str]:
-        found = []
+    def caveats(self, task: Task) -> list[Finding | str]:
+        found: list[Finding | str] = []
         if task.holidays is not None and not task.axis.step.within_a_day:
-            found.append(f"holidays are not used: they need steps of a day or less, and the step is {task.axis.step}")
+            message = f"holidays are not used: they need steps of a day or less, and the step is {task.axis.step}"
+            found.append(Finding(Code.HOLIDAYS_UNUSED, message))
         if task.reaches_other_seasons and not shows_a_year(task):
-            found.append("no yearly pattern: the horizon is months, and that needs a history of a year and a half")
+            message = "no yearly pattern: the horizon is months, and that needs a history of a year and a half"
+            found.append(Finding(Code.NO_YEARLY_PATTERN, message))
         return found
 
-    def fill(self, task: Task) -> tuple[np.ndarray, str | None]:
+    def fill(self, task: Task) -> tuple[np.ndarray, Finding | str | None]:
         """By regression on both sides of each gap, with the covariates' effect taken out meanwhile."""
         history = History.of(task, logarithm=True).without_covariates() if task.covariates and task.count else None
         edges = gap_edges(task.filled)
@@ -119,7 +124,7 @@ class Anchored(Recipe[Searched, Candidates]):
         # An example needs a sound last cycle as well, since it is anchored there.
         positions = np.flatnonzero(labelings[0].usable[1:] & task.usable[:-1]) + 1
         if not len(positions):
-            raise Unsuitable("too short: no two observed cycles follow each other")
+            raise Unsuitable("too short: no two observed cycles follow each other", code=Code.TOO_SHORT)
         recent = _recent(task, positions[-RECENT_EXAMPLES:], origins, earlier)
         history, start = recent.history, recent.start
         training = choose_examples(recent, origins, positions[:-RECENT_EXAMPLES], np.array(depths), loan)
@@ -151,7 +156,9 @@ class Anchored(Recipe[Searched, Candidates]):
             ordinary = blended_forecast(forecaster, start, forecaster.training.likeness(start), self.parts)
         effects = _effects(history, found.forecast)
         by_matches = ordinary.by_matches - sum(effect.added for effect in effects)
-        notes = [_LIMITED if found.limited else None, _unused(effects)]
+        findings = [_LIMITED] if found.limited else []
+        if effects and not any(len(effect.curve) for effect in effects):
+            findings.append(_NONE_HELPED)
         k, w = searched.choice["pairs"][0]
         best = [each.k for each in searched.labelings].index(k)
         return Fit(
@@ -167,7 +174,7 @@ class Anchored(Recipe[Searched, Candidates]):
             centres=searched.labelings[best].centres,
             depths=searched.depths[best][-1],
             choice=dict(searched.choice),
-            note="; ".join(filter(None, notes)) or None,
+            findings=tuple(findings),
             effects=effects,
             parts=np.array([by_matches, found.forecast - ordinary.forecast]),
         )
@@ -205,11 +212,6 @@ def _effects(history: History, forecast: np.ndarray) -> tuple[Effect, ...]:
     names = history.task.covariates.names if history.task.covariates else ()
     found = history.influence.effects(forecast, history.transform) if history.influence else {}
     return tuple(found.get(n, Effect(name, np.zeros(len(forecast)), np.empty((0, 2)))) for n, name in enumerate(names))
-
-
-def _unused(effects: tuple[Effect, ...]) -> str | None:
-    """Where some covariate helps, `effects` says which."""
-    return "no covariate helped on held-out cycles" if effects and not any(len(x.curve) for x in effects) else None
 
 
 def _ks_of(pairs: list[list[int]]) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code
 from sparkpsf.models.base import Model
 from sparkpsf.models.fuzzy.partition import FuzzyTransform, grow
 from sparkpsf.models.fuzzy.seasons import fit_trend, seasons_of
@@ -108,7 +109,9 @@ class FTransform(Tuned):
         rows = np.flatnonzero(~task.filled)
         rows = rows[rows >= lags.max(initial=0)]
         if not len(rows):
-            raise Unsuitable("too short: no observed value has all its lags before a held-out origin")
+            raise Unsuitable(
+                "too short: no observed value has all its lags before a held-out origin", code=Code.TOO_SHORT
+            )
         points, targets = np.column_stack([places[rows], task.values[rows[:, None] - lags]]), task.values[rows]
         transform = grow(points, targets, np.abs(targets).sum(), choice["threshold"])
         if not len(lags):

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import LISTED_MATCHES, Lending, Recipe
 from sparkpsf.models.clusterers import CLUSTERERS, Clusters, Cycles
 from sparkpsf.models.covariates import covariate_vectors
@@ -18,6 +19,8 @@ from sparkpsf.patterns.kmeans import nearest
 from sparkpsf.patterns.matching import Labeling, depth_counts, extend_depths, shrunk_windows
 from sparkpsf.patterns.scaling import scale
 from sparkpsf.prepare.task import Fit, Match, Task
+
+_UNMATCHED = Finding(Code.UNMATCHED, "the last cycle's label had not occurred before, so nothing matched")
 
 Correction = Callable[[np.ndarray, np.ndarray], np.ndarray]  # the scaled cycles so far and a forecast give a better one
 
@@ -103,7 +106,10 @@ class Psf(Recipe[Searched, np.ndarray]):
         wanted = (task.choice["k"],) if task.choice else self.options.k or self.default_ks(prepared.count)
         ks = [k for k in wanted if k <= prepared.usable.sum()]
         if not ks:
-            raise Unsuitable(f"too short: k={wanted[0]} needs that many cycles, and there are {prepared.usable.sum()}")
+            raise Unsuitable(
+                f"too short: k={wanted[0]} needs that many cycles, and there are {prepared.usable.sum()}",
+                code=Code.TOO_SHORT,
+            )
         vectors = scale(prepared.cycles, self.scaling)
         stages = self.training_origins(task), task.origins(self.options.validation), np.array([task.count])
         # A cycle's label is joined with the next one's context, so that the join needs to know of neither.
@@ -184,7 +190,7 @@ class Psf(Recipe[Searched, np.ndarray]):
             depths=final.depths,
             parts=np.array([plain, np.zeros(len(plain))]),
             choice={"k": searched.k, "w": w},
-            note=None if found else "the last cycle's label had not occurred before, so nothing matched",
+            findings=() if found else (_UNMATCHED,),
         )
 
     def _learned(self, series: Scaled, past: list[Matched], w: int) -> Correction:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparkpsf.findings import Code, Finding
 from sparkpsf.models.covariates import covariate_vectors
 from sparkpsf.models.psf.model import Psf
 from sparkpsf.patterns.kmeans import kmeans_centres, nearest
@@ -19,8 +20,11 @@ class Multivariate(Psf):
     takes_covariates = True
     in_auto = False
 
-    def caveats(self, task: Task) -> list[str]:
-        return super().caveats(task) + ([] if task.covariates else ["no covariates: mvpsf is plain psf without them"])
+    def caveats(self, task: Task) -> list[Finding | str]:
+        found = super().caveats(task)
+        if not task.covariates:
+            found.append(Finding(Code.SIMPLIFIED, "no covariates: mvpsf is plain psf without them"))
+        return found
 
     def context(self, task: Task) -> np.ndarray:
         joint = super().context(task)

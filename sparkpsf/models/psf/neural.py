@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparkpsf.findings import Code, Finding
 from sparkpsf.models.psf.model import Correction, Psf
 from sparkpsf.patterns.kmeans import lean_sklearn
 from sparkpsf.prepare.task import Task
@@ -21,9 +22,11 @@ class Network(Psf):
     name = "psf-nn"
     in_auto = False
 
-    def caveats(self, task: Task) -> list[str]:
-        has_few = len(self.training_origins(task)) < _FEWEST_EXAMPLES
-        return super().caveats(task) + ["too short for the network: psf-nn is plain psf"] * has_few
+    def caveats(self, task: Task) -> list[Finding | str]:
+        found = super().caveats(task)
+        if len(self.training_origins(task)) < _FEWEST_EXAMPLES:
+            found.append(Finding(Code.SIMPLIFIED, "too short for the network: psf-nn is plain psf"))
+        return found
 
     def training_origins(self, task: Task) -> np.ndarray:
         first_held_out = task.origins(self.options.validation)[0]

@@ -7,6 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from sparkpsf.findings import Code, Finding
+
 # A change in a series' habits that lasts this many cycles is real.
 BELIEVED_CYCLES = 2
 # The cycles that show what is usual just now: a week, where cycles are days.
@@ -37,15 +39,15 @@ class Change:
     factor: float = 1.0
     shift: float = 0.0
 
-    def describe(self, show: Callable[[int], str]) -> str:
-        """`show` spells a position."""
+    def finding(self, show: Callable[[int], str]) -> Finding:
+        """`show` spells a position as a time."""
         start = show(self.start)
         if self.kind == "regime":
-            return f"lasting change at {start}: only the values since then are used"
+            return Finding(Code.CHANGED, f"lasting change at {start}: only the values since then are used")
         if self.stop is not None:
-            return f"pause from {start} to {show(self.stop - 1)}: its values are treated as gaps"
+            return Finding(Code.PAUSED, f"pause from {start} to {show(self.stop - 1)}: its values are treated as gaps")
         how = f"shifted by {self.shift:+.4g}" if self.shift else f"multiplied by {self.factor:.4g}"
-        return f"new level from {start}: earlier values are {how}"
+        return Finding(Code.CHANGED, f"new level from {start}: earlier values are {how}")
 
 
 def _none() -> np.ndarray:
@@ -83,13 +85,14 @@ class Screened:
         given[self.positions[inside] - start] = self.values[inside]
         return given
 
-    def notes(self, since: int, show: Callable[[int], str]) -> list[str]:
+    def findings(self, since: int, show: Callable[[int], str]) -> list[Finding]:
         """The latest change of each kind, and the suspect readings from the position `since` on."""
         latest = {change.kind: change for change in self.changes}
-        notes = [change.describe(show) for change in latest.values()]
+        found = [change.finding(show) for change in latest.values()]
         recent = self.positions >= since
         if recent.any():
             kinds = ", ".join(Flag(flag).name.lower() for flag in np.unique(self.flags[recent]))
             last = show(int(self.positions[-1]))
-            notes.append(f"recent suspect readings ({kinds}): {recent.sum():,}, the last at {last}")
-        return notes
+            message = f"recent suspect readings ({kinds}): {recent.sum():,}, the last at {last}"
+            found.append(Finding(Code.SUSPECT, message))
+        return found

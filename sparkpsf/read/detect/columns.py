@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Finding
 from sparkpsf.read.parse.kinds import Kind, kinds_of, plain_name
 from sparkpsf.read.parse.numbers import is_marked, is_number
 from sparkpsf.read.table import FILE_COLUMN, RawTable, column
@@ -43,7 +44,7 @@ def _kind(name: str, kind: Kind) -> Kind:
 
 
 class Columns:
-    """`free` lists the columns that have no role yet, and `notes` what the user should know of the roles given."""
+    """`free` lists the columns that have no role yet, and `findings` what the user should know of the roles given."""
 
     def __init__(self, raw: RawTable, markers: tuple[str, ...] = ()) -> None:
         self.table = raw.table
@@ -57,7 +58,7 @@ class Columns:
             for x in self._cells.values()
         ]
         self.kinds = {name: _kind(name, kind) for name, kind in zip(self._cells, kinds_of(unmarked), strict=True)}
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
         self.free = list(self.names)
 
     def cells(self, name: str) -> pa.Array:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.checks import assumption, check_reading, fewest_rows, without_headers
 from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.roles import Roles, find_roles
@@ -48,7 +49,7 @@ def detect_table(raw: RawTable, options: ReadOptions, links: Sequence[str] = ())
         time=time,
         kind=_time_kind(roles),
         facts=facts,
-        notes=(*_notes(raw, roles.timing, time, options), *columns.notes),
+        findings=(*_findings(raw, roles.timing, time, options), *columns.findings),
         totals=roles.attributes.totals,
         assumed=assumption(columns, roles),
         fewest_rows=fewest_rows(roles, options),
@@ -129,13 +130,13 @@ def _time_type(columns: Columns, roles: Roles, options: ReadOptions) -> pa.DataT
     return held if wide_enough else pa.int64()
 
 
-def _notes(raw: RawTable, timing: Timing, time: pa.Field, options: ReadOptions) -> tuple[str, ...]:
-    # The source's notes are about a guessed encoding.
-    notes = [] if options.encoding else list(raw.notes)
+def _findings(raw: RawTable, timing: Timing, time: pa.Field, options: ReadOptions) -> list[Finding]:
+    # The table's own findings are about a guessed encoding.
+    found = [] if options.encoding else list(raw.findings)
     is_local = timing.offsets or timing.zone or getattr(time.type, "tz", None) not in (None, "UTC")
     if is_local and not options.timezone:
-        notes.append("Cycles follow UTC. Pass --timezone to follow a local clock.")
-    return tuple(notes)
+        found.append(Finding(Code.ADVICE, "Cycles follow UTC. Pass --timezone to follow a local clock."))
+    return found
 
 
 def _facts(columns: Columns, roles: Roles) -> dict[str, str]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.attributes import AttributeColumns
 from sparkpsf.read.covariate_reader import CovariateReader, CovariateTable
 from sparkpsf.read.detect.checks import check_one_row_each
@@ -134,7 +135,7 @@ def _reader(
     joined = f"joined on time and {listed(list(links))}" if links else "shared by all series"
     note = f"Covariates: {listed(names)}" + ("." if in_input else f", from {raw.name}, {joined}.")
     return CovariateReader(
-        layout=Layout((), pa.field("time", pa.int64()), timing.kind, notes=(note,)),
+        layout=Layout((), pa.field("time", pa.int64()), timing.kind, findings=(Finding(Code.NOTE, note),)),
         timing=timing,
         ids=links,
         values=tuple(names),

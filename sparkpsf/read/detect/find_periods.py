@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.detect.find_series import is_id_name
 from sparkpsf.read.options import ReadOptions
@@ -61,7 +62,9 @@ def with_period_column(timing: Timing, columns: Columns, options: ReadOptions) -
         if name in others:
             if not _count_through_days(numbers[good]) or columns.of_kind(*NUMERIC) == [name]:
                 continue
-            columns.notes.append(f'"{name}" is read as the period of the day. If it names series, pass --id-col.')
+            columns.findings.append(
+                Finding(Code.INPUT, f'"{name}" is read as the period of the day. If it names series, pass --id-col.')
+            )
         periods = numbered(numbers[good], plain_name(name), options, columns.place(name))
         periods = _through_clock_changes(periods, days[good], numbers[good], options, columns)
         minutes = columns.matching(_MINUTE_NAMES, "whole")
@@ -117,7 +120,11 @@ def _through_clock_changes(
         lengths = elapsed.after(early + DAY, np.zeros_like(early)) - elapsed.after(early, np.zeros_like(early))
         return elapsed if (lengths < DAY).any() else periods
     if sundays := [day for day in pd.to_datetime(early, unit="us") if day.dayofweek == 6]:
-        columns.notes.append(f"{sundays[0]:%Y-%m-%d} is an hour short. If clocks went forward then, pass --timezone.")
+        columns.findings.append(
+            Finding(
+                Code.INPUT, f"{sundays[0]:%Y-%m-%d} is an hour short. If clocks went forward then, pass --timezone."
+            )
+        )
     return periods
 
 

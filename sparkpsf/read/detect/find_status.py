@@ -4,6 +4,7 @@ import re
 
 import pyarrow.compute as pc
 
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.read.parse.statuses import INVALID, VALID, asks_valid, words_of
@@ -39,5 +40,5 @@ def pair_statuses(columns: Columns, statuses: list[str], values: list[str]) -> d
             owners = values if len(statuses) == 1 else before[-1:]
         paired |= {name: status for name in owners if name in values}
     for status in dict.fromkeys(paired.values()):
-        columns.notes.append(f'Readings that "{status}" marks as invalid are read as missing.')
+        columns.findings.append(Finding(Code.NOTE, f'Readings that "{status}" marks as invalid are read as missing.'))
     return paired

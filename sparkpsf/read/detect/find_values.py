@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.columns import Columns, clashing, codes_of, listed, paired
 from sparkpsf.read.detect.find_series import is_counter, is_id_name, named_values
 from sparkpsf.read.formats.header import is_unnamed
@@ -55,7 +56,7 @@ def find_values(columns: Columns, ids: list[str]) -> list[str]:
 
 def _note_unread(columns: Columns, names: list[str], what: str) -> None:
     if names:
-        columns.notes.append(f"Not read as series, since they are {what}: {listed(names)}.")
+        columns.findings.append(Finding(Code.INPUT, f"Not read as series, since they are {what}: {listed(names)}."))
 
 
 def _is_attribute(columns: Columns, name: str) -> bool:

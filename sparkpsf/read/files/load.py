@@ -61,8 +61,8 @@ def _stack(raws: list[RawTable], name: str, options: ReadOptions) -> RawTable:
         return raws[index].place(row - starts[index])
 
     facts = first.facts | {"files": str(len(raws))}
-    notes = tuple(dict.fromkeys(note for raw in raws for note in raw.notes))
-    return replace(first, table=table, name=name, place=place, facts=facts, notes=notes)
+    findings = tuple(dict.fromkeys(finding for raw in raws for finding in raw.findings))
+    return replace(first, table=table, name=name, place=place, facts=facts, findings=findings)
 
 
 def load_head(files: Files, options: ReadOptions) -> RawTable:

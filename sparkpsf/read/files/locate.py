@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlparse
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.files.listing import DATA_SUFFIXES, TableFolder, list_files
 from sparkpsf.read.files.volume import Entry, LocalVolume, Volume
 from sparkpsf.read.formats.content import Content, Format
@@ -53,14 +54,14 @@ class Files:
         return Content(file.name, partial(self.volume.open, file.entry))
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[Finding, ...]:
         if not self.left_out:
             return ()
         # Empty part files are routine, and must not crowd out a file that holds something.
         listed = sorted(self.left_out.items(), key=lambda each: each[1] == "empty")
         named = ", ".join(f"{name} ({why})" for name, why in listed[:_MOST_NAMED])
         more = f", and {len(listed) - _MOST_NAMED:,} more" if len(listed) > _MOST_NAMED else ""
-        return (f"Left out: {named}{more}.",)
+        return (Finding(Code.INPUT, f"Left out: {named}{more}."),)
 
     def formats(self) -> dict[Format, str]:
         """A file of each format, judged by the first file with each suffix."""
@@ -138,7 +139,9 @@ def find_files(name: str, path: str, volume: Volume) -> Files | TableFolder:
     found = map(File, listing.files, names, listing.path_columns(), map(listing.relative, listing.files))
     files = Files(name, tuple(found), volume, listing.left_out)
     if not files.files:
-        raise InputError(" ".join([f"{name} holds no CSV, Parquet, JSON Lines or Excel file.", *files.notes]))
+        raise InputError(
+            " ".join([f"{name} holds no CSV, Parquet, JSON Lines or Excel file.", *map(str, files.findings)])
+        )
     if len(formats := files.formats()) > 1:
         raise InputError(f"{name} mixes formats: {' and '.join(formats.values())}. Name one kind, as in DIR/*.csv.")
     return files

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.formats import delimited, json_lines
 from sparkpsf.read.formats.header import HEAD_ROWS, find_header
 from sparkpsf.read.formats.json_document import is_document, read_document
@@ -98,10 +99,11 @@ class Dialect:
             }
         else:
             facts = {"format": "JSON Lines", "encoding": self.encoding}
-        notes: tuple[str, ...] = ()
+        findings: tuple[Finding, ...] = ()
         if not self.encoding.startswith("utf"):
-            notes = (f"The text is not UTF-8 and was read as {self.encoding}. --encoding changes that.",)
-        return replace(raw, textual=True, separator=self.separator, facts=facts, notes=notes)
+            message = f"The text is not UTF-8 and was read as {self.encoding}. --encoding changes that."
+            findings = (Finding(Code.INPUT, message),)
+        return replace(raw, textual=True, separator=self.separator, facts=facts, findings=findings)
 
     def line_of(self, body: str, row: int) -> int:
         """The line of `body`, counted from 1, that gave a row of `parse(body)`."""

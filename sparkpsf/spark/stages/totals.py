@@ -50,8 +50,8 @@ def with_totals(outcomes: DataFrame, plan: Plan, caches: Caches, partitions: int
     levels = {}
     for depth in depths(plan):
         below = levels[depth] = caches.keep(_level(below, depth, plan, partitions))
-        for odd in below.where(F.col("status") == "skipped").select("reason").limit(1).collect():
-            raise InputError(odd.reason)
+        for odd in below.where(F.col("problem").isNotNull()).select("problem").limit(1).collect():
+            raise InputError(odd.problem)
 
     def finish(total: AdjustedTotal) -> AdjustedTotal:
         total.adjustment = pickle.dumps(finish_total(total, _unpickled(total.adjustment), plan))

@@ -61,7 +61,7 @@ def write_folder(folder, seed):
 def check(source, written, in_tasks):
     run = Run.open(source, Settings(engine="series"), "forecast", Progress())
     assert hasattr(run.input.source, "pieces") == in_tasks
-    assert (run.layout.kind, "notes.md (not named like a table)" in run.layout.notes[-1]) == ("wall", True)
+    assert (run.layout.kind, "notes.md (not named like a table)" in run.layout.findings[-1].message) == ("wall", True)
     found = pd.concat(pd.DataFrame({"id": key, "time": t, "kwh": y}) for key, t, y in run.rows_as_read())
     assert sorted(set(found.id)) == IDS
     for name, rows in found.sort_values("time").groupby("id"):

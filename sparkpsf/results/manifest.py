@@ -1,0 +1,131 @@
+"""A finished run's manifest, from its counts."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+import sparkpsf
+from sparkpsf.cases.case import late
+from sparkpsf.cases.facts import REPAIRS
+from sparkpsf.cases.plan import Plan
+from sparkpsf.findings import Code, Finding
+from sparkpsf.read.layout import Layout, label_of
+from sparkpsf.results.counts import FLAG_COUNTS, RunCounts
+from sparkpsf.results.lateness import Present
+from sparkpsf.store.manifest import LateSeries, Manifest, PreviousRun, Reason, StepCount, add_finding, without_secrets
+from sparkpsf.store.tables import Tables
+from sparkpsf.timeline.months import DAY
+
+# What a manifest lists, at most.
+_MOST_REASONS = 50
+_MOST_STEPS = 5
+_MOST_REPEATS = 0.4  # of the rows. With two series under one id, half of the rows repeat a stamp
+# --since is suggested from this many rows on, if they are this many times those used. Late series need spare days.
+_MANY_ROWS = 20_000
+_WASTEFUL = 2
+_SPARE_DAYS = 35
+_COUNTS = (
+    *("series", "ok", "fallback", "skipped", "failed", "earlier_fallbacks", "reused", "scored", "worse"),
+    *("rows", "skipped_rows", "filled", "covariates_filled", *REPAIRS),
+    *("suspect", *FLAG_COUNTS, "screened", "unusual", "totals"),
+)
+
+
+def describe_run(
+    name: str,
+    settings: dict[str, Any],
+    plan: Plan,
+    layout: Layout,
+    counts: RunCounts,
+    tables: Tables,
+    previous: Manifest | None,
+) -> Manifest:
+    """`name` is the input's. `previous` is the run whose forecasts were scored, if there was one."""
+    present, show = counts.present(plan), plan.clock.show
+    numbers = {name: int(counts.numbers[name]) for name in _COUNTS}
+    numbers["stale"] = sum(count for span, count in counts.spans.items() if present.is_stale(span))
+    numbers["late"] = sum(count for span, count in counts.spans.items() if present.lateness(span))
+    manifest: Manifest = {
+        "kind": plan.job,
+        "version": sparkpsf.__version__,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "origin": show(present.usual_end) if counts.spans else None,
+        "settings": {key: without_secrets(value) for key, value in settings.items()},
+        "input": {
+            "name": without_secrets(name),
+            "read_as": layout.facts,
+            "findings": [],
+            "notes": [],
+            "steps": _commonest_steps(counts),
+            "first_time": None if counts.first_time is None else show(counts.first_time),
+            "last_time": show(present.last_time) if counts.spans else None,
+        },
+        "columns": {
+            "ids": [each.name for each in layout.ids],
+            "time": layout.time.name,
+            "value": layout.quantity,
+            "kind": layout.kind,
+            "timezone": getattr(layout.time.type, "tz", None),
+        },
+        "tables": tables.names,
+        "derived": ["labels", "centres"] if "details" in tables.names else [],
+        "counts": numbers,
+        "reasons": list(_commonest_reasons(counts)),
+        "most_suspect": [label_of(key) for _, key in counts.most_suspect],
+        "late": _first_late(counts, present),
+        "overall": tables.whole("overall").to_pylist()[0] if plan.backtest else None,
+        "previous": _previous_run(counts, previous["run_id"]) if previous else None,
+        "ranking": sorted(counts.ranking, key=lambda scores: (scores["mae"] is None, scores["mae"])),
+    }
+    stopped = present.stopped_feed(list(counts.spans)) if counts.spans else None
+    for finding in filter(None, [*layout.findings, stopped, _repeats(counts, plan), _unused_rows(counts, plan)]):
+        add_finding(manifest, finding)
+    return manifest
+
+
+def _commonest_steps(counts: RunCounts) -> list[StepCount]:
+    steps: Counter[tuple[str, int | None]] = Counter()
+    for span, count in counts.spans.items():
+        steps[span.step, span.cycle] += count
+    return [{"step": step, "cycle": cycle, "series": n} for (step, cycle), n in steps.most_common(_MOST_STEPS)]
+
+
+def _commonest_reasons(counts: RunCounts) -> Iterator[Reason]:
+    for kind in sorted(counts.reasons, key=lambda kind: (-counts.reasons[kind], kind))[:_MOST_REASONS]:
+        key, reason = counts.examples[kind]
+        count = counts.reasons[kind]
+        yield Reason(status=kind.status, codes=list(kind.codes), count=count, series=label_of(key), reason=reason)
+
+
+def _first_late(counts: RunCounts, present: Present) -> LateSeries | None:
+    for span in sorted(counts.spans, key=lambda span: (span.last_time, counts.span_examples[span])):
+        if cause := present.cause_of_lateness(span):
+            return LateSeries(series=label_of(counts.span_examples[span]), reason=late(cause).message, cause=cause)
+    return None
+
+
+def _previous_run(counts: RunCounts, run_id: str) -> PreviousRun:
+    compared = counts.numbers["compared"]
+    ratio = counts.previous_ratio / compared if compared else None
+    return PreviousRun(run_id=run_id, ratio=ratio, worse=[label_of(key) for key in counts.worse])
+
+
+def _repeats(counts: RunCounts, plan: Plan) -> Finding | None:
+    if plan.settings.aggregate or counts.numbers["duplicates"] <= _MOST_REPEATS * counts.numbers["rows"]:
+        return None
+    message = "Most stamps repeat, and are averaged. An id may be missing: pass --id-col, or --aggregate sum to add up."
+    return Finding(Code.INPUT, message)
+
+
+def _unused_rows(counts: RunCounts, plan: Plan) -> Finding | None:
+    spans = [span for span in counts.spans if span.cycle]
+    may_be_meant = plan.backtest or plan.step or plan.since
+    if may_be_meant or not plan.history or plan.clock.kind == "step" or not spans:
+        return None
+    used = sum(counts.spans[span] * plan.history * (span.cycle or 0) for span in spans)
+    if counts.numbers["rows"] < max(_WASTEFUL * used, _MANY_ROWS):
+        return None
+    days = max(plan.history * (span.cycle or 0) * span.step_length for span in spans) / DAY
+    message = f"Much more was read than --history uses. --since {days + _SPARE_DAYS:.0f}d would spare that."
+    return Finding(Code.ADVICE, message)

@@ -1,0 +1,26 @@
+"""Runs that earlier releases stored, as today's code expects them. Nothing in the store is changed.
+
+Those releases kept their findings as sentences without codes. This is the one place that reads a message, and the
+sentences that it looks for are theirs, which can no longer change.
+"""
+
+from typing import Any, cast
+
+from sparkpsf.findings import Code
+from sparkpsf.store.manifest import Manifest
+
+
+def upgraded(stored: dict[str, Any]) -> Manifest:
+    """A manifest of format 1, with a stand-in for each key that its release did not write."""
+    source = stored["input"]
+    source.setdefault("findings", [{"code": Code.NOTE.value, "message": note} for note in source["notes"]])
+    stored["columns"].setdefault("value", "")
+    for reason in stored["reasons"]:
+        reason.setdefault("codes", [])
+    if late := stored.setdefault("late", None):
+        late.setdefault("cause", late["reason"].removeprefix("late: "))
+    stored.setdefault("origin", source["last_time"])
+    stored.setdefault("serial", stored["sequence"])
+    for name in ("derived", "most_suspect", "ranking", "removed"):
+        stored.setdefault(name, [])
+    return cast(Manifest, stored)
