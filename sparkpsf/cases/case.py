@@ -12,7 +12,7 @@ from sparkpsf.cases.failures import COUNTED_FAILURES, failure_of
 from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import Origin, horizon_steps, origin_at, seen_by
 from sparkpsf.cases.plan import Plan
-from sparkpsf.cases.previous_run import State
+from sparkpsf.cases.previous_run import PreviousScore, State
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.patterns.matching import Labeling
@@ -82,6 +82,7 @@ class Case:
     findings: tuple[Finding, ...] = ()
     attributes: Attributes = _NO_ATTRIBUTES
     failure: Finding | None = None
+    previous_score: PreviousScore = field(default_factory=PreviousScore)
     previous_course: str | None = None
 
     @property
@@ -203,12 +204,12 @@ def _case(
         facts.first_forecast = int(stamps[0])
         facts.last_forecast = int(stamps[-1])
     chosen_at = end
-    course = None
+    score, course = PreviousScore(), None
     if series.previous and not plan.backtest:
         state = State.loads(series.previous)
-        facts = replace(facts, **vars(state.score(observations)))
-        course = None if facts.previous_error is None else state.course(observations)
-        if plan.settings.reuse and not facts.worse and state.holds(observations, end):
+        score = state.score(observations)
+        course = None if score.previous_error is None else state.course(observations)
+        if plan.settings.reuse and not score.worse and state.holds(observations, end):
             task = replace(task, choice=state.choice)
             chosen_at = state.chosen_at
     pool = Pool(series.attributes.pool, False, cutoff, end, str(task.axis.step), task.cycle)
@@ -222,6 +223,7 @@ def _case(
         picks=picks,
         actual=observations.observed(stamps) if plan.backtest else None,
         chosen_at=chosen_at,
+        previous_score=score,
         previous_course=course,
         findings=findings,
         seen_to=seen_by(observations, cutoff)[1],

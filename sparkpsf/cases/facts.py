@@ -19,19 +19,8 @@ REPAIRS = tuple(each.name for each in fields(Repairs))
 
 
 @dataclass(kw_only=True)
-class PreviousScore:
-    """How the last run's forecast did on the values that have arrived since. The coverage is by level."""
-
-    previous_error: float | None = None
-    previous_naive_error: float | None = None
-    previous_expected_error: float | None = None
-    previous_coverage: list[float | None] | None = None
-    worse: bool | None = None
-
-
-@dataclass(kw_only=True)
-class Facts(Repairs, PreviousScore):
-    """Most are columns of the `series` table. Those that a skipped series never came to are None."""
+class Facts(Repairs):
+    """What a series' rows show. Most are columns of the `series` table. A skipped series may lack any but `rows`."""
 
     rows: int
     step: str | None = None

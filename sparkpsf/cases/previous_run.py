@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sparkpsf.cases.facts import PreviousScore
 from sparkpsf.cases.observations import Observations
 from sparkpsf.models.naive import naive_forecast
 from sparkpsf.scores import coverage
@@ -18,6 +17,17 @@ _OLD_CYCLES = 14
 _OLD_DAYS = 90
 _MOST_SHOWN_STEPS = 400
 _NAIVE_HISTORY = 8  # cycles: the last one, and the week from which its gaps are filled
+
+
+@dataclass(kw_only=True)
+class PreviousScore:
+    """How the last run's forecast did on the values that have arrived since. The coverage is by level."""
+
+    previous_error: float | None = None
+    previous_naive_error: float | None = None
+    previous_expected_error: float | None = None
+    previous_coverage: list[float | None] | None = None
+    worse: bool | None = None
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,13 @@
 """The `local` engine: every series on this machine, without Spark."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from statistics import median_high
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sparkpsf.cases.case import Case, Pool, Series, cut_cases
 from sparkpsf.cases.covariates import CovariateRows, covariate_key
@@ -17,41 +15,28 @@ from sparkpsf.cases.fit import combine_case, fit_whole, label_case, search_case
 from sparkpsf.cases.observations import last_observed, own_step, shows_step
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import MOST_LENDERS, Block, borrow, build_library, lender_blocks, seniority
-from sparkpsf.errors import InputError
 from sparkpsf.local.processes import in_order, process_count
+from sparkpsf.local.tables import ArrowFrames, as_table, table_from
+from sparkpsf.local.totals import reconciled_outcomes
 from sparkpsf.models.base import MODELS, Library, LoanT, Recipe, SearchT
 from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
 from sparkpsf.patterns.matching import history_lists, join_lists, origin_lists
 from sparkpsf.prepare.task import Fit
 from sparkpsf.read.attributes import Attributes, regrouped
-from sparkpsf.read.layout import Layout, label_of
+from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows
-from sparkpsf.results.arrow import Record, from_batches, schema_of, to_batches
 from sparkpsf.results.cleaned import clean_series
+from sparkpsf.results.collect import collect
 from sparkpsf.results.counts import RunCounts
-from sparkpsf.results.outcome import Outcome, Status, outcome
-from sparkpsf.results.scores import score_table, sum_names
-from sparkpsf.results.tables import table_specs, total_specs
+from sparkpsf.results.forecast import outcome
+from sparkpsf.results.outcome import Outcome
 from sparkpsf.store.tables import ArrowTables, read_table
 from sparkpsf.timeline.steps import commonest_step
-from sparkpsf.totals.reconcile import (
-    Adjustment,
-    ContributionRow,
-    Total,
-    above,
-    add_contributions,
-    depths,
-    finish_total,
-    forecast_total,
-    own_name,
-    reconcile,
-)
 from sparkpsf.utils.progress import Progress
 from sparkpsf.utils.threads import one_thread
 
 _CASES_AT_ONCE = 8  # a process takes a fifth of a second for them, which dwarfs sending them
-_BATCH_ROWS = 256  # outcomes held as Python objects at a time
-Fitted = tuple[Case, Fit | None]
+CaseAndFit = tuple[Case, Fit | None]
 
 
 def run_local(
@@ -66,31 +51,12 @@ def run_local(
     """`previous` gives the folder of the last run's `details`, for the time that half of the series reach."""
     fleet, plan = _fleet(rows, covariates, layout, plan, previous)
     outcomes, totals = _forecast(fleet, plan, progress, jobs)
-    counts = RunCounts().add(from_batches(outcomes.to_batches(), Status))
+    compared = ((rival.settings.model, _forecast(fleet, rival, progress, jobs)[0]) for rival in plan.rivals)
+    sources, counts = collect(ArrowFrames(), outcomes, totals, compared, plan, layout)
     counts.numbers["skipped_rows"] = rows.skipped
-    specs = table_specs(plan, layout, counts.present(plan))
-    tables = {name: partial(spec.make, outcomes.select(spec.needs)) for name, spec in specs.items()}
-    if totals is not None:
-        tables |= {
-            name: partial(spec.make, totals.select(spec.needs)) for name, spec in total_specs(plan, layout).items()
-        }
-        counts.numbers.update(
-            total_rows=pc.sum(totals["step_rows"]).as_py(), totals=totals["window"].to_pylist().count(0)
-        )
-    if plan.backtest:
-        sums = _sums(outcomes, plan)
-        tables["scores"] = partial(score_table, layout, plan, sums.drop_columns("model"))
-        tables["overall"] = partial(score_table, layout, plan, _added(sums, by=[]))
-        counts.numbers["scores"] = len(sums)
-        if rivals := plan.rivals:
-            sums = pa.concat_tables(
-                [sums, *(_sums(_forecast(fleet, each, progress, jobs)[0], each) for each in rivals)]
-            )
-            tables["comparison"] = partial(score_table, layout, plan, sums)
-            counts.numbers["comparison"] = len(sums)
-            counts.ranking = score_table(layout, plan, _added(sums, by=["model"])).to_pylist()
     # Each table is made when it is first asked for.
-    return ArrowTables({name: cache(make) for name, make in tables.items()}, len(layout.ids)), counts
+    loaders = {name: cache(partial(table_from, each)) for name, each in sources.items()}
+    return ArrowTables(dict(loaders), len(layout.ids)), counts
 
 
 def _forecast(
@@ -98,47 +64,8 @@ def _forecast(
 ) -> tuple[pa.Table, pa.Table | None]:
     """The series' outcomes, and the totals'."""
     with progress.stage("forecast", plan.activity(len(fleet))), one_thread():
-        found: Iterable[Outcome] = _outcomes(fleet, plan, progress, jobs)
-        totals = None
-        if plan.settings.has_totals:
-            found, totals = _with_totals(found, plan)
-        return _table(found, Outcome), totals
-
-
-def _table(records: Iterable[Record], record: type[Record]) -> pa.Table:
-    return pa.Table.from_batches(to_batches(records, record, _BATCH_ROWS), schema_of(record))
-
-
-def _with_totals(outcomes: Iterable[Outcome], plan: Plan) -> tuple[list[Outcome], pa.Table]:
-    members: list[Outcome] = []
-
-    def shares(rows: Iterable[Outcome], kept: list[Any]) -> Iterator[ContributionRow]:
-        for row in rows:
-            kept.append(row)
-            if row.share:
-                yield ContributionRow(row.window, row.groups or "", row.share)
-            row.share = None
-
-    levels: dict[int, list[Total]] = {}
-    rows = shares(outcomes, members)
-    for depth in depths(plan):
-        totals = [forecast_total(row, depth, plan) for row in add_contributions(rows, depth)]
-        for total in (each for each in totals if each.problem):
-            raise InputError(total.problem)
-        levels[depth] = totals
-        rows = shares(totals, [])
-    adjustments: dict[tuple[int, int, str], Adjustment] = {}
-    for depth in sorted(levels):
-        for total in levels[depth]:
-            parent = adjustments.get((depth - 1, total.window, above(total.key, depth - 1)))
-            adjustments[depth, total.window, total.key] = finish_total(total, parent, plan)
-    for member in members:
-        reconcile(member, adjustments.get((max(levels), member.window, member.groups or "")), plan)
-
-    totals = [total for level in levels.values() for total in level]
-    meanings = Counter((depth, own_name(key)) for depth, key in {(total.depth, total.key) for total in totals})
-    names = [label_of(x.key) if meanings[x.depth, own_name(x.key)] > 1 else own_name(x.key) for x in totals]
-    return members, _table(totals, Total).append_column("name", pa.array(names, pa.string()))
+        outcomes = _outcomes(fleet, plan, progress, jobs)
+        return reconciled_outcomes(outcomes, plan) if plan.settings.has_totals else (as_table(outcomes, Outcome), None)
 
 
 def _fleet(
@@ -204,21 +131,7 @@ def _batch_outcomes(plan: Plan, batch: list[tuple[Series, range]]) -> list[Outco
         return [outcome(*fit_whole(case, plan.model), plan) for case in cases]
 
 
-def _sums(outcomes: pa.Table, plan: Plan) -> pa.Table:
-    """By series, with the `model` that was asked for."""
-    scored = outcomes.filter(pc.is_valid(outcomes["sums"]))
-    sums = {f"sum_{index}": pc.list_element(scored["sums"], index) for index in range(len(sum_names(plan)))}
-    added = _added(pa.table({"key": scored["key"], **sums}), by=["key"])
-    return added.append_column("model", pa.repeat(plan.settings.model, len(added)))
-
-
-def _added(sums: pa.Table, by: list[str]) -> pa.Table:
-    names = [name for name in sums.column_names if name.startswith("sum_")]
-    added = sums.group_by(by, use_threads=False).aggregate([(name, "sum") for name in names])
-    return added.rename_columns([name.removesuffix("_sum") for name in added.column_names])
-
-
-def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[Fitted]:
+def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[CaseAndFit]:
     recipe = plan.model
     assert isinstance(recipe, Recipe)
     lenders = defaultdict(list)
@@ -242,7 +155,7 @@ def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[Fitt
 
 def _fit_in_pool(
     case: Case, recipe: Recipe[SearchT, LoanT], library: Library[LoanT] | None, lent: list[dict[int, np.ndarray]]
-) -> Fitted:
+) -> CaseAndFit:
     origins = [origin_lists(each) for each in case.labelings]
     own = list(map(join_lists, origins, map(history_lists, case.labelings)))
     pooled = list(map(join_lists, origins, lent))

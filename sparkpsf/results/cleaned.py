@@ -16,7 +16,7 @@ from sparkpsf.prepare.align_covariates import Aligned, align
 from sparkpsf.prepare.clean import CleanHistory, clean_history
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES, Flag
 from sparkpsf.prepare.task import MAX_FILLED_SHARE, Task
-from sparkpsf.results.outcome import MISSING, Outcome
+from sparkpsf.results.outcome import MISSING, Cleaned, Fitted, Outcome, Sizes, Unusual
 from sparkpsf.timeline.steps import FIRST_MONDAY, WEEK, Axis
 
 
@@ -26,7 +26,7 @@ def clean_series(series: Series, plan: Plan) -> Outcome:
         return _cleaned(series, observe(series, plan, facts), facts)
     except Exception as error:
         failure = failure_of(error)
-        return Outcome(key=series.key, window=0, status="skipped", failure=failure, findings=[failure], **vars(facts))
+        return Outcome(key=series.key, window=0, status="skipped", failure=failure, findings=[failure], facts=facts)
 
 
 def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcome:
@@ -56,23 +56,23 @@ def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcom
     flags = np.where(np.isnan(original), MISSING, flags[steps])
     shown = task.is_open(-len(given), 0)[steps] | ~np.isnan(original)
 
-    row = Outcome(key=series.key, window=0, status="ok", **vars(with_suspects(facts, task.screened, observations)))
-    row.model = plan.model.name
-    row.times = stamps[shown]
-    row.actual = original[shown]
-    row.forecast = np.where(flags > 0, task.values[steps], original)[shown]
-    row.flags = flags[shown]
-    row.filled = int(np.count_nonzero(row.flags == MISSING))
-    row.step_rows = len(row.times)
-    starts, row.unusual_scores = _unusual(history, given)
-    row.unusual_times = plan.clock.from_wall(task.axis.times(starts))
-    row.unusual_rows = len(starts)
-    row.findings = [
-        *observations.findings,
-        *task.findings(end, partial(plan.clock.show_position, task.axis)),
-        *dict.fromkeys(of_filling),
-    ]
-    return row
+    cleaned = Cleaned(
+        stamps[shown], np.where(flags > 0, task.values[steps], original)[shown], original[shown], flags[shown]
+    )
+    starts, scores = _unusual(history, given)
+    facts = with_suspects(facts, task.screened, observations)
+    of_history = task.findings(end, partial(plan.clock.show_position, task.axis))
+    return Outcome(
+        key=series.key,
+        window=0,
+        status="ok",
+        facts=replace(facts, filled=int(np.count_nonzero(cleaned.flag == MISSING))),
+        findings=[*observations.findings, *of_history, *dict.fromkeys(of_filling)],
+        fitted=Fitted(model=plan.model.name),
+        sizes=Sizes(steps=len(cleaned.times), unusual=len(starts)),
+        cleaned=cleaned,
+        unusual=Unusual(plan.clock.from_wall(task.axis.times(starts)), scores),
+    )
 
 
 def _with_empty_ends(series: Series, observations: Observations) -> tuple[np.ndarray, int]:

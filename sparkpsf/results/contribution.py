@@ -1,4 +1,4 @@
-"""What a series or a group adds to the total above it. Shares add up, in any order and any number of stages."""
+"""What a series or a group adds to the total above it. Contributions add up, in any order and any number of stages."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -19,18 +19,17 @@ _LEAST_OBSERVED = 0.5
 
 @dataclass(frozen=True)
 class Past:
-    """Summed histories from the position `start`. size: the members' recent mean magnitudes together.
+    """The members' histories, added up. A member's size is the mean magnitude of its recent values.
 
-    values: (steps,). present, observed: (steps,) the size of the members that were there, and that had a reading.
-    Those of a single member are None, since `gaps` says the same in less room.
+    A single member has no `present` and `observed`, since its `gaps` say the same in less memory.
     """
 
-    start: int
-    size: float
-    values: np.ndarray
-    gaps: np.ndarray
-    present: np.ndarray | None = None
-    observed: np.ndarray | None = None
+    start: int  # the position of the first value
+    size: float  # the sum of the members' sizes
+    values: np.ndarray  # (steps,)
+    gaps: np.ndarray  # the indices of a single member's filled values
+    present: np.ndarray | None = None  # (steps,) the sum of the sizes of the members whose histories cover each step
+    observed: np.ndarray | None = None  # (steps,) the same for those that had a reading there
 
     @property
     def stop(self) -> int:
@@ -69,43 +68,37 @@ class Past:
 
 @dataclass(frozen=True)
 class Steps:
-    """Sums by delivered step. down, up: how far the forecast can move either way. doubt: how unsure it is.
-
-    Room is infinite where there is no limit. actual: in a backtest, NaN if any member's is unknown.
-    """
+    """The delivered steps of one member, or the sums over several."""
 
     stamps: np.ndarray
     forecast: np.ndarray
-    down: np.ndarray
-    up: np.ndarray
-    doubt: np.ndarray
-    actual: np.ndarray
+    down: np.ndarray  # the forecast's distance from its floor, which is infinite without one
+    up: np.ndarray  # its distance from its cap
+    mae: np.ndarray  # its mean absolute error on the held-out cycles
+    actual: np.ndarray  # in a backtest. NaN where any member's is unknown
 
     def plus(self, other: "Steps") -> "Steps":
         stamps = np.union1d(self.stamps, other.stamps)
         total = np.zeros((5, len(stamps)))
         for part in (self, other):
-            sums = [part.forecast, part.down, part.up, part.doubt, part.actual]
+            sums = [part.forecast, part.down, part.up, part.mae, part.actual]
             total[:, np.searchsorted(stamps, part.stamps)] += sums
         return Steps(stamps, *total)
 
 
 @dataclass(frozen=True)
 class Contribution:
-    """reading: the registers' together, if the members are such. odd: why the members cannot be added, if so.
-
-    covariates: those of the largest member, which has the size `largest` and whose key breaks ties.
-    """
+    """All that a total needs of one member, or of several that have been added up."""
 
     axis: Axis
     cycle: int
     cutoff: int
     past: Past
     steps: Steps
-    reading: float | None
-    covariates: Covariates | None
-    largest: tuple[float, str]
-    odd: str | None = None
+    reading: float | None  # where the members are running registers, the sum of their readings at the origin
+    covariates: Covariates | None  # those of the largest member
+    largest: tuple[float, str]  # that member's size, and its key to break ties
+    problem: str | None = None  # why the members cannot be added up, if they cannot
 
     @classmethod
     def of(cls, case: Case, task: Task, delivery: Delivery) -> Self:
@@ -119,22 +112,22 @@ class Contribution:
         forecast = delivery.forecast[case.picks]
         floor, cap = delivery.limits
         errors = np.abs(delivery.fit.errors)
-        doubt = np.nanmean(errors) if not np.isnan(errors).all() else size
+        mae = np.nanmean(errors) if not np.isnan(errors).all() else size
         # A register stays as it is, or it might fall.
         movable = task.reading is None
-        rooms = [np.where(movable, x, 0) for x in (forecast - floor, cap - forecast, np.full(len(forecast), doubt))]
+        rooms = [np.where(movable, x, 0) for x in (forecast - floor, cap - forecast, np.full(len(forecast), mae))]
         actual = np.zeros(len(forecast)) if case.actual is None else case.actual
         steps = Steps(case.stamps, forecast, rooms[0], rooms[1], rooms[2], actual)
         return cls(task.axis, task.cycle, case.cutoff, past, steps, task.reading, task.covariates, (size, case.key))
 
     def plus(self, other: "Contribution") -> "Contribution":
-        if self.odd or other.odd:
-            return self if self.odd else other
+        if self.problem or other.problem:
+            return self if self.problem else other
         if (self.axis, self.cycle) != (other.axis, other.cycle):
             steps = " and ".join(sorted({str(self.axis.step), str(other.axis.step)}))
-            return replace(self, odd=f"its members have different steps or stamps ({steps}). Pass --freq.")
+            return replace(self, problem=f"its members have different steps or stamps ({steps}). Pass --freq.")
         if (self.reading is None) != (other.reading is None):
-            return replace(self, odd="only some of its members are running registers. Pass --cumulative.")
+            return replace(self, problem="only some of its members are running registers. Pass --cumulative.")
         return replace(
             max(self, other, key=lambda each: each.largest),
             cutoff=max(self.cutoff, other.cutoff),

@@ -18,7 +18,7 @@ from sparkpsf.store.manifest import Scores
 
 _MOST_NAMED = 5  # series, where the manifest names those that got worse or have the most suspect readings
 FLAG_COUNTS = tuple(flag.name.lower() for flag in Flag)
-_SUMMED = ("rows", "filled", "covariates_filled", *REPAIRS, "suspect", "reused", "worse")
+_SUMMED = ("rows", "filled", "covariates_filled", *REPAIRS, "suspect")
 
 
 class ReasonKind(NamedTuple):
@@ -34,6 +34,7 @@ class RunCounts:
     """What is known of all the outcomes that have been added."""
 
     numbers: Counter[str] = field(default_factory=Counter)
+    sizes: Counter[str] = field(default_factory=Counter)  # the tables' rows, by the fields of `Sizes` and by table
     spans: Counter[Span] = field(default_factory=Counter)
     span_examples: dict[Span, str] = field(default_factory=dict)  # the key of one series with each span
     reasons: Counter[ReasonKind] = field(default_factory=Counter)
@@ -48,8 +49,7 @@ class RunCounts:
 
     def add(self, statuses: Iterable[Status]) -> "RunCounts":
         for row in statuses:
-            self.numbers.update(step_rows=row.step_rows, grid_rows=row.grid_rows, match_rows=row.match_rows)
-            self.numbers.update(unusual=row.unusual_rows, effect_rows=row.effect_rows)
+            self.sizes.update(vars(row.sizes))
             if row.window == 0:
                 self._add_series(row)
             else:
@@ -57,28 +57,29 @@ class RunCounts:
         return self
 
     def _add_series(self, row: Status) -> None:
-        self.numbers.update({name: int(getattr(row, name) or 0) for name in _SUMMED})
+        facts, previous = row.facts, row.previous
+        self.numbers.update({name: getattr(facts, name) or 0 for name in _SUMMED})
+        self.numbers.update(reused=bool(row.fitted.reused), worse=bool(previous.worse))
         self.numbers.update(["series", row.status])
         self.numbers["failed"] += bool(row.failure and row.failure.code in COUNTED_FAILURES)
-        if row.step and row.last_time is not None:
-            span = Span(row.last_time, row.step, row.cycle, row.first_forecast, row.last_forecast)
+        if span := Span.of(facts):
             self.spans[span] += 1
             self._span_example(span, row.key)
-            self._start(row.first_time)
-        if row.suspect and row.suspect_by_flag:
-            self.numbers.update(dict(zip(FLAG_COUNTS, row.suspect_by_flag, strict=True)) | {"screened": 1})
-            self.most_suspect = sorted([*self.most_suspect, (-row.suspect, row.key)])[:_MOST_NAMED]
+            self._start(facts.first_time)
+        if facts.suspect and facts.suspect_by_flag:
+            self.numbers.update(dict(zip(FLAG_COUNTS, facts.suspect_by_flag, strict=True)) | {"screened": 1})
+            self.most_suspect = sorted([*self.most_suspect, (-facts.suspect, row.key)])[:_MOST_NAMED]
         if reason := joined(row.findings):
             codes = tuple(dict.fromkeys(str(each.code) for each in row.findings))
             kind = ReasonKind(row.status, row.failure.code if row.failure else "", codes)
             self.reasons[kind] += 1
             self._example(kind, (row.key, reason))
-        if row.previous_error is not None:
+        if previous.previous_error is not None:
             self.numbers["scored"] += 1
-        if row.previous_error is not None and row.previous_naive_error:
+        if previous.previous_error is not None and previous.previous_naive_error:
             self.numbers["compared"] += 1
-            self.previous_ratio += row.previous_error / row.previous_naive_error
-        if row.worse:
+            self.previous_ratio += previous.previous_error / previous.previous_naive_error
+        if previous.worse:
             self.worse = sorted([*self.worse, row.key])[:_MOST_NAMED]
 
     def _start(self, time: int | None) -> None:
@@ -92,6 +93,7 @@ class RunCounts:
 
     def merge(self, other: "RunCounts") -> "RunCounts":
         self.numbers.update(other.numbers)
+        self.sizes.update(other.sizes)
         self.spans.update(other.spans)
         for span, key in other.span_examples.items():
             self._span_example(span, key)
@@ -112,23 +114,9 @@ class RunCounts:
 
     def table_rows(self) -> dict[str, int]:
         """How many rows each table must have."""
-        counts = self.numbers
-        return {
-            "forecasts": counts["step_rows"],
-            "backtest": counts["step_rows"],
-            "cleaned": counts["step_rows"],
-            "effects": counts["effect_rows"],
-            "unusual": counts["unusual"],
-            "series": counts["series"],
-            "details": counts["series"],
-            "grid": counts["grid_rows"],
-            "matches": counts["match_rows"],
-            "scores": counts["scores"],
-            "comparison": counts["comparison"],
-            "totals": counts["total_rows"],
-            "total_details": counts["totals"],
-            "overall": 1,
-        }
+        sizes = dict(self.sizes)
+        by_step = dict.fromkeys(("forecasts", "backtest", "cleaned"), self.sizes["steps"])
+        return sizes | by_step | dict.fromkeys(("series", "details"), self.numbers["series"])
 
     def check(self, max_failed: float) -> None:
         """Raise if the run must not be published."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from sparkpsf.cases.case import late
+from sparkpsf.cases.facts import Facts
 from sparkpsf.findings import Code, Finding
 from sparkpsf.timeline.steps import parse_step
 from sparkpsf.timeline.zones import Clock
@@ -20,6 +21,13 @@ class Span(NamedTuple):
     cycle: int | None
     first_forecast: int | None
     last_forecast: int | None
+
+    @classmethod
+    def of(cls, facts: Facts) -> "Span | None":
+        """None for a series that has no value."""
+        if not facts.step or facts.last_time is None:
+            return None
+        return cls(facts.last_time, facts.step, facts.cycle, facts.first_forecast, facts.last_forecast)
 
     @property
     def step_length(self) -> float:

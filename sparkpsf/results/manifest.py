@@ -28,7 +28,7 @@ _SPARE_DAYS = 35
 _COUNTS = (
     *("series", "ok", "fallback", "skipped", "failed", "earlier_fallbacks", "reused", "scored", "worse"),
     *("rows", "skipped_rows", "filled", "covariates_filled", *REPAIRS),
-    *("suspect", *FLAG_COUNTS, "screened", "unusual", "totals"),
+    *("suspect", *FLAG_COUNTS, "screened"),
 )
 
 
@@ -44,6 +44,7 @@ def describe_run(
     """`name` is the input's. `previous` is the run whose forecasts were scored, if there was one."""
     present, show = counts.present(plan), plan.clock.show
     numbers = {name: int(counts.numbers[name]) for name in _COUNTS}
+    numbers |= {"unusual": counts.sizes["unusual"], "totals": counts.sizes["total_details"]}
     numbers["stale"] = sum(count for span, count in counts.spans.items() if present.is_stale(span))
     numbers["late"] = sum(count for span, count in counts.spans.items() if present.lateness(span))
     manifest: Manifest = {

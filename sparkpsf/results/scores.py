@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.read.layout import Layout
+from sparkpsf.results.outcome import Forecast, Scoring
 from sparkpsf.scores import covered, error_sums, from_sums, ratio
 
 
@@ -24,24 +25,22 @@ def sum_names(plan: Plan) -> list[str]:
     return [*error_sums([], []), *extra, *level_names(plan.levels, "covered"), *level_names(plan.quantiles, "below")]
 
 
-def case_sums(
-    actual: np.ndarray,
-    forecast: np.ndarray,
-    bounds: list[np.ndarray],
-    naive: np.ndarray,
-    scale: float,
-    fell_back: bool,
-    plan: Plan,
-) -> list[float]:
-    """In the order of `sum_names`. `scale` is MASE's denominator."""
+def sum_columns(plan: Plan) -> list[str]:
+    """The names of the sums as columns. Their own may hold a dot, which Spark would read as a path."""
+    return [f"sum_{index}" for index in range(len(sum_names(plan)))]
+
+
+def case_sums(forecast: Forecast, scoring: Scoring, fell_back: bool, plan: Plan) -> list[float]:
+    """What one case adds to the scores, in the order of `sum_names`."""
+    actual, bounds = scoring.actual, forecast.bounds
     pairs = 2 * len(plan.levels)
     inside = [covered(actual, low, high) for low, high in zip(bounds[:pairs:2], bounds[1:pairs:2], strict=True)]
     errors = actual - np.reshape(bounds[pairs:], (len(plan.quantiles), len(actual)))
     shares = np.array(plan.quantiles)[:, None] / 100
-    sums = error_sums(actual, forecast, scale) | {
+    sums = error_sums(actual, forecast.values, scoring.scale) | {
         "windows": 1,
         "fallbacks": fell_back,
-        "naive_absolute": np.nansum(np.abs(actual - naive)),
+        "naive_absolute": np.nansum(np.abs(actual - scoring.naive)),
         "bounded": np.count_nonzero(~np.isnan(actual + bounds[0])) if bounds else 0,
         "pinball": np.nansum(np.maximum(shares * errors, (shares - 1) * errors)) / max(len(shares), 1),
     }
@@ -52,12 +51,12 @@ def case_sums(
     return [float(sums[name]) for name in sum_names(plan)]
 
 
-def score_table(layout: Layout | None, plan: Plan, totals: pa.Table) -> pa.Table:
-    """Scores from the totals of the outcomes' sums, whose columns are in the order of `sum_names`.
+def score_table(layout: Layout | None, plan: Plan, added: pa.Table, model: str | None = None) -> pa.Table:
+    """A row of scores for each row of `added`, which has the `sum_columns` of some cases, added up.
 
-    With a `key` column they are per series, and with a `model` column that is kept.
+    With a `layout`, each row is a series, and its `key` becomes its ids. A `model` is named in a column after those.
     """
-    sums = {name: totals[f"sum_{index}"].to_numpy() for index, name in enumerate(sum_names(plan))}
+    sums = {name: added[column].to_numpy() for name, column in zip(sum_names(plan), sum_columns(plan), strict=True)}
     scores = from_sums(sums) | {"relative_mae": ratio(sums["absolute"], sums["naive_absolute"])}
     for level in plan.levels:
         scores[f"coverage_{level:g}"] = 100 * ratio(sums[f"covered_{level:g}"], sums["bounded"])
@@ -66,6 +65,6 @@ def score_table(layout: Layout | None, plan: Plan, totals: pa.Table) -> pa.Table
     for quantile in plan.quantiles:
         scores[f"share_{quantile:g}"] = 100 * ratio(sums[f"below_{quantile:g}"], sums["bounded"])
     counts = {name: np.nan_to_num(sums[name]).astype(np.int64) for name in ("windows", "fallbacks", "count")}
-    ids = layout.id_columns(totals["key"]) if layout and "key" in totals.column_names else {}
-    model = {"model": totals["model"]} if "model" in totals.column_names else {}
-    return pa.table(ids | model | {name: pa.array(x, from_pandas=True) for name, x in (counts | scores).items()})
+    ids = layout.id_columns(added["key"]) if layout else {}
+    named = {"model": pa.repeat(model, len(added))} if model else {}
+    return pa.table(ids | named | {name: pa.array(x, from_pandas=True) for name, x in (counts | scores).items()})

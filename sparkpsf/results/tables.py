@@ -1,10 +1,10 @@
-"""The tables that users get, each a function of some columns of the outcomes.
+"""The tables that users get, each a function of some parts of the outcomes.
 
-The local engine calls these functions on all outcomes, and Spark on each batch.
+The local engine calls these functions on all outcomes at once, and Spark on each batch of them.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import pyarrow as pa
@@ -12,23 +12,24 @@ import pyarrow.compute as pc
 
 from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.plan import Plan
-from sparkpsf.findings import Finding, joined
+from sparkpsf.findings import joined
 from sparkpsf.read.layout import ID_SEPARATOR, Layout
+from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.lateness import Present, Span
-from sparkpsf.results.outcome import FLAG_NAMES
-from sparkpsf.results.scores import bound_names, level_names, score_table, sum_names
+from sparkpsf.results.outcome import FLAG_NAMES, Details, Status
+from sparkpsf.results.scores import bound_names, level_names, score_table, sum_columns
 
-# The fields of an outcome that these two tables show, in their order.
+# The first columns of the table `series`, in their order. Which follow them depends on the run.
 SERIES_COLUMNS = (
     *("status", "reason", "model", "k", "w", "validation_error", "naive_error", "match_share"),
     *("step", "cycle", "rows", "filled", *REPAIRS, "first_time", "last_time"),
     *("reused", "previous_error", "previous_naive_error", "worse"),
 )
-DETAIL_COLUMNS = (
-    *("state", "history_times", "label_times", "labels", "history", "centres", "curves", "suspects", "covariates"),
-    *("forecast_parts", "previous_course", "cycle", "last_time"),
+DETAIL_COLUMNS = (*(each.name for each in fields(Details)), "cycle", "last_time")
+_TOTAL_DETAIL_COLUMNS = (
+    *("groups", "status", "reason", "cycle", "validation_error", "naive_error", "history_times", "history"),
 )
-_LATER_SERIES_COLUMNS = ("previous_coverage", "suspect", "groups", "unusual_chance", "previous_expected_error")
+STATUS_PARTS = [each.name for each in fields(Status)]
 
 
 @dataclass(frozen=True)
@@ -40,161 +41,162 @@ class TableSpec:
 
 
 def table_specs(plan: Plan, layout: Layout, present: Present) -> dict[str, TableSpec]:
-    by_series = ["key", "window", "first_forecast", "last_forecast", *SERIES_COLUMNS, *_LATER_SERIES_COLUMNS]
-    by_series[by_series.index("reason")] = "findings"
-    series = TableSpec(by_series, partial(_series, layout, plan, present))
+    """The tables that are made from the series' outcomes."""
+    series = TableSpec(STATUS_PARTS, partial(_series, layout, plan, present))
+
+    def listed(part: str) -> TableSpec:
+        return TableSpec(["key", part], partial(_listed, layout, part))
+
     if plan.job == "clean":
-        return {
-            "cleaned": TableSpec(["key", "times", "forecast", "actual", "flags"], partial(_cleaned, layout)),
-            "unusual": TableSpec(["key", "unusual_times", "unusual_scores"], partial(_unusual, layout)),
-            "series": series,
-        }
-    by_step = ["key", "times", "forecast", "bounds"]
-    if plan.backtest:
-        main = {"backtest": TableSpec([*by_step, "cutoff", "actual"], partial(_backtest, layout, plan))}
-    else:
-        main = {"forecasts": TableSpec(by_step, partial(_forecasts, layout, plan))}
+        cleaned = TableSpec(["key", "cleaned"], partial(_cleaned, layout))
+        return {"cleaned": cleaned, "unusual": listed("unusual"), "series": series}
+    specs = {"backtest" if plan.backtest else "forecasts": _main_spec(plan, layout)}
     if plan.covariates:
-        main["effects"] = TableSpec(["key", "effect_times", "effect_names", "effects"], partial(_effects, layout))
-    return main | {
+        specs["effects"] = listed("effects")
+    return specs | {
         "series": series,
-        "grid": TableSpec(["key", "grid_k", "grid_w", "grid_error"], partial(_grid, layout)),
-        "matches": TableSpec(["key", "match_time", "match_weight", "match_lender"], partial(_matches, layout)),
-        "details": TableSpec(["key", "window", *DETAIL_COLUMNS], partial(_details, layout)),
+        "grid": listed("grid"),
+        "matches": TableSpec(["key", "matches"], partial(_matches, layout)),
+        "details": TableSpec(["key", "window", "facts", "details"], partial(_details, layout)),
     }
 
 
+def total_specs(plan: Plan, layout: Layout) -> dict[str, TableSpec]:
+    """The tables that are made from the totals' outcomes. Their ids are the level and the group."""
+    levels = pa.array(["total", *layout.totals])
+    named = replace(layout, ids=(pa.field("level", pa.string()), pa.field("group", pa.string())))
+
+    def of_totals(spec: TableSpec) -> TableSpec:
+        def make(totals: pa.Table) -> pa.Table:
+            # A group goes by its own name, unless another at its level has the same. Then it needs all its groups'.
+            path = pc.replace_substring(totals["groups"], ID_SEPARATOR, " / ")
+            names = pc.if_else(totals["has_namesake"], path, totals["name"])
+            keys = pc.binary_join_element_wise(levels.take(totals["depth"]), names, ID_SEPARATOR)
+            return spec.make(_replaced(totals, "key", keys))
+
+        return TableSpec(list(dict.fromkeys([*spec.needs, "groups", "depth", "name", "has_namesake"])), make)
+
+    details = TableSpec([*STATUS_PARTS, "details"], partial(_total_details, named))
+    return {"totals": of_totals(_main_spec(plan, named)), "total_details": of_totals(details)}
+
+
 def output_names(plan: Plan) -> set[str]:
-    """The names of the columns that stand beside ids and times in some table."""
-    scores = score_table(None, plan, pa.table({f"sum_{index}": [0.0] for index in range(len(sum_names(plan)))}))
-    fixed = (
-        "forecast",
-        "actual",
-        "cutoff",
-        "stale",
-        "suspect",
-        "late",
-        "weight",
-        "lender",
-        "series_key",
-        "unusual_chance",
-    )
-    of_job: tuple[str, ...] = ("value", "original", "flag", "score") if plan.job == "clean" else ()
-    of_job += ("covariate", "effect") if plan.covariates else ()
-    of_job += ("groups",) if plan.settings.has_totals else ()
-    return {*fixed, *bound_names(plan), *of_job, *SERIES_COLUMNS, *DETAIL_COLUMNS, *scores.column_names}
+    """The names that an id or time column of the user's cannot keep, since some table has such a column of its own."""
+    scores = score_table(None, plan, pa.table({name: [0.0] for name in sum_columns(plan)}))
+    names = {*bound_names(plan), *SERIES_COLUMNS, *DETAIL_COLUMNS, *scores.column_names}
+    names |= {"forecast", "actual", "cutoff", "weight", "lender", "series_key"}
+    names |= {"stale", "suspect", "late", "unusual_chance"}
+    names |= {"value", "original", "flag", "score"} if plan.job == "clean" else set()
+    names |= {"covariate", "effect"} if plan.covariates else set()
+    return names | ({"groups"} if plan.settings.has_totals else set())
 
 
-def _with_ids(layout: Layout, keys: pa.ChunkedArray, columns: dict[str, pa.Array]) -> pa.Table:
-    return pa.table(layout.id_columns(keys) | columns)
+def _fields(outcomes: pa.Table, *parts: str) -> dict[str, pa.ChunkedArray]:
+    """The fields of some parts, as columns. They are null where an outcome lacks the part."""
+    columns: dict[str, pa.ChunkedArray] = {}
+    for part in parts:
+        columns |= dict(zip((each.name for each in outcomes[part].type), outcomes[part].flatten(), strict=True))
+    return columns
 
 
-def _spread(outcomes: pa.Table, lists: list[str]) -> pa.Table:
-    """One row per element of the `lists` columns, which are equally long in each row."""
-    parents = pc.list_parent_indices(outcomes[lists[0]].combine_chunks())
-    names = outcomes.column_names
-    return pa.table({x: pc.list_flatten(outcomes[x]) if x in lists else outcomes[x].take(parents) for x in names})
+def _latest(outcomes: pa.Table) -> pa.Table:
+    return outcomes.filter(pc.equal(outcomes["window"], 0))
+
+
+def _owners(lists: pa.ChunkedArray) -> pa.Array:
+    """For each element of the lists, the row that it is in."""
+    return pc.list_parent_indices(lists.combine_chunks())
+
+
+def _by_element(layout: Layout, keys: pa.ChunkedArray, lists: dict[str, pa.ChunkedArray]) -> pa.Table:
+    """A row for each element of some equally long lists, after its series' ids. `times` becomes the time column."""
+    columns = layout.id_columns(keys.take(_owners(next(iter(lists.values())))))
+    for name, cells in lists.items():
+        elements = pc.list_flatten(cells)
+        columns |= {layout.time.name: layout.times(elements)} if name == "times" else {name: elements}
+    return pa.table(columns)
 
 
 def _by_level(lists: pa.ChunkedArray, names: list[str]) -> dict[str, pa.ChunkedArray]:
     return {name: pc.list_element(lists, index) for index, name in enumerate(names)}
 
 
+def _replaced(table: pa.Table, name: str, cells: pa.ChunkedArray) -> pa.Table:
+    return table.set_column(table.column_names.index(name), name, cells)
+
+
+def _listed(layout: Layout, part: str, outcomes: pa.Table) -> pa.Table:
+    """The table of a part whose fields are that table's columns."""
+    return _by_element(layout, outcomes["key"], _fields(outcomes, part))
+
+
+def _main_spec(plan: Plan, layout: Layout) -> TableSpec:
+    if plan.backtest:
+        return TableSpec(["key", "forecast", "scoring"], partial(_backtest, layout, plan))
+    return TableSpec(["key", "forecast"], partial(_forecasts, layout, plan))
+
+
 def _forecasts(layout: Layout, plan: Plan, outcomes: pa.Table) -> pa.Table:
-    columns = {"forecast": outcomes["forecast"]} | _by_level(outcomes["bounds"], bound_names(plan))
-    rows = _spread(pa.table({"key": outcomes["key"], "times": outcomes["times"], **columns}), ["times", *columns])
-    times = {layout.time.name: layout.times(rows["times"])}
-    return _with_ids(layout, rows["key"], times | {name: rows[name] for name in columns})
+    steps = _fields(outcomes, "forecast")
+    lists = {"times": steps["times"], "forecast": steps["values"]} | _by_level(steps["bounds"], bound_names(plan))
+    return _by_element(layout, outcomes["key"], lists)
 
 
 def _backtest(layout: Layout, plan: Plan, outcomes: pa.Table) -> pa.Table:
-    rows = _spread(outcomes.select(["cutoff", "actual"]), ["actual"])
+    steps = _fields(outcomes, "forecast", "scoring")
+    cutoffs = layout.times(steps["cutoff"].take(_owners(steps["actual"])))
     after_time = len(layout.ids) + 1
-    table = _forecasts(layout, plan, outcomes).add_column(after_time, "cutoff", layout.times(rows["cutoff"]))
-    return table.add_column(after_time + 1, "actual", rows["actual"])
+    table = _forecasts(layout, plan, outcomes).add_column(after_time, "cutoff", cutoffs)
+    return table.add_column(after_time + 1, "actual", pc.list_flatten(steps["actual"]))
 
 
 def _cleaned(layout: Layout, outcomes: pa.Table) -> pa.Table:
-    rows = _spread(outcomes, ["times", "forecast", "actual", "flags"])
-    flags = pa.array(FLAG_NAMES, pa.string()).take(rows["flags"])
-    columns = {"value": rows["forecast"], "original": rows["actual"], "flag": flags}
-    return _with_ids(layout, rows["key"], {layout.time.name: layout.times(rows["times"]), **columns})
-
-
-def _effects(layout: Layout, outcomes: pa.Table) -> pa.Table:
-    rows = _spread(outcomes, ["effect_times", "effect_names", "effects"])
-    columns = {"covariate": rows["effect_names"], "effect": rows["effects"]}
-    return _with_ids(layout, rows["key"], {layout.time.name: layout.times(rows["effect_times"]), **columns})
-
-
-def _unusual(layout: Layout, outcomes: pa.Table) -> pa.Table:
-    rows = _spread(outcomes, ["unusual_times", "unusual_scores"])
-    columns = {layout.time.name: layout.times(rows["unusual_times"]), "score": rows["unusual_scores"]}
-    return _with_ids(layout, rows["key"], columns)
-
-
-def _with_reason(rows: pa.Table) -> pa.Table:
-    reasons = [joined(Finding(**each) for each in found) for found in rows["findings"].to_pylist()]
-    return rows.append_column("reason", pa.array(reasons, pa.string()))
-
-
-def _series(layout: Layout, plan: Plan, present: Present, outcomes: pa.Table) -> pa.Table:
-    rows = _with_reason(outcomes.filter(pc.equal(outcomes["window"], 0)))
-    columns = {name: rows[name] for name in SERIES_COLUMNS}
-    columns |= {name: layout.times(rows[name]) for name in ("first_time", "last_time")}
-    columns |= _by_level(rows["previous_coverage"], level_names(plan.levels, "previous_coverage"))
-    spans = [Span(**row) if row["step"] else None for row in rows.select(Span._fields).to_pylist()]
-    columns["stale"] = pa.array([bool(span and present.is_stale(span)) for span in spans], pa.bool_())
-    columns["suspect"] = rows["suspect"]
-    lateness = pa.array([x and x.message for x in (span and present.lateness(span) for span in spans)], pa.string())
-    columns["late"] = lateness.is_valid()
-    if plan.settings.total_by:
-        columns["groups"] = pc.replace_substring(rows["groups"], ID_SEPARATOR, " / ")
-    if plan.job != "clean":
-        columns |= {name: rows[name] for name in ("unusual_chance", "previous_expected_error")}
-    columns["reason"] = pc.coalesce(rows["reason"], lateness)
-    return _with_ids(layout, rows["key"], columns)
-
-
-def _grid(layout: Layout, outcomes: pa.Table) -> pa.Table:
-    rows = _spread(outcomes, ["grid_k", "grid_w", "grid_error"])
-    return _with_ids(
-        layout, rows["key"], {"k": rows["grid_k"], "w": rows["grid_w"], "validation_error": rows["grid_error"]}
-    )
+    table = _listed(layout, "cleaned", outcomes)
+    return _replaced(table, "flag", pa.array(FLAG_NAMES, pa.string()).take(table["flag"]))
 
 
 def _matches(layout: Layout, outcomes: pa.Table) -> pa.Table:
-    rows = _spread(outcomes, ["match_time", "match_weight", "match_lender"])
-    lenders = layout.labels(pc.coalesce(rows["match_lender"], rows["key"]))
-    columns = {layout.time.name: layout.times(rows["match_time"]), "weight": rows["match_weight"], "lender": lenders}
-    return _with_ids(layout, rows["key"], columns)
+    table = _listed(layout, "matches", outcomes)
+    own = outcomes["key"].take(_owners(_fields(outcomes, "matches")["times"]))
+    return _replaced(table, "lender", layout.labels(pc.coalesce(table["lender"], own)))
+
+
+def _status_columns(rows: pa.Table, reasons: list[str | None]) -> dict[str, pa.ChunkedArray]:
+    columns = {"status": rows["status"], "groups": rows["groups"], "reason": pa.array(reasons, pa.string())}
+    return columns | _fields(rows, "facts", "fitted", "previous")
+
+
+def _series(layout: Layout, plan: Plan, present: Present, outcomes: pa.Table) -> pa.Table:
+    rows = _latest(outcomes)
+    statuses = list(from_batches(rows.to_batches(), Status))
+    spans = [Span.of(each.facts) for each in statuses]
+    lateness = [present.lateness(span) if span else None for span in spans]
+    # Lateness against the fleet is the reason only of a series that has no other.
+    reasons = [joined(each.findings or filter(None, [x])) for each, x in zip(statuses, lateness, strict=True)]
+    known = _status_columns(rows, reasons)
+
+    columns = {name: known[name] for name in SERIES_COLUMNS}
+    columns |= {name: layout.times(known[name]) for name in ("first_time", "last_time")}
+    columns |= _by_level(known["previous_coverage"], level_names(plan.levels, "previous_coverage"))
+    columns["stale"] = pa.array([bool(span and present.is_stale(span)) for span in spans], pa.bool_())
+    columns["suspect"] = known["suspect"]
+    columns["late"] = pa.array(map(bool, lateness), pa.bool_())
+    if plan.settings.total_by:
+        columns["groups"] = pc.replace_substring(known["groups"], ID_SEPARATOR, " / ")
+    if plan.job != "clean":
+        columns |= {name: known[name] for name in ("unusual_chance", "previous_expected_error")}
+    return pa.table(layout.id_columns(rows["key"]) | columns)
 
 
 def _details(layout: Layout, outcomes: pa.Table) -> pa.Table:
-    rows = outcomes.filter(pc.equal(outcomes["window"], 0))
-    columns = {name: rows[name] for name in DETAIL_COLUMNS} | {"last_time": layout.times(rows["last_time"])}
-    return _with_ids(layout, rows["key"], {"series_key": rows["key"], **columns})
+    rows = _latest(outcomes)
+    known = _fields(rows, "details", "facts")
+    columns = {name: known[name] for name in DETAIL_COLUMNS} | {"last_time": layout.times(known["last_time"])}
+    return pa.table(layout.id_columns(rows["key"]) | {"series_key": rows["key"]} | columns)
 
 
-def total_specs(plan: Plan, layout: Layout) -> dict[str, TableSpec]:
-    """The tables of the totals, whose `name` is their group's own text, or all its texts where that is ambiguous."""
-    by_step = ["depth", "name", "times", "forecast", "bounds", *(["cutoff", "actual"] if plan.backtest else [])]
-    shown = ["groups", "status", "reason", "cycle", "validation_error", "naive_error", "history_times", "history"]
-    levels = pa.array(["total", *layout.totals])
-    named = replace(layout, ids=(pa.field("level", pa.string()), pa.field("group", pa.string())))
-
-    def keyed(totals: pa.Table) -> pa.Table:
-        keys = pc.binary_join_element_wise(levels.take(totals["depth"]), totals["name"], ID_SEPARATOR)
-        return totals.append_column("key", keys)
-
-    def details(totals: pa.Table) -> pa.Table:
-        rows = _with_reason(keyed(totals.filter(pc.equal(totals["window"], 0))))
-        return _with_ids(named, rows["key"], {name: rows[name] for name in shown})
-
-    main = _backtest if plan.backtest else _forecasts
-    return {
-        "totals": TableSpec(by_step, lambda totals: main(named, plan, keyed(totals))),
-        "total_details": TableSpec(
-            ["depth", "name", "window", "findings", *(x for x in shown if x != "reason")], details
-        ),
-    }
+def _total_details(layout: Layout, totals: pa.Table) -> pa.Table:
+    rows = _latest(totals)
+    reasons = [joined(each.findings) for each in from_batches(rows.to_batches(), Status)]
+    known = _status_columns(rows, reasons) | _fields(rows, "details")
+    return pa.table(layout.id_columns(rows["key"]) | {name: known[name] for name in _TOTAL_DETAIL_COLUMNS})

@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.read.layout import Layout
+from sparkpsf.results.collect import collect
 from sparkpsf.results.counts import RunCounts
 from sparkpsf.spark.pipeline import Pipeline, build
 from sparkpsf.spark.scan.inputs import Input
@@ -16,8 +17,8 @@ from sparkpsf.spark.scan.pieces import Piece
 from sparkpsf.spark.scan.survey import Survey, survey
 from sparkpsf.spark.stage import Caches, Stage
 from sparkpsf.spark.stages.covariates import Scanned
-from sparkpsf.spark.stages.totals import with_totals
-from sparkpsf.spark.tables import SparkTables, count_outcomes, read_parquet, score_tables, spark_tables, total_tables
+from sparkpsf.spark.stages.totals import reconciled_outcomes
+from sparkpsf.spark.tables import SparkFrames, SparkTables, read_parquet, table_from
 from sparkpsf.utils.progress import Progress
 
 
@@ -58,13 +59,10 @@ def run_spark(
         rivals = [prepare(each) for each in plan.rivals]
         with progress.stage("forecast", plan.activity(found.series)):
             outcomes, totals = _reconciled(*own)
-            counts = count_outcomes(kept.keep(outcomes))
-            tables = spark_tables(outcomes, plan, layout, counts)
-            if totals is not None:
-                tables |= total_tables(kept.keep(totals), plan, layout, counts)
-            if plan.backtest:
-                compared = [(rival.plan, _reconciled(rival, theirs)[0]) for rival, theirs in rivals]
-                tables |= score_tables([(plan, outcomes), *compared], layout, counts, kept)
+            compared = ((rival.plan.settings.model, _reconciled(rival, theirs)[0]) for rival, theirs in rivals)
+            totals = None if totals is None else kept.keep(totals)
+            sources, counts = collect(SparkFrames(kept), kept.keep(outcomes), totals, compared, plan, layout)
+            tables = {name: table_from(each) for name, each in sources.items()}
     except BaseException:
         kept.release()
         raise
@@ -78,7 +76,7 @@ def _reconciled(pipeline: Pipeline, outcomes: DataFrame) -> tuple[DataFrame, Dat
     """The members' outcomes, and the totals' if the run has any."""
     if not pipeline.plan.settings.has_totals:
         return outcomes, None
-    return with_totals(outcomes, pipeline.plan, pipeline.caches, pipeline.partitions)
+    return reconciled_outcomes(outcomes, pipeline.plan, pipeline.caches, pipeline.partitions)
 
 
 def _surveyed(pieces: DataFrame, source: Input, caches: Caches) -> tuple[DataFrame, Survey]:

@@ -19,7 +19,10 @@ from sparkpsf.cases.previous_run import State
 from sparkpsf.prepare.task import Task
 from sparkpsf.read.layout import ID_SEPARATOR, label_of
 from sparkpsf.results.contribution import Contribution, Steps
-from sparkpsf.results.outcome import Outcome, outcome, scored, stored_bounds
+from sparkpsf.results.explanation import stored_bounds
+from sparkpsf.results.forecast import outcome
+from sparkpsf.results.outcome import Outcome
+from sparkpsf.results.scores import case_sums
 from sparkpsf.uncertainty.delivery import around
 
 TOTAL = "total"  # the name of all series together
@@ -32,12 +35,7 @@ class ContributionRow:
 
     window: int
     groups: str
-    share: bytes
-
-
-def depths(plan: Plan) -> list[int]:
-    """For each level from the finest up, how many columns name its groups. The total of all has none."""
-    return list(range(len(plan.settings.total_by), -1 if plan.settings.total else 0, -1))
+    contribution: bytes
 
 
 def above(groups: str, depth: int) -> str:
@@ -49,69 +47,77 @@ def own_name(groups: str) -> str:
 
 
 def add_contributions(rows: Iterable[ContributionRow], depth: int) -> Iterator[ContributionRow]:
-    """One row for each window and group at `depth`."""
+    """The contributions added up, as one row for each window and each group at `depth`."""
     sums: dict[tuple[int, str], Contribution] = {}
     for row in rows:
-        place, share = (row.window, above(row.groups, depth)), pickle.loads(row.share)
-        sums[place] = sums[place].plus(share) if place in sums else share
-    return (ContributionRow(*place, pickle.dumps(share)) for place, share in sums.items())
+        place, contribution = (row.window, above(row.groups, depth)), pickle.loads(row.contribution)
+        sums[place] = sums[place].plus(contribution) if place in sums else contribution
+    return (ContributionRow(*place, pickle.dumps(contribution)) for place, contribution in sums.items())
 
 
 @dataclass(kw_only=True)
 class Total(Outcome):
-    """Its `key` is its `groups`. members: their pickled `Steps` together."""
+    """The outcome of a total. Its `key` is its `groups`."""
 
-    depth: int
-    members: bytes
-    problem: str | None = None  # why the members cannot be added up
+    depth: int  # how many groups name it. The total of all series has none
+    name: str  # that of its own group alone
+    members: bytes  # its members' `Steps`, added up and pickled
+    adjustment: bytes | None = None  # once it is reconciled: the pickled `Adjustment` for its members
+    problem: str | None = None  # why its members cannot be added up
 
 
 def forecast_total(row: ContributionRow, depth: int, plan: Plan) -> Total:
-    """With its estimate as its forecast, and the share that it passes up."""
-    share: Contribution = pickle.loads(row.share)
-    members = share.steps
-    if share.odd:
+    """The total of some contributions, forecast from their summed history.
+
+    What it contributes to the level above is its estimate: the mean of that forecast and its members' sum.
+    """
+    contribution: Contribution = pickle.loads(row.contribution)
+    members = contribution.steps
+    if contribution.problem:
         name = f"The total {label_of(row.groups)!r}" if depth else "The total"
         return Total(
             key=row.groups,
             window=row.window,
-            rows=0,
+            facts=Facts(rows=0),
             status="skipped",
-            problem=f"{name} cannot be made: {share.odd}",
+            problem=f"{name} cannot be made: {contribution.problem}",
             depth=depth,
+            name=own_name(row.groups),
             members=b"",
         )
     # Floor and cap are a member's, and its readings have been screened.
     settings = replace(plan.settings, floor=None, cap=None, screen="off", cumulative="no", total=False, total_by=())
     own_plan = replace(plan, settings=replace(settings, point="mean"))
-    own = outcome(*fit_whole(_case(row, share, own_plan), plan.model), own_plan)
+    own = outcome(*fit_whole(_case(row, contribution, own_plan), plan.model), own_plan)
     assert own.forecast is not None
-    movable = members.doubt > 0
-    moved = np.clip(_OWN_WEIGHT * (own.forecast - members.forecast), -members.down, members.up) * movable
+    movable = members.mae > 0
+    moved = np.clip(_OWN_WEIGHT * (own.forecast.values - members.forecast), -members.down, members.up) * movable
     steps = replace(members, forecast=members.forecast + moved, down=members.down + moved, up=members.up - moved)
-    total = Total(**vars(own), depth=depth, members=pickle.dumps(members))
+    total = Total(**vars(own), depth=depth, name=own_name(row.groups), members=pickle.dumps(members))
     total.groups = row.groups
-    total.share = pickle.dumps(replace(share, steps=steps))
+    total.contribution = pickle.dumps(replace(contribution, steps=steps))
     total.own_steps = pickle.dumps(steps)
     return total
 
 
-def _case(row: ContributionRow, share: Contribution, plan: Plan) -> Case:
-    values, end = share.past.whole()
-    task = plan.preparation(share.axis).task(values, end)
+def _case(row: ContributionRow, contribution: Contribution, plan: Plan) -> Case:
+    values, end = contribution.past.whole()
+    task = plan.preparation(contribution.axis).task(values, end)
     assert task is not None
-    stamps = share.steps.stamps
-    picks = np.maximum(share.axis.positions(plan.clock.wall(stamps)) - end, 0)
+    stamps = contribution.steps.stamps
+    picks = np.maximum(contribution.axis.positions(plan.clock.wall(stamps)) - end, 0)
     lead = int(picks.min()) if len(picks) else 0
-    task = replace(task, horizon=int(picks.max(initial=0)) + 1, lead=lead, reading=share.reading)
-    actual = share.steps.actual if plan.backtest else None
-    facts = Facts(rows=len(values), cycle=share.cycle)
-    return Case(row.groups, facts, row.window, _with_covariates(task, share), share.cutoff, stamps, picks, actual)
+    task = replace(task, horizon=int(picks.max(initial=0)) + 1, lead=lead, reading=contribution.reading)
+    actual = contribution.steps.actual if plan.backtest else None
+    facts = Facts(rows=len(values), cycle=contribution.cycle)
+    return Case(
+        row.groups, facts, row.window, _with_covariates(task, contribution), contribution.cutoff, stamps, picks, actual
+    )
 
 
-def _with_covariates(task: Task, share: Contribution) -> Task:
+def _with_covariates(task: Task, contribution: Contribution) -> Task:
     """The largest member's, if they reach as far. Before they begin, nothing is learned."""
-    found = share.covariates
+    found = contribution.covariates
     if found is None:
         return task
     before = max(found.start - (task.end - len(task.values)), 0)
@@ -131,56 +137,56 @@ def _with_covariates(task: Task, share: Contribution) -> Task:
 
 
 class Adjustment(NamedTuple):
-    """By step: the share of their room downwards, of their room upwards, and of their doubt, by which members move."""
+    """How the difference between a total and its members' sum is shared out at each step.
+
+    Where the members have a floor or cap, each moves in proportion to its distance from that, so that none passes it.
+    Elsewhere each moves in proportion to its held-out MAE.
+    """
 
     stamps: np.ndarray
-    of_down: np.ndarray
-    of_up: np.ndarray
-    of_doubt: np.ndarray
+    of_down: np.ndarray  # the factor on a member's distance from its floor
+    of_up: np.ndarray  # on its distance from its cap
+    of_mae: np.ndarray  # on its MAE
 
     @classmethod
     def of(cls, final: np.ndarray, members: Steps) -> "Adjustment":
-        """Members with a limit move in proportion to their room, so that none passes it. Others go by their doubt."""
+        """The adjustment that makes `members` add up to the total's `final` forecast."""
         missing = final - members.forecast
         room = np.where(missing < 0, members.down, members.up)
         limited = np.isfinite(room)
-        weights = np.where(limited, room, members.doubt)
+        weights = np.where(limited, room, members.mae)
         shares = np.divide(missing, weights, out=np.zeros(len(missing)), where=weights > 0)
         return cls(
             members.stamps, shares * (limited & (missing < 0)), shares * (limited & (missing > 0)), shares * ~limited
         )
 
     def final(self, own: Steps) -> np.ndarray:
+        """One member's forecast after its move."""
         at = np.searchsorted(self.stamps, own.stamps)
         down, up = (np.where(np.isfinite(room), room, 0) for room in (own.down, own.up))
-        return own.forecast + self.of_down[at] * down + self.of_up[at] * up + self.of_doubt[at] * own.doubt
+        return own.forecast + self.of_down[at] * down + self.of_up[at] * up + self.of_mae[at] * own.mae
 
 
-def reconcile(row: Outcome, adjustment: Adjustment | None, plan: Plan) -> None:
-    """Give an outcome its final forecast. Its bounds move along, as far as its limits allow."""
-    if row.own_steps is None or row.forecast is None or row.bounds is None:
+def reconcile(row: Outcome, from_above: bytes | None, plan: Plan) -> None:
+    """Give a series or a total its final forecast, by the pickled adjustment of the total above it, if there is one.
+
+    Its bounds move along, as far as its limits allow. A total then gets the adjustment for its own members.
+    """
+    forecast = row.forecast
+    if row.own_steps is None or forecast is None:
         return
     own: Steps = pickle.loads(row.own_steps)
-    final = adjustment.final(own) if adjustment else own.forecast
+    final = pickle.loads(from_above).final(own) if from_above else own.forecast
     limits = np.minimum(own.forecast - own.down, final), np.maximum(own.forecast + own.up, final)
-    moved = (
-        np.reshape(row.bounds, (-1, len(final))) + (final - row.forecast)
-        if len(final)
-        else np.empty((len(row.bounds), 0))
-    )
-    moved = np.where(own.doubt > 0, np.clip(moved, *limits), moved)
+    moved = np.reshape(forecast.bounds, (len(forecast.bounds), len(final))) + (final - forecast.values)
+    moved = np.where(own.mae > 0, np.clip(moved, *limits), moved)
     pairs = 2 * len(plan.levels)
-    row.bounds = [*around(final, moved[:pairs]), *moved[pairs:]]
-    row.forecast = final
-    row.sums = scored(row, plan)
-    if row.state:
-        row.state = replace(
-            State.loads(row.state), forecast=final.tolist(), bounds=stored_bounds(row.bounds, plan)
-        ).dumps()
-
-
-def finish_total(total: Total, adjustment: Adjustment | None, plan: Plan) -> Adjustment:
-    """Give a total its final forecast, and say how its members must move to add up to it."""
-    reconcile(total, adjustment, plan)
-    assert total.forecast is not None
-    return Adjustment.of(total.forecast, pickle.loads(total.members))
+    forecast.bounds = [*around(final, moved[:pairs]), *moved[pairs:]]
+    forecast.values = final
+    if row.scoring:
+        row.scoring.sums = case_sums(forecast, row.scoring, row.status != "ok", plan)
+    if row.details:
+        state = State.loads(row.details.state)
+        row.details.state = replace(state, forecast=final.tolist(), bounds=stored_bounds(forecast.bounds, plan)).dumps()
+    if isinstance(row, Total):
+        row.adjustment = pickle.dumps(Adjustment.of(final, pickle.loads(row.members)))

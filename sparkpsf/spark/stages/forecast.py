@@ -8,7 +8,8 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.models.base import LoanT, Recipe, SearchT
 from sparkpsf.prepare.task import Fit
 from sparkpsf.results.cleaned import clean_series
-from sparkpsf.results.outcome import Outcome, outcome
+from sparkpsf.results.forecast import outcome
+from sparkpsf.results.outcome import Outcome
 from sparkpsf.spark.stage import Stage
 from sparkpsf.spark.stages.cycles import CASES_PER_BATCH, SeriesRow
 

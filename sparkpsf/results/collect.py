@@ -1,0 +1,123 @@
+"""From a run's outcomes to its counts and its tables, in the same way on every engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial, reduce
+from itertools import chain
+from typing import Generic, NamedTuple, TypeVar
+
+import pyarrow as pa
+
+from sparkpsf.cases.plan import Plan
+from sparkpsf.read.layout import Layout
+from sparkpsf.results.arrow import from_batches
+from sparkpsf.results.counts import RunCounts
+from sparkpsf.results.outcome import Status
+from sparkpsf.results.scores import score_table, sum_columns
+from sparkpsf.results.tables import STATUS_PARTS, TableSpec, table_specs, total_specs
+from sparkpsf.store.manifest import Scores
+
+Frame = TypeVar("Frame")  # rows as an engine holds them: an Arrow table, or a Spark DataFrame
+Summary = TypeVar("Summary")
+
+
+class Frames(ABC, Generic[Frame]):
+    """The few operations on rows that each engine does in its own way."""
+
+    @abstractmethod
+    def summaries(
+        self, frame: Frame, needs: list[str], summarise: Callable[[Iterator[pa.RecordBatch]], Summary]
+    ) -> list[Summary]:
+        """What `summarise` makes of the columns `needs` in each partition. It must be small, for the driver gets it."""
+
+    @abstractmethod
+    def sums_by_series(self, outcomes: Frame, columns: list[str]) -> Frame:
+        """A row for each series that was scored, with its `key` and its cases' sums added up as `columns`."""
+
+    @abstractmethod
+    def added(self, sums: Frame, columns: list[str]) -> Frame:
+        """One row with the sum of each of the `columns`."""
+
+    def packed(self, outcomes: Frame, cases: int, steps: int) -> Frame:
+        """The same outcomes, in as many partitions as their tables should have files."""
+        return outcomes
+
+
+class Source(NamedTuple, Generic[Frame]):
+    """A table is what its sources' specs make of their frames, one after the other."""
+
+    frame: Frame
+    spec: TableSpec
+
+
+def collect(
+    frames: Frames[Frame],
+    outcomes: Frame,
+    totals: Frame | None,
+    rivals: Iterable[tuple[str, Frame]],
+    plan: Plan,
+    layout: Layout,
+) -> tuple[dict[str, list[Source[Frame]]], RunCounts]:
+    """Each table's sources, and the run's counts. `rivals` are a backtest's further models with their outcomes."""
+
+    def sources(frame: Frame, counts: RunCounts, specs: dict[str, TableSpec]) -> dict[str, list[Source[Frame]]]:
+        packed = frames.packed(frame, counts.numbers["series"] * plan.windows, counts.sizes["steps"])
+        return {name: [Source(packed, spec)] for name, spec in specs.items()}
+
+    counts = _counted(frames, outcomes)
+    tables = sources(outcomes, counts, table_specs(plan, layout, counts.present(plan)))
+    if totals is not None:
+        of_totals = _counted(frames, totals)
+        counts.sizes.update(totals=of_totals.sizes["steps"], total_details=of_totals.numbers["series"])
+        tables |= sources(totals, of_totals, total_specs(plan, layout))
+    if plan.backtest:
+        by_model = chain([(plan.settings.model, outcomes)], rivals)
+        sums = {model: frames.sums_by_series(frame, sum_columns(plan)) for model, frame in by_model}
+        tables |= _scores(frames, sums, plan, layout, counts)
+    return tables, counts
+
+
+def _counted(frames: Frames[Frame], outcomes: Frame) -> RunCounts:
+    parts = frames.summaries(outcomes, STATUS_PARTS, lambda batches: RunCounts().add(from_batches(batches, Status)))
+    return reduce(RunCounts.merge, parts, RunCounts())
+
+
+def _scores(
+    frames: Frames[Frame], sums: dict[str, Frame], plan: Plan, layout: Layout, counts: RunCounts
+) -> dict[str, list[Source[Frame]]]:
+    """The tables of scores, from each model's sums by series. Their sizes and the ranking are added to `counts`."""
+    columns, own = sum_columns(plan), plan.settings.model
+
+    def by_series(model: str, named: bool) -> Source[Frame]:
+        make = partial(score_table, layout, plan, model=model if named else None)
+        return Source(sums[model], TableSpec(["key", *columns], make))
+
+    def overall(model: str, named: bool) -> Source[Frame]:
+        make = partial(score_table, None, plan, model=model if named else None)
+        return Source(frames.added(sums[model], columns), TableSpec(columns, make))
+
+    tables = {"scores": [by_series(own, named=False)], "overall": [overall(own, named=False)]}
+    scored = {model: _size(frames, by_series(model, named=False)) for model in sums}
+    counts.sizes.update(scores=scored[own], overall=1, comparison=sum(scored.values()))
+    if len(sums) > 1:
+        tables["comparison"] = [by_series(model, named=True) for model in sums]
+        counts.ranking = [row for model in sums if scored[model] for row in _rows(frames, overall(model, named=True))]
+    return tables
+
+
+def _made(frames: Frames[Frame], source: Source[Frame], read: Callable[[pa.Table], Summary]) -> list[Summary]:
+    """What `read` makes of each batch of a source's rows."""
+    make = source.spec.make
+
+    def summarise(batches: Iterator[pa.RecordBatch]) -> list[Summary]:
+        return [read(make(pa.Table.from_batches([batch]))) for batch in batches]
+
+    return list(chain.from_iterable(frames.summaries(source.frame, source.spec.needs, summarise)))
+
+
+def _size(frames: Frames[Frame], source: Source[Frame]) -> int:
+    return sum(_made(frames, source, len))
+
+
+def _rows(frames: Frames[Frame], source: Source[Frame]) -> list[Scores]:
+    return [row for rows in _made(frames, source, lambda table: table.to_pylist()) for row in rows]

@@ -1,0 +1,107 @@
+"""What a run keeps of a series' latest forecast, to explain it and to score it on the next night."""
+
+import json
+
+import numpy as np
+
+from sparkpsf.cases.case import Case
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.previous_run import State
+from sparkpsf.prepare.task import Fit, Task
+from sparkpsf.results.outcome import Details, Effects, Forecast, Grid, Matches
+from sparkpsf.results.scores import bound_names
+from sparkpsf.uncertainty.delivery import Delivery
+
+# What is kept for the report: a week of cycles if that is not too many steps, and always enough to see the pattern.
+_SHOWN_CYCLES = 7
+_MOST_SHOWN_STEPS = 400
+_FEWEST_SHOWN_CYCLES = 2
+_FEWEST_SHOWN_STEPS = 48
+_SHOWN_MATCHES = 5
+_SHOWN_LABELS = 53 * 7  # a year's calendar of days
+
+
+def grid_of(fit: Fit, validation_error: float | None) -> Grid:
+    """A model without clusters gets one row, without k and w."""
+    if fit.grid is None or fit.labels is None or fit.centres is None:
+        return Grid([None], [None], [validation_error])
+    ks, ws, errors = fit.grid.T
+    return Grid(ks.astype(np.int64).tolist(), ws.astype(np.int64).tolist(), errors.tolist())
+
+
+def matches_of(delivery: Delivery, plan: Plan) -> Matches:
+    matches = delivery.fit.matches
+    starts = -np.array([match.back for match in matches], dtype=np.int64)
+    return Matches(_stamps(delivery.task, starts, plan), [x.weight for x in matches], [x.lender for x in matches])
+
+
+def effects_of(case: Case, delivery: Delivery) -> Effects | None:
+    """None for a case without covariates."""
+    if not delivery.task.covariates:
+        return None
+    effects = delivery.fit.effects
+    return Effects(
+        times=np.tile(case.stamps, len(effects)),
+        covariate=[effect.name for effect in effects for _ in case.stamps],
+        effect=np.ravel([effect.added[case.picks] for effect in effects]),
+    )
+
+
+def details_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -> Details:
+    task, fit = delivery.task, delivery.fit
+    wanted = min(_SHOWN_CYCLES * task.cycle, _MOST_SHOWN_STEPS)
+    shown = min(len(task.values), max(wanted, _FEWEST_SHOWN_CYCLES * task.cycle, _FEWEST_SHOWN_STEPS))
+    details = Details(
+        state=_state(case, task, fit, forecast, plan).dumps(),
+        history_times=_stamps(task, np.arange(-shown, 0), plan),
+        history=task.observed[-shown:],
+        # The curves are drawn from the first delivered step on.
+        curves=np.ravel([np.roll(match.curve, -task.lead) for match in fit.matches[:_SHOWN_MATCHES]]),
+        suspects=task.screened.as_given(task.end - shown, task.end) if case.facts.suspect else None,
+        covariates=_covariates(case, task, fit, shown),
+        forecast_parts=None if fit.parts is None else fit.parts[:, case.picks].ravel(),
+        previous_course=case.previous_course,
+    )
+    if fit.grid is not None and fit.labels is not None and fit.centres is not None:
+        details.labels = fit.labels[-_SHOWN_LABELS:].astype(np.int64)
+        details.label_times = _stamps(task, np.arange(-len(details.labels), 0) * task.cycle, plan)
+        details.centres = fit.centres.ravel()
+    return details
+
+
+def stored_bounds(bounds: list[np.ndarray], plan: Plan) -> dict[str, list[float]]:
+    return {name: x.tolist() for name, x in zip(bound_names(plan), bounds, strict=True) if np.isfinite(x).all()}
+
+
+def _stamps(task: Task, steps: np.ndarray, plan: Plan) -> np.ndarray:
+    """The stamps of some steps, where step 0 is the first to forecast."""
+    return plan.clock.from_wall(task.axis.times(task.end + steps))
+
+
+def _state(case: Case, task: Task, fit: Fit, forecast: Forecast, plan: Plan) -> State:
+    return State(
+        stamps=case.stamps.tolist(),
+        forecast=forecast.values.tolist(),
+        bounds=stored_bounds(forecast.bounds, plan),
+        end=task.end,
+        step=str(task.axis.step),
+        error=fit.error_on(task),
+        fingerprint=plan.fingerprint(task.axis.step, task.cycle),
+        choice=None if case.failure else fit.choice,
+        chosen_at=task.end if case.chosen_at is None else case.chosen_at,
+    )
+
+
+def _covariates(case: Case, task: Task, fit: Fit, shown: int) -> str | None:
+    """As JSON, each numeric covariate over the last `shown` steps and over the horizon, and its response curve."""
+    if not task.covariates:
+        return None
+    curves = {effect.name: effect.curve.T.tolist() for effect in fit.effects}
+    past = task.covariates.between(task.end - shown, task.end)
+    ahead = task.covariates.between(task.end, task.end + task.horizon)[:, case.picks]
+    described = [
+        {"name": name, "history": past[index].tolist(), "horizon": ahead[index].tolist(), "curve": curves.get(name)}
+        for index, name in enumerate(task.covariates.names)
+        if not task.covariates.discrete[index]
+    ]
+    return json.dumps(described)
