@@ -1,6 +1,6 @@
 """The caller's kind of table into one that a run reads, and the results back."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from sparkpsf.store.manifest import Manifest, OutputColumns
 from sparkpsf.store.tables import ArrowTables, Tables
 
 _TIME_COLUMNS = ("cutoff", "first_time", "last_time")  # besides the time itself
+IdAndTimeTypes = tuple[tuple[Any, ...], dict[str, Any]]
 
 
 def _is_polars(data: Any) -> bool:
@@ -38,8 +39,8 @@ class _PolarsTables(ArrowTables):
     def frame(self, name: str) -> Any:
         import polars
 
-        frame = polars.DataFrame(self.whole(name))
-        return frame.cast({column: kind for column, kind in (self.dtypes or {}).items() if column in frame.columns})
+        frame: Any = polars.DataFrame(self.whole(name))
+        return frame.cast(self.wanted_types(name, frame.columns))
 
 
 def like_input(tables: Tables, manifest: Manifest, data: Any) -> ArrowTables:
@@ -49,27 +50,27 @@ def like_input(tables: Tables, manifest: Manifest, data: Any) -> ArrowTables:
         tables.release()
         tables = ArrowTables({name: partial(held.__getitem__, name) for name in held}, tables.ids)
     if _is_polars(data):
-        return _PolarsTables(tables.loaders, tables.ids, _polars_types(data.collect_schema(), manifest["columns"]))
+        return _PolarsTables(tables.loaders, tables.ids, *_polars_types(data.collect_schema(), manifest["columns"]))
     if isinstance(data, pd.DataFrame | pd.Series):
-        return replace(tables, dtypes=_pandas_types(pd.DataFrame(data), manifest["columns"]))
+        return ArrowTables(tables.loaders, tables.ids, *_pandas_types(pd.DataFrame(data), manifest["columns"]))
     return tables
 
 
-def _polars_types(found: Any, columns: OutputColumns) -> dict[str, Any]:
-    dtypes = {name: found[name] for name in columns["ids"] if name in found}
+def _polars_types(found: Any, columns: OutputColumns) -> IdAndTimeTypes:
     time = found.get(columns["time"])
-    if hasattr(time, "time_zone"):
-        dtypes |= dict.fromkeys((columns["time"], *_TIME_COLUMNS), type(time)(time.time_unit, columns["timezone"]))
-    return dtypes
+    wanted = type(time)(time.time_unit, columns["timezone"]) if hasattr(time, "time_zone") else None
+    return _types(found, columns, wanted)
 
 
-def _pandas_types(frame: pd.DataFrame, columns: OutputColumns) -> dict[str, Any]:
+def _pandas_types(frame: pd.DataFrame, columns: OutputColumns) -> IdAndTimeTypes:
     found = {name or "ds": frame.index.get_level_values(level).dtype for level, name in enumerate(frame.index.names)}
     found |= dict(frame.dtypes.items())
-    dtypes = {name: found[name] for name in columns["ids"] if name in found}
-    time = found.get(columns["time"])
-    if isinstance(time, pd.PeriodDtype) or pd.api.types.is_datetime64_any_dtype(time):
-        zone, unit = columns["timezone"], getattr(time, "unit", None) or str(time)[11:-1]
-        time = pd.DatetimeTZDtype(unit, zone) if zone and not isinstance(time, pd.PeriodDtype) else time
-        dtypes |= dict.fromkeys((columns["time"], *_TIME_COLUMNS), time)
-    return dtypes
+    time, zone = found.get(columns["time"]), columns["timezone"]
+    if pd.api.types.is_datetime64_any_dtype(time):
+        unit = getattr(time, "unit", None) or str(time).removeprefix("datetime64[").removesuffix("]")
+        return _types(found, columns, pd.DatetimeTZDtype(unit, zone) if zone else time)
+    return _types(found, columns, time if isinstance(time, pd.PeriodDtype) else None)
+
+
+def _types(found: Any, columns: OutputColumns, time: Any) -> IdAndTimeTypes:
+    return tuple(map(found.get, columns["ids"])), dict.fromkeys((columns["time"], *_TIME_COLUMNS), time)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -99,11 +99,12 @@ class Tables(ABC):
 
 @dataclass(frozen=True)
 class ArrowTables(Tables):
-    """`dtypes` holds the pandas types of the input's columns, for the output's to match."""
+    """Tables in this process. Their frames have ids and times in the types that the caller's input had them in."""
 
     loaders: dict[str, Callable[[], pa.Table]]
     ids: int
-    dtypes: dict[str, Any] | None = None
+    id_types: tuple[Any, ...] = ()  # by position, since another table may have a column of its own with an id's name
+    time_types: dict[str, Any] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -119,11 +120,18 @@ class ArrowTables(Tables):
         order = [(f"c{index}", "ascending" if up else "descending") for index, up in keys]
         yield table.take(pc.sort_indices(plain, order)) if keys else table
 
+    def wanted_types(self, name: str, columns: list[str]) -> dict[str, Any]:
+        """The caller's types for those of a table's columns that came from the input."""
+        ids = {} if name in ("overall", *TOTAL_TABLES) else dict(zip(columns, self.id_types, strict=False))
+        wanted = self.time_types | ids
+        return {column: wanted[column] for column in columns if wanted.get(column) is not None}
+
     def frame(self, name: str) -> pd.DataFrame:
         table = self.whole(name)
         frame = table.to_pandas()
+        types = self.wanted_types(name, table.column_names)
         for each, cells in zip(table.schema, table.columns, strict=True):
-            wanted = (self.dtypes or {}).get(each.name)
+            wanted = types.get(each.name)
             if pa.types.is_integer(each.type) and cells.null_count:
                 frame[each.name] = cells.to_pandas(types_mapper={each.type: pd.Int64Dtype()}.get)
             elif isinstance(wanted, pd.PeriodDtype):

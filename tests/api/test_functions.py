@@ -164,3 +164,11 @@ def test_the_reader_the_cases_the_model_and_the_store_each_get_only_their_own_se
     sparkpsf.forecast(load(9, per_day=4), model="psf", k=2, keep=1, output=tmp_path)
     assert [type(each) for each in seen] == [ReadOptions, ModelOptions, CaseOptions, StoreOptions]
     assert (seen[1].k, seen[3].keep) == ((2,), 1)
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_an_ids_type_is_not_given_to_another_tables_column_of_that_name(library):
+    rows = fleet(2).assign(level=lambda rows: rows.unique_id.str[1:].astype("int16")).drop(columns="unique_id")
+    result = sparkpsf.forecast(pl.from_pandas(rows) if library is pl else rows, id_col="level", total=True)
+    assert str(result.forecasts["level"].dtype).lower() == "int16"
+    assert set(result.totals["level"]) == {"total"}
