@@ -61,6 +61,10 @@ class Code(StrEnum):
     NOTE = auto()
 
 
+# The codes for which a series needs a look, the gravest first.
+ALERTS = (Code.SKIPPED, Code.FALLBACK, Code.WORSE, Code.LATE, Code.CHANGED, Code.SUSPECT, Code.BEHIND_NAIVE)
+
+
 @dataclass(frozen=True)
 class Finding:
     """`code` is the value of a `Code`."""

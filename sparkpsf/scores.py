@@ -58,6 +58,11 @@ def ratio(above: Any, below: Any) -> np.ndarray:
     return above / np.where(below > 0, below, np.nan)
 
 
+def is_behind(relative_error: Any) -> Any:
+    """Whether an error, or each of several, exceeds its benchmark's by more than rounding."""
+    return relative_error > 1 + 1e-9
+
+
 def naive_scale(history: ArrayLike, cycle: int) -> float:
     """The mean absolute error of seasonal naive within `history`."""
     values = np.asarray(history, dtype=np.float64)

@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 class Result:
     """A run's tables, as attributes, and its `manifest`.
 
-    A forecast or search has `forecasts`, and a backtest `backtest`, `scores` and `overall`. Each has `series`, `grid`,
-    `matches`, `labels` and `centres`. `clean` gives `cleaned`, `unusual` and `series`. They are Spark DataFrames for
-    Spark input, Polars for Polars, and pandas otherwise.
+    A forecast or search has `forecasts`, and a backtest `backtest`, `scores` and `overall`. Both kinds have `grid`,
+    `matches`, `labels` and `centres`. `clean` gives `cleaned` and `unusual`. Every run has `series` and `alerts`. They
+    are Spark DataFrames for Spark input, Polars for Polars, and pandas otherwise.
     """
 
     def __init__(self, tables: Tables, manifest: Manifest) -> None:

@@ -70,9 +70,12 @@ class Layout:
         def renamed(column: pa.Field, suffix: str, taken: set[str]) -> pa.Field:
             if column.name.lower() not in taken and not _LEVEL_COLUMN.fullmatch(column.name):
                 return column
-            message = f'The output has a column "{column.name}" of its own, so yours is "{column.name}{suffix}".'
+            name = column.name + suffix
+            while name.lower() in (each.name.lower() for each in (*self.ids, self.time)):
+                name += suffix
+            message = f'The output has a column "{column.name}" of its own, so yours is "{name}".'
             findings.append(Finding(Code.NOTE, message))
-            return column.with_name(column.name + suffix)
+            return column.with_name(name)
 
         ids = tuple(renamed(each, "_id", taken) for each in self.ids)
         time = renamed(self.time, "_time", _BESIDE_TIME & taken)

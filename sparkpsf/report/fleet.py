@@ -6,15 +6,26 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sparkpsf.findings import ALERTS, Code
 from sparkpsf.patterns.unusual import WARNING_CHANCE
 from sparkpsf.report.lookup import wall_clock
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.migrations import released_alerts
 from sparkpsf.store.tables import Tables, labels_of
 
 _REPAIRS = ["suspect", "filled", "duplicates", "infinite", "off_grid", "stray"]
 # What stands in for the columns that older runs, or runs of another kind, lack.
-_LATER_COLUMNS = {"late": False, "groups": "", "unusual_chance": np.nan, "previous_expected_error": np.nan}
-_ROUNDING = 1e-9
+_LATER_COLUMNS = {"groups": "", "unusual_chance": np.nan, "previous_expected_error": np.nan}
+# What the page calls each alert. report.js knows the figure behind some of these.
+_WORDS = {
+    Code.SKIPPED: "skipped",
+    Code.FALLBACK: "fell back",
+    Code.WORSE: "got worse",
+    Code.LATE: "late",
+    Code.CHANGED: "changed",
+    Code.SUSPECT: "suspect readings",
+    Code.BEHIND_NAIVE: "behind naive",
+}
 
 
 def _by_label(table: pa.Table, ids: int) -> pd.DataFrame:
@@ -36,7 +47,7 @@ def fleet_table(tables: Tables, manifest: Manifest) -> pd.DataFrame:
     fleet["previous"] = _over(fleet["previous_error"], fleet["previous_expected_error"])
     fleet["repairs"] = fleet.filter(_REPAIRS).sum(axis=1)
     fleet["note"] = _notes(fleet)
-    alerts = _alerts(fleet)
+    alerts = _alerts(tables, fleet)
     fleet["alert"] = np.select(list(alerts.values()), list(alerts), "")
     fleet["urgency"] = np.select([*alerts.values(), fleet["note"] != ""], range(len(alerts) + 1, 0, -1), 0)
     fleet["unusual"] = 0
@@ -47,19 +58,19 @@ def fleet_table(tables: Tables, manifest: Manifest) -> pd.DataFrame:
     return fleet.sort_values(["urgency", "ratio"], ascending=False, kind="stable")
 
 
-def _alerts(fleet: pd.DataFrame) -> dict[str, pd.Series]:
-    """Which series need a look, the gravest cause first. report.html states this rule."""
-    reason = fleet["reason"].fillna("").astype(str)
-    return {
-        "skipped": fleet["status"] == "skipped",
-        "fell back": fleet["status"] == "fallback",
-        "got worse": fleet["worse"].eq(True),
-        "stopped early": fleet["stale"],
-        "late": fleet["late"] | reason.str.contains(r"(?:^|; )late:"),
-        "changed": reason.str.contains("new level from|lasting change at"),
-        "suspect readings": reason.str.contains("suspect"),
-        "behind naive": fleet["ratio"] > 1 + _ROUNDING,
-    }
+def _alerts(tables: Tables, fleet: pd.DataFrame) -> dict[str, pd.Series]:
+    """Which series have each alert, by the page's word for it and the gravest first."""
+    if "alerts" in tables.names:
+        codes = _by_label(tables.whole("alerts"), tables.ids)["code"]
+        has = pd.DataFrame({code: fleet.index.isin(codes.index[codes == code]) for code in ALERTS}, fleet.index)
+    else:
+        has = released_alerts(fleet, fleet["ratio"])
+    alerts = {}
+    for code in ALERTS:
+        if code == Code.LATE:
+            alerts["stopped early"] = has[code] & fleet["stale"]
+        alerts[_WORDS[code]] = has[code]
+    return alerts
 
 
 def _notes(fleet: pd.DataFrame) -> list[str]:

@@ -9,12 +9,14 @@ from typing import Generic, NamedTuple, TypeVar
 import pyarrow as pa
 
 from sparkpsf.cases.plan import Plan
+from sparkpsf.findings import Code
 from sparkpsf.read.layout import Layout
+from sparkpsf.results.alerts import score_alert_table
 from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.outcome import Status
 from sparkpsf.results.scores import score_table, sum_columns
-from sparkpsf.results.tables import STATUS_PARTS, TableSpec, table_specs, total_specs
+from sparkpsf.results.tables import STATUS_PARTS, TableSpec, alert_spec, table_specs, total_specs
 from sparkpsf.store.manifest import Scores
 
 Frame = TypeVar("Frame")  # rows as an engine holds them: an Arrow table, or a Spark DataFrame
@@ -64,22 +66,30 @@ def collect(
         packed = frames.packed(frame, counts.numbers["series"] * plan.windows, counts.sizes["steps"])
         return {name: [Source(packed, spec)] for name, spec in specs.items()}
 
-    counts = _counted(frames, outcomes)
-    tables = sources(outcomes, counts, table_specs(plan, layout, counts.present(plan)))
+    counts = _counted(frames, outcomes, plan)
+    present = counts.present(plan)
+    tables = sources(outcomes, counts, table_specs(plan, layout, present))
+    alerts = sources(outcomes, counts, {"alerts": alert_spec(plan, layout, present)})
     if totals is not None:
-        of_totals = _counted(frames, totals)
+        of_totals = _counted(frames, totals, plan)
         counts.sizes.update(totals=of_totals.sizes["steps"], total_details=of_totals.numbers["series"])
         tables |= sources(totals, of_totals, total_specs(plan, layout))
     if plan.backtest:
         by_model = chain([(plan.settings.model, outcomes)], rivals)
         sums = {model: frames.sums_by_series(frame, sum_columns(plan)) for model, frame in by_model}
         tables |= _scores(frames, sums, plan, layout, counts)
-    return tables, counts
+        make = partial(score_alert_table, layout, plan)
+        behind = Source(sums[plan.settings.model], TableSpec(["key", *sum_columns(plan)], make))
+        alerts["alerts"].append(behind)
+        counts.alerts[Code.BEHIND_NAIVE] = _size(frames, behind)
+    return tables | alerts, counts
 
 
-def _counted(frames: Frames[Frame], outcomes: Frame) -> RunCounts:
-    parts = frames.summaries(outcomes, STATUS_PARTS, lambda batches: RunCounts().add(from_batches(batches, Status)))
-    return reduce(RunCounts.merge, parts, RunCounts())
+def _counted(frames: Frames[Frame], outcomes: Frame, plan: Plan) -> RunCounts:
+    def count(batches: Iterator[pa.RecordBatch]) -> RunCounts:
+        return RunCounts().add(from_batches(batches, Status), plan)
+
+    return reduce(RunCounts.merge, frames.summaries(outcomes, STATUS_PARTS, count), RunCounts())
 
 
 def _scores(

@@ -10,8 +10,9 @@ from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.failures import COUNTED_FAILURES
 from sparkpsf.cases.plan import Plan
 from sparkpsf.errors import InputError, TooManyFailures
-from sparkpsf.findings import Code, joined
+from sparkpsf.findings import ALERTS, Code, joined
 from sparkpsf.prepare.screening.findings import Flag
+from sparkpsf.results.alerts import own_alerts
 from sparkpsf.results.lateness import Present, Span
 from sparkpsf.results.outcome import Status
 from sparkpsf.store.manifest import Scores
@@ -36,34 +37,37 @@ class RunCounts:
     numbers: Counter[str] = field(default_factory=Counter)
     sizes: Counter[str] = field(default_factory=Counter)  # the tables' rows, by the fields of `Sizes` and by table
     spans: Counter[Span] = field(default_factory=Counter)
+    alerts: Counter[str] = field(default_factory=Counter)  # series by code, as far as their own outcomes show
+    punctual: Counter[Span] = field(default_factory=Counter)  # the spans of series that only the fleet can show late
     span_examples: dict[Span, str] = field(default_factory=dict)  # the key of one series with each span
     reasons: Counter[ReasonKind] = field(default_factory=Counter)
     examples: dict[ReasonKind, tuple[str, str]] = field(default_factory=dict)  # one series' key and its reason
     worse: list[str] = field(default_factory=list)
-    most_suspect: list[tuple[int, str]] = field(
-        default_factory=list
-    )  # the count, negated so that it sorts, and the key
+    most_suspect: list[tuple[int, str]] = field(default_factory=list)  # the negated count, which sorts, and the key
     ranking: list[Scores] = field(default_factory=list)  # each model's, where a backtest compares several
     previous_ratio: float = 0.0  # the sum over the series of the last run's error over seasonal naive's
     first_time: int | None = None
 
-    def add(self, statuses: Iterable[Status]) -> "RunCounts":
+    def add(self, statuses: Iterable[Status], plan: Plan) -> "RunCounts":
         for row in statuses:
             self.sizes.update(vars(row.sizes))
             if row.window == 0:
-                self._add_series(row)
+                self._add_series(row, plan)
             else:
                 self.numbers["earlier_fallbacks"] += row.status != "ok"
         return self
 
-    def _add_series(self, row: Status) -> None:
+    def _add_series(self, row: Status, plan: Plan) -> None:
         facts, previous = row.facts, row.previous
         self.numbers.update({name: getattr(facts, name) or 0 for name in _SUMMED})
         self.numbers.update(reused=bool(row.fitted.reused), worse=bool(previous.worse))
         self.numbers.update(["series", row.status])
         self.numbers["failed"] += bool(row.failure and row.failure.code in COUNTED_FAILURES)
+        alerts = own_alerts(row, plan)
+        self.alerts.update(alerts.keys())
         if span := Span.of(facts):
             self.spans[span] += 1
+            self.punctual[span] += Code.LATE not in alerts
             self._span_example(span, row.key)
             self._start(facts.first_time)
         if facts.suspect and facts.suspect_by_flag:
@@ -95,6 +99,8 @@ class RunCounts:
         self.numbers.update(other.numbers)
         self.sizes.update(other.sizes)
         self.spans.update(other.spans)
+        self.alerts.update(other.alerts)
+        self.punctual.update(other.punctual)
         for span, key in other.span_examples.items():
             self._span_example(span, key)
         self.most_suspect = sorted(self.most_suspect + other.most_suspect)[:_MOST_NAMED]
@@ -112,9 +118,16 @@ class RunCounts:
         usual = (span.last_time for span, count in zip(ends, later, strict=True) if 2 * count >= self.spans.total())
         return Present(next(usual, 0), ends[0].last_time if ends else 0, plan.as_of, plan.clock)
 
-    def table_rows(self) -> dict[str, int]:
+    def alerts_by_code(self, plan: Plan) -> dict[str, int]:
+        """The number of series with each alert that occurs, the gravest first."""
+        present = self.present(plan)
+        late = sum(count for span, count in self.punctual.items() if present.alert(span))
+        alerts = self.alerts + Counter({Code.LATE: late})
+        return {code.value: alerts[code] for code in ALERTS if alerts[code]}
+
+    def table_rows(self, plan: Plan) -> dict[str, int]:
         """How many rows each table must have."""
-        sizes = dict(self.sizes)
+        sizes = dict(self.sizes, alerts=sum(self.alerts_by_code(plan).values()))
         by_step = dict.fromkeys(("forecasts", "backtest", "cleaned"), self.sizes["steps"])
         return sizes | by_step | dict.fromkeys(("series", "details"), self.numbers["series"])
 

@@ -36,14 +36,11 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Present:
-    """What "now" is for a run, in stamps.
+    """What "now" is for a run. All its times are stamps."""
 
-    usual_end: the time that at least half of the series reach. last_time: the latest of all. as_of: the option's.
-    """
-
-    usual_end: int
-    last_time: int
-    as_of: int | None
+    usual_end: int  # the time that at least half of the series reach
+    last_time: int  # the last time of any series
+    as_of: int | None  # the value of --as-of
     clock: Clock
 
     def is_stale(self, span: Span) -> bool:
@@ -56,6 +53,11 @@ class Present:
         """A finding, if the forecast has steps that were over by `--as-of`, or that another series has reached."""
         cause = self.cause_of_lateness(span)
         return late(cause) if cause else None
+
+    def alert(self, span: Span) -> Finding | None:
+        """As `lateness`, and also a finding if the series is stale. A backtest has no other way to be late."""
+        stale = f"the data ends at {self.clock.show(span.last_time)}, long before the other series'"
+        return self.lateness(span) or (late(stale) if self.is_stale(span) else None)
 
     def cause_of_lateness(self, span: Span) -> str | None:
         if span.first_forecast is None or span.last_forecast is None:

@@ -72,6 +72,7 @@ def describe_run(
         "tables": tables.names,
         "derived": ["labels", "centres"] if "details" in tables.names else [],
         "counts": numbers,
+        "alerts": counts.alerts_by_code(plan),
         "reasons": list(_commonest_reasons(counts)),
         "most_suspect": [label_of(key) for _, key in counts.most_suspect],
         "late": _first_late(counts, present),

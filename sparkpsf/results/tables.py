@@ -14,6 +14,7 @@ from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import joined
 from sparkpsf.read.layout import ID_SEPARATOR, Layout
+from sparkpsf.results.alerts import alert_table
 from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.lateness import Present, Span
 from sparkpsf.results.outcome import FLAG_NAMES, Details, Status
@@ -59,6 +60,10 @@ def table_specs(plan: Plan, layout: Layout, present: Present) -> dict[str, Table
         "matches": TableSpec(["key", "matches"], partial(_matches, layout)),
         "details": TableSpec(["key", "window", "facts", "details"], partial(_details, layout)),
     }
+
+
+def alert_spec(plan: Plan, layout: Layout, present: Present) -> TableSpec:
+    return TableSpec(STATUS_PARTS, lambda outcomes: alert_table(layout, plan, present, _latest(outcomes)))
 
 
 def total_specs(plan: Plan, layout: Layout) -> dict[str, TableSpec]:

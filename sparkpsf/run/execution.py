@@ -115,7 +115,7 @@ def execute(kind: str, data: Any, settings: Settings, progress: Progress) -> tup
 
     def write(folder: str) -> Manifest:
         with progress.stage("write", f"Writing to {settings.store}"):
-            write_tables(tables, folder, counts.table_rows())
+            write_tables(tables, folder, counts.table_rows(run.plan))
         return manifest
 
     try:

@@ -84,6 +84,7 @@ class Manifest(TypedDict):
     tables: list[str]
     derived: list[str]
     counts: dict[str, int]
+    alerts: NotRequired[dict[str, int]]  # series by code. A run that was stored without the table `alerts` has none
     reasons: list[Reason]
     most_suspect: list[str]
     late: LateSeries | None

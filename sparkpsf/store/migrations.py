@@ -6,7 +6,10 @@ sentences that it looks for are theirs, which can no longer change.
 
 from typing import Any, cast
 
+import pandas as pd
+
 from sparkpsf.findings import Code
+from sparkpsf.scores import is_behind
 from sparkpsf.store.manifest import Manifest
 
 
@@ -24,3 +27,21 @@ def upgraded(stored: dict[str, Any]) -> Manifest:
     for name in ("derived", "most_suspect", "ranking", "removed"):
         stored.setdefault(name, [])
     return cast(Manifest, stored)
+
+
+def released_alerts(series: pd.DataFrame, ratio: pd.Series) -> pd.DataFrame:
+    """For a run without the table `alerts`: whether each of its `series` has each code.
+
+    `ratio` is each one's error over seasonal naive's.
+    """
+    reason = series["reason"].fillna("").astype(str)
+    found = {
+        Code.SKIPPED: series["status"] == "skipped",
+        Code.FALLBACK: series["status"] == "fallback",
+        Code.WORSE: series["worse"].eq(True),
+        Code.LATE: series["stale"] | series.get("late", False) | reason.str.contains(r"(?:^|; )late:"),
+        Code.CHANGED: reason.str.contains("new level from|lasting change at"),
+        Code.SUSPECT: reason.str.contains("recent suspect readings (", regex=False),
+        Code.BEHIND_NAIVE: is_behind(ratio),
+    }
+    return pd.DataFrame(found)

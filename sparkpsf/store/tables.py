@@ -24,6 +24,7 @@ _ORDER: dict[str, tuple[tuple[str | None, bool], ...]] = {
     "centres": (("label", True),),
     "effects": ((None, True), ("covariate", True)),
     "comparison": (("model", True),),
+    "alerts": (("code", True),),
     "grid": (("k", True), ("w", True)),
     "matches": (("weight", False), (None, False)),
 }

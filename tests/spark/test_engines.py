@@ -12,7 +12,7 @@ from tests.models.test_papers import BOKDE
 from tests.prepare.test_closed_hours import shop
 from tests.prepare.test_registers import READINGS
 from tests.results.test_cleaned import spoiled
-from tests.samples import assert_same, counted, fleet, hourly, load, table
+from tests.samples import TABLES, assert_same, counted, fleet, hourly, load, table
 from tests.spark.helpers import to_spark
 
 OTHER_CLUSTERERS = [{"clusterer": "functional"}, {"clusterer": "ntf", "model": "psf"}]  # which the ensemble lacks
@@ -74,7 +74,9 @@ def test_the_number_of_jobs_does_not_grow_with_the_series_or_the_grid(spark):
 
 def test_troubled_series_fare_as_on_the_local_engine(spark):
     _, rows = troubled()
-    assert_same(sparkpsf.forecast(rows), sparkpsf.forecast(rows, engine="join"))
+    local, joined = sparkpsf.forecast(rows), sparkpsf.forecast(rows, engine="join")
+    assert_same(local, joined, (*TABLES, "alerts"))
+    assert local.manifest["alerts"] == joined.manifest["alerts"]
 
 
 def test_a_backtest_through_a_clock_change_agrees_and_is_scored_in_spark(spark):
@@ -90,9 +92,8 @@ def test_real_gaps_backtest_alike_on_all_engines(spark, public, name):
     settings = {"windows": 2, "step": 24 * 7}
     local = sparkpsf.backtest(public / name, **settings)
     for engine in ("join", "series"):
-        assert_same(
-            local, sparkpsf.backtest(public / name, engine=engine, **settings), ("backtest", "scores", "series")
-        )
+        result = sparkpsf.backtest(public / name, engine=engine, **settings)
+        assert_same(local, result, ("backtest", "scores", "series", "alerts"))
 
 
 def test_names_are_never_read_as_expressions(spark, tmp_path):

@@ -28,7 +28,7 @@ def run(folder, level=1.0, **settings):
 
 def whole_level(folder, run_id=None):
     opened = sparkpsf.open_run(folder, run_id)
-    assert [len(getattr(opened, name)) for name in opened.manifest["tables"]] == [48, 2, 2, 0, 2]
+    assert [len(getattr(opened, name)) for name in opened.manifest["tables"]] == [48, 2, 2, 0, 2, 0]
     (level,) = {*opened.forecasts.forecast, *(history[0] for history in opened.details.history)}
     return level
 

@@ -1,0 +1,59 @@
+"""Alerts: the findings for which a series needs a look. It has at most one of each code."""
+
+import pyarrow as pa
+
+from sparkpsf.cases.plan import Plan
+from sparkpsf.findings import ALERTS, Code, Finding, joined
+from sparkpsf.read.layout import Layout
+from sparkpsf.results.arrow import from_batches
+from sparkpsf.results.lateness import Present, Span
+from sparkpsf.results.outcome import Status
+from sparkpsf.results.scores import score_table
+from sparkpsf.scores import is_behind
+
+
+def own_alerts(row: Status, plan: Plan) -> dict[str, Finding]:
+    """By code, those that a series' latest case shows without the other series, or a backtest's other windows."""
+    found = list(row.findings)
+    if row.failure:
+        found.append(Finding(Code.SKIPPED if row.status == "skipped" else Code.FALLBACK, row.failure.message))
+    if row.previous.worse:
+        error, expected = row.previous.previous_error, row.previous.previous_expected_error
+        found.append(Finding(Code.WORSE, f"the last run's error was {error:.4g}, where {expected:.4g} was expected"))
+    if not plan.backtest and row.fitted.validation_error is not None and row.fitted.naive_error:
+        found += _behind_naive(row.fitted.validation_error / row.fitted.naive_error)
+    messages = {code: joined(each for each in found if each.code == code) for code in ALERTS}
+    return {code: Finding(code, message) for code, message in messages.items() if message}
+
+
+def _behind_naive(ratio: float | None) -> list[Finding]:
+    if ratio is None or not is_behind(ratio):
+        return []
+    return [Finding(Code.BEHIND_NAIVE, f"its error is {ratio:.3f} times seasonal naive's")]
+
+
+def alert_table(layout: Layout, plan: Plan, present: Present, latest: pa.Table) -> pa.Table:
+    """The alerts that the series' latest outcomes show."""
+    found = []
+    for row in from_batches(latest.to_batches(), Status):
+        alerts = own_alerts(row, plan)
+        if (span := Span.of(row.facts)) and (late := present.alert(span)):
+            alerts.setdefault(Code.LATE, late)
+        found += [(row.key, each) for each in alerts.values()]
+    return _table(layout, found)
+
+
+def score_alert_table(layout: Layout, plan: Plan, sums: pa.Table) -> pa.Table:
+    """The alerts that a backtest's scores show. `sums` has a row for each series, as for `score_table`."""
+    ratios = zip(sums["key"].to_pylist(), score_table(None, plan, sums)["relative_mae"].to_pylist(), strict=True)
+    return _table(layout, [(key, each) for key, ratio in ratios for each in _behind_naive(ratio)])
+
+
+def _table(layout: Layout, found: list[tuple[str, Finding]]) -> pa.Table:
+    columns = {
+        "code": pa.array([str(each.code) for _, each in found], pa.string()),
+        "message": pa.array([each.message for _, each in found], pa.string()),
+    }
+    # An id named "code" gives way in this table alone, because the other tables were released with that name.
+    ids = layout.apart_from(set(columns)).id_columns(pa.array([key for key, _ in found], pa.string()))
+    return pa.table(ids | columns)
