@@ -26,9 +26,10 @@ _LEFT_CYCLES = 7  # after which a silent member of a total has left it
 
 
 class Series(NamedTuple):
-    """A series' rows in the order of the input. `previous` is its `State` from the last run.
+    """One series' rows, in the order of the input.
 
-    covariates: its rows in each of the plan's tables of those, if it has any there.
+    previous: its `State` from the last run, as JSON.
+    covariates: its rows in each of the plan's tables of covariates, or None where it has no rows.
     """
 
     key: str
@@ -56,14 +57,18 @@ class Pool:
 
 @dataclass(frozen=True)
 class Case:
-    """One series at one origin, as it passes through the stages. Window 0 is the latest origin.
+    """One series at one origin, as it passes through the stages.
 
-    stamps: the steps to forecast. picks: the index of each in the model's forecast, which follows the wall clock.
+    window: which of a backtest's origins this is. 0 is the latest.
+    stamps: the times of the steps to deliver.
+    picks: for each of the `stamps`, its index in the model's forecast, which follows the wall clock.
     chosen_at: the position of the origin at which the task's choice was searched.
-    seen_to: the position after the cutoff. The task ends before it if the series is late, and after it if closed.
-    findings: what the user should know about the series' rows. failure: why the case did not get its model.
-    previous_course: the last run's forecast beside what happened, as JSON.
     halo: how many of its first cycles belong to an older block of a long series.
+    seen_to: the position after the cutoff. The task ends earlier if the series is late, and later if closed hours
+        follow.
+    findings: what the user should know about the series' rows.
+    failure: why the case did not get its model.
+    previous_course: the last run's forecast beside what happened, as JSON.
     """
 
     key: str
@@ -91,7 +96,7 @@ class Case:
 
 
 def cut_cases(series: Series, plan: Plan, history: int | None, windows: range | None = None) -> Iterator[Case]:
-    """Always at least window 0, if only to say why the series was skipped. `windows` asks for only some."""
+    """The series' cases, or only those of some `windows`. Window 0 is never left out, since it reports the status."""
     windows = windows or range(plan.windows)
     facts = Facts(rows=len(series.times), nulls=int(np.isnan(series.values).sum()))
     try:
@@ -115,7 +120,7 @@ def cut_cases(series: Series, plan: Plan, history: int | None, windows: range | 
 
 
 def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
-    """The series' observations. What they show is noted in `facts`, as far as it gets."""
+    """The series' observations. `facts` is filled in step by step, so that it keeps what was known before an error."""
     observations = Observations.of(series.times, series.values, plan)
     vars(facts).update(vars(observations.repairs))
     if any(table.in_input for table in plan.covariates):
@@ -141,7 +146,7 @@ def _issue_limit(tracks: list[Track], origin: Origin, plan: Plan) -> int | None:
 
 
 def with_suspects(facts: Facts, screened: Screened, observations: Observations) -> Facts:
-    """A marker is a suspect reading, and also the null that it stands for."""
+    """The facts with the suspect readings counted. A marker such as -9999 also counts as a null."""
     facts = replace(facts, suspect=len(screened.positions), suspect_by_flag=screened.counts())
     markers = screened.positions[screened.flags == Flag.MARKER]
     if len(markers):

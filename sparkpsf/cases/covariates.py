@@ -13,7 +13,7 @@ from sparkpsf.timeline.zones import Clock
 
 
 class CovariateRows(NamedTuple):
-    """One key's rows of a table of covariates. values: (rows, the table's width)."""
+    """The rows that a table of covariates has for one series or station. `values` is (rows, the table's width)."""
 
     times: np.ndarray
     values: np.ndarray

@@ -22,11 +22,13 @@ PROBED_ROWS = 4096  # of the latest, which show the step and the origins
 
 @dataclass(frozen=True)
 class LongSeries:
-    """rows, first: of the whole series. since: the earliest time that its tail needs.
+    """A series with too many rows to gather in one task. Its tail is forecast, and older blocks may lend cycles.
 
-    pools: one per window; empty unless the series is split.
-    block: cycles per block. Block 0 is the tail, and block n ends n blocks before the origin.
-    halo: the cycles before a block that it repeats.
+    rows, first: the number of rows and the first time of the whole series.
+    since: the earliest time that its tail needs.
+    pools: one for each window, or none if the series is not split into blocks.
+    block: the number of cycles in a block. Block 0 is the tail, and block n ends n blocks before the origin.
+    halo: the number of cycles that a block repeats from the one before it.
     """
 
     key: str
@@ -41,7 +43,7 @@ class LongSeries:
 
     @classmethod
     def of(cls, latest: Series, rows: int, first: int, plan: Plan, may_split: bool) -> "LongSeries | None":
-        """From the series' latest rows. None if it has to be gathered whole."""
+        """Judge a long series by its latest rows. None if it has to be gathered whole."""
         observations = Observations.of(latest.times, latest.values, plan)
         axis = observations.axis
         cycle = observations.cycle

@@ -30,9 +30,11 @@ class NoValues(ValueError):
 
 @dataclass(frozen=True)
 class Observations:
-    """stamps, positions, values: (n,) the observations, in the order of their distinct stamps.
+    """A series' values after its rows have been repaired and placed on its axis.
 
-    findings: repairs that no count describes. own_step: that of the rows, if they were merged into coarser periods.
+    stamps, positions, values: (n,) each observation's time, step and value, in the order of the distinct stamps.
+    findings: repairs that no count describes.
+    own_step: the step of the rows, if they were merged into coarser periods.
     """
 
     plan: Plan
@@ -160,7 +162,7 @@ class Observations:
         return np.bincount(positions - start, values, end - start) / np.where(counts > 0, counts, np.nan)
 
     def task(self, seen: int, end: int, history: int | None) -> Task | None:
-        """Those same values as a task for one cycle. None if no sound one is there."""
+        """The values that `dense` gives, as a task for one cycle. None if none of them can be believed."""
         dense = self.dense(seen, end, history)
         return self.plan.preparation(self.axis).task(dense, end) if len(dense) else None
 
@@ -186,7 +188,7 @@ class Observations:
         return np.where(have[at] == asked, values[at], np.nan)
 
     def _key(self, stamps: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """Tells steps apart, the two runs of a repeated hour included."""
+        """A number that differs for each step, also between the two runs of an hour that the clock repeats."""
         return stamps - self.plan.clock.wall(stamps) + self.axis.times(positions) if self.real_steps else positions
 
 
@@ -196,7 +198,7 @@ def last_observed(times: np.ndarray, values: np.ndarray) -> int | None:
 
 
 def shows_step(times: np.ndarray) -> bool:
-    """Whether the first few times alone prove that a series has enough distinct ones."""
+    """Whether a series has enough distinct times to show its step, as far as its first few rows tell."""
     return len(set(times[:16].tolist())) >= FEWEST_FOR_A_STEP
 
 

@@ -50,7 +50,7 @@ def _time_of_day(value: Any) -> str:
 
 
 def _quantile(value: Any) -> float:
-    """From 1 up, so that 0.9 is not silently taken for less than one per cent."""
+    """A quantile in per cent. Less than 1 is refused, since a user who gives 0.9 most likely means 90."""
     return number(1, 99.9)(value)
 
 
@@ -127,7 +127,7 @@ class CaseOptions(Safeguards, RowOptions):
 
     @property
     def first_step(self) -> str | None:
-        """`start`, or what other settings imply for it."""
+        """The value of `--start`, or the one that `--issued-at` or totals imply."""
         return self.start or ("tomorrow" if self.issued_at else "common" if self.has_totals else None)
 
     @property

@@ -13,10 +13,13 @@ from sparkpsf.timeline.months import DAY, HOUR, SECOND
 
 
 class Origin(NamedTuple):
-    """cutoff: the stamp of the last step that may be seen. issued: the stamp by which covariates must have been.
+    """Where a forecast is made from, and what it may know.
 
-    seen: how many observations are. end: the position after the history. before: the stamp before the first
-    delivered step, which is the cutoff unless the start is a later one.
+    cutoff: the stamp of the last step that may be seen.
+    issued: the stamp by which a row of covariates must have been issued to be used.
+    seen: the number of observations up to the cutoff.
+    end: the position of the first step after the history.
+    before: the stamp of the step before the first delivered one. It is the cutoff, unless `--start` lies later.
     """
 
     cutoff: int
@@ -88,7 +91,7 @@ def _wall(observations: Observations, stamp: int) -> int:
 
 
 def _stamp(observations: Observations, position: int) -> int:
-    """Of a repeated hour, the second."""
+    """The stamp of a position. In an hour that the clock repeats, it is that of the second run."""
     return int(observations.plan.clock.from_wall(observations.axis.times(np.array([position])), first=False)[0])
 
 
@@ -119,7 +122,7 @@ def _slack(observations: Observations) -> int:
 
 
 def _backtest_cutoff(observations: Observations, last: int, window: int) -> int:
-    """A horizon that was given counts real steps; a cycle follows the clock."""
+    """A window's cutoff. It lies back by real steps if a horizon was given, and otherwise by cycles on the clock."""
     settings = observations.plan.settings
     back = (settings.horizon or observations.cycle) + window * (settings.step or settings.horizon or observations.cycle)
     if observations.real_steps and settings.horizon:
@@ -128,7 +131,7 @@ def _backtest_cutoff(observations: Observations, last: int, window: int) -> int:
 
 
 def _next_start(observations: Observations) -> tuple[int, int, int]:
-    """An `Origin`'s cutoff, issued and before, for a forecast. What a series has from the start on is not used."""
+    """A forecast's `cutoff`, `issued` and `before`, as in `Origin`. Values from the start on are not seen."""
     plan = observations.plan
     now = _fleet_last(observations) if plan.as_of is None else _last_by(observations, plan.as_of)
     if plan.settings.first_step == "common":
@@ -144,7 +147,7 @@ def _next_start(observations: Observations) -> tuple[int, int, int]:
 
 
 def _past_start(observations: Observations, window: int) -> tuple[int, int, int]:
-    """The same for a backtest, whose last window ends by the fleet's usual last time."""
+    """A backtest's `cutoff`, `issued` and `before`. Its last window ends by the fleet's usual last time."""
     settings, step = observations.plan.settings, observations.axis.step
     last = _fleet_last(observations)
     if settings.first_step == "common" and not settings.issued_at:

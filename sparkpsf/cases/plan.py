@@ -24,11 +24,13 @@ from sparkpsf.utils.option import flag_name
 
 @dataclass(frozen=True)
 class Plan:
-    """job: forecast, backtest, search, clean or inspect. since, until: `--since` and `--as-of` in the input's times.
+    """All that the work on one series needs to know about the run.
 
-    fleet_step: the commonest step of the other series, for one with too few rows to show its own.
-    fleet_end, usual_end: the latest time that any series has a value for, and that half of them reach. Both are in
-    the input's times.
+    job: forecast, backtest, search, clean or inspect.
+    since, until: `--since` and `--as-of`, in the input's times.
+    fleet_step: the commonest step of all series, for a series with too few rows to show its own.
+    fleet_end: the latest time for which any series has a value, in the input's times.
+    usual_end: the time that half of the series reach, in the input's times.
     token: differs from run to run, so that Spark never takes one run's cached stage for another's.
     """
 
@@ -80,7 +82,7 @@ class Plan:
 
     @property
     def history(self) -> int | None:
-        """In cycles; None for all."""
+        """The number of cycles that are used at an origin, or None for all."""
         return None if self.settings.history == "all" else int(self.settings.history)
 
     @property
@@ -101,7 +103,7 @@ class Plan:
 
     @property
     def covariates_since(self) -> int | None:
-        """Earlier than the input's, since a covariate may have one row for a whole month."""
+        """The time from which covariates are read. It lies before `since`, for one row may cover a whole month."""
         return self.since and (self.since if self.clock.kind == "step" else self.since - 32 * DAY)
 
     @property

@@ -34,7 +34,8 @@ class PreviousScore:
 class State:
     """One series' entry in the `details` table. Its JSON form is part of the store's format.
 
-    chosen_at, end: positions of the first forecast step, when the choice was made and in this run.
+    end: the position of this run's first forecast step.
+    chosen_at: the `end` of the run that searched the `choice`.
     """
 
     stamps: list[int]

@@ -40,7 +40,10 @@ def merge_repeats(keys: np.ndarray, values: np.ndarray, how: str | None = None) 
 
 
 class Merged(NamedTuple):
-    """One value for each period that has one, stamped at its start. markers: rows that were left out as such."""
+    """One value for each period that has rows, stamped at the period's start.
+
+    markers: the number of rows that were left out because they held a marker, such as -9999.
+    """
 
     stamps: np.ndarray
     values: np.ndarray
@@ -92,9 +95,11 @@ def coarsen(stamps: np.ndarray, values: np.ndarray, own: Step, axis: Axis, plan:
 
 
 class _Coverage(NamedTuple):
-    """For every period from the first to the last. shares: of its open steps, those with a row; 1 if not known.
+    """How completely the rows cover each period, from the first to the last.
 
-    steps: how many it has, where rows lie on a grid. unfinished: whether rows of the last one are still to come.
+    shares: (periods,) the share of a period's open steps that have a row, or 1 if that is not known.
+    steps: (periods,) the number of steps in each period. None if the rows lie on no grid.
+    unfinished: whether rows of the last period are still to come.
     """
 
     shares: np.ndarray
@@ -139,7 +144,10 @@ class _Coverage(NamedTuple):
 
 
 def _ends_early(wall: np.ndarray, present: int, axis: Axis) -> bool:
-    """For events: whether more of the last period is left at `present` than after nearly any other's last event."""
+    """Whether the last period of a series of events is unfinished.
+
+    It is if more of it is left at `present` than nearly any other period had left after its last event.
+    """
     times = np.sort(np.append(wall, present))
     positions = axis.periods(times)
     lasts = np.diff(positions, append=positions[-1] + 1) > 0

@@ -204,7 +204,7 @@ def _with_covariates(task: Task, tracks: Sequence[Track], model: Model, known_ah
 
 
 def _run(model: Model, task: Task) -> Fit:
-    """A series that was given too short is an error. One that screening left so falls back, as in the engines."""
+    """Fit the model. A series that was too short as given is an error. One that screening made so falls back."""
     with one_thread():
         try:
             fit = check_plausible(model, task, model.forecast(task))

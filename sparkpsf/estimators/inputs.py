@@ -17,9 +17,12 @@ _MOST_STEPS = 20_000_000
 
 @dataclass(frozen=True)
 class Indexed:
-    """values: on every step from the first to the last, NaN in gaps. like_index: an empty index of the input's kind.
+    """An estimator's series on its axis, with what it takes to give results in the input's form.
 
-    last_instant: set where the axis follows a zone's wall clock while the index goes on evenly through its changes.
+    values: one for every step from the first to the last, with NaN in gaps.
+    like_index: an empty index of the input's kind.
+    last_instant: the last time, if the axis follows a zone's wall clock while the index goes on evenly through its
+        changes.
     """
 
     values: np.ndarray
@@ -149,7 +152,7 @@ def past_tracks(table: Any, series: Indexed, y: Any) -> list[Track]:
 
 
 def with_future(tracks: list[Track], table: Any, series: Indexed) -> list[Track]:
-    """The same, carried on. Rows without a time index begin at the first step to forecast."""
+    """The covariates' tracks, carried on over the horizon. Rows without a time index begin at its first step."""
     frame = _frame(table)
     names = [track.name for track in tracks]
     if not hasattr(table, "columns") and frame.shape[1] == len(names):

@@ -22,8 +22,10 @@ Joined = list[tuple[np.ndarray, np.ndarray]]  # pairs of an origin list and a hi
 class Labeling:
     """The cycles of a series labelled for one k, and the origins to match from.
 
-    labels: (cycles,). centres: (labels in use, cycle). usable: (cycles,) whether a cycle may follow a match.
+    labels: (cycles,) each cycle's cluster.
+    centres: (labels in use, cycle) the clusters' centres.
     window: the greatest depth of interest.
+    usable: (cycles,) whether a cycle may follow a match.
     """
 
     k: int
@@ -118,7 +120,7 @@ def own_depths(labeling: Labeling, joined: Joined) -> np.ndarray:
 
 
 def match_depths(labeling: Labeling) -> np.ndarray:
-    """For one labelling. Recipes written against the first release call this."""
+    """The depths of one labelling's matches. Recipes that were written against the first release call this."""
     return direct_depths([labeling])[0]
 
 

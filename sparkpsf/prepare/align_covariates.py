@@ -45,7 +45,11 @@ class Track:
         return cls(name, discrete, times[rows], values[rows], None if issued is None else issued[rows])
 
     def at(self, limit: int | None, first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
-        """The times from `first` to `last` and their values: the latest issued by `limit`, or else their mean."""
+        """The distinct times from `first` to `last`, and their values.
+
+        Of several rows for one time, the one that was issued last by `limit` counts. Without times of issue, numbers
+        are averaged.
+        """
         rows = slice(*np.searchsorted(self.times, [first, last + 1]))
         times, values = self.times[rows], self.values[rows]
         if self.issued is not None and limit is not None:
@@ -58,7 +62,11 @@ class Track:
 
 
 class Aligned(NamedTuple):
-    """covariates: those that can be used, if any. filled: how many of their values were."""
+    """A task's covariates on its steps.
+
+    covariates: those that can be used, or None if none can.
+    filled: how many of their values were filled.
+    """
 
     covariates: Covariates | None
     filled: int
@@ -174,7 +182,10 @@ def _completed(values: np.ndarray, discrete: bool, task: Task) -> np.ndarray:
 def _archive(
     track: Track, values: np.ndarray, task: Task, limit: int | None, validation: int, own: Step | None
 ) -> np.ndarray:
-    """(held-out origins, validated steps) as issued by each of those. What had not been is taken as it came."""
+    """(held-out origins, validated steps) a covariate as it had been forecast at each held-out origin.
+
+    Where no forecast had been issued by then, the value that really came stands in.
+    """
     backs = (task.count - task.origins(validation)) * task.cycle
     archive = values[len(task.values) - backs[:, None] + np.arange(task.validated_steps)]
     if track.issued is None or limit is None:

@@ -17,7 +17,11 @@ Filler = Callable[[Task], np.ndarray]
 
 
 class CleanHistory(NamedTuple):
-    """task: the history in the input's units, with a value at every step. use: the same, or a register's increments."""
+    """A series' history with a value at every step.
+
+    task: the history in the input's units.
+    use: what was used in each step. For a register these are its increments, and otherwise the task's values.
+    """
 
     task: Task
     use: np.ndarray
@@ -78,7 +82,7 @@ def _filled(task: Task, fill: Filler) -> np.ndarray:
 
 
 def _in_given_units(filled: np.ndarray, given: np.ndarray, start: int, changes: tuple[Change, ...]) -> np.ndarray:
-    """Undo what screening did to make the history one of a piece. Both arrays begin at the position `start`."""
+    """Undo the rescaling by which screening joined a series' levels. Both arrays begin at the position `start`."""
     filled = filled.copy()
     for change in reversed(changes):
         at = max(change.start - start, 0)

@@ -16,7 +16,11 @@ _CHANCE = 0.05  # that the series' other gaps alone would make some step look cl
 
 @dataclass(frozen=True, eq=False)
 class Closed:
-    """steps: (period,) whether each is closed, by position modulo the period. day: a day's steps, or the period's."""
+    """The steps of a week, or of a cycle, at which a series never has a value.
+
+    steps: (period,) whether each step is closed, by its position modulo the period.
+    day: the number of steps in a day, or in the period if steps are not parts of a day.
+    """
 
     steps: np.ndarray
     day: int
@@ -66,7 +70,7 @@ class Closed:
 
 
 def _never_seen(missing: np.ndarray, places: np.ndarray, period: int, closed: np.ndarray) -> np.ndarray:
-    """(period,) the places that lack a value more often than chance would have it. `closed` are known to."""
+    """(period,) the places that never have a value, beyond chance. `closed` are those that are known already."""
     times = np.bincount(places, minlength=period)
     never = (np.bincount(places, missing, period) == times) & (times >= _FEWEST_TIMES)
     gap_share = missing[~(never | closed)[places]].mean()

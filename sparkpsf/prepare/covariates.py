@@ -17,12 +17,13 @@ def category_code(text: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """values: (covariates, steps) from the position `start` through the horizon's last cycle, without gaps.
+    """The covariates of a task, on its steps.
 
     discrete: whether each is a flag or a category, whose values are mere codes.
+    values: (covariates, steps) from the position `start` through the horizon's last cycle, without gaps.
     known: (steps,) False where some covariate has a long gap, so that nothing is to be learned there.
-    archived: (origins, covariates, steps) what was expected after each of the last few cycles' starts, oldest first.
-    None if that is not known apart from what really came.
+    archived: (origins, covariates, steps) what was expected at each of the last few origins, the oldest first. None if
+        only the values that really came are known.
     """
 
     names: tuple[str, ...]
@@ -41,9 +42,10 @@ class Covariates:
 
 
 class Effect(NamedTuple):
-    """added: (horizon,) what a covariate adds to each step, against its recent normal, in the series' units.
+    """What one covariate does to a forecast.
 
-    curve: (points, 2) values of the covariate, and what a cycle spent at each adds. Empty for one that is not used.
+    added: (horizon,) what it adds to each step, against its recent normal, in the series' units.
+    curve: (points, 2) values of the covariate, and what a cycle spent at each adds. Empty if it is not used.
     """
 
     name: str

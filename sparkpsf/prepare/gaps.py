@@ -113,7 +113,7 @@ def _offsets(start: int, stop: int, size: int, period: int, most: int) -> np.nda
 
 @cache
 def _context(width: int) -> np.ndarray:
-    """(width, features) describes the steps beside a gap, the nearest first: those one by one, and the rest's means."""
+    """(width, features) sums up the steps beside a gap: the nearest one by one, and all in a few means."""
     single = np.eye(width)[:, :_EDGE]
     bins = min(_BINS, width - _EDGE)
     if bins <= 0:
@@ -124,9 +124,12 @@ def _context(width: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Stretches:
-    """index: (1 + examples, steps) the gap with what lies beside it, and then the examples, the nearest first.
+    """A gap, and the same steps of other cycles, from which its filling is learned.
 
-    inside: the gap's own steps among those. usual, nearby: offsets to the reference, and to the cycles around.
+    index: (1 + examples, steps) the gap with the steps beside it, and then the examples, the nearest first.
+    inside: which of those steps are the gap's own.
+    usual: the offsets to the cycles that serve as its reference.
+    nearby: the offsets to the cycles around it.
     """
 
     index: np.ndarray

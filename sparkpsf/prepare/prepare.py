@@ -16,7 +16,11 @@ from sparkpsf.timeline.steps import Axis
 
 @dataclass(frozen=True)
 class Preparation:
-    """holidays: days since 1970, sorted. cumulative: auto, yes or no."""
+    """The settings by which a series' values become a task.
+
+    holidays: days since 1970, sorted.
+    cumulative: whether the values are a running register: auto, yes or no.
+    """
 
     axis: Axis
     cycle: int

@@ -28,9 +28,12 @@ _CONFIRMING = 3  # readings from a new start, before it is believed
 
 @dataclass(frozen=True)
 class Register:
-    """Each is (steps,). readings: NaN where there is none that can be believed. flags: why one was not believed.
+    """A meter that counts up. Each field is (steps,).
 
-    restarts: the first reading after a reset, a roll-over or a swap. is_open: False at closed steps.
+    readings: NaN where there is none that can be believed.
+    flags: why a reading was not believed.
+    restarts: True at the first reading after a reset, a roll-over or a swap.
+    is_open: False at closed steps.
     """
 
     readings: np.ndarray

@@ -24,15 +24,16 @@ _NOTHING_FOUND = Screened()  # as a class attribute it also serves tasks that we
 class Task:
     """One series up to one origin. A model sees nothing else.
 
-    values, filled: (n,), without gaps; `filled` marks the values that were not observed.
+    values: (n,) the history, without gaps.
+    filled: (n,) True for the values that were not observed.
     end: the position on `axis` of the first step to forecast.
     holidays: days since 1970, sorted.
     choice: an earlier `Fit.choice` to take over instead of searching.
-    screened: the suspect readings, which are among the filled ones, and the real changes.
-    closed: steps that never have a value. Theirs are stand-ins, which count neither as observed nor as filled.
+    screened: the suspect readings, which are among the filled values, and the real changes.
+    closed: the steps that never have a value. They hold stand-ins, which count neither as observed nor as filled.
     reading: for a running register, where it stands at the origin. `values` are then its increments.
     covariates: all that a model knows of the time after the origin, besides the calendar.
-    lead: the first steps of the horizon that are forecast only to get past them.
+    lead: how many of the horizon's first steps are forecast only to get past them.
     """
 
     values: np.ndarray
@@ -146,7 +147,10 @@ class Task:
         return np.append(observed, np.full(steps, np.nan))[origins[:, None] * self.cycle + np.arange(steps)]
 
     def delivered(self, steps: int) -> np.ndarray:
-        """(steps,) which of the first are judged. With a longer lead, the last cycle stands in for what follows."""
+        """(steps,) which of the first `steps` after an origin are delivered, and so count in the validation error.
+
+        If the lead is longer than all of them, their last cycle stands in for the delivered steps.
+        """
         numbers = np.arange(steps)
         if not self.lead:
             return numbers >= 0
@@ -187,12 +191,12 @@ class Fit:
     matches: the heaviest first. Weights over all matches, listed or not, sum to 1.
     match_share: the share of the first forecast cycle that is the matches' own weighted mean.
     labels, centres: (count,) and (k, cycle), for the chosen k, in the scaled units that were clustered.
-    depths: beside the labels, how many of the origin's last ones came before each cycle.
+    depths: (count,) for each cycle, how many of the origin's last labels also came right before it.
     choice: what the search settled, as JSON values.
     effects: one for each of the task's covariates, if the model has such.
     parts: (2, horizon) what the matches alone would forecast without holidays and covariates, and what holidays add.
     findings: anything that the user should be told, such as a fallback within the model.
-    note: the same as plain text, for a model of one's own. It is reported with the code `note`.
+    note: a finding as plain text, which a user's own model may give. It is reported with the code `note`.
     """
 
     model: str
@@ -218,7 +222,7 @@ class Fit:
 
     @property
     def error(self) -> float | None:
-        """The same where every step is delivered."""
+        """The validation error for a task in which every step is delivered."""
         return _mean_size(self.errors[:, : len(self.forecast)])
 
 

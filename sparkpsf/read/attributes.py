@@ -42,7 +42,7 @@ class AttributeColumns(NamedTuple):
 
 
 def regrouped(key: str, one: str, other: str) -> InputError:
-    """For a series whose rows have two different texts."""
+    """The error for a series whose rows name two different groups or stations."""
     flags = ("--pool-by", "--covariates", "--total-by")
     flag, *values = next(
         x for x in zip(flags, Attributes.parse(one), Attributes.parse(other), strict=True) if x[1] != x[2]

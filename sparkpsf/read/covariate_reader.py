@@ -19,8 +19,10 @@ from sparkpsf.timeline.steps import TimeKind
 class CovariateTable:
     """What the work on a series must know about a table of covariates.
 
-    discrete: whether each holds flags or categories. kind, issued: those of its times, and of its times of issue.
-    by_id: how many of a series' own ids are the key to its rows. With none, that is its `Attributes.link`.
+    discrete: whether each covariate holds flags or categories.
+    kind: the kind of the table's times.
+    issued: the kind of its times of issue, if it has any.
+    by_id: how many of a series' own ids are the key to its rows. With 0, the key is its `Attributes.link`.
     """
 
     names: tuple[str, ...]

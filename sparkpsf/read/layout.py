@@ -25,10 +25,13 @@ _LEVEL_COLUMN = re.compile(r"(lo|hi|coverage)_[\d.]+")  # lo_80 or coverage_97.5
 
 @dataclass(frozen=True)
 class Layout:
-    """The output's id and time columns. `facts` and `findings` tell the user how the input was understood.
+    """The output's id and time columns, and how the input was understood.
 
-    assumed: the same in one sentence. fewest_rows: with fewer to a series, the id was most likely guessed wrongly.
-    totals: the columns of `--total-by`. quantity: the value column's name, if there is one that says something.
+    facts, findings: what the user is told about the reading.
+    assumed: the roles that were guessed, in one sentence for errors.
+    totals: the columns of `--total-by`.
+    fewest_rows: if a series has fewer rows than this on average, the id was most likely guessed wrongly.
+    quantity: the value column's name, if it says what is measured.
     """
 
     ids: tuple[pa.Field, ...]

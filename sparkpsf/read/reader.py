@@ -32,11 +32,14 @@ _ADVICE = "Correct it, or pass --bad-values missing."
 
 @dataclass(frozen=True)
 class RowReader:
-    """values: the value columns. hours: for a row per day, each one's period number; else each is a series.
+    """Turns any part of a table into `Rows`, once its columns' roles are known.
 
+    values: the value columns. Each is a series, unless there are `hours`.
     by_column: whether the value columns' names are part of the series' ids.
+    hours: for a table with a row per day, each value column's period number, and what those numbers mean.
     lenient: whether a bad value is a gap, and a row without a time or id is left out.
-    markers: `--missing-value`. statuses: by value column, the one that marks its invalid readings.
+    markers: the values of `--missing-value`.
+    statuses: for each value column that has one, the column that marks its invalid readings.
     """
 
     layout: Layout

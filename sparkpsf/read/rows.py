@@ -9,9 +9,11 @@ import pandas as pd
 class Rows(NamedTuple):
     """Rows in the order of the input.
 
-    keys, groups: each series' ids as one text, and its `Attributes` as another. codes: each row's index into them.
-    times: microseconds since 1970 on the wall clock or in UTC, or whole steps. values: NaN where missing. A table of
-    covariates has a row of them for each time.
+    keys: each series' ids as one text.
+    groups: each series' `Attributes` as one text.
+    codes: each row's index into `keys` and `groups`.
+    times: microseconds since 1970 on the wall clock or in UTC, or whole steps.
+    values: NaN where missing. A table of covariates has several values in each row.
     skipped: the number of rows that held no data, such as totals and notes.
     """
 
@@ -24,7 +26,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def joined(cls, parts: list["Rows"]) -> "Rows":
-        """One after the other, with one entry for each series."""
+        """Several parts' rows, one part after the other, with each series' key listed once."""
         if len(parts) == 1:
             return parts[0]
         keys = np.array([key for part in parts for key in part.keys], dtype=object)

@@ -15,10 +15,14 @@ TEXT_TYPES = (pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary(
 
 @dataclass(frozen=True)
 class RawTable:
-    """name: the source, for messages. place: where a row is, such as "load.csv, line 412".
+    """A table's cells as they were found, before any column has a role.
 
-    textual: whether cells were typed by people or exported as text, so that padding means nothing.
-    separator: the file's, if it has one. facts: how it was read, for `sparkpsf inspect`. findings: for the summary.
+    name: what messages call the source.
+    place: spells where a row is, such as "load.csv, line 412".
+    textual: whether the cells were typed by people or exported as text, so that padding means nothing.
+    separator: the file's separator, if it has one.
+    facts: how the table was read, for `sparkpsf inspect`.
+    findings: what the summary should say about the reading.
     ids: the id columns, where the format says which they are.
     """
 

@@ -86,7 +86,7 @@ def _over(above: pd.Series, below: pd.Series) -> pd.Series:
 
 
 def headline(fleet: pd.DataFrame, manifest: Manifest) -> dict[str, Any]:
-    """The error is that of all series together, as in the summary."""
+    """The figures on the report's first cards. The error is that of all series together, as in the summary."""
     compared = fleet[fleet["ratio"].notna()]
     if overall := manifest["overall"]:
         ratio = overall["relative_mae"]

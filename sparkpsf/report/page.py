@@ -51,7 +51,10 @@ def render_report(tables: Tables, manifest: Manifest, named: Sequence[str] = ())
 
 
 def _rows(fleet: pd.DataFrame, details: list[dict[str, Any]], named: Sequence[str]) -> list[list[Any]]:
-    """As many as the budget holds, and always those with detail. The order of the cells is report.js's."""
+    """The rows of the table of series: as many as the budget holds, and all that have charts.
+
+    Their cells are in the order of FIELDS in report.js.
+    """
     positions, rows, size = {each["name"]: index for index, each in enumerate(details)}, [], 0
     for x in fleet.itertuples():
         if size < _TABLE_BYTES or x.Index in positions or x.Index in named:

@@ -18,7 +18,10 @@ def _within_chart(suspects: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class HistoryView:
-    """A cleaned series. Times are as in `SeriesView`. unusual: where such cycles start, the highest score first."""
+    """What is drawn of a cleaned series. Times are as in `SeriesView`.
+
+    unusual: the times at which unusual cycles start, the highest score first.
+    """
 
     name: str
     dated: bool
@@ -38,7 +41,7 @@ class HistoryView:
         return np.where(filled, np.nan, self.values[rows]), np.where(reach, self.values[rows], np.nan)
 
     def suspect_marks(self, rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As `SeriesView`'s."""
+        """The times and values of the suspect readings, and where to draw them."""
         found = self.filled[rows] & ~np.isnan(self.original[rows])
         given = self.original[rows][found]
         return self.times[rows][found], given, _within_chart(given, self.values[rows])
@@ -54,13 +57,18 @@ class HistoryView:
 
 @dataclass(frozen=True)
 class SeriesView:
-    """Times are wall-clock microseconds if `dated`, and otherwise steps.
+    """What is drawn of a forecast series. Times are wall-clock microseconds if `dated`, and otherwise steps.
 
+    times: the forecast steps. In a backtest, those of every window.
+    bands: the lower and upper bounds by level.
+    curves: (heaviest matches, cycle) in the series' units.
+    grid: (pairs, 3) k, w and the validation error.
     suspects: beside `history`, the suspect readings as they were given, and NaN elsewhere.
-    bands: by level, the lower and upper bounds. curves: (heaviest matches, cycle), in the series' units.
-    grid: (pairs, 3) k, w and error. actual, cutoffs: for a backtest, beside `times`, which then holds every window.
-    effects: by covariate, over the last window. covariates: each number's `name`, `history`, `horizon` and `curve`.
-    parts: as a fit's, over the last window. previous: the last run's `times`, `forecast`, `actual` and `bands`.
+    actual, cutoffs: for a backtest, the value and the origin of each of the `times`.
+    effects: what each covariate adds over the last window.
+    covariates: each numeric covariate's `name`, `history`, `horizon` and `curve`.
+    parts: `Fit.parts` over the last window.
+    previous: the last run's `times`, `forecast`, `actual` and `bands`.
     quantity: what the values are, such as kWh.
     """
 

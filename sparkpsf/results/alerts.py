@@ -13,7 +13,10 @@ from sparkpsf.scores import is_behind
 
 
 def own_alerts(row: Status, plan: Plan) -> dict[str, Finding]:
-    """By code, those that a series' latest case shows without the other series, or a backtest's other windows."""
+    """The alerts, by code, that a series' latest case shows by itself.
+
+    Lateness against the fleet takes the other series, and a backtest's error takes its other windows.
+    """
     found = list(row.findings)
     if row.failure:
         found.append(Finding(Code.SKIPPED if row.status == "skipped" else Code.FALLBACK, row.failure.message))

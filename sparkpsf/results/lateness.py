@@ -55,7 +55,7 @@ class Present:
         return late(cause) if cause else None
 
     def alert(self, span: Span) -> Finding | None:
-        """As `lateness`, and also a finding if the series is stale. A backtest has no other way to be late."""
+        """A finding, if the forecast is late or the series is stale. In a backtest, a series can only be stale."""
         stale = f"the data ends at {self.clock.show(span.last_time)}, long before the other series'"
         return self.lateness(span) or (late(stale) if self.is_stale(span) else None)
 

@@ -40,7 +40,11 @@ def is_spark(data: Any) -> bool:
 
 
 class _Table(NamedTuple):
-    """raw: all its rows, or enough to understand it by. read: gives its rows, or Spark's scan of them."""
+    """The input or a table of covariates, opened but not yet read.
+
+    raw: all its rows, or enough of them to understand it by.
+    read: given a reader, gives its rows or Spark's scan of them.
+    """
 
     name: str
     raw: RawTable
@@ -51,7 +55,11 @@ class _Table(NamedTuple):
 
 @dataclass(frozen=True)
 class Inputs:
-    """`settings` name the covariates, and do not hold them. A pandas column with a named zone has set `timezone`."""
+    """A run's opened input and covariates.
+
+    Its `settings` name the covariates and hold no DataFrame. If a pandas column has a named zone, that is their
+    `timezone`.
+    """
 
     name: str
     settings: Settings

@@ -14,7 +14,11 @@ from sparkpsf.uncertainty.quantiles import forecast_quantiles
 
 @dataclass(frozen=True)
 class Wanted:
-    """levels, quantiles: in per cent, sorted. mean: whether the forecast is to be one, rather than a median."""
+    """What the user asked of a forecast's distribution.
+
+    levels, quantiles: in per cent, sorted.
+    mean: whether the forecast is to be the mean, rather than the median.
+    """
 
     levels: Sequence[float] = ()
     quantiles: Sequence[float] = ()
@@ -24,9 +28,11 @@ class Wanted:
 
 
 class Delivery(NamedTuple):
-    """The task and the fit are in the input's units. forecast: (horizon,).
+    """A forecast with its bounds. Everything here is in the input's units, the task and the fit too.
 
-    bounds: (any, horizon) each level's lower and upper one, and then the quantiles. limits: the floor and the cap.
+    forecast: (horizon,).
+    bounds: (any, horizon) each level's lower and upper bound, and then the quantiles.
+    limits: the floor and the cap.
     """
 
     task: Task

@@ -28,7 +28,11 @@ _YEAR_WEIGHT = 0.12
 
 
 class Days(NamedTuple):
-    """weekday: Sunday for a holiday. since_sunday: for a holiday on a working day, the days since Sunday, or else 0."""
+    """The kind of day of some cycles.
+
+    weekday: each cycle's day of the week. A holiday counts as a Sunday.
+    since_sunday: for a holiday on a working day, the number of days since Sunday. It is 0 for any other day.
+    """
 
     weekday: np.ndarray
     since_sunday: np.ndarray

@@ -27,7 +27,10 @@ _DOUBT = 30
 
 
 class Forecaster:
-    """The fitted parts. `votes` is (origins, examples)."""
+    """The fitted parts of the blend: the matches, the lag regression and the kernel ridge.
+
+    votes: (origins, examples) how much the chosen k and w vote for each example as a match.
+    """
 
     def __init__(self, training: TrainingSet, votes: np.ndarray) -> None:
         self.training = training

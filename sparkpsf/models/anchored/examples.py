@@ -15,10 +15,12 @@ _FULLY_TRUSTED = 8
 
 @dataclass(frozen=True)
 class Examples(Predictors):
-    """Predictors with their targets.
+    """Predictors with the cycles that followed them.
 
-    change: (rows, cycle) the anchored next cycle minus the last. back: how many cycles before the origin it began.
-    trust: from 0 to 1, less where the look-back was incomplete. lender: the series' key, or None for one's own.
+    change: (rows, cycle) the anchored next cycle minus the last.
+    back: how many cycles before the origin the next cycle began.
+    trust: from 0 to 1, less where the look-back was incomplete.
+    lender: the key of the series that a row comes from, or None for the task's own.
     """
 
     change: np.ndarray

@@ -16,9 +16,13 @@ _EXAMPLES_TO_HALVE_NAIVE = 7  # with a week of examples, seasonal naive has half
 
 
 class BlendedForecast(NamedTuple):
-    """forecast, by_matches: (horizon,). held_out: (origins, validated steps). shares: (examples,) the matches' weights.
+    """The blend's forecasts, in the series' own units.
 
-    limited: whether the forecast had to be held within the history's reach.
+    forecast: (horizon,) from the real origin.
+    by_matches: (horizon,) what the matches alone would forecast.
+    held_out: (origins, validated steps) from the held-out origins.
+    shares: (examples,) the matches' weights.
+    limited: whether the forecast had to be held within the range that the history supports.
     """
 
     forecast: np.ndarray
@@ -32,7 +36,7 @@ class BlendedForecast(NamedTuple):
 def blended_forecast(
     forecaster: Forecaster, start: Predictors, likeness: np.ndarray, names: tuple[str, ...]
 ) -> BlendedForecast:
-    """`start` and `likeness` are those of all origins, and `names` the parts that may be blended."""
+    """Blend the parts in `names`. `start` and `likeness` have a row for each origin, the real one last."""
     history, origins = forecaster.training.history, forecaster.training.origins
     shares = forecaster.shares(likeness, ahead=0)
     parts = forecaster.parts(start, shares)

@@ -21,7 +21,10 @@ _LEAST_DEVIATION = 0.08
 
 @dataclass(frozen=True)
 class History:
-    """cycles: (count, cycle) under the transform, without the holidays' and the covariates' effects, if any."""
+    """A task's cycles as the model sees them.
+
+    cycles: (count, cycle) under the transform, and without any effects of holidays and covariates.
+    """
 
     task: Task
     transform: Transform
@@ -38,14 +41,14 @@ class History:
         return cls(task, transform, holidays, task.cut(holidays.ordinary if holidays else values))
 
     def without_covariates(self) -> "History":
-        """With their effect taken out, as far as they help."""
+        """This history with the effect of the covariates taken out, as far as they help."""
         influence = Influence.of(self.task, self.cycles)
         if influence is None:
             return self
         return replace(self, cycles=self.cycles - influence.total[: self.task.count], influence=influence)
 
     def without_coming_holidays(self) -> "History | None":
-        """As if the horizon had only ordinary days. None if it has."""
+        """This history as if the horizon had only ordinary days. None if it has no holiday anyway."""
         task = self.task
         if task.holidays is None or not task.axis.step.within_a_day:
             return None

@@ -18,10 +18,12 @@ _ANCHOR_NOISES = (4.5, 6.5)  # for the cycle that a forecast starts from, where 
 
 @dataclass(frozen=True)
 class HolidayEffects:
-    """For each holiday on a working day, past or within the horizon.
+    """The effect of each holiday that falls on a working day, in the history or the horizon.
 
-    positions: (holidays,) in cycles. effects: (holidays, cycle) a Sunday less a working day, as known before it.
-    working: (holidays, cycle) the working days before it. clearness: (holidays,) the effect over the noise.
+    positions: (holidays,) the numbers of their cycles.
+    effects: (holidays, cycle) a Sunday minus a working day, as known before each holiday.
+    working: (holidays, cycle) the working days before each holiday.
+    clearness: (holidays,) the size of the effect over the noise.
     """
 
     positions: np.ndarray

@@ -18,7 +18,11 @@ SHORTLIST = 2048
 
 @dataclass(frozen=True)
 class Candidates:
-    """depths: (ks, origins, examples). allowed: the rows that may be chosen, if not all."""
+    """Examples that may become matches.
+
+    depths: (ks, origins, examples) how deep each example matches.
+    allowed: the rows that may be chosen, or None for all.
+    """
 
     examples: Examples
     depths: np.ndarray

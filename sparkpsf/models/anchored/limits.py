@@ -21,9 +21,12 @@ _FEEDBACK_MARGIN = 0.25
 
 @dataclass(frozen=True)
 class Limits:
-    """Each is a lower and an upper limit in the transform's units.
+    """How far a forecast may stray from the history. Each field is a lower and an upper limit in the transform's units.
 
-    known: (cycles,) the range up to each. own, level: (cycles ahead,). shape: (cycle,).
+    known: (cycles,) the range of all values up to each cycle.
+    own: (cycles ahead,) limits on the values, worked out in the series' own units.
+    level: (cycles ahead,) limits on a cycle's mean.
+    shape: (cycle,) limits on each step's distance from its cycle's mean.
     """
 
     known: tuple[np.ndarray, np.ndarray]
@@ -59,7 +62,7 @@ class Limits:
         return np.clip(cycles, self.own[0][ahead], self.own[1][ahead])
 
     def hold_restored(self, forecast: np.ndarray, transform: Transform) -> np.ndarray:
-        """The same limits on a forecast of whole cycles that is in the series' own units."""
+        """As `hold`, for a forecast of whole cycles that is in the series' own units."""
         lowest, highest = (transform.back(each)[:, None] for each in self.own)
         return np.clip(forecast.reshape(len(lowest), -1), lowest, highest).ravel()
 

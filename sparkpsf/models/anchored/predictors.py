@@ -65,10 +65,13 @@ _AVERAGING = np.array([np.isin(LOOK_BACK - np.arange(LOOK_BACK), _BACKS[x]) / le
 
 @dataclass(frozen=True)
 class Predictors:
-    """One row per position.
+    """What is known before a cycle. Each field has one row for each position.
 
-    anchor, scale: (rows, 1). last: (rows, cycle) the last cycle, anchored. features, calendar: (rows, any) for
-    comparing positions. lags: (rows, regressors, cycle) for the lag regression. weekday, holiday: (rows,).
+    anchor, scale: (rows, 1) what a cycle is taken relative to, and divided by.
+    last: (rows, cycle) the last cycle, anchored.
+    features, calendar: (rows, any) numbers by which positions are compared.
+    lags: (rows, regressors, cycle) the inputs of the lag regression.
+    weekday, holiday: (rows,) the kind of day of the coming cycle.
     """
 
     anchor: np.ndarray

@@ -42,8 +42,9 @@ _NONE_HELPED = Finding(Code.COVARIATE_UNUSED, "no covariate helped on held-out c
 class Choice(TypedDict):
     """What `--reuse` and a fitted estimator take over. It is stored as JSON, so its keys are part of the formats.
 
-    pairs: the k and w that vote, the best first. centres: for each of their k.
+    pairs: the k and w that vote, the best first.
     phase: the step of the cycle at which the centres begin.
+    centres: the cluster centres for each k among the `pairs`.
     """
 
     log: bool
@@ -54,7 +55,12 @@ class Choice(TypedDict):
 
 @dataclass(frozen=True)
 class Searched:
-    """depths: for each labelling, (origins, cycles). start: the origins' predictors. likeness: (origins, examples)."""
+    """What the search hands on to `combine`.
+
+    depths: for each labelling, the depths of its matches as (origins, cycles).
+    start: the predictors at the origins.
+    likeness: (origins, examples) how like each origin each example is.
+    """
 
     training: TrainingSet
     labelings: list[Labeling]
@@ -181,7 +187,10 @@ class Anchored(Recipe[Searched, Candidates]):
 
 
 def _recent(task: Task, positions: np.ndarray, origins: np.ndarray, earlier: Choice | None) -> Recent:
-    """Under the logarithm, unless the lag regression does clearly better on the held-out cycles without it."""
+    """The recent examples under the better transform.
+
+    That is the logarithm, unless the lag regression does clearly better on the held-out cycles without it.
+    """
     if earlier:
         return Recent.of(History.of(task, earlier["log"]).without_covariates(), positions, origins)
     logarithm = History.of(task, logarithm=True)
@@ -228,7 +237,7 @@ def _voters(grid: np.ndarray) -> list[list[int]]:
 
 
 def _votes(searched: Searched) -> np.ndarray:
-    """(origins, examples) the chosen pairs' votes, which are one in all."""
+    """(origins, examples) the votes of the chosen pairs of k and w, which share one vote between them."""
     pairs = searched.choice["pairs"]
     votes = np.zeros(searched.likeness.shape)
     for labeling, depths in zip(searched.labelings, searched.training.depths, strict=True):

@@ -21,8 +21,9 @@ _UNMATCHED_DEPTH = 0.5  # added to every depth, so that a candidate without a ma
 class TrainingSet:
     """The examples for a task's origins: the held-out ones, then the real one.
 
-    depths: (ks, origins, examples). known: (origins,) how many of the examples had ended at each.
-    weights: (examples,) less for lent ones.
+    depths: (ks, origins, examples) how deep each example matches.
+    known: (origins,) how many of the examples had ended at each origin.
+    weights: (examples,) less for those that other series lent.
     """
 
     history: History
@@ -43,7 +44,7 @@ class TrainingSet:
         return cls(history, origins, examples, depths, known, weights, Space.of(examples, known[0]))
 
     def likeness(self, predictors: Predictors) -> np.ndarray:
-        """(rows, examples) for predictors at the last so many origins."""
+        """(rows, examples) how like each example the predictors are. Their rows stand for the last origins."""
         same_weekday = predictors.weekday[:, None] == self.examples.weekday
         known = self.known[-len(predictors) :]
         return likeness(self.space.distances(predictors), same_weekday, predictors.holiday, known) * self.weights

@@ -23,9 +23,11 @@ def shows_a_year(task: Task) -> bool:
 
 @dataclass(frozen=True)
 class YearlyPattern:
-    """curve: (steps,) the pattern with its trend, from the first whole cycle through the horizon.
+    """The course of a daily series through the year.
 
-    anomalies: (cycles,) by how much each known cycle lay above it. persistence: the share of that left a cycle later.
+    curve: (steps,) the pattern with its trend, from the first whole cycle through the horizon.
+    anomalies: (cycles,) by how much each known cycle lay above the curve.
+    persistence: the share of an anomaly that is left a cycle later.
     """
 
     task: Task

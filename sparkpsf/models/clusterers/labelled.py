@@ -11,7 +11,7 @@ from sparkpsf.patterns.kmeans import label_sums, nearest
 
 
 class Clusters(NamedTuple):
-    """labels: (cycles,). centres: (labels in use, cycle)."""
+    """What a clusterer finds for one k: `labels` is (cycles,), and `centres` is (labels in use, cycle)."""
 
     labels: np.ndarray
     centres: np.ndarray
@@ -19,9 +19,11 @@ class Clusters(NamedTuple):
 
 @dataclass(frozen=True)
 class Cycles:
-    """vectors: (cycles, cycle), scaled. fitted: the numbers of those to learn from. The others are only labelled.
+    """What a clusterer is given.
 
-    covariates: (cycles, cycle) for each.
+    vectors: (cycles, cycle) the scaled cycles.
+    fitted: the numbers of the cycles to learn from. The others are only labelled.
+    covariates: each covariate as (cycles, cycle).
     """
 
     vectors: np.ndarray

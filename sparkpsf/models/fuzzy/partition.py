@@ -14,7 +14,8 @@ _MOST_COMPONENTS = 4000
 class FuzzyTransform:
     """The direct transform of some points in one or more variables. Calling it gives the inverse transform.
 
-    low, high: (variables,) the ends of each partition. components: one axis per variable, one entry per node.
+    low, high: (variables,) the ends of each variable's partition.
+    components: an array with one axis for each variable, and one entry for each node.
     """
 
     low: np.ndarray

@@ -40,7 +40,7 @@ class Scaled:
         return vectors if self.scaling == "series-minmax" else scale(vectors, self.scaling)
 
     def adopt(self, labelings: list[Labeling], loan: np.ndarray) -> tuple[list[Labeling], np.ndarray]:
-        """Centres and sums from `SumLending.shapes` units into these."""
+        """Convert centres and sums from the units of `SumLending.shapes` into this series' scaled units."""
         if self.scaling != "series-minmax":
             return labelings, loan
         offset, span, counts = self.offsets[0], self.spans[0], loan[..., -1:]

@@ -56,8 +56,9 @@ def _none() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Screened:
-    """positions, flags, values: (suspect readings,) in order, with each one's value as it was given.
+    """The suspect readings and the real changes of a series.
 
+    positions, flags, values: (suspect readings,) where each is, why it is suspect, and its value as it was given.
     dropped_deviation: the standard deviation of the values that a lasting change made obsolete.
     """
 

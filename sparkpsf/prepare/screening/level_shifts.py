@@ -48,9 +48,11 @@ _UNIT_FACTORS = (1.4, 2)
 
 
 class LevelShift(NamedTuple):
-    """From `start` to before `stop`. ended: whether the series is back. height: the logarithm of its factor.
+    """A stretch from `start` to before `stop` in which a series lies at another level.
 
-    shows_at: the first step of the window that showed it.
+    ended: whether the series has come back to its level.
+    height: the logarithm of the factor between the two levels.
+    shows_at: the first step of the window in which the shift was found.
     """
 
     start: int
@@ -71,7 +73,10 @@ class LevelShift(NamedTuple):
 
 @dataclass(frozen=True)
 class _Levels:
-    """levels: (steps,) of the window of `width` steps that starts at each; NaN if it is mostly gaps, or all zeros."""
+    """A series' level in windows of `width` steps.
+
+    levels: (steps,) the level of the window that starts at each step. NaN if that is mostly gaps, or all zeros.
+    """
 
     width: int
     levels: np.ndarray
@@ -114,7 +119,7 @@ class _Levels:
         return cls(width, levels, threshold, bool(habit > _ERRATIC), excess.ravel()[: len(levels)])
 
     def first_shift(self, since: int, cycle: int) -> int | None:
-        """A mild level shift must not hide a far deeper one that follows at once."""
+        """The first step from `since` on that shows a shift. A mild one gives way to a far deeper one after it."""
         found = np.flatnonzero(self.excess[since:] > self.threshold)
         if not len(found):
             return None
@@ -139,7 +144,7 @@ def _recent(values: np.ndarray, stop: int, cycle: int) -> np.ndarray:
 
 
 def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -> LevelShift | None:
-    """The first that shows at the step `since` or later."""
+    """The first level shift that shows at the step `since` or later."""
     short = max(cycle // _SHORT_WINDOWS, 1)
     scales = [_Levels.of(values, cycle, width, weekly) for width in dict.fromkeys((short, cycle))]
     seen = [(at, scale) for scale in scales if (at := scale.first_shift(since, cycle)) is not None]

@@ -88,7 +88,10 @@ def _jumps(values: np.ndarray, steps: np.ndarray, cycle: int, weekly: bool) -> t
 
 
 def _least_habit(values: np.ndarray, surprises: np.ndarray, cycle: int) -> float:
-    """0 where nothing can be judged: there is too little to compare, or most cycles are all zeros."""
+    """The least size that a series' usual jumps are taken to have.
+
+    It is 0 where nothing can be judged, because there is too little to compare or most cycles are all zeros.
+    """
     surprises = np.abs(surprises[~np.isnan(surprises)])
     if len(surprises) <= 2 * _FEWEST_FOR_A_HABIT:
         return 0.0

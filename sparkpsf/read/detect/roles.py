@@ -20,9 +20,11 @@ from sparkpsf.read.parse.timing import Periods, Timing
 
 @dataclass(frozen=True)
 class Roles:
-    """hours: for a row per day, each value column's period number, and what those mean.
+    """Which columns of a table hold the time, the ids and the values.
 
-    statuses: by value column, the one that marks its invalid readings. times: each row's, if they were needed.
+    hours: for a table with a row per day, each value column's period number, and what those numbers mean.
+    statuses: for each value column that has one, the column that marks its invalid readings.
+    times: each row's time, if finding the roles needed those.
     """
 
     timing: Timing

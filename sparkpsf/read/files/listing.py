@@ -44,7 +44,11 @@ class TableFolder:
 
 @dataclass
 class Listing:
-    """root: the folder below which names such as year=2024 count. left_out: each one's name below it, and why."""
+    """The files that an input's name stands for.
+
+    root: the folder below which names such as year=2024 count as columns.
+    left_out: for each file that is not read, its name below the root and the reason.
+    """
 
     root: str
     files: list[Entry] = field(default_factory=list)

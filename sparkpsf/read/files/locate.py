@@ -29,7 +29,12 @@ _TABLE_NAME = re.compile(r"\w+(\.\w+){0,2}")  # readings, energy.readings or mai
 
 @dataclass(frozen=True)
 class File:
-    """name: for messages. columns: those that its path adds. relative: its path within the input."""
+    """One file of an input.
+
+    name: what messages call it.
+    columns: the columns that its path adds, such as year=2024.
+    relative: its path within the input.
+    """
 
     entry: Entry
     name: str

@@ -26,7 +26,12 @@ class Header(NamedTuple):
 
 
 class _Data(NamedTuple):
-    """first: the index of its first row. timed: (rows,) which have a time. kinds: the columns'."""
+    """Where the data below a header lies.
+
+    first: the index of its first row.
+    timed: (rows,) whether each row has a time.
+    kinds: the kind of each column.
+    """
 
     first: int
     timed: np.ndarray

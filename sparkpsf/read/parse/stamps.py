@@ -66,7 +66,11 @@ BARE_END = r"[ T]\d\d?:\d\d(-\d\d?:\d\d)\s*$"
 
 
 class Stamp(NamedTuple):
-    """`micros` is UTC if there is an `offset`, and otherwise the wall clock. timed: whether it has a time of day."""
+    """A time that was read from text.
+
+    micros: microseconds since 1970, in UTC if there is an `offset`, and otherwise on the wall clock.
+    timed: whether the text has a time of day.
+    """
 
     micros: int
     offset: int | None

@@ -51,11 +51,13 @@ class Periods:
 
 @dataclass(frozen=True)
 class Timing:
-    """main: the column with the date or the whole time; or None, with `parts` or to number the rows.
+    """How a table's times are read from its columns.
 
+    main: the column with the date or the whole time. None if `parts` hold the date, or the rows are only numbered.
     style: how `main` is written: typed, text, steps, excel, epoch, compact, or a strptime pattern.
-    offsets: whether its text carries offsets. intervals: whether 10:00-11:00 in it is an interval.
-    parts: year, month and day columns or, in the style `ordinal`, the year and its day.
+    offsets: whether its text carries offsets from UTC.
+    intervals: whether 10:00-11:00 in it is an interval.
+    parts: the columns of the year, month and day or, in the style `ordinal`, of the year and its day.
     clock, period, minute, zone: further columns that add to the date.
     """
 

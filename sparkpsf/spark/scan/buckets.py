@@ -67,7 +67,7 @@ def split(rows: Rows, buckets: int) -> Iterator[tuple[int, Rows]]:
 
 
 def pack_by_buckets(rows: Stage[tuple[int, Rows | Exception]], until: int | None, token: str) -> DataFrame:
-    """The same pieces as `pack`'s, but for their number."""
+    """The same rows as `pack` gives, in fewer and longer pieces."""
     tasks = parallelism(rows.frame.sparkSession)
     buckets = min(max(_FEWEST_BUCKETS, _BUCKETS_PER_TASK * tasks), 2**16)
 

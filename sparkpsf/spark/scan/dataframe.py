@@ -31,8 +31,10 @@ Part = tuple[int, RawTable | Exception]  # its order in the input, and some rows
 
 @dataclass(frozen=True)
 class Scan:
-    """head: the first rows. parts: given the columns wanted, a stage of them, which may lack rows before a time.
+    """The way to a large input's rows.
 
+    head: its first rows.
+    parts: gives a stage of the wanted columns. It may leave out rows before a given time.
     first_file_rows: about how many rows the first file has, if the input is files.
     """
 

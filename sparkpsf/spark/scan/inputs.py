@@ -35,9 +35,11 @@ _NO_SUCH_FORMAT = ("DATA_SOURCE_NOT_FOUND", "Failed to find")
 
 @dataclass(frozen=True)
 class Input:
-    """pieces: given `--since`, `--as-of` and the run's token. latest: finds the latest time of any row.
+    """An input that Spark's tasks read.
 
-    explain: completes a problem that a task met.
+    pieces: gives its `Piece`s, for `--since`, `--as-of` and the run's token.
+    latest: finds the latest time of any row.
+    explain: turns a problem that a task met into the error for the user.
     """
 
     pieces: Callable[[int | None, int | None, str], DataFrame]

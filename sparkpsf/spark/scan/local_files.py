@@ -25,7 +25,7 @@ _TASK_BYTES = 64_000_000
 
 @dataclass(frozen=True)
 class _Range:
-    """Of the file with this index, as `PartReader.parts` takes it."""
+    """A part of the file with this index, as `PartReader.parts` takes it."""
 
     index: int
     start: int = 0
@@ -49,7 +49,7 @@ def file_scan(spark: SparkSession, files: Files, options: ReadOptions) -> Scan:
 
 
 def _rows_in(files: Files, head_rows: int) -> int:
-    """Of the first file. Text is taken to go on as its head does."""
+    """About how many rows the first file has. Text is taken to go on as its head does."""
     first = files.files[0]
     content = files.content(first)
     if content.format != "parquet":

@@ -41,9 +41,12 @@ class Packed:
 
 @dataclass(frozen=True)
 class Piece(Packed):
-    """rows: how many it holds. first: their earliest time. last: the latest that has a value.
+    """Some packed rows of one series, with what the survey needs to know about them.
 
-    A piece without a key holds no series. It carries a pickled `problem`, or counts `rows` that held no data.
+    key: None for a piece that holds no series. It carries a pickled `problem`, or counts `rows` that held no data.
+    rows: how many rows it holds.
+    first: their earliest time.
+    last: the latest time that has a value.
     """
 
     key: str | None = None

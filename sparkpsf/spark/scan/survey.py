@@ -12,9 +12,12 @@ from sparkpsf.read.attributes import regrouped
 
 @dataclass(frozen=True)
 class Survey:
-    """long: the rows and first time of each series past LONG_SERIES. problem: the first one met in reading.
+    """What one pass over the pieces tells the driver about the input.
 
-    usual_end: the time that half of the series reach. end: the latest that any has a value for.
+    usual_end: the time that half of the series reach.
+    end: the latest time for which any series has a value.
+    long: the number of rows and the first time of each series that is longer than LONG_SERIES.
+    problem: the first problem that was met in reading.
     """
 
     series: int

@@ -23,7 +23,10 @@ _BUNDLES_PER_PARTITION = 4  # at least, so that their hashes spread the work eve
 
 @dataclass(frozen=True)
 class LentRow:
-    """content: pickled, a group's `Library` or None, or the merged loan of a long series' blocks."""
+    """What a pool's cases may borrow.
+
+    content: pickled, a group's `Library` or None, or the merged loan of a long series' blocks.
+    """
 
     pool: Pool
     content: bytes
@@ -31,7 +34,7 @@ class LentRow:
 
 @dataclass(frozen=True)
 class BorrowerRow(MatchedRow):
-    """pooled: its matches in the library."""
+    """A case with its own matches and, as `pooled`, its matches in the pool's library."""
 
     pooled: list[ListPair] | None
 

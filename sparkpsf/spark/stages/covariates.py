@@ -24,7 +24,7 @@ class Scanned(NamedTuple):
 def with_covariates(
     series: DataFrame, tables: Sequence[CovariateTable], scans: Sequence[Scanned], partitions: int
 ) -> DataFrame:
-    """The same `SeriesRow`s. The join's key is `covariate_key`'s."""
+    """The `SeriesRow`s, each joined to its covariates' pieces on the key that `covariate_key` gives."""
     for table, scan in zip(tables, scans, strict=True):
         named = scan.pieces.where(F.col("key").isNotNull()).withColumnRenamed("key", "link")
         gathered = named.repartition(partitions, "link").groupBy("link").agg(collect_records(Packed).alias("found"))

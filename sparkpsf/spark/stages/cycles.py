@@ -36,7 +36,12 @@ class CovariatePieces:
 
 @dataclass(frozen=True)
 class SeriesRow:
-    """first: the earliest time. state: what the previous run kept for the series. covariates: one for each table."""
+    """All rows of one series, gathered from its pieces.
+
+    first: its earliest time.
+    state: what the previous run kept for it.
+    covariates: its pieces in each table of covariates.
+    """
 
     key: str
     attributes: str
@@ -52,10 +57,11 @@ class SeriesRow:
 
 @dataclass(frozen=True)
 class CyclesRow:
-    """A case or a block.
+    """A case or a block, as a row of a DataFrame.
 
-    cycles: its values, one float64 vector per cycle. The oldest may be part of a cycle.
-    filled: the int64 indices of the filled values. rest: everything else, pickled.
+    cycles: its values, with one float64 vector for each cycle. The oldest may be only part of a cycle.
+    filled: the int64 indices of the filled values.
+    rest: everything else, pickled.
     """
 
     name: str

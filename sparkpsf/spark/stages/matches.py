@@ -50,7 +50,7 @@ def join_matches(labelled: DataFrame, partitions: int) -> DataFrame:
 
 
 def attach(cycles: DataFrame, matches: DataFrame, partitions: int) -> DataFrame:
-    """`MatchedRow`s."""
+    """The labelled cases with their matches, as `MatchedRow`s."""
     cycles = cycles.select(*schema_of(CyclesRow).names).repartition(partitions, "name")
     return cycles.join(matches.hint("shuffle_hash"), "name", "left")
 

@@ -19,7 +19,7 @@ _CURVE_POINTS = 21
 
 @dataclass(frozen=True)
 class Influence:
-    """All effects are in the transform's units."""
+    """What the covariates add to a task's cycles, in the transform's units."""
 
     task: Task
     response: Response
@@ -35,7 +35,7 @@ class Influence:
 
     @cached_property
     def total(self) -> np.ndarray:
-        """(cycles + ahead, cycle) which is 0 on average over the history."""
+        """(cycles + ahead, cycle) the effect of all covariates together. Its mean over the history is 0."""
         return self.response.by_covariate.sum(axis=0) - self._centre
 
     @cached_property
@@ -55,9 +55,10 @@ class Influence:
         return np.array(signals).reshape(-1, *values.shape[1:])
 
     def added(self, origins: np.ndarray, steps: int) -> np.ndarray:
-        """(origins, steps) as each origin would have had it. The last cycle before it has the effect that came.
+        """(origins, steps) the effect that each origin would have expected over its horizon.
 
-        A held-out origin must not profit from having been fitted on, nor from knowing the weather that came.
+        The last cycle before an origin has the effect that really came. A held-out origin must not profit from having
+        been fitted on, nor from knowing the weather that came.
         """
         task = self.task
         ahead = origins[:, None] + np.arange(-(-steps // task.cycle))
@@ -90,7 +91,7 @@ class Influence:
         return (self._effects_of(expected, off) - self._effects_of(came, off)).sum(axis=0)[:, _WARM_UP:]
 
     def _effects_of(self, values: np.ndarray, off: np.ndarray) -> np.ndarray:
-        """(used, rows, cycles, cycle) for other (covariates, rows, cycles, cycle) than those that came."""
+        """(used, rows, cycles, cycle) the effects of other `values`, given as (covariates, rows, cycles, cycle)."""
         response = self.response
         curves = [
             basis.curves(values[index].reshape(len(off), -1)).reshape(-1, off.size, self.task.cycle)

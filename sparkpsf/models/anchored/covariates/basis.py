@@ -25,9 +25,10 @@ _EXTRAPOLATION = 0.2  # of its past range, by which a covariate may leave that r
 
 @dataclass(frozen=True)
 class Basis:
-    """One covariate's curves. levels: the categories, if it has such. The others describe a number.
+    """The curves into which one covariate is expanded for the regression.
 
-    knots: (1 + memories, any) in standard deviations from the mean.
+    levels: the categories that get a curve. None for a number, which the other fields describe.
+    knots: (1 + memories, any) where the curves bend, in standard deviations from the mean.
     """
 
     levels: np.ndarray | None
@@ -39,7 +40,7 @@ class Basis:
 
     @classmethod
     def of(cls, past: np.ndarray, discrete: bool, task: Task, covariates: int) -> "Basis | None":
-        """None for one that never varied."""
+        """None for a covariate that never varied."""
         low, high = past.min(), past.max()
         if low == high:
             return None
@@ -63,7 +64,7 @@ class Basis:
         return (np.clip(values, *self.limits) - self.mean) / self.deviation
 
     def _smoothed(self, values: np.ndarray) -> np.ndarray:
-        """(1 + memories, rows, steps)."""
+        """(1 + memories, rows, steps) the standardised values, and then their running mean over each memory."""
         own = self.standardised(values)
         return np.array([own, *(_running_mean(own, memory) for memory in self.memories)])
 

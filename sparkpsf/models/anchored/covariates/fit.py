@@ -42,11 +42,14 @@ class _Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Response:
-    """used: the indices of the task's covariates that help. gains: the share of the changes that each explains.
+    """The fitted regression from the covariates to a series.
 
-    coefficients: (1 + folds, terms) the fit on all cycles, and then those without each fold.
-    folds: (cycles,) each one's fold. off: (cycles + ahead,) whether it is a day off.
-    curves: for each that is used, (curves, cycles + ahead, cycle).
+    used: the indices of the task's covariates that help.
+    gains: the share of the series' changes that each used covariate explains.
+    coefficients: (1 + folds, terms) the fit on all cycles, and then the fits without each fold.
+    folds: (cycles,) the fold of each cycle.
+    off: (cycles + ahead,) whether each cycle is a day off.
+    curves: for each used covariate, its basis' curves as (curves, cycles + ahead, cycle).
     """
 
     used: list[int]
@@ -107,12 +110,12 @@ class Response:
 
     @cached_property
     def by_covariate(self) -> np.ndarray:
-        """(used, cycles + ahead, cycle) as they really came."""
+        """(used, cycles + ahead, cycle) each covariate's effect, at the values that it really had."""
         return self.effects(self.curves, self.off)
 
 
 def covariate_cycles(task: Task) -> np.ndarray:
-    """(covariates, cycles + ahead, cycle)."""
+    """(covariates, cycles + ahead, cycle) the task's covariates, cut into cycles as its values are."""
     assert task.covariates is not None
     values = task.covariates.between(task.end - task.count * task.cycle, task.end + task.ahead * task.cycle)
     return values.reshape(len(values), -1, task.cycle)
@@ -152,7 +155,11 @@ def _changes(
 
 @dataclass(frozen=True)
 class _Problem:
-    """The ridge from the terms to the series' changes. folds: (cycles - 1,). pairs: how many of those are sound."""
+    """The ridge regression from the terms to the series' changes from one cycle to the next.
+
+    folds: (cycles - 1,) the fold of each pair of cycles.
+    pairs: how many of the pairs are sound.
+    """
 
     changes: np.ndarray
     terms: _Terms
@@ -193,7 +200,7 @@ class _Problem:
         return np.zeros((1 + _FOLDS, len(self.terms.owner))), np.zeros(covariates)
 
     def _robust_weights(self, coefficients: np.ndarray, power: float) -> np.ndarray:
-        """(cycles - 1,) less for those that these coefficients miss by more than usual."""
+        """(cycles - 1,) a weight for each pair of cycles, less where the coefficients miss by more than usual."""
         table = np.zeros((self.changes.shape[1], len(self._waves)))
         table[self.terms.curve, self.terms.wave] = -coefficients
         table[-1, 0] = 1
