@@ -17,7 +17,7 @@ MOVED = {
     "core.blend": "models.blend",
     "core.cleansing": "prepare.clean",
     "core.closed": "prepare.closed_hours",
-    "core.cluster": "patterns.kmeans",
+    "core.cluster": "patterns.kmeans models.clusterers.prototypes",
     "core.correction": "models.anchored.regressions",
     "core.countries": "timeline.holidays",
     "core.covariates": "prepare.covariates",
