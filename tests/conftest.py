@@ -1,4 +1,5 @@
 import os
+import shlex
 from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
@@ -13,32 +14,54 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
+# The session runs thousands of tiny jobs. These settings cut the fixed cost of each, and change no plan.
+MANY_TINY_JOBS = {
+    "spark.python.daemon.module": "tests.spark.daemon",
+    # The default of 48 MB fills up, and the JVM then compiles the same methods again and again.
+    "spark.driver.defaultJavaOptions": "-XX:ReservedCodeCacheSize=256m",
+    "spark.sql.codegen.cache.maxEntries": 5000,
+    # Spark describes and keeps every query for a web page that is turned off.
+    "spark.sql.ui.explainMode": "simple",
+    "spark.sql.ui.retainedExecutions": 10,
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
+}
+
 
 def pytest_addoption(parser):
     parser.addoption("--connect", action="store_true", help="run the Spark tests over Spark Connect")
 
 
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
 def pytest_collection_modifyitems(items):
+    """All Spark tests go to one process, so that there is one session while the other tests run beside it."""
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+            item.add_marker(pytest.mark.xdist_group("spark"))
 
 
 @pytest.fixture(scope="session")
 def spark(request):
     """The one session. Its zone is neither UTC nor the machine's, since no result may depend on either."""
+    options = [f"--conf={name}={value}" for name, value in MANY_TINY_JOBS.items()]
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setenv("PYSPARK_SUBMIT_ARGS", shlex.join([*options, "pyspark-shell"]))
+        session = new_session(request.config.getoption("--connect"))
+    session.conf.set("spark.sql.session.timeZone", "Asia/Kathmandu")
+    return session
+
+
+def new_session(connect):
+    from pyspark.sql import SparkSession
+
     from sparkpsf.spark.session import get_session, local_settings
 
-    if request.config.getoption("--connect"):
-        from pyspark.sql import SparkSession
-
-        os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
-        settings = local_settings(2) | {"spark.connect.grpc.binding.address": "127.0.0.1"}
-        session = SparkSession.builder.remote("local[2]").config(map=settings).getOrCreate()
-        assert "connect" in type(session).__module__
-    else:
-        session = get_session("local[2]")
-    session.conf.set("spark.sql.session.timeZone", "Asia/Kathmandu")
+    if not connect:
+        return get_session("local[2]")
+    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    settings = local_settings(2) | {"spark.connect.grpc.binding.address": "127.0.0.1"}
+    session = SparkSession.builder.remote("local[2]").config(map=settings).getOrCreate()
+    assert "connect" in type(session).__module__
     return session
 
 
