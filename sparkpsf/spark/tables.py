@@ -15,7 +15,7 @@ from sparkpsf.read.files.locate import is_uri
 from sparkpsf.results.collect import Frames, Source, Summary
 from sparkpsf.spark.paths import as_uri, literal
 from sparkpsf.spark.stage import Caches, Stage, spark_schema
-from sparkpsf.store.tables import Tables, in_zone, sort_keys
+from sparkpsf.store.tables import Tables, in_zone, sort_keys, sorted_table
 
 _CASES_PER_FILE = 2000  # a few megabytes of forecasts
 _ROWS_PER_FILE = 2_000_000  # where a series has many, as its cleaned history does
@@ -86,16 +86,22 @@ class SparkTables(Tables):
         return self.frames[name]
 
     def parts(self, name: str, labels: list[str] | None = None) -> Iterator[pa.Table]:
+        return self._fetched(name, labels, sort_keys(name, self.frames[name].columns, self.ids))
+
+    def whole(self, name: str, labels: list[str] | None = None) -> pa.Table:
+        """The driver sorts what it holds anyway. To sort a table, Spark computes it twice and shuffles it."""
+        table = pa.concat_tables(self._fetched(name, labels, keys=[]))
+        return sorted_table(table, sort_keys(name, table.column_names, self.ids))
+
+    def _fetched(self, name: str, labels: list[str] | None, keys: list[tuple[int, bool]]) -> Iterator[pa.Table]:
+        """The rows in at least one part, which Spark sorts by `keys` if there are any."""
         names = self.frames[name].columns
         plain = self.frames[name].toDF(*(f"c{index}" for index in range(len(names))))
         if labels is not None:
             plain = plain.where(
                 F.concat_ws(" / ", *(F.col(f"c{x}").cast("string") for x in range(self.ids))).isin(labels)
             )
-        order = [
-            F.col(f"c{index}").asc_nulls_last() if up else F.col(f"c{index}").desc()
-            for index, up in sort_keys(name, names, self.ids)
-        ]
+        order = [F.col(f"c{index}").asc_nulls_last() if up else F.col(f"c{index}").desc() for index, up in keys]
         found = False
         for batch in Stage.of_batches(plain.orderBy(*order) if order else plain).stream():
             found = True

@@ -42,6 +42,14 @@ def sort_keys(name: str, columns: list[str], ids: int) -> list[tuple[int, bool]]
     return [*((index, True) for index in range(ids)), *further]
 
 
+def sorted_table(table: pa.Table, keys: list[tuple[int, bool]]) -> pa.Table:
+    """The rows in the order of `keys`, which `sort_keys` gives."""
+    # Arrow would read a name that starts with a dot as a path, so the sort goes by plain names.
+    plain = pa.table({f"c{index}": table.column(index) for index, _ in keys})
+    order = [(f"c{index}", "ascending" if up else "descending") for index, up in keys]
+    return table.take(pc.sort_indices(plain, order)) if keys else table
+
+
 def in_zone(table: pa.Table, zone: str | None) -> pa.Table:
     """Instants shown in the run's zone, whatever Spark or Parquet labelled them with."""
     shown = pa.timestamp("us", zone or "UTC")
@@ -115,11 +123,7 @@ class ArrowTables(Tables):
         table = self.loaders[name]()
         if labels is not None:
             table = table.filter(pc.is_in(labels_of(table, self.ids), pa.array(labels, pa.string())))
-        keys = sort_keys(name, table.column_names, self.ids)
-        # Arrow would read a name that starts with a dot as a path, so the sort goes by plain names.
-        plain = pa.table({f"c{index}": table.column(index) for index, _ in keys})
-        order = [(f"c{index}", "ascending" if up else "descending") for index, up in keys]
-        yield table.take(pc.sort_indices(plain, order)) if keys else table
+        yield sorted_table(table, sort_keys(name, table.column_names, self.ids))
 
     def wanted_types(self, name: str, columns: list[str]) -> dict[str, Any]:
         """The caller's types for those of a table's columns that came from the input."""

@@ -1,4 +1,5 @@
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import sparkpsf
@@ -22,6 +23,8 @@ def test_totals_are_the_same_on_spark_and_are_stored(spark, tmp_path):
     rows = GRID[:-30].replace({"feeder": {"f3": "f1"}})
     stored = sparkpsf.backtest(to_spark(spark, rows), windows=2, output=tmp_path, **NESTED)
     assert_same(sparkpsf.backtest(rows, windows=2, **NESTED), stored, ("backtest", "totals", "scores", *TABLES[1:]))
+    for name in stored._tables.names:  # Spark sorts the parts, and the driver sorts the whole
+        assert pa.concat_tables(stored._tables.parts(name)).equals(stored._tables.whole(name)), name
 
 
 def test_a_retry_replaces_its_own_rows_in_a_catalog_table(spark, tmp_path):
