@@ -17,8 +17,11 @@ settings.load_profile("quick")
 # The session runs thousands of tiny jobs. These settings cut the fixed cost of each, and change no plan.
 MANY_TINY_JOBS = {
     "spark.python.daemon.module": "tests.spark.daemon",
-    # The default of 48 MB fills up, and the JVM then compiles the same methods again and again.
-    "spark.driver.defaultJavaOptions": "-XX:ReservedCodeCacheSize=256m",
+    # The default code cache of 48 MB fills up, and the JVM then compiles the same methods again and again. Huge pages
+    # exist on Linux alone.
+    "spark.driver.defaultJavaOptions": (
+        "-XX:ReservedCodeCacheSize=256m -XX:+IgnoreUnrecognizedVMOptions -XX:+UseTransparentHugePages"
+    ),
     "spark.sql.codegen.cache.maxEntries": 5000,
     # Spark describes and keeps every query for a web page that is turned off.
     "spark.sql.ui.explainMode": "simple",

@@ -14,9 +14,19 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/**/*.md")]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/recipes.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_examples_run_and_print_what_the_page_shows(page, spark, cli, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    run_examples(page, cli, capsys)
+
+
+def test_the_recipes_run_and_print_what_the_page_shows(cli, capsys, tmp_path, monkeypatch):
+    """They need no Spark session, so they do not wait for it."""
+    monkeypatch.chdir(tmp_path)
+    run_examples("docs/recipes.md", cli, capsys)
+
+
+def run_examples(page, cli, capsys):
     names, printed = {}, ""
     for language, block in re.findall(r"```(sh|python|text)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         if language == "text":
@@ -33,7 +43,7 @@ def test_the_examples_run_and_print_what_the_page_shows(page, spark, cli, capsys
                     printed += outcome.out + outcome.err
     plt.close("all")
     assert len(names["result"].series)
-    assert (tmp_path / "sparkpsf-demo" / "report.html").exists()
+    assert Path("sparkpsf-demo", "report.html").exists()
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")

@@ -60,7 +60,8 @@ def test_a_series_has_each_of_its_alerts_once_with_its_cause(tmp_path):
 
 
 def test_a_backtest_is_behind_naive_by_its_own_models_scores_over_all_windows():
-    result = sparkpsf.backtest(troubled_fleet().drop(columns="feeder"), model="psf", against="anchored", windows=2)
+    rows = troubled_fleet().drop(columns="feeder")
+    result = sparkpsf.backtest(rows, model="psf", against="anchored", windows=2, **GRID)
     behind = result.alerts.query("code == 'behind_naive'").unique_id.tolist()
     assert behind == result.scores.query("relative_mae > 1.0001").unique_id.tolist() != []
 
