@@ -49,6 +49,7 @@ def spark(request):
     options = [f"--conf={name}={value}" for name, value in MANY_TINY_JOBS.items()]
     with pytest.MonkeyPatch.context() as patched:
         patched.setenv("PYSPARK_SUBMIT_ARGS", shlex.join([*options, "pyspark-shell"]))
+        patched.setenv("PYTHONPATH", str(request.config.rootpath), prepend=os.pathsep)  # for the workers' daemon
         session = new_session(request.config.getoption("--connect"))
     session.conf.set("spark.sql.session.timeZone", "Asia/Kathmandu")
     return session
