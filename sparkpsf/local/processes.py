@@ -6,6 +6,8 @@ guard is safe. This process works too, and never waits for one that is still sta
 
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import lru_cache
 from importlib import import_module
 from queue import Empty, SimpleQueue
 from threading import Thread
@@ -35,9 +37,7 @@ def in_order(work: Callable[[Item], Result], items: Sequence[Item], processes: i
     if helpers < 1:
         yield from map(work, items)
         return
-    from joblib.externals.loky import get_reusable_executor
-
-    executor = get_reusable_executor(max_workers=helpers, timeout=_IDLE_SECONDS)
+    executor = _executor(helpers)
     waiting: SimpleQueue[int] = SimpleQueue()
     # A helper that fails hands its item back without a result.
     finished: SimpleQueue[tuple[int, list[Result]]] = SimpleQueue()
@@ -51,6 +51,7 @@ def in_order(work: Callable[[Item], Result], items: Sequence[Item], processes: i
             while (index := _next(waiting)) is not None:
                 finished.put((index, [executor.submit(work, items[index]).result()]))
         except Exception as error:
+            _executor.cache_clear()  # it may be broken, so the next run starts another
             if index is not None or not waiting.empty():
                 log.warning(f"A further process failed, so this one does its work: {type(error).__name__}")
             if index is not None:
@@ -69,6 +70,14 @@ def in_order(work: Callable[[Item], Result], items: Sequence[Item], processes: i
     finally:
         while _next(waiting) is not None:  # after an interruption, the helpers are to stop too
             pass
+
+
+@lru_cache(maxsize=1)
+def _executor(helpers: int) -> Executor:
+    """A pool of our own. joblib takes loky's reusable one for its own, and fails on one that it did not make."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(max_workers=helpers, timeout=_IDLE_SECONDS)
 
 
 def _next(waiting: SimpleQueue[int]) -> int | None:

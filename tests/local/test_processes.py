@@ -4,6 +4,7 @@ import sys
 import time
 
 import pandas as pd
+from joblib import Parallel, delayed
 
 import sparkpsf
 from sparkpsf.local.processes import in_order, process_count
@@ -42,3 +43,9 @@ def test_a_script_without_a_main_guard_runs_once(tmp_path):
     (tmp_path / "script.py").write_text(script)
     ran = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert (ran.stdout, ran.stderr) == ("once\n960\n", "")
+
+
+def test_the_callers_joblib_works_before_and_after():
+    for _ in range(2):
+        assert list(in_order(abs, [-1, -2, -3], 2)) == [1, 2, 3]
+        assert Parallel(n_jobs=2)(delayed(abs)(x) for x in (-1, -2)) == [1, 2]
