@@ -52,7 +52,7 @@ def start_progress() -> Progress:
 
 
 def tell(lines: Iterable[tuple[str, str]]) -> None:
-    print("\n".join(f"{head:<10}{text}" for head, text in lines), file=sys.stderr)
+    print("\n".join(f"{head:<10}{printable(text)}" for head, text in lines), file=sys.stderr)
 
 
 def tell_last(lines: Iterable[tuple[str, str]]) -> None:
@@ -64,7 +64,7 @@ def tell_last(lines: Iterable[tuple[str, str]]) -> None:
 
     stop_own_session()
     rule = "=" * 80
-    print(rule, *(f"sparkpsf | {head:<10}{text}" for head, text in lines), rule, sep="\n", file=sys.stderr)
+    print(rule, *(f"sparkpsf | {head:<10}{printable(text)}" for head, text in lines), rule, sep="\n", file=sys.stderr)
 
 
 def print_table(parts: Iterator[pa.Table], ids: int = 0, without_idle: bool = False) -> None:

@@ -1,6 +1,7 @@
 """A run in a few lines, from its manifest."""
 
 from sparkpsf.store.manifest import Manifest, PreviousRun, Scores, run_findings
+from sparkpsf.utils.secrets import without_secrets
 
 _REPAIRS = {
     "suspect": "suspect readings treated as gaps",
@@ -19,8 +20,8 @@ _MOST_REASONS = 4
 
 
 def printable(text: str) -> str:
-    """Users' text must not steer the terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    """Users' text must neither steer the terminal nor leave a password in a log."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in without_secrets(text))
 
 
 def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:

@@ -13,9 +13,10 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.read.layout import Layout, label_of
 from sparkpsf.results.counts import FLAG_COUNTS, RunCounts
 from sparkpsf.results.lateness import Present
-from sparkpsf.store.manifest import LateSeries, Manifest, PreviousRun, Reason, StepCount, add_finding, without_secrets
+from sparkpsf.store.manifest import LateSeries, Manifest, PreviousRun, Reason, StepCount, add_finding
 from sparkpsf.store.tables import Tables
 from sparkpsf.timeline.months import DAY
+from sparkpsf.utils.secrets import without_secrets
 
 # What a manifest lists, at most.
 _MOST_REASONS = 50
@@ -52,7 +53,7 @@ def describe_run(
         "version": sparkpsf.__version__,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "origin": show(present.usual_end) if counts.spans else None,
-        "settings": {key: without_secrets(value) for key, value in settings.items()},
+        "settings": without_secrets(settings),
         "input": {
             "name": without_secrets(name),
             "read_as": layout.facts,

@@ -25,9 +25,9 @@ from sparkpsf.read.reader import RowReader
 from sparkpsf.read.rows import Rows
 from sparkpsf.read.table import RawTable
 from sparkpsf.run.settings import Settings
-from sparkpsf.store.manifest import without_secrets
 from sparkpsf.store.output_checks import check_apart
 from sparkpsf.utils.progress import Progress
+from sparkpsf.utils.secrets import without_secrets
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -137,7 +137,7 @@ def _find(data: Any, settings: Settings, progress: Progress) -> Any:
         from sparkpsf.spark.scan.remote_volume import volume_of
 
         volume = volume_of(session(settings, progress), found.name)
-        with progress.stage("read", f"Listing {without_secrets(found.name)}"):
+        with progress.stage("read", f"Listing {found.name}"):
             found = find_files(found.name, found.name, volume)
     return found
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.files.volume import Entry
-from sparkpsf.store.manifest import without_secrets
+from sparkpsf.utils.secrets import without_secrets
 
 _CLIENT_JARS = {"s3a": "hadoop-aws", "abfs": "hadoop-azure", "abfss": "hadoop-azure", "wasbs": "hadoop-azure"}
 _MISSING_CLASS = ("ClassNotFoundException", "NoClassDefFoundError")

@@ -3,15 +3,11 @@
 It is stored as JSON and given to callers as a dictionary, so these types hold JSON values only.
 """
 
-import re
 from typing import Any, NotRequired, TypedDict
 
 from sparkpsf.findings import Finding
 from sparkpsf.timeline.steps import TimeKind
-
-_PASSWORD = re.compile(r"(://[^/:@]*:)[^@]*@")
-_TOKEN = re.compile(r"([?;&](sig|token|password|secret|key)=)[^;&]*")
-
+from sparkpsf.utils.secrets import without_secrets
 
 Scores = dict[str, Any]  # a row of the table `overall`, by column
 
@@ -104,16 +100,10 @@ class Manifest(TypedDict):
 
 def add_finding(manifest: Manifest, finding: Finding) -> None:
     """Keep a finding about the run as a whole."""
-    manifest["input"]["findings"].append({"code": str(finding.code), "message": finding.message})
-    manifest["input"]["notes"].append(finding.message)
+    message = without_secrets(finding.message)
+    manifest["input"]["findings"].append({"code": str(finding.code), "message": message})
+    manifest["input"]["notes"].append(message)
 
 
 def run_findings(manifest: Manifest) -> list[Finding]:
     return [Finding(**each) for each in manifest["input"]["findings"]]
-
-
-def without_secrets(value: Any) -> Any:
-    """A URI may carry a password or a token."""
-    if not isinstance(value, str) or "://" not in value:
-        return value
-    return _TOKEN.sub(r"\1***", _PASSWORD.sub(r"\1***@", value))

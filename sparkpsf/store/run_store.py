@@ -5,7 +5,6 @@ Nothing that a manifest names is ever changed, so a reader sees one whole run or
 """
 
 import json
-import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +19,8 @@ from sparkpsf.store.filesystems import DRAFT, FileSystem
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.migrations import upgraded
 from sparkpsf.store.options import StoreOptions
+from sparkpsf.utils.progress import log
+from sparkpsf.utils.secrets import without_secrets
 
 FORMAT = 1
 MARKER = STORE_MARKER  # the name under which it was released
@@ -127,7 +128,7 @@ class Store:
         try:
             manifest["removed"] = _names(self._remove_replaced(manifest, keep))
         except OSError as error:
-            logging.getLogger("sparkpsf").warning(f"The run is published, but an old one was not removed: {error}")
+            log.warning(without_secrets(f"The run is published, but an old one was not removed: {error}"))
         return manifest
 
     def _place(self, manifest: Manifest, keep: int | None, as_of: int | None) -> None:

@@ -11,6 +11,7 @@ from types import GenericAlias
 from typing import Any, TypeVar, get_args
 
 from sparkpsf.errors import InputError, TooManyFailures
+from sparkpsf.utils.secrets import without_secrets
 
 Parser = Callable[[Any], Any]
 PathArgument = str | os.PathLike[str]
@@ -87,7 +88,7 @@ def python_errors(*groups: type[Options]) -> Iterator[None]:
     try:
         yield
     except (InputError, TooManyFailures) as error:
-        error.args = (in_python_terms(str(error), *groups),)
+        error.args = (without_secrets(in_python_terms(str(error), *groups)),)
         raise
 
 

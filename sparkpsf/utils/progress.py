@@ -5,6 +5,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sparkpsf.utils.secrets import without_secrets
+
 log = logging.getLogger("sparkpsf")
 
 
@@ -17,7 +19,7 @@ class Progress:
     @contextmanager
     def stage(self, name: str, description: str) -> Iterator[None]:
         start = time.perf_counter()
-        with self.showing(description):
+        with self.showing(without_secrets(description)):
             yield
         self.timings[name] = round(self.timings.get(name, 0) + time.perf_counter() - start, 3)
 
