@@ -13,6 +13,7 @@ from typing import Any
 from uuid import uuid4
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.files.listing import STORE_MARKER
 from sparkpsf.store import backfills
 from sparkpsf.store.filesystems import DRAFT, FileSystem
@@ -30,6 +31,10 @@ _MANIFEST = re.compile(rf"\d{{10}}-({_ATTEMPT})\.json")
 _STAMP = "%Y%m%dT%H%M%SZ"
 _PRESUMED_DEAD = timedelta(hours=24)
 _HARMLESS = (DRAFT, "." + DRAFT, "lost+found", ".DS_Store", ".gitkeep")
+
+
+class _Damaged(InputError):
+    """The marker or a manifest cannot be understood."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +72,9 @@ class Store:
             newer = content["format"] > FORMAT
             if not newer and path != MARKER:
                 content = upgraded(content)
-                if not path.endswith(self._manifest_path(content).rsplit("/", 1)[1]):
-                    raise ValueError("the manifest describes another run than its name says")
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{self.name}/{path} is damaged. Restore it from a backup, or remove it.") from None
+                _check_manifest(content, path)
+        except (ValueError, LookupError, TypeError, AttributeError):
+            raise _Damaged(f"{self.name}/{path} is damaged. Restore it from a backup, or remove it.") from None
         if newer:
             raise InputError(
                 f"{self.name} has store format {content['format']}, and this sparkpsf knows formats up to {FORMAT}. "
@@ -78,13 +82,20 @@ class Store:
             )
         return content
 
+    def _manifests(self) -> tuple[list[Manifest], dict[str, InputError]]:
+        """Every sound manifest, also of replaced runs that are yet to be removed; and the damaged ones' errors."""
+        sound, damaged = [], dict[str, InputError]()
+        for name in filter(_MANIFEST.fullmatch, self.files.names(f"{self.root}/manifests")):
+            try:
+                sound.append(self._parse(f"manifests/{name}"))
+            except _Damaged as error:
+                damaged[name] = error
+            except FileNotFoundError:
+                return self._manifests()  # another run replaced one just now
+        return sound, damaged
+
     def _published(self) -> list[Manifest]:
-        """Every manifest, also of runs that have been replaced and are yet to be removed."""
-        names = [name for name in self.files.names(f"{self.root}/manifests") if _MANIFEST.fullmatch(name)]
-        try:
-            return [self._parse(f"manifests/{name}") for name in names]
-        except FileNotFoundError:
-            return self._published()  # another run replaced one just now
+        return self._manifests()[0]
 
     def runs(self) -> list[Manifest]:
         """The complete runs, the latest first."""
@@ -93,7 +104,10 @@ class Store:
     def run(self, run_id: str | None = None) -> Manifest:
         """The latest, or the latest with this id. KIND:ID tells apart runs of different kinds with the same id."""
         self.check(must_exist=True)
-        runs = self.runs()
+        published, damaged = self._manifests()
+        runs = backfills.current(published)
+        if damaged and run_id is None and max(damaged) > max(map(_file_name, runs), default=""):
+            raise damaged[max(damaged)]  # an older run must not pass for the latest
         if not runs:
             raise InputError(f"{self.name} has no complete run yet.")
         named = [run for run in runs if run_id in (None, run["run_id"])]
@@ -103,11 +117,24 @@ class Store:
             raise InputError(f"{self.name} has no run {run_id!r}. Its latest are: {latest}.")
         return named[0]
 
+    def findings(self) -> list[Finding]:
+        """One for each damaged manifest. Its run is passed over, and never removed."""
+        return [Finding(Code.NOTE, str(error)) for error in self._manifests()[1].values()]
+
     def folder(self, manifest: Manifest, table: str) -> str:
         return f"{self.root}/{manifest['path']}/{table}"
 
-    def publish(self, write: Callable[[str], Manifest], options: StoreOptions, as_of: int | None = None) -> Manifest:
-        """Add a run. `write` fills the folder that it is given, and returns the manifest. `as_of` is a stamp."""
+    def publish(
+        self,
+        write: Callable[[str], Manifest],
+        options: StoreOptions,
+        as_of: int | None = None,
+        deliver: Callable[[Manifest], None] | None = None,
+    ) -> Manifest:
+        """Add a run. `write` fills the folder that it is given, and returns the manifest. `as_of` is a stamp.
+
+        `deliver` writes the run elsewhere too, once it has its id. If that fails, the store stays as it was.
+        """
         run_id, keep = options.run_id, options.keep
         if not self.check():
             self.files.publish(f"{self.root}/{MARKER}", json.dumps({"format": FORMAT}) + "\n", self.root)
@@ -120,6 +147,9 @@ class Store:
                 manifest: Manifest = {"format": FORMAT, "run_id": run_id or attempt, "path": path, **write(folder)}
                 self.files.settle(folder)
                 self._place(manifest, keep, as_of)
+                if deliver:
+                    deliver(manifest)
+                    self._place(manifest, keep, as_of)  # other runs may have been published meanwhile
                 text = json.dumps(manifest, indent=1, allow_nan=False) + "\n"
                 self.files.publish(self._manifest_path(manifest), text, folder)
             finally:
@@ -133,10 +163,11 @@ class Store:
 
     def _place(self, manifest: Manifest, keep: int | None, as_of: int | None) -> None:
         """Give a new run its place among the others, and note which it will displace."""
-        published = self._published()
+        published, damaged = self._manifests()
         runs = backfills.current(published)
         backfill = backfills.lies_before_latest(runs, as_of, counted=manifest["columns"]["kind"] == "step")
-        manifest["serial"] = 1 + max((run["serial"] for run in published), default=0)
+        taken = [*(run["serial"] for run in published), *(int(name.partition("-")[0]) for name in damaged)]
+        manifest["serial"] = 1 + max(taken, default=0)
         manifest["sequence"] = 0 if backfill else manifest["serial"]
         namesakes = [x for x in runs if (x["kind"], x["run_id"]) == (manifest["kind"], manifest["run_id"])]
         if backfill and any(backfills.origin(run) > backfills.origin(manifest) for run in namesakes):
@@ -144,7 +175,7 @@ class Store:
         manifest["removed"] = _names(backfills.displaced([*published, manifest], manifest, keep))
 
     def _manifest_path(self, manifest: Manifest) -> str:
-        return f"{self.root}/manifests/{manifest['sequence']:010}-{_attempt(manifest)}.json"
+        return f"{self.root}/manifests/{_file_name(manifest)}"
 
     def _lock(self, attempt: str) -> str:
         return f"{self.root}/locks/{attempt}"
@@ -177,6 +208,24 @@ class Store:
 
 def _attempt(manifest: Manifest) -> str:
     return manifest["path"].removeprefix("runs/")
+
+
+def _file_name(manifest: Manifest) -> str:
+    return f"{manifest['sequence']:010}-{_attempt(manifest)}.json"
+
+
+def _check_manifest(manifest: Manifest, path: str) -> None:
+    """Raise unless a manifest describes the run that its file is named for, with all that later runs read of it.
+
+    The file's name has been checked, so the folder that `--keep` will remove lies in the store.
+    """
+    if path != f"manifests/{_file_name(manifest)}" or not manifest["path"].startswith("runs/"):
+        raise ValueError("the manifest describes another run than its name says")
+    texts = manifest["run_id"], manifest["kind"], manifest["origin"]
+    numbers = manifest["serial"], manifest["counts"]["series"]
+    if not all(isinstance(each, str) for each in texts) or not all(isinstance(each, int) for each in numbers):
+        raise TypeError("the manifest holds a value of the wrong type")
+    backfills.origin(manifest)
 
 
 def _names(runs: list[Manifest]) -> list[str]:

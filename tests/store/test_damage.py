@@ -1,0 +1,40 @@
+import json
+
+import pytest
+
+import sparkpsf
+from tests.samples import fleet
+
+ROWS = fleet(2, 12)
+DAMAGES = {
+    "cut off": lambda manifest: json.dumps(manifest)[:100],
+    "leads outside": lambda manifest: json.dumps(manifest | {"path": "runs/../../readings/"}),
+    "leads outside under its own name": lambda x: json.dumps(x | {"path": f"runs/../../readings/../{x['path']}"}),
+    "has no origin": lambda manifest: json.dumps(manifest | {"origin": "soon"}),
+    "has no kind": lambda manifest: json.dumps(manifest | {"kind": None}),
+}
+
+
+def night(store, day, **settings):
+    as_of = f"2024-01-{day}T23:00"
+    return sparkpsf.forecast(ROWS, as_of=as_of, output=store, run_id=str(day), model="seasonal-naive", **settings)
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+def test_a_damaged_manifest_stops_no_night_and_removes_nothing(damage, tmp_path):
+    store, beside = tmp_path / "store", tmp_path / "readings" / "2024.csv"
+    beside.parent.mkdir()
+    beside.write_text("the only copy")
+    night(store, 10)
+    night(store, 11)
+    damaged = max(store.glob("manifests/*"))
+    damaged.write_text(DAMAGES[damage](json.loads(damaged.read_text())))
+    with pytest.raises(sparkpsf.InputError, match="is damaged"):
+        sparkpsf.open_run(store)
+
+    result = night(store, 12, keep=1)
+    assert f"{damaged.name} is damaged" in result.summary()
+    assert (result.manifest["removed"], result.manifest["alerts"]) == (["10"], {})
+    assert sparkpsf.open_run(store).manifest["run_id"] == "12"
+    assert max(store.glob("manifests/*")) != damaged
+    assert beside.exists()
