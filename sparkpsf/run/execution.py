@@ -64,8 +64,9 @@ class Run:
         layout = self.layout.apart_from(
             output_names(plan) | ({"run_id", "origin"} if self.settings.output_table else set())
         )
-        findings = [*layout.findings, *plan.findings(), misleading_name(store.name) if store else None]
-        layout = replace(layout, findings=tuple(filter(None, findings)))
+        findings = [*layout.findings, *plan.findings()]
+        findings += filter(None, [misleading_name(store.name), *store.findings()]) if store else []
+        layout = replace(layout, findings=tuple(findings))
         previous: Manifest | None = None
 
         def previous_details(usual_end: int | None) -> str | None:
@@ -118,18 +119,22 @@ def execute(kind: str, data: Any, settings: Settings, progress: Progress) -> tup
             write_tables(tables, folder, counts.table_rows(run.plan))
         return manifest
 
-    try:
-        counts.check(settings.max_failed)
-        if settings.csv:
-            with progress.stage("write", f"Writing {settings.csv}"):
-                replace_file(settings.csv, partial(write_csv, tables.parts(MAIN_TABLES[kind])))
-        if store is not None:
-            manifest = store.publish(write, settings.only(StoreOptions), run.plan.as_of)
-            tables = tables.stored_in(f"{store.root}/{manifest['path']}")
+    def deliver(manifest: Manifest) -> None:
+        """The catalog table comes first, since it alone may still refuse the run."""
         if settings.output_table:
             with progress.stage("write", f"Writing to the table {settings.output_table}"):
                 _to_catalog(tables, manifest, run, settings.output_table)
-        return tables, manifest
+        if settings.csv:
+            with progress.stage("write", f"Writing {settings.csv}"):
+                replace_file(settings.csv, partial(write_csv, tables.parts(MAIN_TABLES[kind])))
+
+    try:
+        counts.check(settings.max_failed)
+        if store is None:
+            deliver(manifest)
+            return tables, manifest
+        manifest = store.publish(write, settings.only(StoreOptions), run.plan.as_of, deliver)
+        return tables.stored_in(f"{store.root}/{manifest['path']}"), manifest
     except BaseException:
         tables.release()
         raise
@@ -152,5 +157,5 @@ def _to_catalog(tables: Tables, manifest: Manifest, run: Run, name: str) -> None
     if manifest["columns"]["timezone"]:
         shown = datetime.fromtimestamp(origin(manifest) / SECOND, UTC).isoformat()
     frame = tables.frame(MAIN_TABLES[manifest["kind"]])
-    if finding := write_table(frame, name, run_id, shown, manifest["columns"]["time"]):
+    if finding := write_table(frame, name, run_id, shown, tables.frame("series").schema["last_time"].dataType):
         add_finding(manifest, finding)

@@ -1,11 +1,21 @@
 """`--output-table`: a run's main table as one partition of a catalog table."""
 
+from typing import Any
+
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession, types
 from pyspark.sql import functions as F
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
+
+_TEXT = (types.StringType, types.VarcharType, types.CharType)
+_HARMLESS_CASTS: list[tuple[Any, Any]] = [
+    (types.IntegralType, types.NumericType),
+    (types.FractionalType, types.FractionalType),
+    (types.DateType, types.TimestampNTZType),
+    ((types.StringType, types.NumericType, types.DateType), _TEXT),
+]
 
 
 def check_table(spark: SparkSession, name: str) -> None:
@@ -18,20 +28,16 @@ def check_table(spark: SparkSession, name: str) -> None:
         raise InputError(f"--output-table: {name} exists, and is not partitioned by run_id alone. Name another table.")
 
 
-def write_table(frame: DataFrame, name: str, run_id: str, origin: object, time: str) -> Finding | None:
-    """`origin` takes the type of the column `time`. Returns a finding if the table will not outlive the session."""
+def write_table(frame: DataFrame, name: str, run_id: str, origin: object, time: types.DataType) -> Finding | None:
+    """`time` is the type that `origin` takes. Returns a finding if the table will not outlive the session."""
     spark = frame.sparkSession
-    rows = frame.withColumn("origin", F.lit(origin).cast(frame.schema[time].dataType))
+    rows = frame.withColumn("origin", F.lit(origin).cast(time))
     try:
         if not spark.catalog.tableExists(name):
             rows.limit(0).withColumn("run_id", F.lit(run_id)).write.partitionBy("run_id").saveAsTable(name)
-        wanted = [each for each in spark.table(name).columns if each.lower() != "run_id"]
-        if sorted(map(str.lower, wanted)) != sorted(map(str.lower, rows.columns)):
-            raise InputError(
-                f"--output-table: {name} has the columns {', '.join(wanted)}, and this run has "
-                f"{', '.join(rows.columns)}. Name another table."
-            )
-        ordered = rows.select(*(F.col("`" + each.replace("`", "``") + "`") for each in wanted))
+        wanted = [each for each in spark.table(name).schema if each.name.lower() != "run_id"]
+        _check_columns(name, wanted, rows.schema)
+        ordered = rows.select(*(F.col("`" + each.name.replace("`", "``") + "`") for each in wanted))
         # A partition's value cannot be a parameter, so every character of it is spelled as an escape.
         units = run_id.encode("utf-16-be")
         literal = "".join(f"\\u{units[at : at + 2].hex()}" for at in range(0, len(units), 2))
@@ -45,6 +51,27 @@ def write_table(frame: DataFrame, name: str, run_id: str, origin: object, time: 
         message = f"This Spark session has no metastore, so the table {name} is known only until it ends."
         return Finding(Code.NOTE, message)
     return None
+
+
+def _check_columns(name: str, held: list[types.StructField], given: types.StructType) -> None:
+    own = {each.name.lower(): each.dataType for each in given}
+    if sorted(each.name.lower() for each in held) != sorted(own):
+        raise InputError(
+            f"--output-table: {name} has the columns {', '.join(each.name for each in held)}, and this run has "
+            f"{', '.join(given.names)}. Name another table."
+        )
+    for column in held:
+        kind = own[column.name.lower()]
+        if not _keeps_meaning(kind, column.dataType):
+            raise InputError(
+                f'--output-table: {name} has the column "{column.name}" as {column.dataType.simpleString()}, and this '
+                f"run has it as {kind.simpleString()}. Name another table."
+            )
+
+
+def _keeps_meaning(given: types.DataType, held: types.DataType) -> bool:
+    """Spark would cast anything: times by its session's zone, and fractions to whole numbers."""
+    return given == held or any(isinstance(given, one) and isinstance(held, other) for one, other in _HARMLESS_CASTS)
 
 
 def _first_line(error: Exception) -> str:

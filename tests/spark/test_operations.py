@@ -43,5 +43,16 @@ def test_a_retry_replaces_its_own_rows_in_a_catalog_table(spark, tmp_path):
         spark.range(1).write.saveAsTable("nightly.other")
         with pytest.raises(sparkpsf.InputError, match="not partitioned by run_id alone"):
             sparkpsf.forecast(rows, output_table="nightly.other")
+
+        store = {"output": tmp_path / "runs", "keep": 1}
+        sparkpsf.forecast(rows, run_id="good", model="seasonal-naive", **store)
+        for change, cause in [({"quantile": 9}, "has the columns"), ({"timezone": "UTC"}, '"ds" as timestamp_ntz')]:
+            with pytest.raises(sparkpsf.InputError, match=cause):
+                sparkpsf.forecast(rows, **settings, **store, **change)
+        assert sparkpsf.open_run(tmp_path / "runs").manifest["run_id"] == "good"
+        assert spark.table("nightly.forecasts").count() == 8
+
+        sparkpsf.search(rows, **settings | {"output_table": "nightly.grid"})
+        assert [row.origin for row in spark.table("nightly.grid").collect()] == [pd.Timestamp("2024-01-05 23:00")] * 2
     finally:
         spark.sql("DROP DATABASE nightly CASCADE")
