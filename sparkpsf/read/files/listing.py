@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from urllib.parse import unquote
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.files.volume import Entry, Volume
+from sparkpsf.read.files.volume import HIDDEN_PREFIXES, Entry, Volume
 from sparkpsf.read.table import FILE_COLUMN
 
 STORE_MARKER = "sparkpsf-store.json"
@@ -72,7 +73,7 @@ class Listing:
 def list_files(name: str, path: str, volume: Volume) -> Listing | TableFolder | None:
     """None if there is nothing at `path`, which is `name` as the volume spells it."""
     exact = volume.entry(path)
-    found = [exact] if exact else sorted(volume.matches(path), key=lambda each: each.path.split("/"))
+    found = [exact] if exact else sorted(volume.matches(path), key=_natural_order)
     if not found:
         return None
     if exact and not exact.is_folder:
@@ -85,7 +86,9 @@ def list_files(name: str, path: str, volume: Volume) -> Listing | TableFolder | 
 
     listing = Listing(root.path)
     for entry in found:
-        if entry.is_folder and entry.name not in _LOG_FOLDERS:
+        if hidden := None if exact else _hidden_folder(listing.relative(entry), entry.is_folder, path):
+            listing.left_out[hidden] = "hidden"
+        elif entry.is_folder and entry.name not in _LOG_FOLDERS:
             _add_folder(listing, list(volume.walk(entry)), name)
         elif not entry.is_folder:
             _add_named(listing, entry)
@@ -93,13 +96,32 @@ def list_files(name: str, path: str, volume: Volume) -> Listing | TableFolder | 
     for folder in () if exact else {each.path.rsplit("/", 1)[0] for each in (found[0], found[-1])}:
         if table := _table_around(Entry(folder, 0, True), volume):
             raise _part_of_table(name, *table)
-    listing.files = list(dict.fromkeys(listing.files))
+    listing.files = sorted(dict.fromkeys(listing.files), key=_natural_order)
     # Beside other tables in a folder, a zip is most likely their copy.
     zips = [each for each in listing.files if each.name.lower().endswith(".zip") and each not in found]
     if zips and len(zips) < len(listing.files):
         listing.files = [each for each in listing.files if each not in zips]
         listing.left_out |= dict.fromkeys(map(listing.relative, zips), "a zip beside other tables")
     return listing
+
+
+def _natural_order(entry: Entry) -> list[list[str | int]]:
+    """Sorts day=9 before day=10, so that a later delivery comes later."""
+    names = (re.split("([0-9]+)", name) for name in entry.path.split("/"))
+    return [[int(text) if index % 2 else text for index, text in enumerate(parts)] for parts in names]
+
+
+def _hidden_folder(relative: str, is_folder: bool, pattern: str) -> str | None:
+    """The hidden folder, such as a writer's `_temporary`, that wildcards have led into or to.
+
+    It counts as visible if the pattern spells out its name, or the mark with which that starts.
+    """
+    names = relative.split("/")
+    spelled = [part for part in pattern.split("/") if part.startswith(HIDDEN_PREFIXES)]
+    for depth, name in enumerate(names if is_folder else names[:-1], 1):
+        if Entry(name, 0).is_hidden and name not in _LOG_FOLDERS and not any(fnmatch(name, x) for x in spelled):
+            return "/".join(names[:depth])
+    return None
 
 
 def _add_named(listing: Listing, entry: Entry) -> None:

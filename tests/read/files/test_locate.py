@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sparkpsf
+from sparkpsf.read.files.locate import locate
 from sparkpsf.read.formats import content, text
 from tests.samples import fleet, load
 
@@ -110,3 +111,16 @@ def test_a_line_or_a_nesting_past_its_limit_is_refused(tmp_path, cli, written, m
     (tmp_path / "in.txt").write_text(written)
     ran = cli("inspect", tmp_path / "in.txt")
     assert (ran.status, message in ran.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "read"),
+    [("**/*.csv", ["a"]), ("*/*", ["a"]), ("*", ["a"]), ("*/_temporary/*/*.csv", ["b"]), ("*/_t*", ["b"])],
+)
+def test_wildcards_skip_uncommitted_files_unless_they_are_named(pattern, read, tmp_path):
+    for name in ("site/a.csv", "site/_temporary/0/b.csv", "_temporary/c.csv"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("y\n1\n")
+    found = locate(f"{tmp_path}/{pattern}")
+    assert [file.entry.name[0] for file in found.files] == read
+    assert ("site/_temporary" in found.left_out) == (read == ["a"])
