@@ -164,6 +164,6 @@ def _past_start(observations: Observations, window: int) -> tuple[int, int, int]
     days = max(round((settings.step or 0) * step.length / DAY), 1)
     midnight = ((latest_start - offset) // DAY - window * days) * DAY
     issued = _before_wall(observations, midnight + time_of_day) + 1
-    own = observations.own_step
-    cutoff = _last_by(observations, issued - (int(own.length) if own else 1))
+    under_way = _last_by(observations, issued, whole=False)
+    cutoff = _last_by(observations, under_way - 1, whole=False)
     return cutoff, issued, _last_by(observations, _before_wall(observations, midnight + offset), whole=False)

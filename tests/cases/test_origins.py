@@ -89,3 +89,15 @@ def test_merged_rows_give_no_glimpse_past_the_issue():
     spoiled = rows.assign(y=rows.y.mask(rows.ds >= "2024-01-19 10:30", 1.1 * rows.y))
     assert first.cutoff[0] == pd.Timestamp("2024-01-19 09:00")
     assert first.forecast.tolist() == sparkpsf.backtest(spoiled, **settings).backtest.forecast.tolist()
+
+
+@pytest.mark.parametrize(
+    ("per_day", "issued_at", "cutoff"),
+    [(1, "10:00", "02-07 00"), (4, "10:00", "02-08 00"), (24, "10:30", "02-08 09"), (24, "10:00", "02-08 09")],
+)
+def test_a_backtest_sees_no_step_that_has_not_ended(per_day, issued_at, cutoff):
+    rows = load(40, per_day=per_day)
+    changed = rows.assign(y=rows.y + 9 * (rows.ds > pd.Timestamp(f"2024-{cutoff}:00")))
+    tested, other = (sparkpsf.backtest(each, issued_at=issued_at).backtest for each in (rows, changed))
+    assert set(tested.cutoff.dt.strftime("%m-%d %H")) == {cutoff}
+    pd.testing.assert_series_equal(tested.forecast, other.forecast)
