@@ -72,7 +72,9 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
     """Whatever can be checked without Spark is checked before it starts."""
     side = None
     if settings.covariates is not None:
-        plain = ReadOptions(issued_col=settings.issued_col, date_order=settings.date_order)
+        plain = ReadOptions(
+            value_col=settings.covariate_col, issued_col=settings.issued_col, date_order=settings.date_order
+        )
         side = _open(settings.covariates, "the covariates", plain, settings, progress)
         settings = replace(settings, covariates=side.name)
     options, side_options = split_options(side.raw if side else None, settings.only(ReadOptions))
@@ -105,7 +107,7 @@ def session(settings: Settings, progress: Progress) -> "SparkSession":
 
 
 def _open(data: Any, role: str, options: ReadOptions, settings: Settings, progress: Progress) -> _Table:
-    found = _find(data, settings, progress)
+    found, of_series = _find(data, settings, progress), role == "the input"
     name = without_secrets(found.name) if isinstance(found, Files | TableFolder | Remote) else "a DataFrame"
     findings = found.findings if isinstance(found, Files) else ()
     if isinstance(found, Files):
@@ -116,13 +118,13 @@ def _open(data: Any, role: str, options: ReadOptions, settings: Settings, progre
 
         spark = data.sparkSession if is_spark(data) else session(settings, progress)
         with progress.stage("read", f"Looking at {name}"):
-            return _Table(name, *scanned(spark, found, options, of_series=role == "the input"), findings, False)
+            return _Table(name, *scanned(spark, found, options, of_series), findings, False)
     if not isinstance(found, Files | pd.DataFrame | pd.Series | pa.Table):
         kind = f"{type(found).__module__.partition('.')[0]}.{type(found).__name__}".removeprefix("builtins.")
         raise InputError(f"{role.capitalize()} is a {kind}. Pass a pandas, Polars, Arrow or Spark table, or a path.")
     with progress.stage("read", f"Reading {name}"):
         if isinstance(found, Files):
-            raw = load(found, options)
+            raw = load(found, options, of_series)
         else:
             raw = from_arrow(found) if isinstance(found, pa.Table) else from_pandas(found)
     return _Table(name, raw, lambda reader: reader.whole(raw), findings, not isinstance(found, Files))

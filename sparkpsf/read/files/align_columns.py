@@ -1,5 +1,6 @@
 """Lining up a further file's columns with the first one's, by name."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -19,23 +20,35 @@ def with_extras(table: pa.Table, extras: dict[str, str | None]) -> pa.Table:
 
 @dataclass(frozen=True)
 class ColumnAlignment:
-    """The columns of the first file that has rows, and its name."""
+    """The columns of the first file that has rows, and its name.
+
+    is_closed: whether a further column is refused, since it may be a further series.
+    """
 
     schema: pa.Schema
     first: str
+    is_closed: bool = False
 
-    def own_names(self, names: list[str], place: str) -> dict[str, str]:
-        """For each of the first file's columns, which of another's `names` is the same, whatever the spelling."""
-        wanted = self.schema.names
-        if sorted(names) == sorted(wanted):
-            return dict(zip(wanted, wanted, strict=True))
-        by_plain = {plain_name(name): name for name in names}
-        if len(by_plain) < len(names) or sorted(by_plain) != sorted(map(plain_name, wanted)):
+    def own_names(self, names: list[str], place: str, wanted: Iterable[str] = ()) -> dict[str, str]:
+        """For those of the first file's columns that another has, which of its `names` it is, whatever the spelling.
+
+        Raises if a `wanted` one is missing.
+        """
+        given = set(names)
+        own = {name: name for name in self.schema.names if name in given}
+        others = [name for name in names if name not in own]
+        by_plain = {plain_name(name): name for name in others}
+        if others and len(by_plain) == len(others):
+            respelled = (name for name in self.schema.names if name not in given and plain_name(name) in by_plain)
+            own |= {name: by_plain.pop(plain_name(name)) for name in respelled}
+        is_whole = all(name in own for name in wanted)
+        if not is_whole or (self.is_closed and len(own) < len(names)):
+            advice = "Name the values with --value-col, or read" if is_whole else "Read"
             raise InputError(
-                f"{place} has the columns {', '.join(names)}, but {self.first} has {', '.join(wanted)}. "
-                "Read files with different columns in separate runs."
+                f"{place} has the columns {', '.join(names)}, but {self.first} has {', '.join(self.schema.names)}. "
+                f"{advice} files with different columns in separate runs."
             )
-        return {name: by_plain[plain_name(name)] for name in wanted}
+        return own
 
     def clashes(self, name: str, held: pa.DataType) -> bool:
         """Whether a column's type means something else than in the first file, as times with and without a zone do."""

@@ -21,7 +21,8 @@ HEAD_ROWS = 5000  # of typed data, which show what its columns hold
 _PART_ROWS = 2_000_000  # large parts make long pieces, even where the rows of many series take turns
 
 
-def load(files: Files, options: ReadOptions) -> RawTable:
+def load(files: Files, options: ReadOptions, of_series: bool = True) -> RawTable:
+    """`of_series` is False for a table of covariates or of attributes."""
     contents = [files.content(file) for file in files.files]
     check_unpacked(contents, files.name)
     raws = []
@@ -30,7 +31,7 @@ def load(files: Files, options: ReadOptions) -> RawTable:
             raws.append(replace(raw, table=with_extras(raw.table, file.columns)))
     if not raws:
         raise InputError(f"{files.name} is empty.")
-    return _stack([raw for raw in raws if len(raw.table)] or raws[:1], files.name, options)
+    return _stack([raw for raw in raws if len(raw.table)] or raws[:1], files.name, options, of_series)
 
 
 def _whole(content: Content, options: ReadOptions) -> RawTable | None:
@@ -42,17 +43,33 @@ def _whole(content: Content, options: ReadOptions) -> RawTable | None:
     return sniffed and sniffed[0].raw(sniffed[1], content.name)
 
 
-def _stack(raws: list[RawTable], name: str, options: ReadOptions) -> RawTable:
-    """Several files as one table. A column whose types clash is left out, unless it is needed."""
+def first_columns(first: RawTable, options: ReadOptions, of_series: bool) -> tuple[ColumnAlignment, list[str]]:
+    """What the other files are lined up with, and the columns that each of them must have."""
+    schema = first.table.schema
+    values_are_guessed = of_series and not options.value_col
+    try:
+        reader = detect_table(first, options)
+    except InputError:
+        return ColumnAlignment(schema, first.name, values_are_guessed), schema.names
+    are_named_series = reader.by_column and bool(reader.layout.quantity or len(reader.values) > 1)
+    covariates = [name for name in options.covariate_col if name in schema.names]
+    return ColumnAlignment(schema, first.name, values_are_guessed and are_named_series), [*reader.needs, *covariates]
+
+
+def _stack(raws: list[RawTable], name: str, options: ReadOptions, of_series: bool) -> RawTable:
+    """Several files as one table. A column that some lack, or whose types clash, is left out unless it is needed."""
     first = raws[0]
     if len(raws) == 1:
         return first
-    alignment = ColumnAlignment(first.table.schema, first.name)
-    named = [(raw, alignment.own_names(raw.table.column_names, raw.name)) for raw in raws]
-    clashing = {x for raw, own in named for x in own if alignment.clashes(x, raw.table.field(own[x]).type)}
-    if clashing:
-        clashing -= {*detect_table(first, options).needs, *options.covariate_col}
-    wanted = [column for column in alignment.schema.names if column not in clashing]
+    alignment, needed = ColumnAlignment(first.table.schema, first.name), list[str]()
+    if any(raw.table.schema != alignment.schema for raw in raws):
+        alignment, needed = first_columns(first, options, of_series)
+    named = [(raw, alignment.own_names(raw.table.column_names, raw.name, needed)) for raw in raws]
+
+    def is_everywhere(column: str) -> bool:
+        return all(column in own and not alignment.clashes(column, x.table.field(own[column]).type) for x, own in named)
+
+    wanted = [column for column in alignment.schema.names if column in needed or is_everywhere(column)]
     table = concatenated([alignment.select(raw.table, own, wanted, raw.name) for raw, own in named])
     starts = [0, *accumulate(len(raw.table) for raw in raws)]
 
@@ -124,7 +141,7 @@ class PartReader:
         yield from (self.lined_up(raw, file) for raw in raws if len(raw.table))
 
     def own_names(self, file: File, stored: list[str]) -> dict[str, str]:
-        return self.alignment.own_names(list(dict.fromkeys([*stored, *file.columns])), file.name)
+        return self.alignment.own_names(list(dict.fromkeys([*stored, *file.columns])), file.name, self.wanted)
 
     def lined_up(self, raw: RawTable, file: File, own_names: dict[str, str] | None = None) -> RawTable:
         """`own_names` is needed where `raw` has only some of the file's columns."""

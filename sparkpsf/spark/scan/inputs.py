@@ -58,7 +58,7 @@ def scanned(
 
     `of_series` is False for a table of covariates.
     """
-    scan = _scan(spark, source, options)
+    scan = _scan(spark, source, options, of_series)
     if of_series:
         settled = is_settled(scan.head, options) and not (scan.head.textual and options.covariate_col)
     else:
@@ -84,7 +84,7 @@ def scanned(
             return (pack_by_buckets if by_buckets else pack)(rows, until, token)
 
         def latest() -> int | None:
-            last = _scan(spark, latest_files(source), options) if isinstance(source, Files) else scan
+            last = _scan(spark, latest_files(source), options, of_series) if isinstance(source, Files) else scan
             timing = reader.timing
             raws = last.parts(timing.columns, None).flat_map(
                 lambda part: [part[1]] if isinstance(part[1], RawTable) else []
@@ -96,9 +96,11 @@ def scanned(
     return scan.head if settled else _sample(scan, options), read
 
 
-def _scan(spark: SparkSession, source: Files | TableFolder | Remote | DataFrame, options: ReadOptions) -> Scan:
+def _scan(
+    spark: SparkSession, source: Files | TableFolder | Remote | DataFrame, options: ReadOptions, of_series: bool
+) -> Scan:
     if isinstance(source, Files):
-        return file_scan(spark, source, options)
+        return file_scan(spark, source, options, of_series)
     if isinstance(source, TableFolder):
         return frame_scan(_table_at(spark, source), source.name, f"{source.format.title()} table")
     if not isinstance(source, Remote):

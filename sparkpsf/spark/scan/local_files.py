@@ -6,8 +6,7 @@ from functools import partial
 
 from pyspark.sql import SparkSession
 
-from sparkpsf.read.files.align_columns import ColumnAlignment
-from sparkpsf.read.files.load import PartReader, load_head
+from sparkpsf.read.files.load import PartReader, first_columns, load_head
 from sparkpsf.read.files.locate import File, Files
 from sparkpsf.read.files.volume import LocalVolume
 from sparkpsf.read.formats import text
@@ -37,9 +36,9 @@ class _Numbered:
     id: int
 
 
-def file_scan(spark: SparkSession, files: Files, options: ReadOptions) -> Scan:
+def file_scan(spark: SparkSession, files: Files, options: ReadOptions, of_series: bool) -> Scan:
     head = load_head(files, options)
-    alignment = ColumnAlignment(head.table.schema, head.name)
+    alignment, _ = first_columns(head, options, of_series)
 
     def parts(wanted: list[str], since: Since | None) -> Stage[Part]:
         reader = PartReader(alignment, wanted, options, since)
