@@ -126,6 +126,7 @@ def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
     if any(table.in_input for table in plan.covariates):
         # Rows after the last value are there for their covariates.
         facts.nulls = int(np.isnan(series.values[series.times <= series.times[np.isfinite(series.values)].max()]).sum())
+    facts.conflicts = observations.conflicts
     facts.step = str(observations.axis.step)
     facts.first_time = observations.snapped(0)
     facts.last_time = observations.snapped(-1)
@@ -134,7 +135,7 @@ def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
 
 
 def tracks_for(series: Series, plan: Plan) -> list[Track]:
-    return tracks_of(plan.covariates, series.covariates, plan.clock) if plan.model.uses_covariates else []
+    return tracks_of(series.covariates, plan) if plan.model.uses_covariates else []
 
 
 def _issue_limit(tracks: list[Track], origin: Origin, plan: Plan) -> int | None:

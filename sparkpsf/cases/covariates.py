@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.resample import latest_rows
 from sparkpsf.prepare.align_covariates import Track
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
@@ -26,11 +28,15 @@ def covariate_key(table: CovariateTable, key: str, attributes: Attributes) -> st
     return ID_SEPARATOR.join(key.split(ID_SEPARATOR)[: table.by_id])
 
 
-def tracks_of(tables: tuple[CovariateTable, ...], found: tuple[CovariateRows | None, ...], clock: Clock) -> list[Track]:
-    tracks = []
-    for table, rows in zip(tables, found, strict=True):
+def tracks_of(found: tuple[CovariateRows | None, ...], plan: Plan) -> list[Track]:
+    tracks, clock = [], plan.clock
+    for table, rows in zip(plan.covariates, found, strict=True):
         times, values = rows or (np.empty(0, dtype=np.int64), np.empty((0, table.width)))
-        stamps = _stamps(times, table.kind, clock)
+        resent = plan.settings.aggregate == "last" and not table.issued
+        stamps = _stamps(times, table.kind, clock, resent)
+        if resent:
+            latest = latest_rows(stamps)
+            stamps, values = stamps[latest], values[latest]
         issued = None
         if table.issued:
             # A row without a time of issue is an observation, known once its own time has come.
@@ -43,8 +49,8 @@ def tracks_of(tables: tuple[CovariateTable, ...], found: tuple[CovariateRows | N
     return tracks
 
 
-def _stamps(times: np.ndarray, kind: TimeKind, clock: Clock) -> np.ndarray:
+def _stamps(times: np.ndarray, kind: TimeKind, clock: Clock, resent: bool = False) -> np.ndarray:
     """Another table's times as the series' stamps. A date begins at midnight on the series' wall clock."""
     if kind == "date":
         return clock.from_wall(times)
-    return Clock(kind, clock.zone, clock.input_zone).stamps(times)
+    return Clock(kind, clock.zone, clock.input_zone).stamps(times, resent)

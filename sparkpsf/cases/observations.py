@@ -6,7 +6,7 @@ import numpy as np
 
 from sparkpsf.cases.facts import Repairs
 from sparkpsf.cases.plan import Plan
-from sparkpsf.cases.resample import MAX_SPAN, coarsen, merge_repeats
+from sparkpsf.cases.resample import MAX_SPAN, coarsen, count_conflicts, latest_rows, merge_repeats
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
 from sparkpsf.prepare.task import Task
@@ -35,6 +35,7 @@ class Observations:
     stamps, positions, values: (n,) each observation's time, step and value, in the order of the distinct stamps.
     findings: repairs that no count describes.
     own_step: the step of the rows, if they were merged into coarser periods.
+    conflicts: the number of stamps whose rows held different values, and were averaged for want of `--aggregate`.
     """
 
     plan: Plan
@@ -45,6 +46,7 @@ class Observations:
     repairs: Repairs
     findings: tuple[Finding, ...] = ()
     own_step: Step | None = None
+    conflicts: int = 0
 
     @classmethod
     def of(cls, times: np.ndarray, values: np.ndarray, plan: Plan, axis: Axis | None = None) -> "Observations":
@@ -60,22 +62,16 @@ class Observations:
             infinite=int(np.isinf(values).sum()),
         )
 
-        increasing = (times[1:] > times[:-1]).all()
+        increasing = bool((times[1:] > times[:-1]).all())
         grid = times if increasing else np.unique(times)
         first, last = (grid[0], grid[-1]) if axis else _without_strays(grid, counted)
         grid = grid[(first <= grid) & (grid <= last)]
         inside = (first <= times) & (times <= last)
         repairs.stray = int((~inside).sum())
-        kept = finite & inside
-        if not kept.any():
-            raise NoValues("no values: the only ones have stray times")
-
-        stamps = clock.stamps(times[kept])
-        empty = clock.stamps(times[inside & ~finite])
-        values = values[kept]
-        if not increasing or clock.zone:
-            stamps, values = merge_repeats(stamps, values, plan.settings.aggregate)
-        repairs.duplicates = int(kept.sum()) - len(stamps)
+        stamps, values, empty, conflicts = _one_per_stamp(times[inside], values[inside], increasing, plan)
+        if not len(stamps):
+            raise NoValues("no values: the only ones have stray times, or were withdrawn by later rows")
+        repairs.duplicates = int((finite & inside).sum()) - len(stamps)
 
         if clock.zone:
             grid = np.unique(clock.wall(clock.stamps(grid)))
@@ -83,7 +79,7 @@ class Observations:
             grid = _without_padding(grid, np.unique(clock.wall(stamps)), counted)
         own = detect_step(grid, counted)
         step = axis.step if axis else _step(own, len(grid), plan)
-        rows = cls(plan, axis or Axis.through(step, grid), stamps, stamps, values, repairs)
+        rows = cls(plan, axis or Axis.through(step, grid), stamps, stamps, values, repairs, conflicts=conflicts)
         if own and (own.length < step.length or (own != step and plan.settings.aggregate == "sum")):
             rows = rows._coarsened(own, rows.axis if counted else Axis.of_periods(step))
             empty = empty[:0]
@@ -190,6 +186,23 @@ class Observations:
     def _key(self, stamps: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """A number that differs for each step, also between the two runs of an hour that the clock repeats."""
         return stamps - self.plan.clock.wall(stamps) + self.axis.times(positions) if self.real_steps else positions
+
+
+def _one_per_stamp(
+    times: np.ndarray, values: np.ndarray, increasing: bool, plan: Plan
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """The sorted distinct stamps that have a value, their values, the stamps of empty rows, and the `conflicts`."""
+    clock, how = plan.clock, plan.settings.aggregate
+    finite = np.isfinite(values)
+    if how == "last":
+        stamps = clock.stamps(times, resent=True)
+        rows = latest_rows(stamps)
+        return stamps[rows[finite[rows]]], values[rows[finite[rows]]], stamps[rows[~finite[rows]]], 0
+    stamps, empty, values = clock.stamps(times[finite]), clock.stamps(times[~finite]), values[finite]
+    if increasing and not clock.zone:
+        return stamps, values, empty, 0
+    distinct, merged = merge_repeats(stamps, values, how)
+    return distinct, merged, empty, count_conflicts(stamps, values) if len(distinct) < len(stamps) and not how else 0
 
 
 def last_observed(times: np.ndarray, values: np.ndarray) -> int | None:

@@ -39,6 +39,18 @@ def merge_repeats(keys: np.ndarray, values: np.ndarray, how: str | None = None) 
     return distinct, np.where(are_meters & (counts < usual), np.nan, sums)
 
 
+def latest_rows(keys: np.ndarray) -> np.ndarray:
+    """For each distinct key in order, the index of the last row that has it."""
+    return len(keys) - 1 - np.unique(keys[::-1], return_index=True)[1]
+
+
+def count_conflicts(keys: np.ndarray, values: np.ndarray) -> int:
+    """The number of keys under which rows hold different values."""
+    order = np.argsort(keys, kind="stable")
+    keys, values = keys[order], values[order]
+    return len(np.unique(keys[1:][(keys[1:] == keys[:-1]) & (values[1:] != values[:-1])]))
+
+
 class Merged(NamedTuple):
     """One value for each period that has rows, stamped at the period's start.
 

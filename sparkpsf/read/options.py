@@ -79,11 +79,11 @@ class RowOptions(Options):
         "Read only rows from this time on, or of this many days up to --as-of or the end.",
         accepts=MomentArgument,
     )
-    aggregate: Literal["mean", "sum"] | None = option(
+    aggregate: Literal["mean", "sum", "last"] | None = option(
         None,
-        one_of("mean", "sum"),
-        "mean|sum",
-        "How rows merge into a coarser --freq, or under one id and time. Default: mean.",
+        one_of("mean", "sum", "last"),
+        "mean|sum|last",
+        "How rows merge into a coarser --freq, or under one id and time. last lets a correction win. Default: mean.",
     )
     total_by: tuple[str, ...] = option(
         (),

@@ -31,7 +31,8 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
     span = f", {source['first_time']} to {source['last_time']}; {steps}" if steps else ""
     lines = [("Read", f"{counts['series']:,} series, {counts['rows']:,} rows from {source['name']}{span}")]
     lines += [("", finding.message) for finding in run_findings(manifest)]
-    repairs = [f"{words}: {counts[name]:,}" for name, words in _REPAIRS.items() if counts.get(name)]
+    named = _REPAIRS | ({"duplicates": "rows replaced by later ones"} if settings.get("aggregate") == "last" else {})
+    repairs = [f"{words}: {counts[name]:,}" for name, words in named.items() if counts.get(name)]
     lines.append(("Repaired", "; ".join(repairs) or "nothing"))
     if counts.get("suspect"):
         lines.append(("Suspect", _suspects(counts, manifest["most_suspect"])))

@@ -82,7 +82,9 @@ def describe_run(
         "ranking": sorted(counts.ranking, key=lambda scores: (scores["mae"] is None, scores["mae"])),
     }
     stopped = present.stopped_feed(list(counts.spans)) if counts.spans else None
-    for finding in filter(None, [*layout.findings, stopped, _repeats(counts, plan), _unused_rows(counts, plan)]):
+    for finding in filter(
+        None, [*layout.findings, stopped, _repeats(counts, plan), _conflicts(counts), _unused_rows(counts, plan)]
+    ):
         add_finding(manifest, finding)
     return manifest
 
@@ -119,6 +121,13 @@ def _repeats(counts: RunCounts, plan: Plan) -> Finding | None:
         return None
     message = "Most stamps repeat, and are averaged. An id may be missing: pass --id-col, or --aggregate sum to add up."
     return Finding(Code.INPUT, message)
+
+
+def _conflicts(counts: RunCounts) -> Finding | None:
+    if not (count := counts.numbers["conflicts"]):
+        return None
+    advice = "If later rows correct earlier ones, pass --aggregate last."
+    return Finding(Code.ADVICE, f"Times whose rows hold different values, which are averaged: {count:,}. {advice}")
 
 
 def _unused_rows(counts: RunCounts, plan: Plan) -> Finding | None:

@@ -24,17 +24,18 @@ class Clock:
     zone: str | None = None
     input_zone: str | None = None
 
-    def stamps(self, times: np.ndarray) -> np.ndarray:
+    def stamps(self, times: np.ndarray, resent: bool = False) -> np.ndarray:
         """Of two equal wall-clock times on the night that clocks go back, the first to arrive is the earlier.
 
-        Of more than two, as with several meters under one id, the first half are.
+        Of more than two, as with several meters under one id, the first half are. Rows that were `resent` take turns.
         """
         if self.zone is None or self.kind != "wall":
             return times
         earlier, later = _localized(times, self.input_zone or self.zone)
         twice = np.flatnonzero(earlier != later)
         alike = pd.Series(times[twice]).groupby(times[twice])
-        second = twice[2 * alike.cumcount().to_numpy() >= alike.transform("size").to_numpy()]
+        arrival = alike.cumcount().to_numpy()
+        second = twice[arrival % 2 == 1 if resent else 2 * arrival >= alike.transform("size").to_numpy()]
         earlier[second] = later[second]
         return earlier
 
