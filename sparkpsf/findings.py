@@ -31,6 +31,7 @@ class Code(StrEnum):
 
     # What its rows show.
     LATE = auto()
+    GAP_FORECAST = auto()  # the steps between its last value and the start are forecast too
     CHANGED = auto()
     PAUSED = auto()
     SUSPECT = auto()

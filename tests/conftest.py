@@ -1,5 +1,6 @@
 import os
 import shlex
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 from sparkpsf.cli import main
+from sparkpsf.timeline import zones
 from sparkpsf.utils.progress import log
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -131,3 +133,9 @@ def elsewhere(spark, tmp_path):
     mount = f"m{uuid4().hex}"
     spark.conf.set(f"fs.viewfs.mounttable.{mount}.link./mount", tmp_path.as_uri())
     return f"viewfs://{mount}/mount"
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Sets the machine's clock to a time with an offset."""
+    return lambda time: monkeypatch.setattr(zones, "now", lambda: datetime.fromisoformat(time))

@@ -156,22 +156,20 @@ def with_suspects(facts: Facts, screened: Screened, observations: Observations) 
     return facts
 
 
-def late(cause: str) -> Finding:
-    return Finding(Code.LATE, f"late: {cause}")
-
-
-def _lateness(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
-    """A finding, if the series ends before the others' common origin. Raises for one that has left its totals."""
-    plan = observations.plan
+def _gap(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
+    """A finding, if steps are missing before the common origin. Raises for a series that has left its totals."""
+    plan, length = observations.plan, observations.axis.step.length
     if not plan.settings.first_step or not origin.seen:
         return ()
     last = observations.snapped(origin.seen - 1)
-    steps = (origin.cutoff - last) / observations.axis.step.length
-    if plan.settings.has_totals and steps > _LEFT_CYCLES * observations.cycle:
+    if plan.settings.has_totals and origin.cutoff - last > _LEFT_CYCLES * observations.cycle * length:
         raise Unsuitable(
             f"left: it has had no value since {plan.clock.show(last)}, so it is in no total", code=Code.LEFT
         )
-    return (late(f"the data ends at {plan.clock.show(last)}, and the gap is forecast too"),) if steps > 0.5 else ()
+    if origin.due - last <= length / 2:
+        return ()
+    message = f"late: the data ends at {plan.clock.show(last)}, and the gap is forecast too"
+    return (Finding(Code.GAP_FORECAST, message),)
 
 
 def _case(
@@ -179,7 +177,7 @@ def _case(
 ) -> Case:
     plan = observations.plan
     cutoff = origin.cutoff
-    findings = observations.findings + _lateness(observations, origin)
+    findings = observations.findings + _gap(observations, origin)
     task = observations.task(origin.seen, origin.end, history)
     if task is None and not plan.backtest and origin.seen:
         raise NoValues("no values: every reading is a marker, such as -9999")
@@ -206,6 +204,7 @@ def _case(
         task = replace(task, covariates=aligned.covariates)
         facts.covariates_filled = aligned.filled
         findings += tuple(aligned.findings)
+    facts.closed_steps = 0 if plan.backtest else skipped
     if not plan.backtest and len(stamps):
         facts.first_forecast = int(stamps[0])
         facts.last_forecast = int(stamps[-1])

@@ -32,5 +32,6 @@ class Facts(Repairs):
     covariates_filled: int | None = None
     suspect: int | None = None
     suspect_by_flag: list[int] | None = None
+    closed_steps: int | None = None  # those that follow its last value, and for which no row is to be expected
     first_forecast: int | None = None
     last_forecast: int | None = None

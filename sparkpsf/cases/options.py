@@ -34,6 +34,10 @@ def _level(value: Any) -> float:
     return number(1, 99.99)(value)
 
 
+def _as_of(value: Any) -> str:
+    return "now" if str(value).strip().lower() == "now" else moment(value)
+
+
 def _start(value: Any) -> str:
     name = str(value).strip().lower()
     try:
@@ -71,7 +75,11 @@ class CaseOptions(Safeguards, RowOptions):
     horizon: int | None = option(None, whole(1, MAX_HORIZON), "STEPS", "How far to forecast. Default: one cycle.")
     history: int | str = option(365, _history, "CYCLES|all", "The history used at an origin. Default: 365.")
     as_of: str | None = option(
-        None, moment, "TIME", "Use only rows up to this time, such as 2024-03-05T23:00.", accepts=MomentArgument
+        None,
+        _as_of,
+        "now|TIME",
+        "Use only rows up to this time, such as 2024-03-05T23:00. now is the machine's clock.",
+        accepts=MomentArgument,
     )
     start: str | None = option(
         None,

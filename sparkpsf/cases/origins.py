@@ -20,6 +20,7 @@ class Origin(NamedTuple):
     seen: the number of observations up to the cutoff.
     end: the position of the first step after the history.
     before: the stamp of the step before the first delivered one. It is the cutoff, unless `--start` lies later.
+    due: the stamp of the last step whose value should have come. It is the cutoff, unless that step is still under way.
     """
 
     cutoff: int
@@ -27,6 +28,7 @@ class Origin(NamedTuple):
     seen: int
     end: int
     before: int
+    due: int
 
 
 def origin_at(observations: Observations, window: int) -> Origin:
@@ -34,7 +36,7 @@ def origin_at(observations: Observations, window: int) -> Origin:
     if plan.settings.first_step is None:
         last = observations.snapped(-1)
         cutoff = _backtest_cutoff(observations, last, window) if plan.backtest else last
-        return Origin(cutoff, cutoff, *seen_by(observations, cutoff), cutoff)
+        return Origin(cutoff, cutoff, *seen_by(observations, cutoff), cutoff, cutoff)
     cutoff, issued, before = _past_start(observations, window) if plan.backtest else _next_start(observations)
     seen, _ = seen_by(observations, cutoff)
     # A late series is forecast across its gap, from its own last value.
@@ -43,7 +45,7 @@ def origin_at(observations: Observations, window: int) -> Origin:
         raise Unsuitable(
             f"too late: the start lies more than {MAX_CYCLES_AHEAD:,} cycles after the last value", code=Code.TOO_LATE
         )
-    return Origin(cutoff, issued, seen, end, before)
+    return Origin(cutoff, issued, seen, end, before, min(cutoff, _last_due(observations)))
 
 
 def seen_by(observations: Observations, cutoff: int) -> tuple[int, int]:
@@ -117,6 +119,17 @@ def _fleet_last(observations: Observations) -> int:
     return _last_by(observations, plan.clock.stamp(plan.usual_end) + _slack(observations))
 
 
+def _last_due(observations: Observations) -> int:
+    """The stamp of the last step that the fleet has reached, or that had ended by `--as-of`."""
+    reached, as_of = _fleet_last(observations), observations.plan.as_of
+    return reached if as_of is None else max(reached, _last_ended(observations, as_of))
+
+
+def _last_ended(observations: Observations, stamp: int) -> int:
+    under_way = _last_by(observations, stamp, whole=False)
+    return _last_by(observations, under_way - 1, whole=False)
+
+
 def _slack(observations: Observations) -> int:
     return 0 if observations.own_step else int(observations.axis.step.length // 4)
 
@@ -164,6 +177,5 @@ def _past_start(observations: Observations, window: int) -> tuple[int, int, int]
     days = max(round((settings.step or 0) * step.length / DAY), 1)
     midnight = ((latest_start - offset) // DAY - window * days) * DAY
     issued = _before_wall(observations, midnight + time_of_day) + 1
-    under_way = _last_by(observations, issued, whole=False)
-    cutoff = _last_by(observations, under_way - 1, whole=False)
+    cutoff = _last_ended(observations, issued)
     return cutoff, issued, _last_by(observations, _before_wall(observations, midnight + offset), whole=False)

@@ -17,7 +17,7 @@ from sparkpsf.prepare.prepare import Preparation
 from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis, Step, TimeKind, parse_step
-from sparkpsf.timeline.zones import Clock
+from sparkpsf.timeline.zones import Clock, present_time
 from sparkpsf.uncertainty.delivery import Wanted
 from sparkpsf.utils.option import flag_name
 
@@ -31,6 +31,7 @@ class Plan:
     fleet_step: the commonest step of all series, for a series with too few rows to show its own.
     fleet_end: the latest time for which any series has a value, in the input's times.
     usual_end: the time that half of the series reach, in the input's times.
+    now: the machine's clock as a stamp, unless the times are whole steps.
     token: differs from run to run, so that Spark never takes one run's cached stage for another's.
     """
 
@@ -46,16 +47,17 @@ class Plan:
     fleet_step: Step | None = None
     fleet_end: int | None = None
     usual_end: int | None = None
+    now: int | None = None
     token: str = field(default_factory=lambda: uuid4().hex)
 
     @classmethod
     def of(
         cls, settings: CaseOptions, model_options: ModelOptions, kind: TimeKind, job: str, holidays: np.ndarray | None
     ) -> "Plan":
-        zone = settings.timezone if kind in ("wall", "instant") else None
-        clock = Clock(kind, zone, settings.input_timezone if kind == "wall" else None)
+        clock = Clock.of(kind, settings.timezone, settings.input_timezone)
         model = all_models()[settings.model](model_options)
-        plan = cls(settings, model, clock, job, model.yearly, clock.limit(settings.as_of), holidays)
+        now = None if kind == "step" else clock.stamp(clock.limit(present_time(kind, settings.timezone)) or 0)
+        plan = cls(settings, model, clock, job, model.yearly, clock.limit(settings.as_of), holidays, now=now)
         if plan.step and (plan.step.unit == "count") != (kind == "step"):
             have, example = ("whole steps", "1") if kind == "step" else ("times", "1h")
             raise InputError(f"--freq: the input has {have}, so write it like {example}, not {plan.step}.")
@@ -75,6 +77,11 @@ class Plan:
     @property
     def backtest(self) -> bool:
         return self.job == "backtest"
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether the run forecasts steps that are yet to come."""
+        return self.job in ("forecast", "search", "inspect")
 
     @property
     def step(self) -> Step | None:

@@ -52,9 +52,9 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
     if counts["earlier_fallbacks"]:
         lines.append(("", f"{counts['earlier_fallbacks']:,} earlier windows fell back to seasonal naive"))
     if counts["stale"] and manifest["kind"] != "clean":
-        lines.append(
-            ("", f"{counts['stale']:,} series stopped long before the others; a forecast starts where its series ends")
-        )
+        has_start = settings.get("start") or settings.get("issued_at") or counts.get("totals")
+        where = "" if has_start else "; a forecast starts where its series ends"
+        lines.append(("", f"{counts['stale']:,} series stopped long before the others{where}"))
     if late := manifest["late"]:
         lines.append(("Late", f"{counts['late']:,} series, like {late['series']!r}: {late['cause']}"))
     lines += score_lines(manifest["overall"]) if manifest["overall"] else []

@@ -41,7 +41,7 @@ def alert_table(layout: Layout, plan: Plan, present: Present, latest: pa.Table) 
     for row in from_batches(latest.to_batches(), Status):
         alerts = own_alerts(row, plan)
         if (span := Span.of(row.facts)) and (late := present.alert(span)):
-            alerts.setdefault(Code.LATE, late)
+            alerts[Code.LATE] = late
         found += [(row.key, each) for each in alerts.values()]
     return _table(layout, found)
 

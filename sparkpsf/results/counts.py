@@ -38,7 +38,6 @@ class RunCounts:
     sizes: Counter[str] = field(default_factory=Counter)  # the tables' rows, by the fields of `Sizes` and by table
     spans: Counter[Span] = field(default_factory=Counter)
     alerts: Counter[str] = field(default_factory=Counter)  # series by code, as far as their own outcomes show
-    punctual: Counter[Span] = field(default_factory=Counter)  # the spans of series that only the fleet can show late
     span_examples: dict[Span, str] = field(default_factory=dict)  # the key of one series with each span
     reasons: Counter[ReasonKind] = field(default_factory=Counter)
     examples: dict[ReasonKind, tuple[str, str]] = field(default_factory=dict)  # one series' key and its reason
@@ -67,7 +66,6 @@ class RunCounts:
         self.alerts.update(alerts.keys())
         if span := Span.of(facts):
             self.spans[span] += 1
-            self.punctual[span] += Code.LATE not in alerts
             self._span_example(span, row.key)
             self._start(facts.first_time)
         if facts.suspect and facts.suspect_by_flag:
@@ -100,7 +98,6 @@ class RunCounts:
         self.sizes.update(other.sizes)
         self.spans.update(other.spans)
         self.alerts.update(other.alerts)
-        self.punctual.update(other.punctual)
         for span, key in other.span_examples.items():
             self._span_example(span, key)
         self.most_suspect = sorted(self.most_suspect + other.most_suspect)[:_MOST_NAMED]
@@ -116,12 +113,12 @@ class RunCounts:
         ends = sorted(self.spans, key=lambda span: -span.last_time)
         later = accumulate(self.spans[span] for span in ends)
         usual = (span.last_time for span, count in zip(ends, later, strict=True) if 2 * count >= self.spans.total())
-        return Present(next(usual, 0), ends[0].last_time if ends else 0, plan.as_of, plan.clock)
+        return Present(next(usual, 0), ends[0].last_time if ends else 0, plan)
 
     def alerts_by_code(self, plan: Plan) -> dict[str, int]:
         """The number of series with each alert that occurs, the gravest first."""
         present = self.present(plan)
-        late = sum(count for span, count in self.punctual.items() if present.alert(span))
+        late = sum(count for span, count in self.spans.items() if present.alert(span))
         alerts = self.alerts + Counter({Code.LATE: late})
         return {code.value: alerts[code] for code in ALERTS if alerts[code]}
 

@@ -1,16 +1,19 @@
-"""Forecasts for times that have already passed, because a series' data is late."""
+"""Series whose data is late, and forecasts for times that have already passed."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sparkpsf.cases.case import late
+import numpy as np
+
 from sparkpsf.cases.facts import Facts
+from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
+from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import parse_step
-from sparkpsf.timeline.zones import Clock
 
 _STALE_CYCLES = 2  # one cycle behind the others is only a late delivery
 _SHORTEST_STEP = 0.9  # times the mean one, which covers February and a day of 23 hours
+_FEWEST_STEPS = 2  # that count as a cycle here. The last whole step may have begun nearly two steps ago
 
 
 class Span(NamedTuple):
@@ -19,6 +22,7 @@ class Span(NamedTuple):
     last_time: int
     step: str
     cycle: int | None
+    closed_steps: int
     first_forecast: int | None
     last_forecast: int | None
 
@@ -27,11 +31,21 @@ class Span(NamedTuple):
         """None for a series that has no value."""
         if not facts.step or facts.last_time is None:
             return None
-        return cls(facts.last_time, facts.step, facts.cycle, facts.first_forecast, facts.last_forecast)
+        closed = facts.closed_steps or 0
+        return cls(facts.last_time, facts.step, facts.cycle, closed, facts.first_forecast, facts.last_forecast)
 
     @property
     def step_length(self) -> float:
         return parse_step(self.step).length
+
+    def cycles_before(self, stamp: int) -> float:
+        """How long before a stamp the data ends. Closed hours after its last value do not count."""
+        steps = (stamp - self.last_time) / self.step_length - self.closed_steps
+        return steps / max(self.cycle or 1, _FEWEST_STEPS)
+
+
+def late(cause: str) -> Finding:
+    return Finding(Code.LATE, f"late: {cause}")
 
 
 @dataclass(frozen=True)
@@ -40,46 +54,70 @@ class Present:
 
     usual_end: int  # the time that at least half of the series reach
     last_time: int  # the last time of any series
-    as_of: int | None  # the value of --as-of
-    clock: Clock
+    plan: Plan
 
     def is_stale(self, span: Span) -> bool:
         """Whether the series stopped long before the others."""
-        # Closed hours may lie between the last value and the forecast.
-        reached = max(span.last_time, span.first_forecast - span.step_length if span.first_forecast else span.last_time)
-        return bool(span.cycle and self.usual_end - reached > _STALE_CYCLES * span.cycle * span.step_length)
+        return bool(span.cycle) and span.cycles_before(self.usual_end) > _STALE_CYCLES
 
     def lateness(self, span: Span) -> Finding | None:
-        """A finding, if the forecast has steps that were over by `--as-of`, or that another series has reached."""
+        """A finding, if the series' forecast is late. Only a run that looks ahead has such."""
         cause = self.cause_of_lateness(span)
         return late(cause) if cause else None
 
     def alert(self, span: Span) -> Finding | None:
-        """A finding, if the forecast is late or the series is stale. In a backtest, a series can only be stale."""
-        stale = f"the data ends at {self.clock.show(span.last_time)}, long before the other series'"
-        return self.lateness(span) or (late(stale) if self.is_stale(span) else None)
+        """A finding, if the forecast is late or, in any kind of run, the series lags behind the others."""
+        cause = self.cause_of_lateness(span) or self._behind(span, self.usual_end, "the fleet's usual end,")
+        return late(cause) if cause else None
 
     def cause_of_lateness(self, span: Span) -> str | None:
-        if span.first_forecast is None or span.last_forecast is None:
+        if not self.plan.looks_ahead:
             return None
-        length = span.step_length
-        if self.as_of is not None and span.first_forecast + length <= self.as_of:
-            wholly = span.last_forecast + length <= self.as_of
-            now = f"--as-of {self.clock.show(self.as_of)}"
-        elif span.first_forecast <= self.last_time and span.last_time + _SHORTEST_STEP * length <= self.last_time:
-            wholly = span.last_forecast <= self.last_time
-            now = f"the fleet's last time, {self.clock.show(self.last_time)}"
-        else:
-            return None
-        return f"the data ends at {self.clock.show(span.last_time)}, so the forecast lies " + (
-            f"wholly before {now}" if wholly else f"partly before {now}"
+        return (
+            self._passed(span)
+            or self._behind(span, self.usual_end, "the fleet's usual end,")
+            or self._behind(span, self.plan.as_of, "--as-of")
+            or self._tomorrow_has_begun(span)
         )
 
-    def stopped_feed(self, spans: list[Span]) -> Finding | None:
-        """A finding, if even the latest series ends more than a cycle before `--as-of`."""
-        latest = max(spans, key=lambda span: span.last_time)
-        if self.as_of is None or self.as_of - self.last_time <= ((latest.cycle or 1) + 1) * latest.step_length:
+    def _behind(self, span: Span, stamp: int | None, name: str) -> str | None:
+        if stamp is None or span.cycles_before(stamp) <= 1:
             return None
-        last, as_of = self.clock.show(self.last_time), self.clock.show(self.as_of)
-        message = f"The input ends at {last}, more than a cycle before --as-of {as_of}. Has the feed stopped?"
+        show = self.plan.clock.show
+        return f"the data ends at {show(span.last_time)}, more than a cycle before {name} {show(stamp)}"
+
+    def _passed(self, span: Span) -> str | None:
+        """Whether the forecast has steps that were over by `--as-of`, or that another series has reached."""
+        if span.first_forecast is None or span.last_forecast is None:
+            return None
+        length, as_of, show = span.step_length, self.plan.as_of, self.plan.clock.show
+        if as_of is not None and span.first_forecast + length <= as_of:
+            wholly = span.last_forecast + length <= as_of
+            now = f"--as-of {show(as_of)}"
+        elif span.first_forecast <= self.last_time and span.last_time + _SHORTEST_STEP * length <= self.last_time:
+            wholly = span.last_forecast <= self.last_time
+            now = f"the fleet's last time, {show(self.last_time)}"
+        else:
+            return None
+        extent = "wholly" if wholly else "partly"
+        return f"the data ends at {show(span.last_time)}, so the forecast lies {extent} before {now}"
+
+    def _tomorrow_has_begun(self, span: Span) -> str | None:
+        """Without `--as-of`, tomorrow follows the data's last day, however long ago that was."""
+        plan = self.plan
+        if plan.settings.first_step != "tomorrow" or plan.as_of is not None or span.first_forecast is None:
+            return None
+        day, today = plan.clock.wall(np.array([span.first_forecast, plan.now])) // DAY
+        if day > today:
+            return None
+        last, first = plan.clock.show(span.last_time), plan.clock.show(span.first_forecast)
+        return f"the data ends at {last}, so tomorrow starts at {first}, on a day that has begun. Pass --as-of now"
+
+    def stopped_feed(self, spans: list[Span]) -> Finding | None:
+        """A finding, if every series ends more than a cycle before `--as-of`."""
+        as_of = self.plan.as_of
+        if as_of is None or any(span.cycles_before(as_of) <= 1 for span in spans):
+            return None
+        last, shown = self.plan.clock.show(self.last_time), self.plan.clock.show(as_of)
+        message = f"The input ends at {last}, more than a cycle before --as-of {shown}. Has the feed stopped?"
         return Finding(Code.LATE, message)

@@ -6,13 +6,12 @@ from datetime import UTC, datetime
 from typing import Any
 
 import sparkpsf
-from sparkpsf.cases.case import late
 from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.layout import Layout, label_of
 from sparkpsf.results.counts import FLAG_COUNTS, RunCounts
-from sparkpsf.results.lateness import Present
+from sparkpsf.results.lateness import Present, late
 from sparkpsf.store.manifest import LateSeries, Manifest, PreviousRun, Reason, StepCount, add_finding
 from sparkpsf.store.tables import Tables
 from sparkpsf.timeline.months import DAY

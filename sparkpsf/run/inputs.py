@@ -26,6 +26,8 @@ from sparkpsf.read.rows import Rows
 from sparkpsf.read.table import RawTable
 from sparkpsf.run.settings import Settings
 from sparkpsf.store.output_checks import check_apart
+from sparkpsf.timeline.steps import TimeKind
+from sparkpsf.timeline.zones import present_time
 from sparkpsf.utils.progress import Progress
 from sparkpsf.utils.secrets import without_secrets
 
@@ -86,6 +88,7 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
         if main.in_memory and not settings.timezone and is_named_zone(zone):
             settings, options = replace(settings, timezone=zone), replace(options, timezone=zone)
             reader = detect_table(main.raw, options, links)
+        settings = _at_present(settings, reader.layout.kind)
         others: list[tuple[_Table, CovariateReader]] = []
         if options.covariate_col:
             others.append((main, in_input(main.raw, reader, options)))
@@ -96,6 +99,15 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
         layout = replace(reader.layout, findings=tuple(findings))
         covariates = {each.table: table.read(each) for table, each in others}
         return Inputs(main.name, settings, layout, main.read(reader), covariates)
+
+
+def _at_present(settings: Settings, kind: TimeKind) -> Settings:
+    """With `--as-of now` as a time, which the manifest keeps for an exact rerun."""
+    if settings.as_of != "now":
+        return settings
+    if kind == "step":
+        raise InputError("--as-of now needs times, and the input has whole steps.")
+    return replace(settings, as_of=present_time(kind, settings.timezone))
 
 
 def session(settings: Settings, progress: Progress) -> "SparkSession":
@@ -112,7 +124,7 @@ def _open(data: Any, role: str, options: ReadOptions, settings: Settings, progre
     findings = found.findings if isinstance(found, Files) else ()
     if isinstance(found, Files):
         check_apart(settings.output, role, (file.entry.path for file in found.files))
-        found = recent_files(found, options, settings.as_of)
+        found = recent_files(found, options, present_time("wall", None) if settings.as_of == "now" else settings.as_of)
     if _is_for_spark(found, options, settings.engine):
         from sparkpsf.spark.scan.inputs import scanned
 

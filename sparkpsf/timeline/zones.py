@@ -24,6 +24,11 @@ class Clock:
     zone: str | None = None
     input_zone: str | None = None
 
+    @classmethod
+    def of(cls, kind: TimeKind, zone: str | None, input_zone: str | None) -> "Clock":
+        """With those of the user's zones that mean something for this kind of time."""
+        return cls(kind, zone if kind in ("wall", "instant") else None, input_zone if kind == "wall" else None)
+
     def stamps(self, times: np.ndarray, resent: bool = False) -> np.ndarray:
         """Of two equal wall-clock times on the night that clocks go back, the first to arrive is the earlier.
 
@@ -98,6 +103,18 @@ class Clock:
             self.wall(np.array([stamp])).astype("M8[us]").astype("M8[D]" if self.kind == "date" else "M8[s]")[0]
         )
         return shown.replace("T", " ")
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def present_time(kind: TimeKind, zone: str | None) -> str:
+    """The machine's clock as an option's time. Times without any zone are taken to be on this machine's wall clock."""
+    moment = now().replace(microsecond=0)
+    if kind == "instant" or (kind == "wall" and zone):
+        return moment.astimezone(ZoneInfo(zone or "UTC")).isoformat()
+    return moment.astimezone(ZoneInfo(zone) if zone else None).replace(tzinfo=None).isoformat()
 
 
 def _localized(wall: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:

@@ -29,7 +29,8 @@ def by_noon(day):
 
 
 @pytest.mark.parametrize("day", CHANGES)
-def test_tomorrow_is_the_whole_day_for_every_series(day):
+def test_tomorrow_is_the_whole_day_for_every_series(day, clock):
+    clock("2024-01-01T00:00Z")
     result = sparkpsf.forecast(by_noon(day), start="tomorrow")
     expected = pd.date_range(day, periods=CHANGES[day], freq="h", tz=ZONE)
     assert expected[-1].hour == 23
@@ -37,7 +38,7 @@ def test_tomorrow_is_the_whole_day_for_every_series(day):
         assert rows.ds.tolist() == expected.tolist()
         np.testing.assert_allclose(rows.forecast, PROFILE[expected.hour], rtol=0.1)
     assert result.series.reason.notna().tolist() == [False, False, True]
-    assert not result.series.late.any()
+    assert result.series.late.tolist() == [False, False, True]
 
 
 @pytest.mark.parametrize("day", CHANGES)
