@@ -32,6 +32,8 @@ class Code(StrEnum):
     # What its rows show.
     LATE = auto()
     GAP_FORECAST = auto()  # the steps between its last value and the start are forecast too
+    ABSENT = auto()  # it was expected, and has no rows
+    REGROUPED = auto()  # its group or station has changed, or it was left out of a total
     CHANGED = auto()
     PAUSED = auto()
     SUSPECT = auto()
@@ -43,6 +45,8 @@ class Code(StrEnum):
 
     # Its covariates.
     COVARIATE_MISSING = auto()
+    COVARIATE_PATCHED = auto()
+    COVARIATE_STALE = auto()
     COVARIATE_SUSPECT = auto()
     COVARIATE_UNUSED = auto()
 
@@ -62,8 +66,12 @@ class Code(StrEnum):
     NOTE = auto()
 
 
-# The codes for which a series needs a look, the gravest first.
-ALERTS = (Code.SKIPPED, Code.FALLBACK, Code.WORSE, Code.LATE, Code.CHANGED, Code.SUSPECT, Code.BEHIND_NAIVE)
+# The codes for which a series or a run needs a look, the gravest first.
+ALERTS = (
+    *(Code.SKIPPED, Code.FALLBACK, Code.WORSE, Code.LATE, Code.ABSENT),
+    *(Code.COVARIATE_MISSING, Code.COVARIATE_STALE, Code.REGROUPED, Code.CHANGED, Code.SUSPECT),
+    *(Code.COVARIATE_SUSPECT, Code.COVARIATE_PATCHED, Code.LIMITED, Code.INPUT, Code.BEHIND_NAIVE),
+)
 
 
 @dataclass(frozen=True)

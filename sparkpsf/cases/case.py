@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparkpsf.cases.covariates import CovariateRows, tracks_of
+from sparkpsf.cases.covariates import CovariateRows, staleness, tracks_of
 from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.failures import COUNTED_FAILURES, failure_of
 from sparkpsf.cases.observations import NoValues, Observations
@@ -16,10 +16,11 @@ from sparkpsf.cases.previous_run import PreviousScore, State
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.patterns.matching import Labeling
-from sparkpsf.prepare.align_covariates import Track, align
+from sparkpsf.prepare.align_covariates import Aligned, Track, align
 from sparkpsf.prepare.screening.findings import Flag, Screened
 from sparkpsf.prepare.task import Task
 from sparkpsf.read.attributes import Attributes
+from sparkpsf.timeline.months import DAY
 
 _NO_ATTRIBUTES = Attributes()
 _LEFT_CYCLES = 7  # after which a silent member of a total has left it
@@ -138,7 +139,17 @@ def tracks_for(series: Series, plan: Plan) -> list[Track]:
     return tracks_of(series.covariates, plan) if plan.model.uses_covariates else []
 
 
-def _issue_limit(tracks: list[Track], origin: Origin, plan: Plan) -> int | None:
+def _aligned(task: Task, tracks: list[Track], origin: Origin, plan: Plan) -> Aligned:
+    limit = _issue_limit(tracks, origin, plan)
+    aligned = align(task, tracks, limit, plan.model.options.validation)
+    used = [track for track in tracks if aligned.covariates and track.name in aligned.covariates.names]
+    step = task.axis.step
+    period = task.cycle * step.size if step.unit == "count" else max(DAY, int(step.length))
+    stale = filter(None, (staleness(track, limit, period, plan.clock) for track in used))
+    return aligned._replace(findings=[*aligned.findings, *stale])
+
+
+def _issue_limit(tracks: list[Track], origin: Origin, plan: Plan) -> int:
     """The stamp by which rows of covariates count as issued. Without `--as-of`, a forecast knows all that is there."""
     if plan.backtest:
         return origin.issued
@@ -200,7 +211,7 @@ def _case(
     end = task.end
     facts = with_suspects(replace(facts, filled=observations.filled_steps(task)), task.screened, observations)
     if tracks:
-        aligned = align(task, tracks, _issue_limit(tracks, origin, plan), plan.model.options.validation)
+        aligned = _aligned(task, tracks, origin, plan)
         task = replace(task, covariates=aligned.covariates)
         facts.covariates_filled = aligned.filled
         findings += tuple(aligned.findings)

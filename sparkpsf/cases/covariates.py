@@ -1,17 +1,25 @@
 """The rows of covariates that reach a series, put on its clock."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.resample import latest_rows
+from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.align_covariates import Track
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.read.layout import ID_SEPARATOR
 from sparkpsf.timeline.steps import TimeKind
 from sparkpsf.timeline.zones import Clock
+
+# A forecast is stale at twice its usual age, and half a period more. The usual age is the upper quartile of two weeks',
+# so that a service which rests at weekends is not stale on each Sunday.
+_STALE_AGE = 2
+_USUAL_AGE = 0.75
+_COMPARED_PERIODS = 14
 
 
 class CovariateRows(NamedTuple):
@@ -45,8 +53,35 @@ def tracks_of(found: tuple[CovariateRows | None, ...], plan: Plan) -> list[Track
             issued[given] = _stamps(values[given, -1].astype(np.int64), table.issued, clock)
         wall = clock.wall(stamps)
         for index, (name, discrete) in enumerate(zip(table.names, table.discrete, strict=True)):
-            tracks.append(Track.of(name, discrete, wall, values[:, index], issued))
+            track = Track.of(name, discrete, wall, values[:, index], issued)
+            if issued is not None:
+                track = replace(
+                    track, forecast_issues=np.unique(issued[(issued < stamps) & np.isfinite(values[:, index])])
+                )
+            tracks.append(track)
     return tracks
+
+
+def staleness(track: Track, limit: int, period: int, clock: Clock) -> Finding | None:
+    """A finding, if the covariate's latest forecast is much older at the stamp `limit` than is usual at that time.
+
+    `period` is the distance between runs, such as a day. Flags and categories are planned rather than forecast.
+    """
+    if track.discrete or track.forecast_issues is None:
+        return None
+    issues = track.forecast_issues[track.forecast_issues <= limit]
+    if not len(issues):
+        return None
+    age = limit - int(issues[-1])
+    # The same time in earlier periods, while forecasts still came. A table that keeps only its latest shows none.
+    earlier = limit - period * (age // period + 1 + np.arange(_COMPARED_PERIODS))
+    earlier = earlier[earlier >= issues[0]]
+    ages = earlier - issues[np.searchsorted(issues, earlier, side="right") - 1]
+    usual = np.quantile(ages, _USUAL_AGE) if len(ages) else period
+    if age <= max(_STALE_AGE * usual, usual + period / 2):
+        return None
+    message = f'"{track.name}" was last forecast at {clock.show(int(issues[-1]))}, much longer ago than usual'
+    return Finding(Code.COVARIATE_STALE, message)
 
 
 def _stamps(times: np.ndarray, kind: TimeKind, clock: Clock, resent: bool = False) -> np.ndarray:

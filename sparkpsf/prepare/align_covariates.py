@@ -20,6 +20,7 @@ _SHORT_GAP = 0.25  # of a cycle. Up to this, or two of the covariate's own steps
 _FEWEST_CYCLES = 3  # of history, to learn anything from
 _COPY_CORRELATION = 0.999999  # only rounding keeps a copy in another unit from 1
 _FEWEST_COMPARED = 12
+_TELLING_CYCLES = 2  # the latest, against whose covariates the coming ones are measured. A gap there is named
 _FAR_BEYOND = 0.5  # of its past range. A covariate that leaves it by more is named
 
 
@@ -28,6 +29,7 @@ class Track:
     """One covariate's rows for a series, on the series' wall clock, sorted by time and then by issue.
 
     issued: the stamp at which each row became known, if that is given.
+    forecast_issues: the distinct stamps, in order, at which rows were issued ahead of their time.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Track:
     times: np.ndarray
     values: np.ndarray
     issued: np.ndarray | None = None
+    forecast_issues: np.ndarray | None = None
 
     @classmethod
     def of(cls, name: str, discrete: bool, times: np.ndarray, values: np.ndarray, issued: np.ndarray | None) -> "Track":
@@ -157,6 +160,9 @@ def align(task: Task, tracks: Sequence[Track], limit: int | None, validation: in
         gaps = missing[:past] & task.is_open(-past, 0)
         filled += bridged + int(gaps.sum())
         known[:past] &= ~gaps
+        if task.horizon and (recent := int(gaps[-_TELLING_CYCLES * task.cycle :].sum())):
+            message = f'"{track.name}" is missing at {recent:,} of the latest steps, which are filled'
+            findings.append(Finding(Code.COVARIATE_PATCHED, message))
         values = _completed(values, track.discrete, task)
         used.append(track)
         rows.append(values)
