@@ -8,7 +8,7 @@ class InputError(ValueError):
 
 
 class TooManyFailures(RuntimeError):
-    """So many series failed that the run was not published. Exit status 3."""
+    """So many series failed, or had an alert of `fail_on`, that the run was not published. Exit status 3."""
 
 
 class Unsuitable(ValueError):

@@ -12,6 +12,7 @@ from sparkpsf.read.files.locate import Remote, locate
 from sparkpsf.run.execution import execute
 from sparkpsf.run.inputs import is_spark
 from sparkpsf.run.settings import Settings, used_by
+from sparkpsf.run.summary_file import summarised
 from sparkpsf.store.manifest import Manifest, run_findings
 from sparkpsf.utils.option import in_python_terms, python_errors
 from sparkpsf.utils.progress import Progress, log
@@ -22,13 +23,13 @@ _WORTH_A_LOOK = ("filled", "duplicates", "stray", "stale", "skipped_rows", "susp
 def call(kind: str, df: Any, given: dict[str, Any]) -> Result:
     """Run the command `kind` on `df`, with the keywords that were `given`."""
     data = readable(df)
-    with python_errors(Settings):
+    with python_errors(Settings), summarised(kind, df, given) as summary:
         settings = Settings.gather(given | {"covariates": readable(given.get("covariates"))}, kind)
         found = locate(os.fspath(data)) if isinstance(data, str | os.PathLike) else None
         stays_in_spark = isinstance(found, Remote) or is_spark(data)
         needs_spark = isinstance(found, TableFolder) or is_spark(settings.covariates) or settings.output_table
         settings = replace(settings, engine=settings.engine or ("join" if stays_in_spark or needs_spark else "local"))
-        tables, manifest = execute(kind, data, settings, Progress())
+        tables, manifest = execute(kind, data, settings, Progress(), summary)
     for finding in _ignored(kind, given, manifest):
         warn(finding, stacklevel=3)
     result = Result(tables if stays_in_spark else like_input(tables, manifest, df), manifest)
@@ -49,5 +50,10 @@ def _ignored(kind: str, given: dict[str, Any], manifest: Manifest) -> list[Findi
 
 
 def _is_worth_a_look(manifest: Manifest) -> bool:
-    told = manifest["reasons"] or run_findings(manifest) or manifest.get("removed")
+    told = (
+        manifest["reasons"]
+        or set(manifest["alerts"]) - {Code.BEHIND_NAIVE}
+        or run_findings(manifest)
+        or manifest.get("removed")
+    )
     return bool(told or manifest.get("sequence") == 0 or any(manifest["counts"][name] for name in _WORTH_A_LOOK))

@@ -2,18 +2,22 @@
 
 import shlex
 from dataclasses import replace
+from typing import Any
 
 from sparkpsf.cli.display import print_table, start_progress, tell_last
 from sparkpsf.report.summary import summary_lines
 from sparkpsf.run.execution import execute
 from sparkpsf.run.outputs import MAIN_TABLES
 from sparkpsf.run.settings import Settings
+from sparkpsf.run.summary_file import summarised
 from sparkpsf.store.backfills import is_backfill
 
 
-def run_command(kind: str, source: str, settings: Settings) -> None:
-    settings = replace(settings, engine=settings.engine or "join")
-    tables, manifest = execute(kind, source, settings, start_progress())
+def run_command(kind: str, source: str, given: dict[str, Any]) -> None:
+    with summarised(kind, source, given) as summary:
+        settings = Settings.gather(given, kind)
+        settings = replace(settings, engine=settings.engine or "join")
+        tables, manifest = execute(kind, source, settings, start_progress(), summary)
     if settings.output is None and not settings.output_table:
         print_table(tables.parts(MAIN_TABLES[kind]), tables.ids)
     tables.release()

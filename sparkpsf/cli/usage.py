@@ -65,8 +65,9 @@ def _settings(wanted: Collection[str]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _gather(given: dict[str, Any], job: str) -> Settings:
-    return Settings.gather({name: None if value == () else value for name, value in given.items()}, job)
+def _chosen(given: dict[str, Any]) -> dict[str, Any]:
+    """A repeatable flag that was not given is None, like any other."""
+    return {name: None if value == () else value for name, value in given.items()}
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
@@ -83,10 +84,9 @@ def commands() -> None:
 
 
 def _run(kind: str, source: str, given: dict[str, Any]) -> None:
-    settings = _gather(given, kind)
     from sparkpsf.cli.execution import run_command
 
-    run_command(kind, source, settings)
+    run_command(kind, source, _chosen(given))
 
 
 @commands.command(cls=_Grouped)
@@ -147,7 +147,7 @@ def inspect(source: str, **given: Any) -> None:
     \b
     sparkpsf inspect export.csv --output rows.csv
     """
-    settings = _gather(given, "inspect")
+    settings = Settings.gather(_chosen(given), "inspect")
     if given["output"] and not settings.csv:
         raise InputError(f"--output: inspect writes one CSV file, so end {settings.output} in .csv.")
     from sparkpsf.cli.inspection import inspect_command

@@ -26,6 +26,9 @@ class ArrowFrames(Frames[pa.Table]):
     def added(self, sums: pa.Table, columns: list[str]) -> pa.Table:
         return _added(sums, columns, by=[])
 
+    def one_row(self) -> pa.Table:
+        return pa.table({"id": [0]})
+
 
 def _added(sums: pa.Table, columns: list[str], by: list[str]) -> pa.Table:
     added = sums.group_by(by, use_threads=False).aggregate([(name, "sum") for name in columns])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sparkpsf.findings import ALERTS, Code
+from sparkpsf.findings import Code
 from sparkpsf.patterns.unusual import WARNING_CHANCE
 from sparkpsf.report.lookup import wall_clock
 from sparkpsf.store.manifest import Manifest
@@ -16,14 +16,21 @@ from sparkpsf.store.tables import Tables, labels_of
 _REPAIRS = ["suspect", "filled", "duplicates", "infinite", "off_grid", "stray"]
 # What stands in for the columns that older runs, or runs of another kind, lack.
 _LATER_COLUMNS = {"groups": "", "unusual_chance": np.nan, "previous_expected_error": np.nan}
-# What the page calls each alert. report.js knows the figure behind some of these.
+# What the page calls each alert of a series, the gravest first. report.js knows the figure behind some of these.
 _WORDS = {
     Code.SKIPPED: "skipped",
     Code.FALLBACK: "fell back",
     Code.WORSE: "got worse",
     Code.LATE: "late",
+    Code.COVARIATE_MISSING: "covariate missing",
+    Code.COVARIATE_STALE: "covariate stale",
+    Code.REGROUPED: "regrouped",
     Code.CHANGED: "changed",
     Code.SUSPECT: "suspect readings",
+    Code.COVARIATE_SUSPECT: "covariate suspect",
+    Code.COVARIATE_PATCHED: "covariate patched",
+    Code.LIMITED: "limited",
+    Code.INPUT: "input",
     Code.BEHIND_NAIVE: "behind naive",
 }
 
@@ -47,7 +54,9 @@ def fleet_table(tables: Tables, manifest: Manifest) -> pd.DataFrame:
     fleet["previous"] = _over(fleet["previous_error"], fleet["previous_expected_error"])
     fleet["repairs"] = fleet.filter(_REPAIRS).sum(axis=1)
     fleet["note"] = _notes(fleet)
-    alerts = _alerts(tables, fleet)
+    has = _codes(tables, fleet)
+    fleet["codes"] = [" ".join(has.columns[row]) for row in has.to_numpy(dtype=bool)]
+    alerts = _by_word(has, fleet)
     fleet["alert"] = np.select(list(alerts.values()), list(alerts), "")
     fleet["urgency"] = np.select([*alerts.values(), fleet["note"] != ""], range(len(alerts) + 1, 0, -1), 0)
     fleet["unusual"] = 0
@@ -58,15 +67,17 @@ def fleet_table(tables: Tables, manifest: Manifest) -> pd.DataFrame:
     return fleet.sort_values(["urgency", "ratio"], ascending=False, kind="stable")
 
 
-def _alerts(tables: Tables, fleet: pd.DataFrame) -> dict[str, pd.Series]:
-    """Which series have each alert, by the page's word for it and the gravest first."""
-    if "alerts" in tables.names:
-        codes = _by_label(tables.whole("alerts"), tables.ids)["code"]
-        has = pd.DataFrame({code: fleet.index.isin(codes.index[codes == code]) for code in ALERTS}, fleet.index)
-    else:
-        has = released_alerts(fleet, fleet["ratio"])
+def _codes(tables: Tables, fleet: pd.DataFrame) -> pd.DataFrame:
+    """Whether each series has each alert, with the gravest code first."""
+    if "alerts" not in tables.names:
+        return released_alerts(fleet, fleet["ratio"])
+    codes = _by_label(tables.whole("alerts"), tables.ids)["code"]
+    return pd.DataFrame({code: fleet.index.isin(codes.index[codes == code]) for code in _WORDS}, fleet.index)
+
+
+def _by_word(has: pd.DataFrame, fleet: pd.DataFrame) -> dict[str, pd.Series]:
     alerts = {}
-    for code in ALERTS:
+    for code in has.columns:
         if code == Code.LATE:
             alerts["stopped early"] = has[code] & fleet["stale"]
         alerts[_WORDS[code]] = has[code]
@@ -99,8 +110,19 @@ def headline(fleet: pd.DataFrame, manifest: Manifest) -> dict[str, Any]:
         "ahead": int((compared["ratio"] < 1).sum()),
         "compared": len(compared),
         "coverage": {name.rpartition("_")[2]: share for name, share in coverage.items()},
-        "alerts": fleet["alert"][fleet["alert"] != ""].value_counts(sort=False).to_dict(),
+        "alerted": int((fleet["alert"] != "").sum()),
+        # A run that was stored without alerts shows each series' gravest.
+        "alerts": manifest.get("alerts", fleet["alert"][fleet["alert"] != ""].value_counts(sort=False).to_dict()),
     }
+
+
+def other_alerts(tables: Tables, fleet: pd.DataFrame) -> list[dict[str, Any]]:
+    """The alerts that have no row among the series: the whole run's, and then those of absent series."""
+    if "alerts" not in tables.names:
+        return []
+    alerts = _by_label(tables.whole("alerts"), tables.ids).rename_axis("series").reset_index()
+    others = alerts[~alerts["series"].isin(fleet.index)].sort_values("series", na_position="first")
+    return others.fillna({"series": ""}).to_dict("records")
 
 
 def errors_by(tables: Tables, fleet: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

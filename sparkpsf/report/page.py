@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sparkpsf.errors import InputError
 from sparkpsf.report.cleaned import history_detail
-from sparkpsf.report.fleet import errors_by, fleet_table, headline
+from sparkpsf.report.fleet import errors_by, fleet_table, headline, other_alerts
 from sparkpsf.report.lookup import histories, views
 from sparkpsf.report.series import SeriesView
 from sparkpsf.report.summary import summary_lines
@@ -43,6 +43,7 @@ def render_report(tables: Tables, manifest: Manifest, named: Sequence[str] = ())
         run=manifest,
         lines=summary_lines(manifest),
         headline=headline(fleet, manifest),
+        others=other_alerts(tables, fleet),
         listed=len(rows),
         detailed=len(details),
         # With "<" escaped, no text of a user's can end the script element.
@@ -59,7 +60,9 @@ def _rows(fleet: pd.DataFrame, details: list[dict[str, Any]], named: Sequence[st
     for x in fleet.itertuples():
         if size < _TABLE_BYTES or x.Index in positions or x.Index in named:
             numbers = map(short, (x.k, x.w, x.error, x.ratio, x.previous, x.repairs, x.match_share, x.unusual))
-            rows.append([x.Index, x.status, x.alert, x.note, x.model, *numbers, x.groups, positions.get(x.Index)])
+            rows.append(
+                [x.Index, x.status, x.alert, x.note, x.model, *numbers, x.groups, x.codes, positions.get(x.Index)]
+            )
             size += len(json.dumps(rows[-1])) + 5 * x.Index.count("<")
     return rows
 

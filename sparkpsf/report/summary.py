@@ -62,6 +62,8 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
     if counts.get("totals"):
         lines.append(("Totals", f"{counts['totals']:,}, each forecast from its own history, and all levels add up"))
     lines += _previous(manifest["previous"], counts) if manifest["previous"] else []
+    if (alerts := manifest.get("alerts")) is not None and manifest["kind"] != "inspect":
+        lines.append(("Alerts", "; ".join(f"{code}: {count:,}" for code, count in alerts.items()) or "none"))
     if manifest.get("sequence") == 0:
         lines.append(("Backfill", "--as-of lies before the latest forecast's origin, so this is not the latest run"))
     if removed := manifest.get("removed"):

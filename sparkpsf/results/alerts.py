@@ -1,5 +1,7 @@
 """Alerts: the findings for which a series needs a look. It has at most one of each code."""
 
+from collections.abc import Iterable, Sequence
+
 import pyarrow as pa
 
 from sparkpsf.cases.plan import Plan
@@ -10,6 +12,7 @@ from sparkpsf.results.lateness import Present, Span
 from sparkpsf.results.outcome import Status
 from sparkpsf.results.scores import score_table
 from sparkpsf.scores import is_behind
+from sparkpsf.utils.secrets import without_secrets
 
 
 def own_alerts(row: Status, plan: Plan) -> dict[str, Finding]:
@@ -25,7 +28,13 @@ def own_alerts(row: Status, plan: Plan) -> dict[str, Finding]:
         found.append(Finding(Code.WORSE, f"the last run's error was {error:.4g}, where {expected:.4g} was expected"))
     if not plan.backtest and row.fitted.validation_error is not None and row.fitted.naive_error:
         found += _behind_naive(row.fitted.validation_error / row.fitted.naive_error)
-    messages = {code: joined(each for each in found if each.code == code) for code in ALERTS}
+    return by_code(found)
+
+
+def by_code(findings: Iterable[Finding]) -> dict[str, Finding]:
+    """The alerts among some findings. Those of one code become one."""
+    found = list(findings)
+    messages = {code: joined(each for each in found if each.code == code) for code in ALERTS} if found else {}
     return {code: Finding(code, message) for code, message in messages.items() if message}
 
 
@@ -52,10 +61,15 @@ def score_alert_table(layout: Layout, plan: Plan, sums: pa.Table) -> pa.Table:
     return _table(layout, [(key, each) for key, ratio in ratios for each in _behind_naive(ratio)])
 
 
-def _table(layout: Layout, found: list[tuple[str, Finding]]) -> pa.Table:
+def run_alert_table(layout: Layout, alerts: list[Finding], rows: pa.Table) -> pa.Table:
+    """The whole run's alerts, without ids, once for each of the `rows`."""
+    return _table(layout, [(None, each) for each in alerts] * len(rows))
+
+
+def _table(layout: Layout, found: Sequence[tuple[str | None, Finding]]) -> pa.Table:
     columns = {
         "code": pa.array([str(each.code) for _, each in found], pa.string()),
-        "message": pa.array([each.message for _, each in found], pa.string()),
+        "message": pa.array([without_secrets(each.message) for _, each in found], pa.string()),
     }
     # An id named "code" gives way in this table alone, because the other tables were released with that name.
     ids = layout.apart_from(set(columns)).id_columns(pa.array([key for key, _ in found], pa.string()))

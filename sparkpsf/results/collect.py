@@ -11,12 +11,13 @@ import pyarrow as pa
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code
 from sparkpsf.read.layout import Layout
-from sparkpsf.results.alerts import score_alert_table
+from sparkpsf.results.alerts import run_alert_table, score_alert_table
 from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.outcome import Status
 from sparkpsf.results.scores import score_table, sum_columns
 from sparkpsf.results.tables import STATUS_PARTS, TableSpec, alert_spec, table_specs, total_specs
+from sparkpsf.results.whole_run import counted_findings
 from sparkpsf.store.manifest import Scores
 
 Frame = TypeVar("Frame")  # rows as an engine holds them: an Arrow table, or a Spark DataFrame
@@ -39,6 +40,10 @@ class Frames(ABC, Generic[Frame]):
     @abstractmethod
     def added(self, sums: Frame, columns: list[str]) -> Frame:
         """One row with the sum of each of the `columns`."""
+
+    @abstractmethod
+    def one_row(self) -> Frame:
+        """A frame with one row in the column `id`, from which a table can be made that depends on no series."""
 
     def packed(self, outcomes: Frame, cases: int, steps: int) -> Frame:
         """The same outcomes, in as many partitions as their tables should have files."""
@@ -82,6 +87,9 @@ def collect(
         behind = Source(sums[plan.settings.model], TableSpec(["key", *sum_columns(plan)], make))
         alerts["alerts"].append(behind)
         counts.alerts[Code.BEHIND_NAIVE] = _size(frames, behind)
+    counts.findings = [*layout.findings, *counted_findings(counts, plan)]
+    if of_run := list(counts.run_alerts(plan).values()):
+        alerts["alerts"].append(Source(frames.one_row(), TableSpec(["id"], partial(run_alert_table, layout, of_run))))
     return tables | alerts, counts
 
 

@@ -4,15 +4,14 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.failures import COUNTED_FAILURES
 from sparkpsf.cases.plan import Plan
-from sparkpsf.errors import InputError, TooManyFailures
-from sparkpsf.findings import ALERTS, Code, joined
+from sparkpsf.findings import ALERTS, Code, Finding, joined
 from sparkpsf.prepare.screening.findings import Flag
-from sparkpsf.results.alerts import own_alerts
+from sparkpsf.results.alerts import by_code, own_alerts
 from sparkpsf.results.lateness import Present, Span
 from sparkpsf.results.outcome import Status
 from sparkpsf.store.manifest import Scores
@@ -30,6 +29,12 @@ class ReasonKind(NamedTuple):
     codes: tuple[str, ...]
 
 
+def _keep_least(examples: dict[Any, Any], others: dict[Any, Any]) -> None:
+    """The least example of each kind stays, so that it does not depend on the order of the outcomes."""
+    for kind, example in others.items():
+        examples[kind] = min(examples.get(kind, example), example)
+
+
 @dataclass
 class RunCounts:
     """What is known of all the outcomes that have been added."""
@@ -38,6 +43,8 @@ class RunCounts:
     sizes: Counter[str] = field(default_factory=Counter)  # the tables' rows, by the fields of `Sizes` and by table
     spans: Counter[Span] = field(default_factory=Counter)
     alerts: Counter[str] = field(default_factory=Counter)  # series by code, as far as their own outcomes show
+    alert_examples: dict[str, tuple[str, str]] = field(default_factory=dict)  # one series' key and message, by code
+    findings: list[Finding] = field(default_factory=list)  # about the run as a whole
     span_examples: dict[Span, str] = field(default_factory=dict)  # the key of one series with each span
     reasons: Counter[ReasonKind] = field(default_factory=Counter)
     examples: dict[ReasonKind, tuple[str, str]] = field(default_factory=dict)  # one series' key and its reason
@@ -64,9 +71,10 @@ class RunCounts:
         self.numbers["failed"] += bool(row.failure and row.failure.code in COUNTED_FAILURES)
         alerts = own_alerts(row, plan)
         self.alerts.update(alerts.keys())
+        _keep_least(self.alert_examples, {code: (row.key, alert.message) for code, alert in alerts.items()})
         if span := Span.of(facts):
             self.spans[span] += 1
-            self._span_example(span, row.key)
+            _keep_least(self.span_examples, {span: row.key})
             self._start(facts.first_time)
         if facts.suspect and facts.suspect_by_flag:
             self.numbers.update(dict(zip(FLAG_COUNTS, facts.suspect_by_flag, strict=True)) | {"screened": 1})
@@ -75,7 +83,7 @@ class RunCounts:
             codes = tuple(dict.fromkeys(str(each.code) for each in row.findings))
             kind = ReasonKind(row.status, row.failure.code if row.failure else "", codes)
             self.reasons[kind] += 1
-            self._example(kind, (row.key, reason))
+            _keep_least(self.examples, {kind: (row.key, reason)})
         if previous.previous_error is not None:
             self.numbers["scored"] += 1
         if previous.previous_error is not None and previous.previous_naive_error:
@@ -87,23 +95,16 @@ class RunCounts:
     def _start(self, time: int | None) -> None:
         self.first_time = min((each for each in (self.first_time, time) if each is not None), default=None)
 
-    def _example(self, kind: ReasonKind, example: tuple[str, str]) -> None:
-        self.examples[kind] = min(self.examples.get(kind, example), example)
-
-    def _span_example(self, span: Span, key: str) -> None:
-        self.span_examples[span] = min(self.span_examples.get(span, key), key)
-
     def merge(self, other: "RunCounts") -> "RunCounts":
         self.numbers.update(other.numbers)
         self.sizes.update(other.sizes)
         self.spans.update(other.spans)
         self.alerts.update(other.alerts)
-        for span, key in other.span_examples.items():
-            self._span_example(span, key)
+        _keep_least(self.alert_examples, other.alert_examples)
+        _keep_least(self.span_examples, other.span_examples)
         self.most_suspect = sorted(self.most_suspect + other.most_suspect)[:_MOST_NAMED]
         self.reasons.update(other.reasons)
-        for kind, example in other.examples.items():
-            self._example(kind, example)
+        _keep_least(self.examples, other.examples)
         self.worse = sorted(self.worse + other.worse)[:_MOST_NAMED]
         self.previous_ratio += other.previous_ratio
         self._start(other.first_time)
@@ -115,29 +116,24 @@ class RunCounts:
         usual = (span.last_time for span, count in zip(ends, later, strict=True) if 2 * count >= self.spans.total())
         return Present(next(usual, 0), ends[0].last_time if ends else 0, plan)
 
-    def alerts_by_code(self, plan: Plan) -> dict[str, int]:
-        """The number of series with each alert that occurs, the gravest first."""
+    def series_alerts(self, plan: Plan) -> Counter[str]:
+        """The number of series with each alert."""
         present = self.present(plan)
         late = sum(count for span, count in self.spans.items() if present.alert(span))
-        alerts = self.alerts + Counter({Code.LATE: late})
+        return self.alerts + Counter({Code.LATE: late})
+
+    def run_alerts(self, plan: Plan) -> dict[str, Finding]:
+        """The whole run's alerts. A feed that has stopped is one only where it makes no series late."""
+        series_are_late = Code.LATE in self.series_alerts(plan)
+        return by_code(each for each in self.findings if not (each.code == Code.LATE and series_are_late))
+
+    def alerts_by_code(self, plan: Plan) -> dict[str, int]:
+        """The number of series with each alert that occurs, the gravest first. One of the run alone counts as 1."""
+        alerts = self.series_alerts(plan) | Counter(self.run_alerts(plan).keys())
         return {code.value: alerts[code] for code in ALERTS if alerts[code]}
 
     def table_rows(self, plan: Plan) -> dict[str, int]:
         """How many rows each table must have."""
-        sizes = dict(self.sizes, alerts=sum(self.alerts_by_code(plan).values()))
+        sizes = dict(self.sizes, alerts=self.series_alerts(plan).total() + len(self.run_alerts(plan)))
         by_step = dict.fromkeys(("forecasts", "backtest", "cleaned"), self.sizes["steps"])
         return sizes | by_step | dict.fromkeys(("series", "details"), self.numbers["series"])
-
-    def check(self, max_failed: float) -> None:
-        """Raise if the run must not be published."""
-        series, failed = self.numbers["series"], self.numbers["failed"]
-        if failed <= max_failed * series and self.numbers["skipped"] < series:
-            return
-        kind = max(self.reasons, key=lambda kind: (kind.failure in COUNTED_FAILURES, self.reasons[kind], kind))
-        key, reason = self.examples[kind]
-        if kind.failure not in (Code.ERROR, Code.NO_VALUES):
-            raise InputError(f"Series {key!r}: {reason}")
-        raise TooManyFailures(
-            f"{failed:,} of {series:,} series failed, more than --max-failed {max_failed:g} allows, so nothing was "
-            f"published. {self.reasons[kind]:,} failed like {key!r}: {reason}"
-        )

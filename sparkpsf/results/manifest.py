@@ -8,23 +8,16 @@ from typing import Any
 import sparkpsf
 from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.plan import Plan
-from sparkpsf.findings import Code, Finding
 from sparkpsf.read.layout import Layout, label_of
 from sparkpsf.results.counts import FLAG_COUNTS, RunCounts
 from sparkpsf.results.lateness import Present, late
 from sparkpsf.store.manifest import LateSeries, Manifest, PreviousRun, Reason, StepCount, add_finding
 from sparkpsf.store.tables import Tables
-from sparkpsf.timeline.months import DAY
 from sparkpsf.utils.secrets import without_secrets
 
 # What a manifest lists, at most.
 _MOST_REASONS = 50
 _MOST_STEPS = 5
-_MOST_REPEATS = 0.4  # of the rows. With two series under one id, half of the rows repeat a stamp
-# --since is suggested from this many rows on, if they are this many times those used. Late series need spare days.
-_MANY_ROWS = 20_000
-_WASTEFUL = 2
-_SPARE_DAYS = 35
 _COUNTS = (
     *("series", "ok", "fallback", "skipped", "failed", "earlier_fallbacks", "reused", "scored", "worse"),
     *("rows", "skipped_rows", "filled", "covariates_filled", *REPAIRS),
@@ -80,10 +73,7 @@ def describe_run(
         "previous": _previous_run(counts, previous["run_id"]) if previous else None,
         "ranking": sorted(counts.ranking, key=lambda scores: (scores["mae"] is None, scores["mae"])),
     }
-    stopped = present.stopped_feed(list(counts.spans)) if counts.spans else None
-    for finding in filter(
-        None, [*layout.findings, stopped, _repeats(counts, plan), _conflicts(counts), _unused_rows(counts, plan)]
-    ):
+    for finding in counts.findings:
         add_finding(manifest, finding)
     return manifest
 
@@ -113,30 +103,3 @@ def _previous_run(counts: RunCounts, run_id: str) -> PreviousRun:
     compared = counts.numbers["compared"]
     ratio = counts.previous_ratio / compared if compared else None
     return PreviousRun(run_id=run_id, ratio=ratio, worse=[label_of(key) for key in counts.worse])
-
-
-def _repeats(counts: RunCounts, plan: Plan) -> Finding | None:
-    if plan.settings.aggregate or counts.numbers["duplicates"] <= _MOST_REPEATS * counts.numbers["rows"]:
-        return None
-    message = "Most stamps repeat, and are averaged. An id may be missing: pass --id-col, or --aggregate sum to add up."
-    return Finding(Code.INPUT, message)
-
-
-def _conflicts(counts: RunCounts) -> Finding | None:
-    if not (count := counts.numbers["conflicts"]):
-        return None
-    advice = "If later rows correct earlier ones, pass --aggregate last."
-    return Finding(Code.ADVICE, f"Times whose rows hold different values, which are averaged: {count:,}. {advice}")
-
-
-def _unused_rows(counts: RunCounts, plan: Plan) -> Finding | None:
-    spans = [span for span in counts.spans if span.cycle]
-    may_be_meant = plan.backtest or plan.step or plan.since
-    if may_be_meant or not plan.history or plan.clock.kind == "step" or not spans:
-        return None
-    used = sum(counts.spans[span] * plan.history * (span.cycle or 0) for span in spans)
-    if counts.numbers["rows"] < max(_WASTEFUL * used, _MANY_ROWS):
-        return None
-    days = max(plan.history * (span.cycle or 0) * span.step_length for span in spans) / DAY
-    message = f"Much more was read than --history uses. --since {days + _SPARE_DAYS:.0f}d would spare that."
-    return Finding(Code.ADVICE, message)

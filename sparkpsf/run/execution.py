@@ -19,9 +19,11 @@ from sparkpsf.read.rows import Rows
 from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.manifest import describe_run
 from sparkpsf.results.tables import output_names
+from sparkpsf.results.verdict import check_run
 from sparkpsf.run.inputs import Inputs, is_spark, open_inputs, session
 from sparkpsf.run.outputs import MAIN_TABLES, check_output
 from sparkpsf.run.settings import Settings
+from sparkpsf.run.summary_file import Summary
 from sparkpsf.store.backfills import origin, predecessor
 from sparkpsf.store.csv_file import replace_file, write_csv
 from sparkpsf.store.manifest import Manifest, add_finding
@@ -104,7 +106,9 @@ class Run:
         return rows_as_read(self.input.source, self.plan)
 
 
-def execute(kind: str, data: Any, settings: Settings, progress: Progress) -> tuple[Tables, Manifest]:
+def execute(
+    kind: str, data: Any, settings: Settings, progress: Progress, summary: Summary | None = None
+) -> tuple[Tables, Manifest]:
     """Run `forecast`, `backtest`, `search` or `clean`, and write what `--output` asks for."""
     store = check_output(settings, data.sparkSession if is_spark(data) else None)
     if settings.output_table:
@@ -113,6 +117,8 @@ def execute(kind: str, data: Any, settings: Settings, progress: Progress) -> tup
     run.plan.check_early()
     tables, counts, manifest = run.compute(store)
     manifest["timings"] = progress.timings
+    summary = summary or Summary(kind)
+    summary.manifest = manifest
 
     def write(folder: str) -> Manifest:
         with progress.stage("write", f"Writing to {settings.store}"):
@@ -129,11 +135,11 @@ def execute(kind: str, data: Any, settings: Settings, progress: Progress) -> tup
                 replace_file(settings.csv, partial(write_csv, tables.parts(MAIN_TABLES[kind])))
 
     try:
-        counts.check(settings.max_failed)
+        check_run(counts, run.plan, settings)
         if store is None:
             deliver(manifest)
             return tables, manifest
-        manifest = store.publish(write, settings.only(StoreOptions), run.plan.as_of, deliver)
+        manifest = summary.manifest = store.publish(write, settings.only(StoreOptions), run.plan.as_of, deliver)
         return tables.stored_in(f"{store.root}/{manifest['path']}"), manifest
     except BaseException:
         tables.release()

@@ -1,5 +1,6 @@
 """Where a run's tables go, and opening those of a stored run."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,9 @@ def check_output(settings: Settings, spark: Any) -> Store | None:
     if output.lower().endswith((".xlsx", ".tsv", ".json", ".html", ".gz")):
         raise InputError(f"--output: {output} is neither a .csv file nor a folder for a run store.")
     store = open_store(output, settings.master, spark)
+    summary = Path(local_path(settings.summary_file or "") or "").absolute()
+    if settings.summary_file and Path(store.root) in summary.parents:
+        store = replace(store, beside=summary.relative_to(store.root).parts[0])
     store.check()
     return store
 

@@ -1,5 +1,6 @@
 """Every setting of a run, and the job files that hold them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import Any, Literal
@@ -19,7 +20,7 @@ GROUPS = {
     "Covariates": "covariate_col covariates issued_col",
     "Reading": "since as_of input_timezone date_order time_format decimal encoding sheet bad_values missing_value",
     "Repairs": "screen cumulative missing_rows aggregate",
-    "Nightly runs": "run_id reuse keep max_failed output_table master jobs",
+    "Nightly runs": "run_id reuse keep max_failed fail_on summary_file output_table master jobs",
     "Models": "history k w validation seed pool pool_by clusterer select scaling linkage seasons degree threshold lags",
 }
 _BACKTEST_ONLY = "windows step issued_at against"
@@ -115,6 +116,16 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
         ):
             if used and not self.store:
                 raise InputError(f"{flag} needs a run store. Pass --output DIR.")
+
+
+def given_setting(given: dict[str, Any], name: str) -> Any:
+    """One setting as the keyword arguments or their job file have it, unchecked, whatever is wrong with the others."""
+    from sparkpsf.read.formats.job_file import read_job
+
+    with suppress(InputError):
+        if given.get(name) is None and given.get("config"):
+            return read_job(str(given["config"])).get(name)
+    return given.get(name)
 
 
 def _read_job(path: str) -> dict[str, Any]:

@@ -61,7 +61,9 @@ def run_spark(
             outcomes, totals = _reconciled(*own)
             compared = ((rival.plan.settings.model, _reconciled(rival, theirs)[0]) for rival, theirs in rivals)
             totals = None if totals is None else kept.keep(totals)
-            sources, counts = collect(SparkFrames(kept), kept.keep(outcomes), totals, compared, plan, layout)
+            sources, counts = collect(
+                SparkFrames(pieces.sparkSession, kept), kept.keep(outcomes), totals, compared, plan, layout
+            )
             tables = {name: table_from(each) for name, each in sources.items()}
     except BaseException:
         kept.release()

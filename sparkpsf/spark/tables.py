@@ -25,6 +25,7 @@ _ROWS_PER_FILE = 2_000_000  # where a series has many, as its cleaned history do
 class SparkFrames(Frames[DataFrame]):
     """`kept` holds the DataFrames that the tables read."""
 
+    spark: SparkSession
     kept: Caches
 
     def summaries(
@@ -38,6 +39,9 @@ class SparkFrames(Frames[DataFrame]):
 
     def added(self, sums: DataFrame, columns: list[str]) -> DataFrame:
         return sums.agg(*(F.sum(name).alias(name) for name in columns))
+
+    def one_row(self) -> DataFrame:
+        return self.spark.range(0, 1, 1, 1)
 
     def packed(self, outcomes: DataFrame, cases: int, steps: int) -> DataFrame:
         return outcomes.coalesce(1 + max(cases // _CASES_PER_FILE, steps // _ROWS_PER_FILE))

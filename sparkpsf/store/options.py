@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from sparkpsf.findings import ALERTS
 from sparkpsf.utils.option import Options, PathArgument, number, option, text, whole
 
 
@@ -19,6 +20,14 @@ def _table_name(value: Any) -> str:
     if not re.fullmatch(r"\w+(\.\w+){0,2}", text(value), re.ASCII):
         raise ValueError(f"expected a name such as energy.forecasts, found {value!r}.")
     return value
+
+
+def _fatal_alert(value: Any) -> str:
+    name, has_share, share = str(value).partition("=")
+    code = name.strip().lower().replace("-", "_")
+    if code not in ALERTS:
+        raise ValueError(f"{name!r} is not an alert. The alerts are {', '.join(ALERTS)}.")
+    return f"{code}={number(0, 1)(share)}" if has_share else code
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,26 @@ class StoreOptions(Options):
     max_failed: float = option(
         0.5, number(0, 1), "SHARE", "Do not publish if more than this share of series failed. Default: 0.5."
     )
+    fail_on: tuple[str, ...] = option(
+        (),
+        _fatal_alert,
+        "CODE[=SHARE]",
+        "Do not publish if the run, or more than this share of its series, has this alert, such as late=0.1. "
+        "Repeatable.",
+        repeat=True,
+    )
+    summary_file: str | None = option(
+        None,
+        text,
+        "FILE.json",
+        "Write the manifest here, with its status and error, also when the run fails.",
+        accepts=PathArgument,
+    )
+
+    @property
+    def fatal_alerts(self) -> list[tuple[str, float]]:
+        """Each code of `--fail-on`, and the share of series that may have it."""
+        return [(code, float(share or 0)) for code, _, share in (each.partition("=") for each in self.fail_on)]
 
     @property
     def csv(self) -> str | None:

@@ -19,18 +19,18 @@ _FORMAT_SUFFIXES = {
 _SAME_FORMAT = {".htm": ".html"}
 
 
-def check_file(path: str, suffix: str) -> None:
+def check_file(path: str, suffix: str, flag: str = "--output") -> None:
     """Fail before the work rather than after it, if a file in the format of `suffix` cannot be written there."""
     here = local_path(path)
     if here is None:
-        raise InputError(f"--output: only a run store written by Spark can be at {path}. Use a local path.")
+        raise InputError(f"{flag}: only a run store written by Spark can be at {path}. Use a local path.")
     target = Path(here)
     named = target.suffix.lower()
     if named in _FORMAT_SUFFIXES and _SAME_FORMAT.get(named, named) != suffix:
-        raise InputError(f"--output: this writes {suffix[1:].upper()}, so end {path} in {suffix} and not {named}.")
+        raise InputError(f"{flag}: this writes {suffix[1:].upper()}, so end {path} in {suffix} and not {named}.")
     folder = next(each for each in target.absolute().parents if each.exists())
     if target.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"--output: {path} cannot be written as a file.")
+        raise InputError(f"{flag}: {path} cannot be written as a file.")
 
 
 def check_apart(output: str | None, role: str, sources: Iterable[str | None]) -> None:

@@ -39,11 +39,15 @@ class _Damaged(InputError):
 
 @dataclass(frozen=True)
 class Store:
-    """`root` is an absolute path or a URI, and `name` is what the user called it."""
+    """`root` is an absolute path or a URI, and `name` is what the user called it.
+
+    `beside` is the name of a file of the user's that may lie in a folder which is yet to become a store.
+    """
 
     root: str
     files: FileSystem
     name: str
+    beside: str | None = None
 
     def check(self, must_exist: bool = False) -> bool:
         """Whether the store exists. Raises if the folder is something else, or too new."""
@@ -61,7 +65,7 @@ class Store:
             return True
         if must_exist:
             raise InputError(f"{self.name} is not a run store. `sparkpsf forecast INPUT --output DIR` makes one.")
-        if foreign := [name for name in names if not name.startswith(_HARMLESS)]:
+        if foreign := [name for name in names if not name.startswith(_HARMLESS) and name != self.beside]:
             raise InputError(f"{self.name} holds {foreign[0]} and is not a run store. Choose a new or empty folder.")
         return False
 

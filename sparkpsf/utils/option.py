@@ -105,6 +105,8 @@ def _is_value(word: str, parse: Parser) -> bool:
 
 
 def _items(value: Any) -> list[Any]:
+    if isinstance(value, dict):
+        return [f"{name}={each}" for name, each in value.items()]
     return [value] if isinstance(value, str) or not hasattr(value, "__iter__") else list(value)
 
 

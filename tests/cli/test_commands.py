@@ -185,7 +185,7 @@ def test_formulas_are_neutralised_whatever_the_type_of_text(held):
 def test_under_spark_submit_every_line_of_the_summary_is_marked(cli, source, monkeypatch):
     monkeypatch.setenv("PYSPARK_GATEWAY_PORT", "0")
     marked = [line for line in cli("forecast", source, *LOCAL).err.splitlines() if line.startswith("sparkpsf | ")]
-    assert [line.split()[2] for line in marked] == ["Read", "Repaired", "Model", "Wrote", "Next"]
+    assert [line.split()[2] for line in marked] == ["Read", "Repaired", "Model", "Alerts", "Wrote", "Next"]
 
 
 @pytest.mark.parametrize("country", ["JP", "CN", "KR", "IN", "DE-BY"])

@@ -75,7 +75,7 @@ def test_a_suspect_reading_is_drawn_with_its_value(opened):
 def test_the_fleet_sorts_filters_and_opens_a_series(opened):
     page = opened()
     assert names(page)[:2] == ["empty", "short"]
-    assert "Skipped: 1; fell back: 1; suspect readings: 1" in page.inner_text(".cards")
+    assert "skipped: 1; fallback: 1; late: 1; suspect: 1" in page.inner_text(".cards")
     page.click("th >> text=Series")
     assert names(page) == [NASTY, "empty", "s0", "s1", "s2", "short"]
     page.click("th >> text=Series")

@@ -1,6 +1,6 @@
 // The fleet's table. The address's fragment says whether it is shown, or one series.
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const FIELDS = ["name", "status", "alert", "note", "model", "k", "w", "error", "ratio", "previous", "repairs", "share", "unusual", "groups", "detail"];
+const FIELDS = ["name", "status", "alert", "note", "model", "k", "w", "error", "ratio", "previous", "repairs", "share", "unusual", "groups", "codes", "detail"];
 const ROWS = DATA.rows.map((cells, index) => ({ index, ...Object.fromEntries(FIELDS.map((field, i) => [field, cells[i]])) }));
 const twoPlaces = (value) => (value === null ? "" : value.toFixed(2));
 const COLUMNS = CLEAN ? [
@@ -31,7 +31,7 @@ function drawTable() {
   const words = byId("filter").value.toLowerCase(), status = byId("status").value, detailed = byId("detailed").checked;
   const rows = ROWS.filter((row) => (!status || row.status === status || (status === "alert" && row.alert)) && (!detailed || row.detail !== null)
     && (!DATA.totals || isWithin(row.groups, shownTotal()))
-    && `${row.name} ${row.model} ${row.alert} ${row.note}`.toLowerCase().includes(words));
+    && `${row.name} ${row.model} ${row.alert} ${row.codes} ${row.note}`.toLowerCase().includes(words));
   if (view.sort) rows.sort(compare);
   const shown = rows.slice(0, view.shown);
   byId("table").tBodies[0].replaceChildren(...shown.map((row) => html("tr", {}, ...COLUMNS.map((column) => tableCell(row, column)))));

@@ -131,7 +131,7 @@ function drawSeries(row) {
   if (row.error !== null) facts.push(`MAE ${number(row.error)} ${BACKTEST ? "in the backtest" : "on held-out cycles"}`);
   if (row.ratio !== null) facts.push(`${twoPlaces(row.ratio)} times seasonal naive’s`);
   page.replaceChildren(html("p", {}, html("a", { href: "#" }, "← All series")), html("h1", {}, row.name),
-    html("p", {}, `${facts.join("; ")}.`), ...(row.alert ? [html("p", { class: "bad" }, `Needs a look: ${row.alert}.`)] : []), html("p", {}, row.note));
+    html("p", {}, `${facts.join("; ")}.`), ...(row.alert ? [html("p", { class: "bad" }, `Needs a look: ${row.alert}${row.codes.includes(" ") ? ` (${row.codes.replaceAll(" ", ", ")})` : ""}.`)] : []), html("p", {}, row.note));
   if (CLEAN) return drawCleaned(page, row, detail);
   if (row.alert === "got worse" && detail.previous) drawPrevious(page, row, detail.previous);
   drawForecast(page, detail);

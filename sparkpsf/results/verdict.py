@@ -1,0 +1,45 @@
+"""Whether a run may be published."""
+
+from sparkpsf.cases.failures import COUNTED_FAILURES
+from sparkpsf.cases.plan import Plan
+from sparkpsf.errors import InputError, TooManyFailures
+from sparkpsf.findings import Code
+from sparkpsf.read.layout import label_of
+from sparkpsf.results.counts import RunCounts
+from sparkpsf.store.options import StoreOptions
+
+
+def check_run(counts: RunCounts, plan: Plan, options: StoreOptions) -> None:
+    """Raise if the run must not be published."""
+    _check_failures(counts, options.max_failed)
+    if causes := [cause for code, share in options.fatal_alerts if (cause := _excess(counts, plan, code, share))]:
+        raise TooManyFailures(f"--fail-on: nothing was published. {' '.join(causes)}")
+
+
+def _check_failures(counts: RunCounts, max_failed: float) -> None:
+    series, failed = counts.numbers["series"], counts.numbers["failed"]
+    if failed <= max_failed * series and counts.numbers["skipped"] < series:
+        return
+    kind = max(counts.reasons, key=lambda kind: (kind.failure in COUNTED_FAILURES, counts.reasons[kind], kind))
+    key, reason = counts.examples[kind]
+    if kind.failure not in (Code.ERROR, Code.NO_VALUES):
+        raise InputError(f"Series {key!r}: {reason}")
+    raise TooManyFailures(
+        f"{failed:,} of {series:,} series failed, more than --max-failed {max_failed:g} allows, so nothing was "
+        f"published. {counts.reasons[kind]:,} failed like {key!r}: {reason}"
+    )
+
+
+def _excess(counts: RunCounts, plan: Plan, code: str, share: float) -> str | None:
+    """A sentence, if the run or more than this share of its series has an alert."""
+    if alert := counts.run_alerts(plan).get(code):
+        return f"The run has the alert {code}: {alert.message}"
+    affected = counts.series_alerts(plan)[code]
+    series = counts.numbers["series"] + (affected if code == Code.ABSENT else 0)
+    if affected <= share * series:
+        return None
+    present = counts.present(plan)
+    late = [(key, x.message) for span, key in counts.span_examples.items() if (x := present.alert(span))]
+    example = min(late) if code == Code.LATE else counts.alert_examples.get(code)
+    like = f", like {label_of(example[0])!r}: {example[1]}" if example else ""
+    return f"{affected:,} of {series:,} series have the alert {code}{like}."

@@ -1,0 +1,88 @@
+import json
+import re
+
+import pandas as pd
+import pytest
+
+import sparkpsf
+from tests.samples import assert_same, fleet
+
+ROWS = fleet(4, 10)[:-50]  # the last meter is two days late
+NAIVE = {"model": "seasonal-naive"}
+FLAGS = ("--engine", "local", "--model", "seasonal-naive")
+
+
+@pytest.fixture
+def meters(tmp_path):
+    (folder := tmp_path / "meters").mkdir()
+    ROWS.to_csv(folder / "today.csv", index=False)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("rules", "status"), [(["late"], 3), (["late=0.2"], 3), (["late=0.25"], 0), (["worse", "late"], 3), (["worse"], 0)]
+)
+def test_fail_on_publishes_nothing_above_its_share(rules, status, meters, cli, tmp_path):
+    store, path = tmp_path / "runs", tmp_path / "runs" / "last.json"
+    flags = [each for rule in rules for each in ("--fail-on", rule)]
+    ran = cli("forecast", meters, *FLAGS, *flags, "--output", store, "--summary-file", path)
+    summary = json.loads(path.read_text())
+    assert (ran.status, summary["alerts"], (store / "manifests").exists()) == (status, {"late": 1}, not status)
+    if status:
+        assert summary["status"] == "failed"
+        assert "1 of 4 series have the alert late, like 's3'" in summary["error"]
+        assert ran.err.endswith(f"Error: {summary['error']}\n")
+    else:
+        assert summary == {"status": "ok", "error": None, **sparkpsf.open_run(store).manifest}
+
+
+def test_an_alert_of_the_whole_run_has_no_ids_and_fails_at_any_share(meters, tmp_path):
+    (meters / "tomorrow.csv").touch()
+    result = sparkpsf.forecast(meters, **NAIVE)
+    assert result.alerts[["unique_id", "code"]].to_numpy().tolist() == [["s3", "late"], [None, "input"]]
+    page = result.report(tmp_path / "report.html").read_text()
+    for text in (result.summary(), re.search("Need a look.*?See them", page, re.DOTALL)[0]):
+        assert "late: 1; input: 1" in text
+    assert "The run: Left out: tomorrow.csv (empty)." in page
+    with pytest.raises(sparkpsf.TooManyFailures, match="The run has the alert input: Left out"):
+        sparkpsf.forecast(meters, fail_on={"input": 0.9}, **NAIVE)
+
+
+def test_spark_stores_the_whole_runs_alerts_beside_whole_number_ids(spark, tmp_path):
+    rows = ROWS.assign(unique_id=ROWS.unique_id.str[1].astype(int))
+    settings = {"covariates": pd.DataFrame({"ds": rows.ds[:240].dt.tz_localize("UTC"), "x": 1.5}), **NAIVE}
+    here = sparkpsf.forecast(rows, **settings)
+    sparkpsf.forecast(rows, engine="series", output=tmp_path, **settings)
+    assert here.alerts.unique_id.tolist() == [3, pd.NA]
+    assert_same(here, sparkpsf.open_run(tmp_path), ["alerts"])
+
+
+@pytest.mark.parametrize(("source", "setting", "cause"), [("lost.csv", "", "no such file"), ("meters", "k = 0", "k: ")])
+def test_the_summary_file_tells_of_a_run_that_never_began(source, setting, cause, meters, cli, tmp_path):
+    path = tmp_path / "summary.json"
+    (tmp_path / "job.toml").write_text(f"summary_file = '{path}'\n{setting}")
+    assert cli("forecast", tmp_path / source, *FLAGS, "--config", tmp_path / "job.toml").status == 2
+    summary = json.loads(path.read_text())
+    assert (summary["status"], cause in summary["error"]) == ("failed", True)
+
+
+def test_a_run_that_is_killed_leaves_no_old_summary(tmp_path, monkeypatch):
+    path, seen = tmp_path / "summary.json", []
+    sparkpsf.forecast(ROWS, summary_file=path, **NAIVE)
+    monkeypatch.setattr("sparkpsf.run.execution.check_run", lambda *_: seen.append(json.loads(path.read_text())))
+    sparkpsf.forecast(ROWS, summary_file=path, **NAIVE)
+    assert (seen[0]["status"], json.loads(path.read_text())["status"]) == ("running", "ok")
+
+
+def test_the_summary_file_is_no_part_of_an_input(meters, tmp_path):
+    ROWS.to_json(lines := tmp_path / "rows.json", orient="records", lines=True)
+    for source, path in ((lines, lines), (meters, meters / "summary.json"), (tmp_path / "*.json", lines)):
+        with pytest.raises(sparkpsf.InputError, match="would be read as part of"):
+            sparkpsf.forecast(source, summary_file=path)
+    assert len(lines.read_text().splitlines()) == len(ROWS)
+
+
+@pytest.mark.parametrize(("rule", "cause"), [("stale", "is not an alert"), ("late=20", "from 0 to 1")])
+def test_a_rule_that_could_never_fire_is_refused(rule, cause):
+    with pytest.raises(sparkpsf.InputError, match=cause):
+        sparkpsf.forecast(ROWS, fail_on=rule)
