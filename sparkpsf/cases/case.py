@@ -12,7 +12,8 @@ from sparkpsf.cases.failures import COUNTED_FAILURES, failure_of
 from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import Origin, horizon_steps, origin_at, seen_by
 from sparkpsf.cases.plan import Plan
-from sparkpsf.cases.previous_run import PreviousScore, State
+from sparkpsf.cases.previous_run import State
+from sparkpsf.cases.track_record import TrackRecord
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.patterns.matching import Labeling
@@ -69,7 +70,6 @@ class Case:
         follow.
     findings: what the user should know about the series' rows.
     failure: why the case did not get its model.
-    previous_course: the last run's forecast beside what happened, as JSON.
     """
 
     key: str
@@ -88,8 +88,7 @@ class Case:
     findings: tuple[Finding, ...] = ()
     attributes: Attributes = _NO_ATTRIBUTES
     failure: Finding | None = None
-    previous_score: PreviousScore = field(default_factory=PreviousScore)
-    previous_course: str | None = None
+    track_record: TrackRecord = field(default_factory=TrackRecord)
 
     @property
     def name(self) -> str:
@@ -183,6 +182,17 @@ def _gap(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
     return (Finding(Code.GAP_FORECAST, message),)
 
 
+def _last_run(series: Series, observations: Observations) -> tuple[State | None, TrackRecord, tuple[Finding, ...]]:
+    """What the last run kept for the series and how that did, or else a finding if it is damaged."""
+    if not series.previous:
+        return None, TrackRecord(), ()
+    try:
+        state = State.loads(series.previous)
+        return state, state.track_record(observations), ()
+    except (ValueError, TypeError, LookupError):
+        return None, TrackRecord(), (Finding(Code.NOTE, "its last run is damaged, so it is not scored or reused"),)
+
+
 def _case(
     series: Series, observations: Observations, tracks: list[Track], origin: Origin, history: int | None, facts: Facts
 ) -> Case:
@@ -220,14 +230,10 @@ def _case(
         facts.first_forecast = int(stamps[0])
         facts.last_forecast = int(stamps[-1])
     chosen_at = end
-    score, course = PreviousScore(), None
-    if series.previous and not plan.backtest:
-        state = State.loads(series.previous)
-        score = state.score(observations)
-        course = None if score.previous_error is None else state.course(observations)
-        if plan.settings.reuse and not score.worse and state.holds(observations, end):
-            task = replace(task, choice=state.choice)
-            chosen_at = state.chosen_at
+    state, record, damage = _last_run(series, observations)
+    if state and plan.settings.reuse and not record.score.worse and state.holds(observations, end):
+        task = replace(task, choice=state.choice)
+        chosen_at = state.chosen_at
     pool = Pool(series.attributes.pool, False, cutoff, end, str(task.axis.step), task.cycle)
     return Case(
         series.key,
@@ -239,9 +245,8 @@ def _case(
         picks=picks,
         actual=observations.observed(stamps) if plan.backtest else None,
         chosen_at=chosen_at,
-        previous_score=score,
-        previous_course=course,
-        findings=findings,
+        track_record=record.beside(stamps, cutoff, observations),
+        findings=findings + damage,
         seen_to=seen_by(observations, cutoff)[1],
         pool=pool if plan.settings.pooled else None,
     )

@@ -1,6 +1,7 @@
 """One series' rows, repaired and placed on its axis."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.resample import MAX_SPAN, coarsen, count_conflicts, latest_rows, merge_repeats
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
+from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.task import Task
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step
@@ -182,6 +184,15 @@ class Observations:
             return np.full(len(stamps), np.nan)
         at = np.minimum(np.searchsorted(have, asked), len(have) - 1)
         return np.where(have[at] == asked, values[at], np.nan)
+
+    def actual(self, stamps: np.ndarray) -> np.ndarray:
+        """The `observed` values that a delivered forecast is scored against. A marker such as -9999 is none."""
+        values = self.observed(stamps)
+        return np.where(np.isin(values, self._markers), np.nan, values)
+
+    @cached_property
+    def _markers(self) -> np.ndarray:
+        return self.values[find_markers(self.values)] if self.plan.settings.screen == "on" else self.values[:0]
 
     def _key(self, stamps: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """A number that differs for each step, also between the two runs of an hour that the clock repeats."""

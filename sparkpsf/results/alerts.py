@@ -25,7 +25,8 @@ def own_alerts(row: Status, plan: Plan) -> dict[str, Finding]:
         found.append(Finding(Code.SKIPPED if row.status == "skipped" else Code.FALLBACK, row.failure.message))
     if row.previous.worse:
         error, expected = row.previous.previous_error, row.previous.previous_expected_error
-        found.append(Finding(Code.WORSE, f"the last run's error was {error:.4g}, where {expected:.4g} was expected"))
+        message = f"on its new values the error was {error:.4g}, where {expected:.4g} was expected"
+        found.append(Finding(Code.WORSE, message))
     if not plan.backtest and row.fitted.validation_error is not None and row.fitted.naive_error:
         found += _behind_naive(row.fitted.validation_error / row.fitted.naive_error)
     return by_code(found)

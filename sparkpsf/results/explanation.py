@@ -60,7 +60,7 @@ def details_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -
         suspects=task.screened.as_given(task.end - shown, task.end) if case.facts.suspect else None,
         covariates=_covariates(case, task, fit, shown),
         forecast_parts=None if fit.parts is None else fit.parts[:, case.picks].ravel(),
-        previous_course=case.previous_course,
+        previous_course=case.track_record.course,
     )
     if fit.grid is not None and fit.labels is not None and fit.centres is not None:
         details.labels = fit.labels[-_SHOWN_LABELS:].astype(np.int64)
@@ -89,6 +89,7 @@ def _state(case: Case, task: Task, fit: Fit, forecast: Forecast, plan: Plan) -> 
         fingerprint=plan.fingerprint(task.axis.step, task.cycle),
         choice=None if case.failure else fit.choice,
         chosen_at=task.end if case.chosen_at is None else case.chosen_at,
+        waiting=case.track_record.waiting,
     )
 
 

@@ -30,7 +30,7 @@ def outcome(case: Case, fit: Fit | None, plan: Plan) -> Outcome:
         status="skipped",
         facts=case.facts,
         failure=case.failure,
-        previous=case.previous_score,
+        previous=case.track_record.score,
         groups=case.attributes.totals if plan.settings.has_totals else None,
     )
     task = case.task

@@ -7,7 +7,7 @@ unless it says otherwise.
 from dataclasses import dataclass, field
 
 from sparkpsf.cases.facts import Facts
-from sparkpsf.cases.previous_run import PreviousScore
+from sparkpsf.cases.track_record import PreviousScore
 from sparkpsf.findings import Finding
 from sparkpsf.prepare.screening.findings import Flag
 from sparkpsf.results.arrow import Floats, Integers

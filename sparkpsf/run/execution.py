@@ -76,7 +76,9 @@ class Run:
             if store is None or kind in ("backtest", "clean") or usual_end is None:
                 return None
             at = plan.clock.stamp(usual_end)
-            previous = predecessor(store.runs(), kind, self.settings.run_id, at, layout.kind == "step")
+            previous = predecessor(
+                store.runs(), kind, self.settings.run_id, at, layout.kind == "step", self.settings.as_of
+            )
             return store.folder(previous, "details") if previous else None
 
         tables, counts = self._on_engine(layout, previous_details)

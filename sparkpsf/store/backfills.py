@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from sparkpsf.store.manifest import Manifest
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_DATE = len("2024-03-05")  # the characters with which an option's time starts
 
 
 def is_backfill(run: Manifest) -> bool:
@@ -52,11 +53,21 @@ def lies_before_latest(runs: list[Manifest], as_of: int | None, counted: bool) -
     return as_of is not None and latest is not None and _on_same_axis(latest, counted) and as_of < origin(latest)
 
 
-def predecessor(runs: list[Manifest], kind: str, run_id: str | None, at: int, counted: bool) -> Manifest | None:
-    """The run to score and to reuse from the origin `at`: the last one before it, or else one at the same origin."""
+def predecessor(
+    runs: list[Manifest], kind: str, run_id: str | None, at: int, counted: bool, as_of: str | None = None
+) -> Manifest | None:
+    """The run to score and to reuse from the origin `at`: the last one before it, or else one at the same origin.
+
+    While a feed stands still, so does the origin. A run whose `--as-of` was on an earlier day came before, too.
+    """
+
+    def came_before(run: Manifest) -> bool:
+        own = run["settings"].get("as_of")
+        return origin(run) < at or bool(own and as_of and not counted and own[:_DATE] < as_of[:_DATE])
+
     candidates = [x for x in runs if x["kind"] == kind and x["run_id"] != run_id and _on_same_axis(x, counted)]
     earlier = [run for run in candidates if origin(run) <= at]
-    return max(earlier, key=lambda run: (origin(run) < at, origin(run), run["serial"]), default=None)
+    return max(earlier, key=lambda run: (came_before(run), origin(run), run["serial"]), default=None)
 
 
 def displaced(published: list[Manifest], new: Manifest, keep: int | None) -> list[Manifest]:

@@ -60,3 +60,36 @@ def test_a_choice_is_reused_only_while_it_holds(night, days, settings, reused):
     for day in days[:-1]:
         night(rows, day, reuse=True)
     assert night(rows, days[-1], reuse=True, **settings).series.reused[0] == reused
+
+
+def mornings(rows, store, days, **settings):
+    """Runs at 10:00 for tomorrow. `days` has for each the day, and the last one whose morning has been delivered."""
+    found = []
+    for day, delivered in days:
+        seen, as_of = rows[rows.ds < f"2024-01-{delivered} 10:00"], f"2024-01-{day}T10:00"
+        found.append(sparkpsf.forecast(seen, as_of=as_of, start="tomorrow", output=store, keep=1, **settings))
+    return found
+
+
+@pytest.mark.parametrize("delivered", [(24, 25, 26, 27, 28), (24, 25, 25, 25, 28)], ids=["daily", "after an outage"])
+def test_every_delivered_step_is_scored_once(delivered, tmp_path):
+    rows = load(30)
+    runs = mornings(rows, tmp_path, zip(range(24, 29), delivered, strict=True), model="seasonal-naive")
+    steps = pd.concat([run.forecasts for run in runs]).merge(rows).set_index("ds")
+    for run, before, day in zip(runs[1:], delivered, delivered[1:], strict=False):
+        arrived = steps[f"2024-01-{before} 10:00" : f"2024-01-{day} 09:00"]
+        assert run.series.previous_error[0] == pytest.approx((arrived.y - arrived.forecast).abs().mean(), nan_ok=True)
+
+
+def test_a_missed_evening_peak_is_worse_two_mornings_later(tmp_path):
+    rows = load(30)
+    rows.loc[rows.ds.between("2024-01-25 14:00", "2024-01-25 21:00"), "y"] *= 1.3
+    runs = mornings(rows, tmp_path, [(day, day) for day in (24, 25, 26)], screen=False)
+    assert [run.series.worse[0] for run in runs] == [None, False, True]
+
+
+def test_a_marker_is_no_value_to_score_against(night):
+    rows = load(31)
+    rows.loc[730, "y"] = -9999
+    night(rows, 30)
+    assert night(rows, 31).series.previous_error[0] < 10

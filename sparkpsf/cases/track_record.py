@@ -1,0 +1,137 @@
+"""Scoring delivered forecasts as their values arrive.
+
+A run hands on the steps of earlier runs that are still waiting for a value, so the next one reads only the last run.
+"""
+
+import json
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from sparkpsf.cases.observations import Observations
+from sparkpsf.models.naive import naive_forecast
+from sparkpsf.scores import covered, ratio
+
+_WORSE = 2.0  # times the validation error, which one night's error seldom reaches by chance
+_MOST_SHOWN_STEPS = 400
+_NAIVE_HISTORY = 8  # cycles: the last one, and the week from which its gaps are filled
+_WAITING_CYCLES = 14  # after which a step's value is no longer waited for
+
+
+@dataclass(kw_only=True)
+class PreviousScore:
+    """How earlier forecasts did on the values that have arrived since the last run. The coverage is by level."""
+
+    previous_error: float | None = None
+    previous_naive_error: float | None = None
+    previous_expected_error: float | None = None
+    previous_coverage: list[float | None] | None = None
+    worse: bool | None = None
+
+
+@dataclass(frozen=True)
+class Delivered:
+    """Steps that one run delivered for one series. Its JSON form is part of the store's format.
+
+    end: the position after the history that they were forecast from.
+    error: the validation error, which is what was expected.
+    """
+
+    stamps: list[int]
+    forecast: list[float]
+    bounds: dict[str, list[float]]
+    end: int
+    error: float | None
+
+    def only(self, kept: np.ndarray) -> "Delivered":
+        bounds = {name: list(compress(each, kept)) for name, each in self.bounds.items()}
+        stamps, forecast = list(compress(self.stamps, kept)), list(compress(self.forecast, kept))
+        return Delivered(stamps, forecast, bounds, self.end, self.error)
+
+    def bound(self, name: str) -> np.ndarray:
+        """NaN if that run had no such column."""
+        return np.array(self.bounds.get(name, [np.nan] * len(self.stamps)))
+
+    def naive(self, observations: Observations) -> np.ndarray | None:
+        """What seasonal naive forecasts for these steps from the same origin. None if no value comes before that."""
+        then = observations.task(len(observations.values), self.end, _NAIVE_HISTORY)
+        if then is None:
+            return None
+        positions = observations.axis.positions(observations.plan.clock.wall(np.array(self.stamps)))
+        picks = np.maximum(positions - self.end, 0)
+        return naive_forecast(then, int(picks.max()) + 1)[picks]
+
+
+class _Arrived(NamedTuple):
+    """Delivered steps that all have their value."""
+
+    steps: Delivered
+    actual: np.ndarray
+    naive: np.ndarray
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """What tonight's values say of earlier forecasts.
+
+    course: as JSON, for the report, the scored forecasts and their widest interval beside what happened.
+    waiting: the steps that have no value yet.
+    """
+
+    score: PreviousScore = field(default_factory=PreviousScore)
+    course: str | None = None
+    waiting: tuple[Delivered, ...] = ()
+
+    @classmethod
+    def of(cls, earlier: list[Delivered], observations: Observations) -> "TrackRecord":
+        arrived, waiting = [], []
+        for delivered in earlier:
+            actual = observations.actual(np.array(delivered.stamps, dtype=np.int64))
+            known = ~np.isnan(actual)
+            waiting.append(delivered.only(~known))
+            if known.any() and (naive := delivered.naive(observations)) is not None:
+                arrived.append(_Arrived(delivered.only(known), actual[known], naive[known]))
+        if not arrived:
+            return cls(waiting=tuple(waiting))
+        return cls(_score(arrived, observations.plan.levels), _course(arrived), tuple(waiting))
+
+    def beside(self, stamps: np.ndarray, cutoff: int, observations: Observations) -> "TrackRecord":
+        """Without the waiting steps that are forecast again as `stamps`, or that lie long before the `cutoff`."""
+        oldest = cutoff - _WAITING_CYCLES * observations.cycle * observations.axis.step.length
+        waiting = (x.only(~np.isin(x.stamps, stamps) & (np.array(x.stamps) > oldest)) for x in self.waiting if x.stamps)
+        return replace(self, waiting=tuple(each for each in waiting if each.stamps))
+
+
+def _score(arrived: list[_Arrived], levels: list[float]) -> PreviousScore:
+    actual = np.concatenate([each.actual for each in arrived])
+    forecast = np.concatenate([each.steps.forecast for each in arrived])
+    naive = np.concatenate([each.naive for each in arrived])
+    errors = [each.steps.error for each in arrived if each.steps.error is not None]
+    lengths = [len(each.actual) for each in arrived if each.steps.error is not None]
+    expected = float(np.average(errors, weights=lengths)) if errors else None
+    error, rounding = float(np.abs(actual - forecast).mean()), 1e-9 * np.abs(actual).mean()
+    inside = (covered(actual, _bound(arrived, f"lo_{x:g}"), _bound(arrived, f"hi_{x:g}")) for x in levels)
+    return PreviousScore(
+        previous_error=error,
+        previous_naive_error=float(np.abs(actual - naive).mean()),
+        previous_expected_error=expected,
+        previous_coverage=[float(100 * ratio(each.sum(), len(each))) for each in inside],
+        worse=expected is not None and bool(error > _WORSE * expected + rounding),
+    )
+
+
+def _bound(arrived: list[_Arrived], name: str) -> np.ndarray:
+    return np.concatenate([each.steps.bound(name) for each in arrived])
+
+
+def _course(arrived: list[_Arrived]) -> str:
+    stamps = np.concatenate([each.steps.stamps for each in arrived])
+    shown = np.argsort(stamps)[:_MOST_SHOWN_STEPS]
+    shared = set.intersection(*(set(each.steps.bounds) for each in arrived))
+    level = max((name.removeprefix("lo_") for name in shared if name.startswith("lo_")), key=float, default="")
+    bands = {level: [_bound(arrived, f"{side}_{level}")[shown].tolist() for side in ("lo", "hi")]} if level else {}
+    forecast = np.concatenate([each.steps.forecast for each in arrived])[shown].tolist()
+    actual = np.concatenate([each.actual for each in arrived])[shown].tolist()
+    return json.dumps({"stamps": stamps[shown].tolist(), "forecast": forecast, "actual": actual, "bands": bands})
