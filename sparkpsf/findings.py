@@ -17,6 +17,7 @@ class Code(StrEnum):
     CONSTANT = auto()
     TOO_LATE = auto()  # the start lies too far after the last value
     LEFT = auto()  # the series has been silent for so long that it is in no total
+    RETIRED = auto()  # its attributes say so
     UNSUITABLE = auto()  # any other reason that a model gives
     IMPLAUSIBLE = auto()
     NO_VALUES = auto()

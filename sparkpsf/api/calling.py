@@ -10,13 +10,14 @@ from sparkpsf.findings import Code, Finding, warn
 from sparkpsf.read.files.listing import TableFolder
 from sparkpsf.read.files.locate import Remote, locate
 from sparkpsf.run.execution import execute
-from sparkpsf.run.inputs import is_spark
 from sparkpsf.run.settings import Settings, used_by
+from sparkpsf.run.sources import is_spark
 from sparkpsf.run.summary_file import summarised
 from sparkpsf.store.manifest import Manifest, run_findings
 from sparkpsf.utils.option import in_python_terms, python_errors
 from sparkpsf.utils.progress import Progress, log
 
+_TABLES = ("covariates", "attributes")
 _WORTH_A_LOOK = ("filled", "duplicates", "stray", "stale", "skipped_rows", "suspect", "late")
 
 
@@ -24,10 +25,11 @@ def call(kind: str, df: Any, given: dict[str, Any]) -> Result:
     """Run the command `kind` on `df`, with the keywords that were `given`."""
     data = readable(df)
     with python_errors(Settings), summarised(kind, df, given) as summary:
-        settings = Settings.gather(given | {"covariates": readable(given.get("covariates"))}, kind)
+        settings = Settings.gather(given | {name: readable(given.get(name)) for name in _TABLES}, kind)
         found = locate(os.fspath(data)) if isinstance(data, str | os.PathLike) else None
         stays_in_spark = isinstance(found, Remote) or is_spark(data)
-        needs_spark = isinstance(found, TableFolder) or is_spark(settings.covariates) or settings.output_table
+        others_in_spark = any(is_spark(getattr(settings, name)) for name in _TABLES)
+        needs_spark = isinstance(found, TableFolder) or others_in_spark or settings.output_table
         settings = replace(settings, engine=settings.engine or ("join" if stays_in_spark or needs_spark else "local"))
         tables, manifest = execute(kind, data, settings, Progress(), summary)
     for finding in _ignored(kind, given, manifest):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparkpsf.cases.attributes import attribute_findings, check_in_service, in_service
 from sparkpsf.cases.covariates import CovariateRows, staleness, tracks_of
 from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.failures import COUNTED_FAILURES, failure_of
@@ -100,6 +101,8 @@ def cut_cases(series: Series, plan: Plan, history: int | None, windows: range | 
     windows = windows or range(plan.windows)
     facts = Facts(rows=len(series.times), nulls=int(np.isnan(series.values).sum()))
     try:
+        if plan.looks_ahead and (reached := _fleet_present(plan)) is not None:
+            check_in_service(series.attributes, reached, plan)
         observations = observe(series, plan, facts)
         tracks = tracks_for(series, plan)
     except Exception as error:
@@ -119,9 +122,13 @@ def cut_cases(series: Series, plan: Plan, history: int | None, windows: range | 
             yield replace(case, window=window)
 
 
+def _fleet_present(plan: Plan) -> int | None:
+    return plan.as_of if plan.as_of is not None or plan.usual_end is None else plan.clock.stamp(plan.usual_end)
+
+
 def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
     """The series' observations. `facts` is filled in step by step, so that it keeps what was known before an error."""
-    observations = Observations.of(series.times, series.values, plan)
+    observations = Observations.of(series.times, series.values, plan.with_holidays_of(series.attributes.holidays))
     vars(facts).update(vars(observations.repairs))
     if any(table.in_input for table in plan.covariates):
         # Rows after the last value are there for their covariates.
@@ -198,6 +205,8 @@ def _case(
 ) -> Case:
     plan = observations.plan
     cutoff = origin.cutoff
+    if plan.backtest or plan.settings.first_step:
+        check_in_service(series.attributes, origin.before + 1, plan)
     findings = observations.findings + _gap(observations, origin)
     task = observations.task(origin.seen, origin.end, history)
     if task is None and not plan.backtest and origin.seen:
@@ -215,7 +224,10 @@ def _case(
     stamps, picks = horizon_steps(observations, origin, 0 if plan.backtest or plan.settings.first_step else skipped)
     picks = picks - skipped
     is_open = task.is_open(int(picks.min()), int(picks.max()) + 1)[picks - picks.min()]
-    stamps, picks = stamps[is_open], picks[is_open]
+    if len(stamps):
+        check_in_service(series.attributes, int(stamps[0]), plan)
+    is_delivered = is_open & in_service(series.attributes, stamps)
+    stamps, picks = stamps[is_delivered], picks[is_delivered]
     lead = int(picks.min()) if plan.settings.first_step and len(picks) else 0
     task = replace(task, horizon=int(picks.max(initial=0)) + 1, lead=lead)
     end = task.end
@@ -246,7 +258,7 @@ def _case(
         actual=observations.observed(stamps) if plan.backtest else None,
         chosen_at=chosen_at,
         track_record=record.beside(stamps, cutoff, observations),
-        findings=findings + damage,
+        findings=(*findings, *damage, *attribute_findings(series.attributes, state, plan)),
         seen_to=seen_by(observations, cutoff)[1],
         pool=pool if plan.settings.pooled else None,
     )

@@ -12,17 +12,11 @@ from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.task import Task
-from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step
+from sparkpsf.timeline.strays import without_strays
 
 FEWEST_FOR_A_STEP = 3  # two distances, so that one odd stamp does not decide alone
 
-# A stray stamp is a placeholder or a typing error, such as 1900-01-01. There are few, and they lie very far off:
-# further than several years and twice the series' span or, for whole steps, a hundred times the span.
-_MOST_STRAYS = 3
-_STRAY_DISTANCE = 5 * 365 * DAY
-_STRAY_SPANS = 2
-_STRAY_COUNTED_SPANS = 100
 _REGULAR_SHARE = 0.9  # of the distances between values are equal, where the rows between them are mere padding
 
 
@@ -66,7 +60,7 @@ class Observations:
 
         increasing = bool((times[1:] > times[:-1]).all())
         grid = times if increasing else np.unique(times)
-        first, last = (grid[0], grid[-1]) if axis else _without_strays(grid, counted)
+        first, last = (grid[0], grid[-1]) if axis else without_strays(grid, counted)
         grid = grid[(first <= grid) & (grid <= last)]
         inside = (first <= times) & (times <= last)
         repairs.stray = int((~inside).sum())
@@ -216,11 +210,6 @@ def _one_per_stamp(
     return distinct, merged, empty, count_conflicts(stamps, values) if len(distinct) < len(stamps) and not how else 0
 
 
-def last_observed(times: np.ndarray, values: np.ndarray) -> int | None:
-    observed = times[np.isfinite(values)]
-    return int(observed.max()) if len(observed) else None
-
-
 def shows_step(times: np.ndarray) -> bool:
     """Whether a series has enough distinct times to show its step, as far as its first few rows tell."""
     return len(set(times[:16].tolist())) >= FEWEST_FOR_A_STEP
@@ -237,20 +226,6 @@ def _step(own: Step | None, stamps: int, plan: Plan) -> Step:
     if step is None and plan.clock.kind != "step":
         raise InputError("One time alone shows no step. Pass --freq, such as --freq 1h.")
     return step or Step("count", 1)
-
-
-def _without_strays(grid: np.ndarray, counted: bool) -> tuple[int, int]:
-    """The first and last time, leaving out a few at either end that lie far further off than the rest spans."""
-    if len(grid) < 4 * _MOST_STRAYS:
-        return grid[0], grid[-1]
-    low, high = _MOST_STRAYS, len(grid) - 1 - _MOST_STRAYS
-    span = int(grid[high]) - int(grid[low])
-    far = _STRAY_COUNTED_SPANS * span if counted else max(_STRAY_SPANS * span, _STRAY_DISTANCE)
-    while low > 0 and grid[low] - grid[low - 1] <= far:
-        low -= 1
-    while high < len(grid) - 1 and grid[high + 1] - grid[high] <= far:
-        high += 1
-    return grid[low], grid[high]
 
 
 def _without_padding(grid: np.ndarray, valued: np.ndarray, counted: bool) -> np.ndarray:

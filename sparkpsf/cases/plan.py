@@ -1,7 +1,8 @@
 """A run's settings, resolved into what the work on each series needs."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from uuid import uuid4
 from zlib import crc32
@@ -14,7 +15,10 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.options import MAX_CYCLES_AHEAD, ModelOptions
 from sparkpsf.prepare.prepare import Preparation
+from sparkpsf.read.attribute_reader import AttributeReader
+from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
+from sparkpsf.read.formats.holiday_file import holiday_days
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis, Step, TimeKind, parse_step
 from sparkpsf.timeline.zones import Clock, present_time
@@ -28,6 +32,8 @@ class Plan:
 
     job: forecast, backtest, search, clean or inspect.
     since, until: `--since` and `--as-of`, in the input's times.
+    attributes: how the table of `--attributes` was understood.
+    calendars: the holidays for each name in that table, or None for a name that is unknown.
     fleet_step: the commonest step of all series, for a series with too few rows to show its own.
     fleet_end: the latest time for which any series has a value, in the input's times.
     usual_end: the time that half of the series reach, in the input's times.
@@ -44,6 +50,8 @@ class Plan:
     holidays: np.ndarray | None = None
     since: int | None = None
     covariates: tuple[CovariateTable, ...] = ()
+    attributes: AttributeReader | None = None
+    calendars: dict[str, np.ndarray | None] = field(default_factory=dict)
     fleet_step: Step | None = None
     fleet_end: int | None = None
     usual_end: int | None = None
@@ -97,16 +105,34 @@ class Plan:
         """`--as-of` as a stamp."""
         return None if self.until is None else self.clock.stamp(self.until)
 
-    def from_since(self, latest: Callable[[], int | None]) -> "Plan":
-        """With `--since` resolved. `latest` finds the input's latest time, which may take a pass over it."""
+    def from_since(self, usual_end: Callable[[], int | None]) -> "Plan":
+        """With `--since` resolved. `usual_end` finds the fleet's, which may take a pass over the input."""
         given = self.settings.since
         days = self.settings.since_days
         if days is None:
             return replace(self, since=self.clock.limit(given, "--since"))
         if self.clock.kind == "step":
             raise InputError(f"--since: the input has whole steps, so write it like 700, not {given}.")
-        end = latest() if self.until is None else self.until
+        end = usual_end() if self.until is None else self.until
         return self if end is None else replace(self, since=end - days * DAY + 1)
+
+    def with_calendars(self, names: Iterable[str]) -> "Plan":
+        """With the holidays that the series' attributes name. Only the driver can look those up."""
+        calendars = dict[str, np.ndarray | None].fromkeys(filter(None, names))
+        for name in calendars:
+            with suppress(InputError):
+                calendars[name] = holiday_days(name)
+        return replace(self, calendars=calendars)
+
+    def with_holidays_of(self, name: str) -> "Plan":
+        """For a series whose attributes name these holidays."""
+        days = self.calendars.get(name)
+        return self if days is None or self.clock.kind == "step" else replace(self, holidays=days)
+
+    @property
+    def present(self) -> int | None:
+        """The stamp of `--as-of`, or else of the machine's clock."""
+        return self.now if self.until is None else self.as_of
 
     @property
     def covariates_since(self) -> int | None:
@@ -126,9 +152,9 @@ class Plan:
     def quantiles(self) -> list[float]:
         return sorted(self.settings.quantile)
 
-    @property
-    def wanted(self) -> Wanted:
-        return Wanted(self.levels, self.quantiles, self.settings.is_mean, self.settings.floor, self.settings.cap)
+    def wanted(self, attributes: Attributes) -> Wanted:
+        limits = attributes.limits(self.settings.floor, self.settings.cap)
+        return Wanted(self.levels, self.quantiles, self.settings.is_mean, *limits)
 
     @property
     def rivals(self) -> list["Plan"]:

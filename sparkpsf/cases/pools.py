@@ -60,7 +60,7 @@ def seniority(first_time: int, key: str) -> tuple[int, int, str]:
 def lender_blocks(series: Series, pools: Iterable[Pool], plan: Plan) -> Iterator[Block]:
     """The series as it stood at each pool's origin, cut into cycles at the same time of day."""
     try:
-        observations = Observations.of(series.times, series.values, plan)
+        observations = Observations.of(series.times, series.values, plan.with_holidays_of(series.attributes.holidays))
         kind = str(observations.axis.step), observations.cycle
     except (NoValues, InputError):
         return  # the series' own case reports this

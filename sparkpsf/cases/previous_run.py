@@ -19,6 +19,7 @@ class State(Delivered):
 
     chosen_at: the `end` of the run that searched the `choice`.
     waiting: the steps of earlier runs that had no value yet.
+    placement: its pool, station and groups. Earlier releases kept none.
     """
 
     step: str
@@ -26,6 +27,7 @@ class State(Delivered):
     choice: dict[str, Any] | None
     chosen_at: int
     waiting: tuple[Delivered, ...] = ()
+    placement: list[str] | None = None
 
     def dumps(self) -> str:
         return json.dumps(vars(self), default=vars)

@@ -1,20 +1,17 @@
 """The `local` engine: every series on this machine, without Spark."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import cache, partial
-from statistics import median_high
 
 import numpy as np
 import pyarrow as pa
 
 from sparkpsf.cases.case import Case, Pool, Series, cut_cases
-from sparkpsf.cases.covariates import CovariateRows, covariate_key
 from sparkpsf.cases.fit import combine_case, fit_whole, label_case, search_case
-from sparkpsf.cases.observations import last_observed, own_step, shows_step
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import MOST_LENDERS, Block, borrow, build_library, lender_blocks, seniority
+from sparkpsf.local.fleet import LocalFeeds, gather_fleet
 from sparkpsf.local.processes import in_order, process_count
 from sparkpsf.local.tables import ArrowFrames, as_table, table_from
 from sparkpsf.local.totals import reconciled_outcomes
@@ -22,16 +19,13 @@ from sparkpsf.models.base import MODELS, Library, LoanT, Recipe, SearchT
 from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
 from sparkpsf.patterns.matching import history_lists, join_lists, origin_lists
 from sparkpsf.prepare.task import Fit
-from sparkpsf.read.attributes import Attributes, regrouped
 from sparkpsf.read.layout import Layout
-from sparkpsf.read.rows import Rows
 from sparkpsf.results.cleaned import clean_series
 from sparkpsf.results.collect import collect
 from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.forecast import outcome
 from sparkpsf.results.outcome import Outcome
-from sparkpsf.store.tables import ArrowTables, read_table
-from sparkpsf.timeline.steps import commonest_step
+from sparkpsf.store.tables import ArrowTables
 from sparkpsf.utils.progress import Progress
 from sparkpsf.utils.threads import one_thread
 
@@ -40,20 +34,13 @@ CaseAndFit = tuple[Case, Fit | None]
 
 
 def run_local(
-    rows: Rows,
-    covariates: list[Rows],
-    layout: Layout,
-    plan: Plan,
-    previous: Callable[[int | None], str | None],
-    progress: Progress,
-    jobs: int | None = None,
+    feeds: LocalFeeds, layout: Layout, plan: Plan, progress: Progress, jobs: int | None = None
 ) -> tuple[ArrowTables, RunCounts]:
-    """`previous` gives the folder of the last run's `details`, for the time that half of the series reach."""
-    fleet, plan = _fleet(rows, covariates, layout, plan, previous)
+    fleet, plan, roll_call = gather_fleet(feeds, layout, plan)
     outcomes, totals = _forecast(fleet, plan, progress, jobs)
     compared = ((rival.settings.model, _forecast(fleet, rival, progress, jobs)[0]) for rival in plan.rivals)
-    sources, counts = collect(ArrowFrames(), outcomes, totals, compared, plan, layout)
-    counts.numbers["skipped_rows"] = rows.skipped
+    sources, counts = collect(ArrowFrames(), outcomes, totals, compared, plan, layout, roll_call)
+    counts.numbers["skipped_rows"] = feeds.series.skipped
     # Each table is made when it is first asked for.
     loaders = {name: cache(partial(table_from, each)) for name, each in sources.items()}
     return ArrowTables(dict(loaders), len(layout.ids)), counts
@@ -66,41 +53,6 @@ def _forecast(
     with progress.stage("forecast", plan.activity(len(fleet))), one_thread():
         outcomes = _outcomes(fleet, plan, progress, jobs)
         return reconciled_outcomes(outcomes, plan) if plan.settings.has_totals else (as_table(outcomes, Outcome), None)
-
-
-def _fleet(
-    rows: Rows, covariates: list[Rows], layout: Layout, plan: Plan, previous: Callable[[int | None], str | None]
-) -> tuple[list[Series], Plan]:
-    found = rows.between(plan.since, plan.until).by_series()
-    plan.check_rows(len(found))
-    if plan.until is None and plan.since is None:
-        layout.check_series(len(found), len(rows.times))
-    ends = [end for _, _, times, values in found if (end := last_observed(times, values)) is not None]
-    states = {}
-    usual_end = median_high(ends) if ends else None
-    if folder := previous(usual_end):
-        details = read_table(folder, None)
-        states = dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True))
-    groups: dict[str, str] = {}
-    for key, group, *_ in found:
-        if groups.setdefault(key, group) != group:
-            raise regrouped(key, groups[key], group)
-    tables = [
-        {key: CovariateRows(*arrays) for key, _, *arrays in each.between(plan.covariates_since, None).by_series()}
-        for each in covariates
-    ]
-    fleet = []
-    for key, group, times, values in found:
-        attributes = Attributes.parse(group)
-        own = (rows.get(covariate_key(x, key, attributes)) for x, rows in zip(plan.covariates, tables, strict=True))
-        fleet.append(Series(key, times, values, attributes, states.get(key), tuple(own)))
-    return fleet, _with_fleet_step(fleet, replace(plan, fleet_end=max(ends, default=None), usual_end=usual_end))
-
-
-def _with_fleet_step(fleet: list[Series], plan: Plan) -> Plan:
-    if plan.step or all(shows_step(series.times) for series in fleet):
-        return plan
-    return replace(plan, fleet_step=commonest_step((own_step(series.times, plan), 1) for series in fleet))
 
 
 def _outcomes(fleet: list[Series], plan: Plan, progress: Progress, jobs: int | None) -> Iterator[Outcome]:

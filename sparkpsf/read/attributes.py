@@ -1,51 +1,106 @@
-"""What a series' rows say about it besides its ids. It travels as one text, which must be the same in all of them."""
+"""What is known about a series besides its ids and values: from its own rows, and from `--attributes`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from sparkpsf.errors import InputError
-from sparkpsf.read.layout import ID_SEPARATOR, label_of
+from sparkpsf.read.layout import ID_SEPARATOR
 
 SEPARATOR = "\x1e"
 _NO_GROUP = "(none)"
 
 
+@dataclass(frozen=True)
+class Sighting:
+    """`Attributes` as one text, and the latest time at which the series' rows had them, or their row's place."""
+
+    text: str
+    latest: int
+
+
 class Attributes(NamedTuple):
-    """The texts of the columns for `--pool-by`, for the join with `--covariates`, and for `--total-by`."""
+    """A series' attributes. Each is a text, which is empty where nothing is known, and together they travel as one.
+
+    pool, link, totals: its cells in the columns for `--pool-by`, for the join with `--covariates`, and for
+        `--total-by`. These three are its placement.
+    floor, cap, limit, holidays: its own, from `--attributes`.
+    retired: the stamp from which it is no longer forecast.
+    problem: what is wrong with its row in `--attributes`.
+    former: the placement that its rows gave it before the present one, in words.
+    """
 
     pool: str = ""
     link: str = ""
     totals: str = ""
+    floor: str = ""
+    cap: str = ""
+    limit: str = ""
+    holidays: str = ""
+    retired: str = ""
+    problem: str = ""
+    former: str = ""
 
     @classmethod
     def parse(cls, text: str) -> "Attributes":
         return cls(*text.split(SEPARATOR))
 
+    @property
+    def text(self) -> str:
+        return SEPARATOR.join(self).rstrip(SEPARATOR)
+
+    @classmethod
+    def of(cls, sightings: Iterable[Sighting], listed: Iterable[Sighting] = ()) -> "Attributes":
+        """For each column, the cell in `--attributes`, or else the latest that the series' rows have filled in.
+
+        `listed` are its rows in that table.
+        """
+        own, rows = _latest_first(sightings), _latest_first(listed)
+        found = rows[0] if rows else cls()
+        if len(set(rows)) > 1:
+            found = found._replace(problem="it has several different rows in --attributes, and the last one counts")
+        placement, former = [], []
+        for role in range(len(AttributeColumns._fields)):
+            given = [each[role].split(ID_SEPARATOR) for each in (*rows[:1], *own)]
+            columns = [list(dict.fromkeys(filter(None, cells))) for cells in zip(*given, strict=True)]
+            placement.append(ID_SEPARATOR.join(cells[0] if cells else "" for cells in columns))
+            former += [cells[1] for cells in columns if len(cells) > 1]
+        return cls(*placement, *found[len(placement) :])._replace(former=" / ".join(former))
+
+    def groups(self, levels: int) -> str:
+        """The names of its groups, the coarsest first, for this many levels of `--total-by`."""
+        return ID_SEPARATOR.join(cell or _NO_GROUP for cell in self.totals.split(ID_SEPARATOR)[:levels])
+
+    def placement(self, levels: int) -> list[str]:
+        return [self.pool, self.link, self.groups(levels)]
+
+    def limits(self, floor: float | None, cap: float | None) -> tuple[float | None, float | None]:
+        """Its own floor and cap, or else the given ones. A given one that contradicts an own one gives way."""
+        low, high = float(self.floor) if self.floor else floor, float(self.cap) if self.cap else cap
+        if low is None or high is None or low < high:
+            return low, high
+        return (low, None) if self.floor else (None, high)
+
+    def is_retired_by(self, stamp: int | None) -> bool:
+        """None stands for a time after all others."""
+        return bool(self.retired) and (stamp is None or int(self.retired) <= stamp)
+
+
+def _latest_first(sightings: Iterable[Sighting]) -> list[Attributes]:
+    return [Attributes.parse(x.text) for x in sorted(sightings, key=lambda x: (x.latest, x.text), reverse=True)]
+
 
 class AttributeColumns(NamedTuple):
-    """The names of those columns."""
+    """The names of the columns for a series' placement. None stands for one that only another table has."""
 
-    pool: tuple[str, ...] = ()
-    link: tuple[str, ...] = ()
-    totals: tuple[str, ...] = ()
+    pool: tuple[str | None, ...] = ()
+    link: tuple[str | None, ...] = ()
+    totals: tuple[str | None, ...] = ()
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(name for names in self for name in names))
+        return list(dict.fromkeys(name for names in self for name in names if name is not None))
 
     def text(self, names: Sequence[str], cells: Sequence[str]) -> str:
         """From one series' `cells` in the columns `names`."""
-        own = dict(zip(names, cells, strict=True))
-        pool, link = (ID_SEPARATOR.join(own[name] for name in each) for each in (self.pool, self.link))
-        totals = ID_SEPARATOR.join(own[name] or _NO_GROUP for name in self.totals)
-        return SEPARATOR.join([pool, link, totals]).rstrip(SEPARATOR)
-
-
-def regrouped(key: str, one: str, other: str) -> InputError:
-    """The error for a series whose rows name two different groups or stations."""
-    flags = ("--pool-by", "--covariates", "--total-by")
-    flag, *values = next(
-        x for x in zip(flags, Attributes.parse(one), Attributes.parse(other), strict=True) if x[1] != x[2]
-    )
-    shown = " and ".join(repr(label_of(value)) for value in values)
-    return InputError(f"{flag}: series {label_of(key)!r} has several values in that column: {shown}. It must have one.")
+        own: dict[str | None, str] = dict(zip(names, cells, strict=True))
+        return Attributes(*(ID_SEPARATOR.join(own.get(name, "") for name in role) for role in self)).text

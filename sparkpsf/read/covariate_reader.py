@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from sparkpsf.prepare.covariates import category_code
 from sparkpsf.read.parse.numbers import BAD, MISSING, flags, is_missing
 from sparkpsf.read.parse.timing import Timing
-from sparkpsf.read.reader import RowReader
+from sparkpsf.read.reader import RowReader, texts_of
 from sparkpsf.read.rows import Rows
 from sparkpsf.read.table import BadCell, column
 from sparkpsf.timeline.steps import TimeKind
@@ -60,7 +60,7 @@ class CovariateReader(RowReader):
         return wide
 
     def _codes(self, table: pa.Table, name: str) -> np.ndarray:
-        rows, texts = self.texts(table, name)
+        rows, texts = texts_of(table, name, self.textual)
         # "None" may well be a category, such as of rain.
         absent = {*MISSING} - {"none"}
         codes = [np.nan if (text or "").strip().lower() in absent else category_code(text or "") for text in texts]

@@ -76,7 +76,7 @@ class RowOptions(Options):
         None,
         _since,
         "TIME|400d",
-        "Read only rows from this time on, or of this many days up to --as-of or the end.",
+        "Read only rows from this time on, or of this many days up to --as-of or the fleet's usual end.",
         accepts=MomentArgument,
     )
     aggregate: Literal["mean", "sum", "last"] | None = option(
@@ -154,6 +154,13 @@ class ReadOptions(RowOptions):
         _table,
         "INPUT",
         "A second table of such columns, joined on time and on the text columns that both have.",
+        accepts=Any,
+    )
+    attributes: object = option(
+        None,
+        _table,
+        "INPUT",
+        "A table with a row per series: its groups and station, and any of floor, cap, limit, holidays and retired.",
         accepts=Any,
     )
     issued_col: str | None = option(None, text, "NAME", "The column that says when a row of covariates became known.")

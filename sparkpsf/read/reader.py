@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -88,7 +88,7 @@ class RowReader:
         wide = Rows(
             keys=[ID_SEPARATOR.join(texts[: len(self.ids)]) for texts in names],
             groups=[self.attributes.text(self._naming, texts) for texts in names]
-            if self.attributes.names
+            if any(self.attributes)
             else [""] * len(names),
             codes=codes,
             times=times,
@@ -96,6 +96,15 @@ class RowReader:
             skipped=skipped,
         )
         return self._shaped(wide)
+
+    def keys_before(self, table: pa.Table, time: int | None) -> list[str]:
+        """The keys of the series that have a row before a time, or at all. Only ids and times are read."""
+        codes, names, _ = replace(self, attributes=AttributeColumns())._series(table)
+        if time is not None:
+            times, _ = self.timing.read(table)
+            codes = codes[(times != BAD) & (times < time)]
+        keys = [ID_SEPARATOR.join(names[code]) for code in np.unique(codes) if self.ids and all(names[code])]
+        return [ID_SEPARATOR.join([key, name]) for key in keys for name in self.values] if self.by_column else keys
 
     def _all_values(self, table: pa.Table, unplaced: np.ndarray) -> np.ndarray:
         columns = [column(table, name) for name in self.values]
@@ -148,7 +157,7 @@ class RowReader:
         names: list[tuple[str, ...]] = [()]
         nameless = []
         for number, name in enumerate(self._naming):
-            own_codes, texts = self.texts(table, name)
+            own_codes, texts = texts_of(table, name, self.textual)
             if name in self.ids and None in texts:
                 nameless.append((name, own_codes == texts.index(None)))
             if number == 0:
@@ -160,22 +169,6 @@ class RowReader:
                 codes, pairs = pd.factorize(codes * count + own_codes)
                 names = [(*names[pair // count], texts[pair % count] or "") for pair in pairs]
         return codes, names, nameless
-
-    def texts(self, table: pa.Table, name: str) -> tuple[np.ndarray, list[str | None]]:
-        """Each row's index into the distinct texts, and those. None stands for an empty cell."""
-        cells = table.column(position(table, name))
-        encoded = pc.dictionary_encode(cells.unify_dictionaries().combine_chunks())
-        texts = encoded.dictionary.cast(pa.string()).to_pylist()
-        if encoded.null_count:
-            texts.append(None)
-        codes = encoded.indices.cast(pa.int32()).fill_null(len(texts) - 1).to_numpy()
-        if not self.textual:
-            return codes, texts
-        # Padding and a spreadsheet's ="007" are no part of an id, so several spellings may be one series.
-        tidy = [_TEXT_FORMULA.sub(r"\1", (text or "").strip(BLANKS)) or None for text in texts]
-        numbers = {text: number for number, text in enumerate(dict.fromkeys(tidy))}
-        tidy_codes = np.array([numbers[text] for text in tidy], dtype=np.int32)
-        return tidy_codes[codes], list(numbers)
 
     def _values(self, table: pa.Table, name: str, unplaced: np.ndarray) -> np.ndarray:
         cells = column(table, name)
@@ -253,6 +246,23 @@ class RowReader:
         expected = self.timing.example if name == self.timing.main else "a valid part of a time"
         advice = "Correct it, or pass --time-format or --bad-values missing."
         return f'"{text[:_QUOTED_CHARACTERS]}" is not {expected}. {advice}'
+
+
+def texts_of(table: pa.Table, name: str, textual: bool) -> tuple[np.ndarray, list[str | None]]:
+    """Each row's index into the distinct texts, and those. None stands for an empty cell."""
+    cells = table.column(position(table, name))
+    encoded = pc.dictionary_encode(cells.unify_dictionaries().combine_chunks())
+    texts = encoded.dictionary.cast(pa.string()).to_pylist()
+    if encoded.null_count:
+        texts.append(None)
+    codes = encoded.indices.cast(pa.int32()).fill_null(len(texts) - 1).to_numpy()
+    if not textual:
+        return codes, texts
+    # Padding and a spreadsheet's ="007" are no part of an id, so several spellings may be one series.
+    tidy = [_TEXT_FORMULA.sub(r"\1", (text or "").strip(BLANKS)) or None for text in texts]
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(tidy))}
+    tidy_codes = np.array([numbers[text] for text in tidy], dtype=np.int32)
+    return tidy_codes[codes], list(numbers)
 
 
 def _is_summary(table: pa.Table, row: int) -> bool:

@@ -1,16 +1,36 @@
 """The one form that every input is read into."""
 
+from collections.abc import Iterable
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from sparkpsf.read.attributes import Sighting
+from sparkpsf.timeline.strays import last_observed, latest_time
+
+
+class SeriesRows(NamedTuple):
+    """One series' rows in the order of the input, and each of the `Attributes` that they give it."""
+
+    key: str
+    sightings: list[Sighting]
+    times: np.ndarray
+    values: np.ndarray
+
+
+def usual_end(ends: Iterable[int | None]) -> int | None:
+    """The time that half of the series reach, from each one's last."""
+    known = [each for each in ends if each is not None]
+    return median_high(known) if known else None
 
 
 class Rows(NamedTuple):
     """Rows in the order of the input.
 
     keys: each series' ids as one text.
-    groups: each series' `Attributes` as one text.
+    groups: each series' `Attributes` as one text. A series whose rows give it several is listed once for each.
     codes: each row's index into `keys` and `groups`.
     times: microseconds since 1970 on the wall clock or in UTC, or whole steps.
     values: NaN where missing. A table of covariates has several values in each row.
@@ -45,8 +65,12 @@ class Rows(NamedTuple):
             skipped=sum(part.skipped for part in parts),
         )
 
-    def latest(self) -> int | None:
-        return int(self.times.max()) if len(self.times) else None
+    def usual_end(self) -> int | None:
+        """The time that half of the series reach."""
+        return usual_end(last_observed(each.times, each.values) for each in self.by_series())
+
+    def keys_before(self, time: int) -> list[str]:
+        return [self.keys[code] for code in np.unique(self.codes[self.times < time])]
 
     def between(self, since: int | None, until: int | None) -> "Rows":
         if since is None and until is None:
@@ -55,18 +79,28 @@ class Rows(NamedTuple):
         kept &= True if until is None else self.times <= until
         return self if kept.all() else self._take(kept)
 
-    def by_series(self, until: int | None = None) -> list[tuple[str, str, np.ndarray, np.ndarray]]:
-        """Each series' key, group, times and values, leaving out rows after `until`."""
+    def by_series(self, until: int | None = None) -> list[SeriesRows]:
+        """Each series' rows, without those after `until`."""
         rows = self.between(None, until)
-        if (rows.codes[1:] < rows.codes[:-1]).any():
+        series, keys = pd.factorize(np.array(self.keys, dtype=object))
+        codes = rows.codes if len(keys) == len(self.keys) else series[rows.codes]
+        if (codes[1:] < codes[:-1]).any():
             # NumPy sorts integers of up to 16 bits in linear time.
-            narrow_codes = rows.codes.astype(np.min_scalar_type(len(self.keys)))
-            rows = rows._take(np.argsort(narrow_codes, kind="stable"))
-        edges = np.searchsorted(rows.codes, np.arange(len(self.keys) + 1, dtype=rows.codes.dtype))
-        spans = zip(self.keys, self.groups, edges[:-1], edges[1:], strict=True)
-        times = rows.times
-        values = rows.values
-        return [(key, group, times[start:end], values[start:end]) for key, group, start, end in spans if start < end]
+            order = np.argsort(codes.astype(np.min_scalar_type(len(keys))), kind="stable")
+            rows, codes = rows._take(order), codes[order]
+        edges = np.searchsorted(codes, np.arange(len(keys) + 1, dtype=codes.dtype))
+        spans = (
+            (key, slice(*span)) for key, *span in zip(keys, edges[:-1], edges[1:], strict=True) if span[0] < span[1]
+        )
+        return [SeriesRows(key, rows._sightings(own), rows.times[own], rows.values[own]) for key, own in spans]
+
+    def _sightings(self, own: slice) -> list[Sighting]:
+        codes, times = self.codes[own], self.times[own]
+        if (codes == codes[0]).all():
+            group = self.groups[codes[0]]
+            return [Sighting(group, latest_time(times) or 0 if group else 0)]
+        times = np.where(times <= latest_time(times), times, times.min())  # a stray stamp makes no group the latest
+        return [Sighting(self.groups[code], int(times[codes == code].max())) for code in np.unique(codes)]
 
     def _take(self, which: np.ndarray) -> "Rows":
         return self._replace(codes=self.codes[which], times=self.times[which], values=self.values[which])

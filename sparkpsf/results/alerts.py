@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import ALERTS, Code, Finding, joined
-from sparkpsf.read.layout import Layout
+from sparkpsf.read.layout import Layout, label_of
 from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.lateness import Present, Span
 from sparkpsf.results.outcome import Status
@@ -20,6 +20,8 @@ def own_alerts(row: Status, plan: Plan) -> dict[str, Finding]:
 
     Lateness against the fleet takes the other series, and a backtest's error takes its other windows.
     """
+    if row.is_retired:
+        return {}
     found = list(row.findings)
     if row.failure:
         found.append(Finding(Code.SKIPPED if row.status == "skipped" else Code.FALLBACK, row.failure.message))
@@ -50,7 +52,7 @@ def alert_table(layout: Layout, plan: Plan, present: Present, latest: pa.Table) 
     found = []
     for row in from_batches(latest.to_batches(), Status):
         alerts = own_alerts(row, plan)
-        if (span := Span.of(row.facts)) and (late := present.alert(span)):
+        if (span := Span.of(row)) and (late := present.alert(span)):
             alerts[Code.LATE] = late
         found += [(row.key, each) for each in alerts.values()]
     return _table(layout, found)
@@ -60,6 +62,18 @@ def score_alert_table(layout: Layout, plan: Plan, sums: pa.Table) -> pa.Table:
     """The alerts that a backtest's scores show. `sums` has a row for each series, as for `score_table`."""
     ratios = zip(sums["key"].to_pylist(), score_table(None, plan, sums)["relative_mae"].to_pylist(), strict=True)
     return _table(layout, [(key, each) for key, ratio in ratios for each in _behind_naive(ratio)])
+
+
+def absent_table(layout: Layout, cause: str, keys: pa.Table) -> pa.Table:
+    """The alerts of the series in the column `key`, which were expected and have no rows."""
+    found = []
+    for key in keys["key"].to_pylist():
+        try:
+            layout.id_columns(pa.array([key]))
+            found.append((key, Finding(Code.ABSENT, cause)))
+        except pa.ArrowException:  # the ids have changed their number or their type
+            found.append((None, Finding(Code.ABSENT, f"{label_of(key)}: {cause}")))
+    return _table(layout, found)
 
 
 def run_alert_table(layout: Layout, alerts: list[Finding], rows: pa.Table) -> pa.Table:

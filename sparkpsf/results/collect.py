@@ -11,10 +11,11 @@ import pyarrow as pa
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code
 from sparkpsf.read.layout import Layout
-from sparkpsf.results.alerts import run_alert_table, score_alert_table
+from sparkpsf.results.alerts import absent_table, run_alert_table, score_alert_table
 from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.outcome import Status
+from sparkpsf.results.roll_call import RollCall
 from sparkpsf.results.scores import score_table, sum_columns
 from sparkpsf.results.tables import STATUS_PARTS, TableSpec, alert_spec, table_specs, total_specs
 from sparkpsf.results.whole_run import counted_findings
@@ -64,6 +65,7 @@ def collect(
     rivals: Iterable[tuple[str, Frame]],
     plan: Plan,
     layout: Layout,
+    roll_call: RollCall[Frame],
 ) -> tuple[dict[str, list[Source[Frame]]], RunCounts]:
     """Each table's sources, and the run's counts. `rivals` are a backtest's further models with their outcomes."""
 
@@ -87,7 +89,11 @@ def collect(
         behind = Source(sums[plan.settings.model], TableSpec(["key", *sum_columns(plan)], make))
         alerts["alerts"].append(behind)
         counts.alerts[Code.BEHIND_NAIVE] = _size(frames, behind)
-    counts.findings = [*layout.findings, *counted_findings(counts, plan)]
+    if roll_call.absent is not None and roll_call.absent_count:
+        counts.alerts[Code.ABSENT] = roll_call.absent_count
+        spec = TableSpec(["key"], partial(absent_table, layout, roll_call.cause))
+        alerts["alerts"].append(Source(roll_call.absent, spec))
+    counts.findings = [*layout.findings, *roll_call.findings(plan), *counted_findings(counts, plan)]
     if of_run := list(counts.run_alerts(plan).values()):
         alerts["alerts"].append(Source(frames.one_row(), TableSpec(["id"], partial(run_alert_table, layout, of_run))))
     return tables | alerts, counts

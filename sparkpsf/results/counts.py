@@ -72,7 +72,7 @@ class RunCounts:
         alerts = own_alerts(row, plan)
         self.alerts.update(alerts.keys())
         _keep_least(self.alert_examples, {code: (row.key, alert.message) for code, alert in alerts.items()})
-        if span := Span.of(facts):
+        if span := Span.of(row):
             self.spans[span] += 1
             _keep_least(self.span_examples, {span: row.key})
             self._start(facts.first_time)

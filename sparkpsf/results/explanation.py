@@ -90,6 +90,7 @@ def _state(case: Case, task: Task, fit: Fit, forecast: Forecast, plan: Plan) -> 
         choice=None if case.failure else fit.choice,
         chosen_at=task.end if case.chosen_at is None else case.chosen_at,
         waiting=case.track_record.waiting,
+        placement=case.attributes.placement(len(plan.settings.total_by)),
     )
 
 

@@ -31,7 +31,7 @@ def outcome(case: Case, fit: Fit | None, plan: Plan) -> Outcome:
         facts=case.facts,
         failure=case.failure,
         previous=case.track_record.score,
-        groups=case.attributes.totals if plan.settings.has_totals else None,
+        groups=case.attributes.groups(len(plan.settings.total_by)) if plan.settings.has_totals else None,
     )
     task = case.task
     if task is None:
@@ -39,7 +39,7 @@ def outcome(case: Case, fit: Fit | None, plan: Plan) -> Outcome:
         return row
 
     naive = SeasonalNaive(plan.model.options).forecast(task)
-    delivery = deliver(task, fit or naive, plan.wanted)
+    delivery = deliver(task, fit or naive, plan.wanted(case.attributes))
     row.status = "ok" if fit else "fallback"
     row.findings = _findings(case, task, fit, plan)
     row.fitted = _fitted(case, task, fit, naive, delivery)

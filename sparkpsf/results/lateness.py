@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
+from sparkpsf.results.outcome import Status
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import parse_step
 
@@ -27,9 +27,10 @@ class Span(NamedTuple):
     last_forecast: int | None
 
     @classmethod
-    def of(cls, facts: Facts) -> "Span | None":
-        """None for a series that has no value."""
-        if not facts.step or facts.last_time is None:
+    def of(cls, row: Status) -> "Span | None":
+        """None for a series that has no value, or is retired."""
+        facts = row.facts
+        if not facts.step or facts.last_time is None or row.is_retired:
             return None
         closed = facts.closed_steps or 0
         return cls(facts.last_time, facts.step, facts.cycle, closed, facts.first_forecast, facts.last_forecast)

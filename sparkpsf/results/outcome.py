@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.track_record import PreviousScore
-from sparkpsf.findings import Finding
+from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.screening.findings import Flag
 from sparkpsf.results.arrow import Floats, Integers
 
@@ -126,6 +126,11 @@ class Status:
     previous: PreviousScore = field(default_factory=PreviousScore)
     groups: str | None = None  # with totals, the names of the case's groups, the coarsest first
     sizes: Sizes = field(default_factory=Sizes)
+
+    @property
+    def is_retired(self) -> bool:
+        """Then nothing is expected of the series, and it has no alerts."""
+        return self.failure is not None and self.failure.code == Code.RETIRED
 
 
 @dataclass(kw_only=True)

@@ -174,7 +174,7 @@ def _status_columns(rows: pa.Table, reasons: list[str | None]) -> dict[str, pa.C
 def _series(layout: Layout, plan: Plan, present: Present, outcomes: pa.Table) -> pa.Table:
     rows = _latest(outcomes)
     statuses = list(from_batches(rows.to_batches(), Status))
-    spans = [Span.of(each.facts) for each in statuses]
+    spans = [Span.of(each) for each in statuses]
     lateness = [present.lateness(span) if span else None for span in spans]
     # Lateness against the fleet is the reason only of a series that has no other.
     reasons = [joined(each.findings or filter(None, [x])) for each, x in zip(statuses, lateness, strict=True)]

@@ -1,6 +1,6 @@
 """One run on any engine: open the input, forecast, check, publish."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sparkpsf.cases.feeds import STATES, Feeds, LastRun
 from sparkpsf.cases.options import CaseOptions
 from sparkpsf.cases.plan import Plan
 from sparkpsf.errors import InputError
@@ -20,9 +21,10 @@ from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.manifest import describe_run
 from sparkpsf.results.tables import output_names
 from sparkpsf.results.verdict import check_run
-from sparkpsf.run.inputs import Inputs, is_spark, open_inputs, session
+from sparkpsf.run.inputs import Inputs, open_inputs
 from sparkpsf.run.outputs import MAIN_TABLES, check_output
 from sparkpsf.run.settings import Settings
+from sparkpsf.run.sources import is_spark, session
 from sparkpsf.run.summary_file import Summary
 from sparkpsf.store.backfills import origin, predecessor
 from sparkpsf.store.csv_file import replace_file, write_csv
@@ -30,6 +32,7 @@ from sparkpsf.store.manifest import Manifest, add_finding
 from sparkpsf.store.options import StoreOptions
 from sparkpsf.store.output_checks import misleading_name
 from sparkpsf.store.run_store import Store
+from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.store.tables import Tables, write_tables
 from sparkpsf.timeline.months import SECOND
 from sparkpsf.utils.progress import Progress
@@ -49,8 +52,9 @@ class Run:
         opened = open_inputs(data, settings, progress)
         settings = opened.settings
         plan = Plan.of(settings.only(CaseOptions), settings.only(ModelOptions), opened.layout.kind, job, holidays)
-        plan = plan.from_since(opened.source.latest)
-        return cls(opened, replace(plan, covariates=tuple(opened.covariates)), progress)
+        plan = plan.from_since(opened.usual_end)
+        listed = opened.attributes and opened.attributes[0]
+        return cls(opened, replace(plan, covariates=tuple(opened.covariates), attributes=listed), progress)
 
     @property
     def settings(self) -> Settings:
@@ -71,7 +75,7 @@ class Run:
         layout = replace(layout, findings=tuple(findings))
         previous: Manifest | None = None
 
-        def previous_details(usual_end: int | None) -> str | None:
+        def last_run(usual_end: int | None) -> StoredRows | None:
             nonlocal previous
             if store is None or kind in ("backtest", "clean") or usual_end is None:
                 return None
@@ -79,23 +83,31 @@ class Run:
             previous = predecessor(
                 store.runs(), kind, self.settings.run_id, at, layout.kind == "step", self.settings.as_of
             )
-            return store.folder(previous, "details") if previous else None
+            return store.rows([previous], "details", STATES) if previous else None
 
-        tables, counts = self._on_engine(layout, previous_details)
+        tables, counts = self._on_engine(layout, last_run)
         manifest = describe_run(self.input.name, asdict(self.settings), plan, layout, counts, tables, previous)
         return tables, counts, manifest
 
-    def _on_engine(self, layout: Layout, previous: Callable[[int | None], str | None]) -> tuple[Tables, RunCounts]:
-        sources = [self.input.source, *self.input.covariates.values()]
-        here = [each for each in sources if isinstance(each, Rows)]
-        if self.settings.engine == "local":
-            return run_local(here[0], here[1:], layout, self.plan, previous, self.progress, self.settings.jobs)
+    def _on_engine(self, layout: Layout, last_run: LastRun) -> tuple[Tables, RunCounts]:
+        given, settings = self.input, self.settings
+        sources = [given.source, *given.covariates.values()]
+        if settings.engine == "local":
+            rows, *covariates = [each for each in sources if isinstance(each, Rows)]
+            listed = list(given.attributes[0].rows(given.attributes[1].raw)) if given.attributes else None
+            feeds = Feeds(rows, covariates, listed, given.unopened, last_run)
+            return run_local(feeds, layout, self.plan, self.progress, settings.jobs)
         from sparkpsf.spark.engine import run_spark
+        from sparkpsf.spark.scan.attributes import listed_rows
         from sparkpsf.spark.scan.inputs import uploaded
 
-        inputs = [uploaded(session(self.settings, self.progress), x) if isinstance(x, Rows) else x for x in sources]
-        joins = self.settings.engine != "series"
-        return run_spark(inputs[0], inputs[1:], layout, self.plan, previous, self.progress, joins)
+        source, *others = [uploaded(session(settings, self.progress), x) if isinstance(x, Rows) else x for x in sources]
+        frame = None
+        if given.attributes:
+            reader, table = given.attributes
+            frame = listed_rows(source.spark, reader, table.raw, table.scanned)
+        scans = Feeds(source, others, frame, given.unopened, last_run)
+        return run_spark(scans, layout, self.plan, self.progress, joins=settings.engine != "series")
 
     def rows_as_read(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         if isinstance(self.input.source, Rows):
@@ -152,7 +164,10 @@ def _check_catalog(data: Any, settings: Settings, progress: Progress) -> None:
     from sparkpsf.spark.catalog import check_table
 
     name = settings.output_table or ""
-    if any(isinstance(each, str) and each.lower() == name.lower() for each in (data, settings.covariates)):
+    if any(
+        isinstance(each, str) and each.lower() == name.lower()
+        for each in (data, settings.covariates, settings.attributes)
+    ):
         raise InputError(f"--output-table: {name} is an input. Name another table.")
     check_table(data.sparkSession if is_spark(data) else session(settings, progress), name)
 

@@ -15,7 +15,7 @@ from sparkpsf.utils.option import Options, one_of, option, text, whole
 # Every setting, in the order in which help lists them.
 GROUPS = {
     "Everyday": "output horizon windows step holidays level model engine",
-    "Columns": "id_col time_col value_col freq cycle timezone",
+    "Columns": "id_col time_col value_col attributes freq cycle timezone",
     "What is forecast": "start issued_at quantile point total total_by floor cap against",
     "Covariates": "covariate_col covariates issued_col",
     "Reading": "since as_of input_timezone date_order time_format decimal encoding sheet bad_values missing_value",

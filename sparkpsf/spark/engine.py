@@ -1,7 +1,6 @@
 """One run on Spark, from its input to its tables."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -11,30 +10,23 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.read.layout import Layout
 from sparkpsf.results.collect import collect
 from sparkpsf.results.counts import RunCounts
+from sparkpsf.spark.fleet import SparkFeeds, gather_fleet
 from sparkpsf.spark.pipeline import Pipeline, build
 from sparkpsf.spark.scan.inputs import Input
 from sparkpsf.spark.scan.pieces import Piece
 from sparkpsf.spark.scan.survey import Survey, survey
 from sparkpsf.spark.stage import Caches, Stage
-from sparkpsf.spark.stages.covariates import Scanned
+from sparkpsf.spark.stages.covariates import Surveyed
 from sparkpsf.spark.stages.totals import reconciled_outcomes
-from sparkpsf.spark.tables import SparkFrames, SparkTables, read_parquet, table_from
+from sparkpsf.spark.tables import SparkFrames, SparkTables, table_from
 from sparkpsf.utils.progress import Progress
 
 
 def run_spark(
-    source: Input,
-    covariates: list[Input],
-    layout: Layout,
-    plan: Plan,
-    previous: Callable[[int | None], str | None],
-    progress: Progress,
-    joins: bool = True,
+    feeds: SparkFeeds, layout: Layout, plan: Plan, progress: Progress, joins: bool = True
 ) -> tuple[SparkTables, RunCounts]:
-    """`previous` is as for `run_local`. `joins` is False for the `series` engine.
-
-    Only the outcomes stay cached, for the tables to read.
-    """
+    """`joins` is False for the `series` engine. Only the outcomes stay cached, for the tables to read."""
+    source, covariates = feeds.series, feeds.covariates
     caches, kept = Caches(), Caches()
     try:
         with progress.stage("read", "Reading the input"):
@@ -45,14 +37,13 @@ def run_spark(
         plan.check_rows(found.series)
         if plan.until is None and plan.since is None:
             layout.check_series(found.series, found.rows)
-        plan = replace(plan, fleet_end=found.end, usual_end=found.usual_end)
-        details = previous(found.usual_end)
-        states = read_parquet(pieces.sparkSession, details) if details else None
-        scans = [Scanned(frame, seen.rows) for frame, seen in others]
+        fleet = gather_fleet(feeds, pieces, found, plan, caches, kept)
+        plan = fleet.plan
+        scans = [Surveyed(frame, seen.rows) for frame, seen in others]
 
         def prepare(plan: Plan) -> tuple[Pipeline, DataFrame]:
             """Shared clusters are fitted here, as a stage of their own. The rest waits for an action."""
-            pipeline = build(pieces, scans, found, states, plan, caches, progress, joins)
+            pipeline = build(pieces, scans, found, fleet, plan, caches, progress, joins)
             return pipeline, pipeline.outcomes()
 
         own = prepare(plan)
@@ -62,7 +53,13 @@ def run_spark(
             compared = ((rival.plan.settings.model, _reconciled(rival, theirs)[0]) for rival, theirs in rivals)
             totals = None if totals is None else kept.keep(totals)
             sources, counts = collect(
-                SparkFrames(pieces.sparkSession, kept), kept.keep(outcomes), totals, compared, plan, layout
+                SparkFrames(pieces.sparkSession, kept),
+                kept.keep(outcomes),
+                totals,
+                compared,
+                plan,
+                layout,
+                fleet.roll_call,
             )
             tables = {name: table_from(each) for name, each in sources.items()}
     except BaseException:

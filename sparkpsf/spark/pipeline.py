@@ -10,6 +10,7 @@ from sparkpsf.cases.case import Case
 from sparkpsf.cases.long_series import LongSeries
 from sparkpsf.cases.plan import Plan
 from sparkpsf.models.base import Recipe
+from sparkpsf.spark.fleet import Fleet
 from sparkpsf.spark.scan.survey import Survey
 from sparkpsf.spark.session import parallelism
 from sparkpsf.spark.sharing.blocks import block_matches, cut_blocks, lend_from_blocks, probe_long, trim_long
@@ -17,7 +18,7 @@ from sparkpsf.spark.sharing.bundles import bundle_cases, score_bundles
 from sparkpsf.spark.sharing.centres import share_centres
 from sparkpsf.spark.sharing.lenders import build_libraries, cut_lenders, library_matches
 from sparkpsf.spark.stage import Caches, Stage
-from sparkpsf.spark.stages.covariates import Scanned, with_covariates
+from sparkpsf.spark.stages.covariates import Surveyed, with_covariates
 from sparkpsf.spark.stages.cycles import cases_in, cut_cycles, fleet_step, gather_series, to_cycles
 from sparkpsf.spark.stages.forecast import clean_whole, combine, forecast_whole
 from sparkpsf.spark.stages.labels import label_cycles
@@ -96,9 +97,9 @@ def _union(frames: list[DataFrame]) -> DataFrame:
 
 def build(
     pieces: DataFrame,
-    covariates: list[Scanned],
+    covariates: list[Surveyed],
     survey: Survey,
-    previous: DataFrame | None,
+    fleet: Fleet,
     plan: Plan,
     caches: Caches,
     progress: Progress,
@@ -107,7 +108,7 @@ def build(
     partitions = _partitions(survey, plan, parallelism(pieces.sparkSession))
     trims = survey.long and plan.job != "clean"
     long = probe_long(pieces, survey, plan, joins, partitions) if trims else {}
-    series = gather_series(trim_long(pieces, long) if long else pieces, previous, partitions)
+    series = gather_series(trim_long(pieces, long) if long else pieces, fleet.attributes, fleet.states, partitions)
     if not plan.step and not survey.all_show_step:
         plan = replace(plan, fleet_step=fleet_step(series, plan))
     series = with_covariates(series, plan.covariates, covariates, partitions)

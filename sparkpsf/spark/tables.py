@@ -15,6 +15,7 @@ from sparkpsf.read.files.locate import is_uri
 from sparkpsf.results.collect import Frames, Source, Summary
 from sparkpsf.spark.paths import as_uri, literal
 from sparkpsf.spark.stage import Caches, Stage, spark_schema
+from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.store.tables import Tables, in_zone, sort_keys, sorted_table
 
 _CASES_PER_FILE = 2000  # a few megabytes of forecasts
@@ -71,6 +72,16 @@ def _empty_table(schema: StructType) -> pa.Table:
 
 def read_parquet(spark: SparkSession, folder: str) -> DataFrame:
     return spark.read.parquet(literal(folder))
+
+
+def read_stored(spark: SparkSession, stored: StoredRows) -> DataFrame:
+    """As `StoredRows.read` gives them."""
+    schema = spark_schema(stored.schema)
+    if not stored.folders:
+        return spark.createDataFrame([], schema).withColumn("run", F.lit(""))
+    reader = spark.read.schema(schema).options(ignoreCorruptFiles=True, ignoreMissingFiles=True)
+    run = F.element_at(F.split("_metadata.file_path", "/"), -3)  # of runs/RUN/TABLE/FILE
+    return reader.parquet(*map(literal, stored.folders.values())).withColumn("run", run)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,13 @@ Nothing that a manifest names is ever changed, so a reader sees one whole run or
 import json
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 from uuid import uuid4
+
+import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
@@ -20,6 +23,7 @@ from sparkpsf.store.filesystems import DRAFT, FileSystem
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.migrations import upgraded
 from sparkpsf.store.options import StoreOptions
+from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.utils.progress import log
 from sparkpsf.utils.secrets import without_secrets
 
@@ -127,6 +131,15 @@ class Store:
 
     def folder(self, manifest: Manifest, table: str) -> str:
         return f"{self.root}/{manifest['path']}/{table}"
+
+    def rows(self, runs: list[Manifest], table: str, schema: pa.Schema) -> StoredRows:
+        """Some columns of one table in several runs. A run that has lost the table's folder has no rows."""
+        folders = {}
+        for run in runs:
+            with suppress(OSError):
+                if self.files.names(self.folder(run, table)):
+                    folders[_attempt(run)] = self.folder(run, table)
+        return StoredRows(folders, schema, sum(run["counts"]["series"] for run in runs))
 
     def publish(
         self,

@@ -1,6 +1,5 @@
 import numpy as np
 import pandas as pd
-import pytest
 
 import sparkpsf
 from tests.samples import fleet, load
@@ -55,5 +54,3 @@ def test_pool_by_lends_within_groups_only():
     matches = sparkpsf.forecast(rows, pool_by="region").matches
     assert set(matches.lender[matches.unique_id == "new"]) - {"new"} == {"s1"}
     rows.loc[0, "region"] = "north"
-    with pytest.raises(sparkpsf.InputError, match="'s0' has several values"):
-        sparkpsf.forecast(rows, pool_by="region")

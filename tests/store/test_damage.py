@@ -1,5 +1,8 @@
 import json
+import shutil
 
+import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import sparkpsf
@@ -38,3 +41,28 @@ def test_a_damaged_manifest_stops_no_night_and_removes_nothing(damage, tmp_path)
     assert sparkpsf.open_run(store).manifest["run_id"] == "12"
     assert max(store.glob("manifests/*")) != damaged
     assert beside.exists()
+
+
+@pytest.mark.parametrize("damage", ["cut off", "removed", "garbled"])
+def test_damaged_details_cost_only_the_score_and_the_reuse(damage, tmp_path):
+    night(tmp_path, 11)
+    (part,) = tmp_path.glob("runs/*/details/*.parquet")
+    if damage == "cut off":
+        part.write_bytes(part.read_bytes()[:100])
+    elif damage == "removed":
+        shutil.rmtree(part.parent)
+    else:
+        pd.read_parquet(part).assign(state="{").to_parquet(part)
+    result = night(tmp_path, 12, reuse=True)
+    assert "last run is damaged" in result.summary()
+    assert (result.series.status.tolist(), result.manifest["alerts"]) == (["ok", "ok"], {})
+
+
+def test_spark_goes_on_without_a_damaged_file(spark, tmp_path):
+    night(tmp_path, 11)
+    (part,) = tmp_path.glob("runs/*/details/*.parquet")
+    pq.write_table(pq.read_table(part)[:1], part)
+    part.with_name("part-00001.parquet").write_bytes(part.read_bytes()[:100])
+    result = night(tmp_path, 12, engine="series")
+    assert "so 1 of its series are not scored" in result.summary()
+    assert result.series.previous_error.notna().tolist() == [True, False]

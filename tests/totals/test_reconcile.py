@@ -90,8 +90,6 @@ def test_a_name_that_two_groups_share_is_given_in_full():
 def test_what_cannot_be_added_is_refused():
     with pytest.raises(sparkpsf.InputError, match=r"different steps or stamps \(1h and 30min\)"):
         sparkpsf.forecast(pd.concat([load(), load(name="b", per_day=48)]), total=True)
-    with pytest.raises(sparkpsf.InputError, match="total_by: series 'm0' has several values"):
-        sparkpsf.forecast(GRID.assign(region=GRID.region.mask(GRID.index == 5, "east")), id_col="unique_id", **NESTED)
 
 
 def test_the_next_run_scores_the_reconciled_forecast(tmp_path):

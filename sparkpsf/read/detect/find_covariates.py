@@ -1,6 +1,7 @@
 """Working out a table of covariates: which they are, when they were issued, and how series find theirs."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pyarrow as pa
@@ -70,14 +71,14 @@ def in_input(raw: RawTable, reader: RowReader, options: ReadOptions) -> Covariat
     )
 
 
-def in_second_table(side: RawTable, main: RowReader, options: ReadOptions) -> CovariateReader:
-    """`main` has taken those of the `link_candidates` that the input has too."""
+def in_second_table(side: RawTable, main: RowReader, linked: Sequence[str], options: ReadOptions) -> CovariateReader:
+    """`linked` are those of the `link_candidates` that the input or its attributes have too."""
     columns, timing, issued = _timed(side, options)
     if not timing.columns:
         raise InputError(f"{side.name} has no time column. {columns.listing()}")
     if (timing.kind == "step") != (main.layout.kind == "step"):
         raise InputError(f"--covariates: {side.name} and the input must both have times, or both whole steps.")
-    links = [columns.named(name, "--covariates") for name in main.attributes.link]
+    links = [columns.named(name, "--covariates") for name in linked]
     own_id = None if main.ids else columns.find("unique_id")
     links = [own_id] if own_id else links
     columns.take(*links)

@@ -4,23 +4,38 @@ This only spares work. It errs by a margin towards reading, and the rows themsel
 """
 
 import re
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.detect.detect import detect_table
-from sparkpsf.read.files.load import load_head
+from sparkpsf.read.files.align_columns import ColumnAlignment
+from sparkpsf.read.files.load import PartReader, load_head
 from sparkpsf.read.files.locate import File, Files
+from sparkpsf.read.formats.parquet import open_parquet
 from sparkpsf.read.options import ReadOptions
+from sparkpsf.read.parse.numbers import BAD
+from sparkpsf.read.reader import RowReader
+from sparkpsf.read.table import RawTable
 from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.strays import latest_time
 
 MARGIN = 2 * DAY  # covers any zone, and a folder that is named for the day on which it was delivered
 
 # day=2024-03-05, 20240305, year=2024/month=3/day=5, 2024/03/05, and the same without a day or a month.
 _PART = r"/(?:\w+=)?"
 _DATED = re.compile(rf"{_PART}((?:19|20)\d\d)(?:(?:-|{_PART})(\d\d?)(?:(?:-|{_PART})(\d\d?))?|(\d\d)(\d\d))?(?=/)")
+
+# Of each kind of folder, the driver looks into this many files: as many as it reads in about a second.
+_MOST_CHECKED = 64
+_FEWEST_CHECKED = 4
+_CHECKED_BYTES = 32_000_000
+_TAIL_BYTES = 1_000_000  # of a text file. Whether it is sorted by time or by series, its end has its latest times
+_LATEST_DATES = 5  # show the fleet's usual end, even if a few are those of stray stamps
 
 
 def roughly(moment: str) -> int | None:
@@ -30,12 +45,64 @@ def roughly(moment: str) -> int | None:
     return int(np.datetime64(datetime.fromisoformat(moment).replace(tzinfo=None), "us").astype(np.int64))
 
 
+@dataclass(frozen=True)
+class DatedFiles:
+    """Files whose folders are named for the times of their rows.
+
+    spans: (files, 2) the first and last moment of each one's period.
+    ids, keys: the id columns, and the series that were seen while the dates were checked.
+    """
+
+    files: Files
+    spans: np.ndarray
+    ids: tuple[str, ...]
+    keys: frozenset[str]
+
+    @classmethod
+    def of(cls, files: Files, options: ReadOptions) -> "DatedFiles | None":
+        """None unless the rows bear the names out. 2010 may be a postcode, and a date that of a meter's fitting."""
+        found = [_span(file) for file in files.files]
+        if None in found or len(set(found)) < 2:
+            return None
+        spans = np.array(found)
+        try:
+            head = load_head(files, options)
+            reader = detect_table(head, options)
+        except InputError:
+            return None
+        wanted = list(dict.fromkeys([*reader.ids, *reader.timing.columns]))
+        parts = PartReader(ColumnAlignment(head.table.schema, head.name), wanted, options)
+        keys: set[str] = set()
+        for indices in _samples(files):
+            ends = {index: _last_time(files, files.files[index], parts, reader, keys) for index in indices}
+            seen = np.array([(*spans[index], end) for index, end in ends.items() if end is not None]).reshape(-1, 3)
+            starts, stops, lasts = seen.T
+            # A file of corrections may end long before its folder's date, but most do not.
+            if (lasts > stops + MARGIN).any() or np.count_nonzero(lasts >= starts - MARGIN) <= len(seen) / 2:
+                return None
+        return cls(files, spans, reader.ids, frozenset(keys))
+
+    def latest(self) -> Files:
+        starts = self.spans[:, 0]
+        return self._only(starts >= np.unique(starts)[-_LATEST_DATES:][0])
+
+    def since(self, time: int) -> Files:
+        """Without those whose folders are dated well before a time, unless all are."""
+        recent = self.spans[:, 1] >= time - MARGIN
+        return self._only(recent) if recent.any() else self.files
+
+    def _only(self, kept: np.ndarray) -> Files:
+        return replace(self.files, files=tuple(self.files.files[index] for index in np.flatnonzero(kept)))
+
+
 def _span(file: File) -> tuple[int, int] | None:
-    """The first and last moment of the period that a file's folders are named for."""
-    found = list(_DATED.finditer("/" + file.relative))
-    if not found:
+    """The first and last moment of the period that a file's folders are named for. The most exact name counts."""
+    found = max(
+        _DATED.finditer("/" + file.relative), key=lambda x: (sum(map(bool, x.groups())), x.start()), default=None
+    )
+    if found is None:
         return None
-    year, month, day = found[-1][1], found[-1][2] or found[-1][4], found[-1][3] or found[-1][5]
+    year, month, day = found[1], found[2] or found[4], found[3] or found[5]
     try:
         start = np.datetime64("-".join([year, *(x.zfill(2) for x in (month, day) if x)]))
     except ValueError:
@@ -44,41 +111,37 @@ def _span(file: File) -> tuple[int, int] | None:
     return first, after - 1
 
 
-def recent_files(files: Files, options: ReadOptions, as_of: str | None) -> Files:
-    """Without those whose folders are dated well before `--since`."""
-    spans = [_span(file) for file in files.files]
-    if not options.since or None in spans:
-        return files
-    starts, ends = np.array(spans).T
-    back = options.since_days and options.since_days * DAY
-    reference = roughly(options.since) if back is None else roughly(as_of) if as_of else int(starts.max())
-    if reference is None:
-        return files
-    old = ends < reference - (back or 0) - MARGIN
-    dropped = [file for file, is_old in zip(files.files, old, strict=True) if is_old]
-    if not dropped or old.all():
-        return files
-    if not all(_is_before(files, file, int(ends[old].max()), options) for file in (dropped[0], dropped[-1])):
-        return files
-    return replace(files, files=tuple(file for file, is_old in zip(files.files, old, strict=True) if not is_old))
+def _samples(files: Files) -> Iterator[list[int]]:
+    """For each way in which folders are named, the indices of some files, spread evenly from the first to the last."""
+    kinds = defaultdict(list)
+    for index, file in enumerate(files.files):
+        kinds[tuple(re.sub("[0-9]+", "", name[0]) for name in _DATED.finditer("/" + file.relative))].append(index)
+    for indices in kinds.values():
+        size = np.mean([files.files[index].entry.size or 0 for index in indices])
+        count = (
+            int(np.clip(_CHECKED_BYTES / size, _FEWEST_CHECKED, _MOST_CHECKED)) if files.is_local else _FEWEST_CHECKED
+        )
+        yield [indices[at] for at in np.unique(np.linspace(0, len(indices) - 1, count).round().astype(int))]
 
 
-def latest_files(files: Files) -> Files:
-    """Those in the folders with the latest dates, or all if the folders have none."""
-    spans = [_span(file) for file in files.files]
-    if None in spans:
-        return files
-    starts = np.array(spans)[:, 0]
-    return replace(
-        files, files=tuple(x for x, start in zip(files.files, starts, strict=True) if start >= starts.max() - MARGIN)
-    )
-
-
-def _is_before(files: Files, file: File, time: int, options: ReadOptions) -> bool:
-    """A folder's date may be something else than its rows', such as when a meter was fitted. A file's head tells."""
+def _last_time(files: Files, file: File, parts: PartReader, reader: RowReader, keys: set[str]) -> int | None:
+    """The latest time at a file's end, whose series are added to `keys`. None for a file that cannot be read."""
+    times = []
     try:
-        head = load_head(replace(files, files=(file,)), options)
-        timing = detect_table(head, options).timing
+        for raw in _tail(files, file, parts):
+            read, _ = reader.timing.read(raw.table)
+            times.append(latest_time(read[read != BAD]))
+            keys.update(reader.keys_before(raw.table, None))
     except InputError:
-        return False
-    return timing.kind != "step" and int(timing.read(head.table)[0].max()) <= time + MARGIN
+        return None
+    return max((each for each in times if each is not None), default=None)
+
+
+def _tail(files: Files, file: File, parts: PartReader) -> Iterator[RawTable]:
+    content, size = files.content(file), file.entry.size or 0
+    if content.is_packed or content.format == "workbook" or size <= _TAIL_BYTES:
+        return parts.parts(file, content)
+    if content.format == "text":
+        return parts.parts(file, content, size - _TAIL_BYTES, size)
+    with open_parquet(content) as opened:
+        return parts.parts(file, content, opened.num_row_groups - 1, opened.num_row_groups)

@@ -36,11 +36,13 @@ class Scan:
     head: its first rows.
     parts: gives a stage of the wanted columns. It may leave out rows before a given time.
     first_file_rows: about how many rows the first file has, if the input is files.
+    firsts: given id columns and a time column, gives each series' earliest row. Only Spark's own tables have it.
     """
 
     head: RawTable
     parts: Callable[[list[str], Since | None], Stage[Part]]
     first_file_rows: int | None = None
+    firsts: Callable[[list[str], str], Stage[Part]] | None = None
 
 
 def in_order(raws: Iterator[RawTable], first: int) -> Iterator[Part]:
@@ -101,11 +103,16 @@ def frame_scan(frame: DataFrame, name: str, form: str) -> Scan:
 
         return Stage.of_batches(by_position(source, names)).pipe(numbered)
 
+    def firsts(ids: list[str], time: str) -> Stage[Part]:
+        numbered = by_position(frame, [*ids, time])
+        earliest = numbered.groupBy(*numbered.columns[:-1]).agg(F.min(numbered.columns[-1]))
+        return parts(earliest.toDF(*ids, time), [*ids, time])
+
     first_rows = Stage.of_batches(by_position(frame.limit(load.HEAD_ROWS), usable)).collect()
     if not sum(map(len, first_rows)):
         raise InputError(f"{name} has no rows of data.")
     head = _in_utc(pa.Table.from_batches(first_rows)).rename_columns(usable)
-    return Scan(unordered_raw(head, name, form), lambda names, since: parts(_from(frame, since), names))
+    return Scan(unordered_raw(head, name, form), lambda names, since: parts(_from(frame, since), names), firsts=firsts)
 
 
 def _from(frame: DataFrame, since: Since | None) -> DataFrame:

@@ -1,6 +1,6 @@
 """Stage 0: any input as pieces of series."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -14,12 +14,11 @@ from sparkpsf.read.detect.sampling import day_end_rows, head_timing, is_settled,
 from sparkpsf.read.files.align_columns import concatenated
 from sparkpsf.read.files.listing import TableFolder
 from sparkpsf.read.files.locate import Files, Remote
-from sparkpsf.read.files.skip_old import MARGIN, latest_files
+from sparkpsf.read.files.skip_old import MARGIN
 from sparkpsf.read.formats.parquet import Since
 from sparkpsf.read.formats.text import with_line_number
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import kind_of
-from sparkpsf.read.parse.numbers import BAD
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.rows import Rows
 from sparkpsf.read.table import RawTable, column
@@ -28,8 +27,10 @@ from sparkpsf.spark.scan.buckets import needs_buckets, pack_by_buckets
 from sparkpsf.spark.scan.dataframe import Part, Scan, frame_scan
 from sparkpsf.spark.scan.local_files import file_scan
 from sparkpsf.spark.scan.pieces import pack, upload
+from sparkpsf.spark.scan.survey import survey
 
 _SAMPLED_PER_TASK = 4000  # rows that help to tell the series apart. All tasks' go to the driver
+_KEYS_PER_BATCH = 10_000
 _NO_SUCH_FORMAT = ("DATA_SOURCE_NOT_FOUND", "Failed to find")
 
 
@@ -38,62 +39,93 @@ class Input:
     """An input that Spark's tasks read.
 
     pieces: gives its `Piece`s, for `--since`, `--as-of` and the run's token.
-    latest: finds the latest time of any row.
+    usual_end: finds the time that half of the series reach.
+    keys_before: gives the series that have rows before a time, in the column `key`, which may repeat.
     explain: turns a problem that a task met into the error for the user.
     """
 
+    spark: SparkSession
     pieces: Callable[[int | None, int | None, str], DataFrame]
-    latest: Callable[[], int | None]
+    usual_end: Callable[[], int | None]
+    keys_before: Callable[[int], DataFrame]
     explain: Callable[[Exception], Exception] = lambda problem: problem
 
 
+@dataclass(frozen=True)
+class _Key:
+    key: str
+
+
+def key_frame(spark: SparkSession, keys: Iterable[str]) -> DataFrame:
+    return spark.createDataFrame([(key,) for key in keys], "key string")
+
+
 def uploaded(spark: SparkSession, rows: Rows) -> Input:
-    return Input(lambda since, until, _: upload(spark, rows.between(since, None), until), rows.latest)
+    return Input(
+        spark,
+        lambda since, until, _: upload(spark, rows.between(since, None), until),
+        rows.usual_end,
+        lambda time: key_frame(spark, rows.keys_before(time)),
+    )
 
 
-def scanned(
-    spark: SparkSession, source: Files | TableFolder | Remote | DataFrame, options: ReadOptions, of_series: bool
-) -> tuple[RawTable, Callable[[RowReader], Input]]:
-    """Enough rows to understand the table by, and the way to all of them. A `Remote` is a catalog table here.
+@dataclass(frozen=True)
+class Scanned:
+    """A table that Spark's tasks will read, once its columns' roles are known."""
 
-    `of_series` is False for a table of covariates.
-    """
-    scan = _scan(spark, source, options, of_series)
-    if of_series:
-        settled = is_settled(scan.head, options) and not (scan.head.textual and options.covariate_col)
-    else:
-        settled = not scan.head.textual
+    spark: SparkSession
+    scan: Scan
+    explain: Callable[[Exception], Exception]
 
-    def explain(problem: Exception) -> Exception:
-        contents = map(source.content, source.files) if isinstance(source, Files) else []
-        return reduce(lambda found, content: with_line_number(found, content, options.encoding), contents, problem)
-
-    def read(reader: RowReader) -> Input:
-        if not reader.timing.columns:
+    def read(self, reader: RowReader) -> Input:
+        scan, timing = self.scan, reader.timing
+        if not timing.columns:
             raise InputError(
                 f"{scan.head.name} has no time column, and rows in Spark have no order. Add one, such as a step number."
             )
         head = _read(reader, scan.head, None)
         by_buckets = isinstance(head, Rows) and needs_buckets(head, scan.first_file_rows)
+        typed = timing.main if timing.style == "typed" else None
 
-        def pieces(since: int | None, until: int | None, token: str) -> DataFrame:
-            timing = reader.timing
-            typed = since is not None and timing.style == "typed" and timing.main
-            parts = scan.parts(reader.needs, Since(timing.main or "", (since or 0) - MARGIN) if typed else None)
+        def pieces(since: int | None, until: int | None, token: str, reader: RowReader = reader) -> DataFrame:
+            parts = scan.parts(reader.needs, Since(typed, since - MARGIN) if typed and since is not None else None)
             rows = parts.map(lambda part: (part[0], _read(reader, part[1], since)))
             return (pack_by_buckets if by_buckets else pack)(rows, until, token)
 
-        def latest() -> int | None:
-            last = _scan(spark, latest_files(source), options, of_series) if isinstance(source, Files) else scan
-            timing = reader.timing
-            raws = last.parts(timing.columns, None).flat_map(
-                lambda part: [part[1]] if isinstance(part[1], RawTable) else []
-            )
-            return max(raws.map(lambda raw: int(timing.read(raw.table)[0].max(initial=BAD))).collect(), default=None)
+        def usual_end() -> int | None:
+            """A bad cell may lie in rows that the run will not read."""
+            return survey(pieces(None, None, "", replace(reader, lenient=True))).usual_end
 
-        return Input(pieces, latest, explain)
+        def keys_before(time: int) -> DataFrame:
+            if scan.firsts and typed and timing.columns == [typed]:
+                parts = scan.firsts(list(reader.ids), typed)
+            else:
+                parts = scan.parts(list(dict.fromkeys([*reader.ids, *timing.columns])), None)
+            tables = parts.flat_map(lambda part: [part[1].table] if isinstance(part[1], RawTable) else [])
+            keys = tables.pipe(lambda found: {key for table in found for key in reader.keys_before(table, time)})
+            return keys.map(_Key).to_frame(_Key, _KEYS_PER_BATCH)
 
-    return scan.head if settled else _sample(scan, options), read
+        return Input(self.spark, pieces, usual_end, keys_before, self.explain)
+
+
+def scanned(
+    spark: SparkSession, source: Files | TableFolder | Remote | DataFrame, options: ReadOptions, role: str
+) -> tuple[RawTable, Scanned]:
+    """Enough rows to understand the table by, and the way to all of them. A `Remote` is a catalog table here.
+
+    `role` is "input", "covariates" or "attributes".
+    """
+    scan = _scan(spark, source, options, of_series=role == "input")
+    if role == "input":
+        settled = is_settled(scan.head, options) and not (scan.head.textual and options.covariate_col)
+    else:
+        settled = role == "attributes" or not scan.head.textual
+
+    def explain(problem: Exception) -> Exception:
+        contents = map(source.content, source.files) if isinstance(source, Files) else []
+        return reduce(lambda found, content: with_line_number(found, content, options.encoding), contents, problem)
+
+    return scan.head if settled else _sample(scan, options), Scanned(spark, scan, explain)
 
 
 def _scan(

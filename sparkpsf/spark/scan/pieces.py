@@ -7,11 +7,13 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
-from sparkpsf.cases.observations import last_observed, shows_step
+from sparkpsf.cases.observations import shows_step
+from sparkpsf.read.attributes import Sighting
 from sparkpsf.read.rows import Rows
 from sparkpsf.results.arrow import schema_of
 from sparkpsf.spark.scan.dataframe import PLACE_BITS
 from sparkpsf.spark.stage import Stage, spark_schema
+from sparkpsf.timeline.strays import last_observed
 
 _GATHERED_ROWS = 4_000_000  # about 100 MB
 
@@ -44,6 +46,7 @@ class Piece(Packed):
     """Some packed rows of one series, with what the survey needs to know about them.
 
     key: None for a piece that holds no series. It carries a pickled `problem`, or counts `rows` that held no data.
+    group, seen: a `Sighting` of the series' attributes. Each further one is a piece without rows.
     rows: how many rows it holds.
     first: their earliest time.
     last: the latest time that has a value.
@@ -51,6 +54,7 @@ class Piece(Packed):
 
     key: str | None = None
     group: str = ""
+    seen: int = 0
     rows: int = 0
     first: int | None = None
     last: int | None = None
@@ -58,11 +62,12 @@ class Piece(Packed):
     problem: bytes | None = None
 
 
-def piece(key: str | None, group: str, order: int, times: np.ndarray, values: np.ndarray) -> Piece:
+def piece(key: str | None, sighting: Sighting, order: int, times: np.ndarray, values: np.ndarray) -> Piece:
     packed = Packed.of(order, times, values)
     first = int(times.min())
     last = last_observed(times, values) if values.ndim == 1 else None
-    return Piece(order, packed.times, packed.values, key, group, len(times), first, last, shows_step(times))
+    described = sighting.text, sighting.latest, len(times), first, last, shows_step(times)
+    return Piece(order, packed.times, packed.values, key, *described)
 
 
 def unpack(pieces: Iterable[Packed], width: int | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -72,8 +77,9 @@ def unpack(pieces: Iterable[Packed], width: int | None = None) -> tuple[np.ndarr
 
 
 def pieces_of(rows: Rows, order: int, until: int | None) -> Iterator[Piece]:
-    for key, group, times, values in rows.by_series(until):
-        yield piece(key, group, order, times, values)
+    for key, (sighting, *others), times, values in rows.by_series(until):
+        yield piece(key, sighting, order, times, values)
+        yield from (Piece(order, b"", b"", key, each.text, each.latest) for each in others)
     if rows.skipped:
         yield Piece(order, b"", b"", rows=rows.skipped)
 

@@ -3,11 +3,10 @@
 import pickle
 from dataclasses import dataclass
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sparkpsf.cases import long_series
-from sparkpsf.read.attributes import regrouped
 
 
 @dataclass(frozen=True)
@@ -17,6 +16,7 @@ class Survey:
     usual_end: the time that half of the series reach.
     end: the latest time for which any series has a value.
     long: the number of rows and the first time of each series that is longer than LONG_SERIES.
+    regrouped: whether the rows of any series give it several attributes.
     problem: the first problem that was met in reading.
     """
 
@@ -27,7 +27,13 @@ class Survey:
     usual_end: int | None
     end: int | None
     long: dict[str, tuple[int, int]]
+    regrouped: bool
     problem: Exception | None
+
+
+def usual_end_of(last: str) -> Column:
+    """The aggregate for the time that half of the series reach. `last` is SQL for each one's last time."""
+    return F.expr(f"percentile_disc(0.5) WITHIN GROUP (ORDER BY {last} DESC)").cast("long")
 
 
 def survey(pieces: DataFrame) -> Survey:
@@ -47,15 +53,12 @@ def survey(pieces: DataFrame) -> Survey:
         F.sum(F.when(named, F.col("rows"))).alias("rows"),
         F.sum(F.when(~named, F.col("rows"))).alias("skipped"),
         F.min("shows_step").alias("shows_step"),
-        F.expr("percentile_disc(0.5) WITHIN GROUP (ORDER BY last DESC)").cast("long").alias("usual_end"),
+        usual_end_of("last").alias("usual_end"),
         F.max("last").alias("end"),
         F.collect_list(F.when(is_long, F.struct("key", "rows", "first"))).alias("long"),
-        F.min(F.when(F.col("one") != F.col("other"), F.struct("key", "one", "other"))).alias("regrouped"),
+        F.max(F.col("one") != F.col("other")).alias("regrouped"),
         F.min("problem").alias("problem"),
     ).collect()[0]
-    problem = pickle.loads(found.problem.problem) if found.problem else None
-    if found.regrouped is not None:
-        problem = problem or regrouped(*found.regrouped)
     return Survey(
         series=found.series,
         rows=found.rows or 0,
@@ -64,5 +67,6 @@ def survey(pieces: DataFrame) -> Survey:
         usual_end=found.usual_end,
         end=found.end,
         long={key: (rows, first) for key, rows, first in found.long},
-        problem=problem,
+        regrouped=bool(found.regrouped),
+        problem=pickle.loads(found.problem.problem) if found.problem else None,
     )

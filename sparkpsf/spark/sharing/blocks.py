@@ -18,6 +18,7 @@ from sparkpsf.cases.pools import Block
 from sparkpsf.errors import InputError, Unsuitable
 from sparkpsf.models.base import Recipe
 from sparkpsf.patterns.matching import history_lists, joined_depths
+from sparkpsf.read.attributes import Sighting
 from sparkpsf.spark.scan.pieces import Packed, Piece, piece, unpack
 from sparkpsf.spark.scan.survey import Survey
 from sparkpsf.spark.sharing.bundles import LentRow
@@ -84,7 +85,7 @@ def probe_long(
         observed = np.flatnonzero(np.isfinite(values))
         kept = np.sort(observed[np.argsort(times[observed], kind="stable")[-PROBED_ROWS:]])
         if len(kept):
-            yield piece(row.key, row.group, row.order, times[kept], values[kept])
+            yield piece(row.key, Sighting(row.group, row.seen), row.order, times[kept], values[kept])
 
     def describe(row: SeriesRow) -> LongSeries | None:
         series = row.series()
@@ -96,7 +97,7 @@ def probe_long(
             return None  # the series' own case reports this
 
     ends = Stage.of(pieces.where(_among(sizes)), Piece).flat_map(latest).to_frame(Piece)
-    described = Stage.of(gather_series(ends, None, partitions), SeriesRow).map(describe).collect()
+    described = Stage.of(gather_series(ends, None, None, partitions), SeriesRow).map(describe).collect()
     return {each.key: each for each in described if each}
 
 
@@ -108,7 +109,7 @@ def trim_long(pieces: DataFrame, long: dict[str, LongSeries]) -> DataFrame:
         times, values = row.arrays()
         kept = times >= long[row.key].since
         if kept.any():
-            yield piece(row.key, row.group, row.order, times[kept], values[kept])
+            yield piece(row.key, Sighting(row.group, row.seen), row.order, times[kept], values[kept])
 
     tails = Stage.of(pieces.where(_among(long)), Piece).flat_map(tail).to_frame(Piece, batch_rows=1)
     return pieces.where(~_among(long)).unionByName(tails)

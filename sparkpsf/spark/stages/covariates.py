@@ -16,13 +16,13 @@ from sparkpsf.spark.stages.cycles import attribute
 _BROADCAST_VALUES = 10_000_000
 
 
-class Scanned(NamedTuple):
+class Surveyed(NamedTuple):
     pieces: DataFrame
     rows: int
 
 
 def with_covariates(
-    series: DataFrame, tables: Sequence[CovariateTable], scans: Sequence[Scanned], partitions: int
+    series: DataFrame, tables: Sequence[CovariateTable], scans: Sequence[Surveyed], partitions: int
 ) -> DataFrame:
     """The `SeriesRow`s, each joined to its covariates' pieces on the key that `covariate_key` gives."""
     for table, scan in zip(tables, scans, strict=True):

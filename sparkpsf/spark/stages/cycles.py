@@ -116,8 +116,13 @@ def attribute(name: str) -> Column:
     return F.split_part("attributes", F.lit(SEPARATOR), F.lit(1 + Attributes._fields.index(name)))
 
 
-def gather_series(pieces: DataFrame, previous: DataFrame | None, partitions: int) -> DataFrame:
-    """`SeriesRow`s, with their pool's `group`. `previous` is the last run's `details` table."""
+def gather_series(pieces: DataFrame, placed: DataFrame | None, states: DataFrame | None, partitions: int) -> DataFrame:
+    """`SeriesRow`s, with their pool's `group`. `placed` and `states` have `attributes` and `state` by key."""
+
+    def with_column(series: DataFrame, other: DataFrame, name: str) -> DataFrame:
+        beside = other.select("key", name).repartition(partitions, "key").hint("shuffle_hash")
+        return series.drop(name).join(beside, "key", "left")
+
     by_key = pieces.where(F.col("key").isNotNull()).repartition(partitions, "key").groupBy("key")
     series = by_key.agg(
         F.min("group").alias("attributes"),
@@ -125,11 +130,10 @@ def gather_series(pieces: DataFrame, previous: DataFrame | None, partitions: int
         collect_records(Packed).alias("pieces"),
     )
     no_covariates = F.array().cast(spark_schema(schema_of(SeriesRow))["covariates"].dataType)
-    series = series.withColumns({"group": attribute("pool"), "covariates": no_covariates})
-    if previous is None:
-        return series.withColumn("state", F.lit(None).cast("string"))
-    states = previous.select(F.col("series_key").alias("key"), "state").repartition(partitions, "key")
-    return series.join(states.hint("shuffle_hash"), "key", "left")
+    series = series.withColumns({"covariates": no_covariates, "state": F.lit(None).cast("string")})
+    series = series if placed is None else with_column(series, placed, "attributes")
+    series = series if states is None else with_column(series, states, "state")
+    return series.withColumn("group", attribute("pool"))
 
 
 def fleet_step(series: DataFrame, plan: Plan) -> Step | None:

@@ -40,6 +40,37 @@ def test_a_folders_date_that_is_not_its_rows_prunes_nothing(tmp_path):
     assert sparkpsf.forecast(tmp_path, since="10d", **NAIVE).series.rows.tolist() == [240, 240]
 
 
+@pytest.mark.parametrize("name", ["postcode={}", "{}", "year=2024/feeder={}", "day=2024-01-01/postcode={}"])
+@pytest.mark.parametrize("codes", [(2000, 2010, 2031, 2095), (2031, 2060, 2095, 2099), (1, 2, 7, 12)])
+def test_numbers_in_folders_names_lose_no_series(name, codes, tmp_path):
+    for code in codes:
+        (folder := tmp_path / name.format(code)).mkdir(parents=True)
+        load(70, name=f"m{code}").to_csv(folder / "part-0.csv", index=False)
+    result = sparkpsf.forecast(tmp_path, since="3d", id_col="unique_id", value_col="y", **NAIVE)
+    assert result.series.rows.tolist() == [72] * 4
+
+
+@pytest.mark.parametrize(("count", "dated"), [(1, False), (1, True), (3, False), (3, True)])
+def test_days_count_back_from_the_fleets_usual_end(count, dated, tmp_path):
+    rows = fleet(count, 40)
+    rows.loc[100, "ds"] = pd.Timestamp("2042-01-05 04:00")
+    for day, own in rows.groupby(rows.ds.dt.date):
+        (tmp_path / f"day={day}").mkdir()
+        own.to_csv(tmp_path / f"day={day}" / "part-0.csv", index=False)
+    series = sparkpsf.forecast(tmp_path if dated else rows, since="10d", **NAIVE).series
+    assert series.first_time.tolist() == [pd.Timestamp("2024-01-31")] * count
+
+
+def test_a_series_that_has_only_older_rows_is_absent(tmp_path):
+    rows = pd.concat([ROWS, load(3, name="gone")])
+    for day, own in rows.groupby(rows.ds.dt.date):
+        (tmp_path / f"day={day}").mkdir()
+        own.to_csv(tmp_path / f"day={day}" / "part-0.csv", index=False)
+    for source in (rows, tmp_path):
+        alerts = sparkpsf.forecast(source, since="10d", **NAIVE).alerts
+        assert alerts.to_numpy().tolist() == [["gone", "absent", "all its rows lie before --since"]]
+
+
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
 def test_old_row_groups_are_not_read(zone, tmp_path):
     table = pa.Table.from_pandas(ROWS.assign(ds=ROWS.ds.dt.tz_localize(zone)), preserve_index=False)
@@ -50,9 +81,12 @@ def test_old_row_groups_are_not_read(zone, tmp_path):
 
 
 def test_spark_reads_the_same_rows(spark, tmp_path, everything_is_large):
-    expected = sparkpsf.forecast(ROWS, since="10d", **NAIVE)
-    for source in (in_folders(tmp_path, "date={:%Y-%m-%d}"), to_spark(spark, ROWS)):
-        assert_same(expected, sparkpsf.forecast(source, since="10d", engine="series", **NAIVE), ("forecasts", "series"))
+    rows = pd.concat([ROWS, gone := load(1, name="gone")])
+    gone.to_csv(in_folders(tmp_path, "date={:%Y-%m-%d}") / "date=2024-01-01" / "part-0.csv", index=False)
+    expected = sparkpsf.forecast(rows, since="10d", **NAIVE)
+    for source in (tmp_path, to_spark(spark, rows)):
+        found = sparkpsf.forecast(source, since="10d", engine="series", **NAIVE)
+        assert_same(expected, found, ("forecasts", "series", "alerts"))
 
 
 def test_the_summary_suggests_it_when_much_more_was_read_than_used():

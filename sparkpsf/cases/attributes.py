@@ -1,0 +1,46 @@
+"""What a series' attributes mean for its case."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.previous_run import State
+from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code, Finding
+from sparkpsf.read.attributes import Attributes
+from sparkpsf.read.layout import label_of
+
+
+def attribute_findings(attributes: Attributes, state: State | None, plan: Plan) -> Iterator[Finding]:
+    """`state` is what the last run kept for the series."""
+    if moved := _move(attributes, state, len(plan.settings.total_by)):
+        yield Finding(Code.REGROUPED, f"regrouped: {moved}")
+    if attributes.problem:
+        yield Finding(Code.INPUT, attributes.problem)
+    if attributes.holidays and plan.calendars.get(attributes.holidays) is None:
+        message = f"its holidays {attributes.holidays!r} are neither a file nor a code such as DE-BY, and are not used"
+        yield Finding(Code.INPUT, message)
+
+
+def _move(attributes: Attributes, state: State | None, levels: int) -> str | None:
+    """A move is news once: it is measured against the last run if there is one, and otherwise within the rows."""
+    placement = attributes.placement(levels)
+    if state is None or state.placement is None:
+        now = ", ".join(dict.fromkeys(label_of(each) for each in placement if each))
+        return f"it was in {attributes.former}, and is now in {now}" if attributes.former else None
+    moves = {
+        (was, now): None for was, now in zip(state.placement, placement, strict=True) if was and now and was != now
+    }
+    return "; ".join(f"it was in {label_of(was)}, and is now in {label_of(now)}" for was, now in moves) or None
+
+
+def check_in_service(attributes: Attributes, stamp: int | None, plan: Plan) -> None:
+    """Raise for a series that has been retired by a stamp."""
+    if attributes.is_retired_by(stamp):
+        raise Unsuitable(f"retired since {plan.clock.show(int(attributes.retired))}", code=Code.RETIRED)
+
+
+def in_service(attributes: Attributes, stamps: np.ndarray) -> np.ndarray:
+    """Whether each step lies before the series' retirement."""
+    return stamps < int(attributes.retired) if attributes.retired else np.ones(len(stamps), dtype=bool)

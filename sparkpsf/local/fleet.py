@@ -1,0 +1,91 @@
+"""The series of a run on this machine, each with its attributes, its covariates and its last run."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import pyarrow as pa
+
+from sparkpsf.cases.case import Series
+from sparkpsf.cases.covariates import CovariateRows, covariate_key
+from sparkpsf.cases.feeds import Feeds
+from sparkpsf.cases.observations import own_step, shows_step
+from sparkpsf.cases.plan import Plan
+from sparkpsf.read.attribute_reader import ListedRow
+from sparkpsf.read.attributes import Attributes, Sighting
+from sparkpsf.read.layout import Layout
+from sparkpsf.read.rows import Rows, usual_end
+from sparkpsf.results.roll_call import RollCall
+from sparkpsf.timeline.steps import commonest_step
+from sparkpsf.timeline.strays import last_observed
+
+LocalFeeds = Feeds[Rows, list[ListedRow]]
+
+
+def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Series], Plan, RollCall[pa.Table]]:
+    """The series, the plan with what they show together, and which are absent."""
+    found = feeds.series.between(plan.since, plan.until).by_series()
+    plan.check_rows(len(found))
+    if plan.until is None and plan.since is None:
+        layout.check_series(len(found), len(feeds.series.times))
+    listing = _Listing(feeds.attributes or [], plan)
+    fleet = [Series(x.key, x.times, x.values, listing.attributes(x.key, x.sightings)) for x in found]
+    plan = _surveyed(fleet, plan)
+
+    stored = feeds.last_run(plan.usual_end)
+    details = stored.read() if stored else None
+    states = dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True)) if details else {}
+    older = [*feeds.series.keys_before(plan.since), *feeds.unopened] if plan.since is not None and not stored else []
+    missing = sorted({*states, *older} - {series.key for series in fleet})
+    absent = [key for key in missing if not listing.is_retired(key)]
+    roll_call = RollCall(
+        absent=pa.table({"key": pa.array(absent, pa.string())}),
+        absent_count=len(absent),
+        lost=stored.series - len(states) if stored else None,
+        listed=sum(bool(listing.rows_of(series.key)) for series in fleet),
+    )
+
+    tables = [
+        {x.key: CovariateRows(x.times, x.values) for x in each.between(plan.covariates_since, None).by_series()}
+        for each in feeds.covariates
+    ]
+
+    def completed(series: Series) -> Series:
+        keys = (covariate_key(table, series.key, series.attributes) for table in plan.covariates)
+        own = tuple(rows.get(key) for key, rows in zip(keys, tables, strict=True))
+        return series._replace(previous=states.get(series.key), covariates=own)
+
+    return list(map(completed, fleet)), plan, roll_call
+
+
+class _Listing:
+    """The rows of `--attributes`, by series."""
+
+    def __init__(self, rows: list[ListedRow], plan: Plan) -> None:
+        self._plan = plan
+        self._rows: dict[str, list[Sighting]] = defaultdict(list)
+        for place, row in enumerate(rows):
+            self._rows[row.key].append(Sighting(row.text, place))
+
+    def rows_of(self, key: str) -> list[Sighting]:
+        return self._rows.get(self._plan.attributes.key_of(key), []) if self._plan.attributes else []
+
+    def attributes(self, key: str, sightings: list[Sighting]) -> Attributes:
+        reader = self._plan.attributes
+        return reader.resolved(sightings, self.rows_of(key)) if reader else Attributes.of(sightings)
+
+    def is_retired(self, key: str) -> bool:
+        return Attributes.of([], self.rows_of(key)).is_retired_by(self._plan.present)
+
+
+def _surveyed(fleet: list[Series], plan: Plan) -> Plan:
+    ends = [last_observed(series.times, series.values) for series in fleet]
+    in_service = [end for end, x in zip(ends, fleet, strict=True) if not x.attributes.is_retired_by(plan.present)]
+    usual = usual_end(in_service)
+    plan = replace(
+        plan.with_calendars(series.attributes.holidays for series in fleet),
+        fleet_end=max((each for each in ends if each is not None), default=None),
+        usual_end=usual_end(ends) if usual is None else usual,
+    )
+    if plan.step or all(shows_step(series.times) for series in fleet):
+        return plan
+    return replace(plan, fleet_step=commonest_step((own_step(series.times, plan), 1) for series in fleet))

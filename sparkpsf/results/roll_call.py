@@ -1,0 +1,40 @@
+"""The input's series against those that were expected: the last run's, or else those that `--since` cut off."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from sparkpsf.cases.plan import Plan
+from sparkpsf.findings import Code, Finding
+
+Frame = TypeVar("Frame")
+
+
+@dataclass(frozen=True)
+class RollCall(Generic[Frame]):
+    """What an engine found when it matched the series with the last run's and with their attributes.
+
+    absent: the series that were expected, are not retired and have no rows, in the column `key`.
+    lost: how many of the last run's series could not be read. None if there is no last run.
+    listed: how many series have a row in `--attributes`.
+    """
+
+    absent: Frame | None = None
+    absent_count: int = 0
+    lost: int | None = None
+    listed: int = 0
+
+    @property
+    def cause(self) -> str:
+        if self.lost is None:
+            return "all its rows lie before --since"
+        return "the last run had it, and this input has no rows of it"
+
+    def findings(self, plan: Plan) -> list[Finding]:
+        found = []
+        if self.lost:
+            message = f"The last run is damaged, so {self.lost:,} of its series are not scored or reused."
+            found.append(Finding(Code.NOTE, message))
+        if plan.attributes and not self.listed:
+            ids = ", ".join(plan.attributes.ids)
+            found.append(Finding(Code.INPUT, f"No series has a row in --attributes. Is {ids} spelled alike in both?"))
+        return found

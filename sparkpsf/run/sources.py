@@ -1,0 +1,114 @@
+"""Finding and opening one table: here if it is small, and otherwise as Spark's scan."""
+
+import os
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from sparkpsf.errors import InputError
+from sparkpsf.findings import Finding
+from sparkpsf.read.files.listing import TableFolder
+from sparkpsf.read.files.load import load
+from sparkpsf.read.files.locate import Files, Remote, find_files, locate
+from sparkpsf.read.formats.dataframes import from_arrow, from_pandas
+from sparkpsf.read.options import ReadOptions
+from sparkpsf.read.reader import RowReader
+from sparkpsf.read.rows import Rows
+from sparkpsf.read.table import RawTable
+from sparkpsf.run.settings import Settings
+from sparkpsf.store.output_checks import check_apart
+from sparkpsf.utils.progress import Progress
+from sparkpsf.utils.secrets import without_secrets
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+    from sparkpsf.spark.scan.inputs import Input, Scanned
+
+
+def is_spark(data: Any) -> bool:
+    return type(data).__module__.startswith("pyspark.sql")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table that has been opened but not yet read.
+
+    raw: all its rows, or enough of them to understand it by.
+    scanned: the way to the others, if Spark's tasks are to read them.
+    """
+
+    name: str
+    raw: RawTable
+    findings: tuple[Finding, ...]
+    in_memory: bool = False
+    scanned: "Scanned | None" = None
+
+    def read(self, reader: RowReader) -> "Rows | Input":
+        return self.scanned.read(reader) if self.scanned else reader.whole(self.raw)
+
+
+def session(settings: Settings, progress: Progress) -> "SparkSession":
+    """The run's session. Only the first call is announced and timed."""
+    with nullcontext() if "start" in progress.timings else progress.stage("start", "Starting Spark"):
+        from sparkpsf.spark.session import get_session
+
+        return get_session(settings.master)
+
+
+def open_source(found: Any, role: str, options: ReadOptions, settings: Settings, progress: Progress) -> Source:
+    """`found` is what `find_source` gave. `role` is "input", "covariates" or "attributes"."""
+    name = without_secrets(found.name) if isinstance(found, Files | TableFolder | Remote) else "a DataFrame"
+    findings = found.findings if isinstance(found, Files) else ()
+    if _is_for_spark(found, options, settings.engine):
+        from sparkpsf.spark.scan.inputs import scanned
+
+        spark = found.sparkSession if is_spark(found) else session(settings, progress)
+        with progress.stage("read", f"Looking at {name}"):
+            raw, rest = scanned(spark, found, options, role)
+        return Source(name, raw, findings, scanned=rest)
+    if not isinstance(found, Files | pd.DataFrame | pd.Series | pa.Table):
+        kind = f"{type(found).__module__.partition('.')[0]}.{type(found).__name__}".removeprefix("builtins.")
+        raise InputError(f"The {role} is a {kind}. Pass a pandas, Polars, Arrow or Spark table, or a path.")
+    with progress.stage("read", f"Reading {name}"):
+        if isinstance(found, Files):
+            return Source(name, load(found, options, role == "input"), findings)
+        return Source(
+            name, from_arrow(found) if isinstance(found, pa.Table) else from_pandas(found), (), in_memory=True
+        )
+
+
+def find_source(data: Any, role: str, settings: Settings, progress: Progress) -> Any:
+    """A DataFrame as it is. A name becomes `Files`, a `TableFolder`, or a `Remote` that names a catalog table."""
+    found = locate(os.fspath(data)) if isinstance(data, str | os.PathLike) else data
+    if settings.engine == "local":
+        _check_within_reach(found)
+    if isinstance(found, Remote) and found.is_uri:
+        from sparkpsf.spark.scan.remote_volume import volume_of
+
+        volume = volume_of(session(settings, progress), found.name)
+        with progress.stage("read", f"Listing {found.name}"):
+            found = find_files(found.name, found.name, volume)
+    if isinstance(found, Files):
+        check_apart(settings.output, f"the {role}", (file.entry.path for file in found.files))
+    return found
+
+
+def _check_within_reach(source: Any) -> None:
+    if isinstance(source, TableFolder):
+        raise source.refusal("--engine local cannot read its log")
+    if isinstance(source, Remote) and not source.is_uri:
+        raise InputError(f"{source.name}: no such file or folder. A catalog table needs --engine join or series.")
+    if isinstance(source, Remote) or is_spark(source):
+        name = source.name if isinstance(source, Remote) else "a DataFrame"
+        raise InputError(f"--engine local reads local files and pandas, and {name} needs Spark. Use join or series.")
+
+
+def _is_for_spark(source: Any, options: ReadOptions, engine: str | None) -> bool:
+    """Whether Spark's tasks read the input, rather than this process."""
+    if isinstance(source, Files):
+        return engine != "local" and source.is_large(options)
+    return isinstance(source, TableFolder | Remote) or is_spark(source)

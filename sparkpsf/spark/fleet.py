@@ -1,0 +1,120 @@
+"""The series of a run on Spark, matched with their attributes and with the last run's. Only counts reach the driver."""
+
+import pickle
+from dataclasses import dataclass, replace
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from sparkpsf.cases.feeds import Feeds
+from sparkpsf.cases.plan import Plan
+from sparkpsf.read.attributes import Attributes, Sighting
+from sparkpsf.read.layout import ID_SEPARATOR
+from sparkpsf.results.arrow import schema_of
+from sparkpsf.results.roll_call import RollCall
+from sparkpsf.spark.scan.attributes import AttributeRow
+from sparkpsf.spark.scan.inputs import Input, key_frame
+from sparkpsf.spark.scan.survey import Survey, usual_end_of
+from sparkpsf.spark.stage import Caches, Stage, collect_records, spark_schema
+from sparkpsf.spark.stages.cycles import attribute
+from sparkpsf.spark.tables import read_stored
+
+SparkFeeds = Feeds[Input, DataFrame]
+_ROWS_PER_BATCH = 10_000
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """The plan with what the series show together, and what is to be joined to each.
+
+    attributes: each series' `Placed` row, unless its pieces all have the same attributes and no others are listed.
+    states: what the last run kept for each series, as `key` and `state`.
+    """
+
+    plan: Plan
+    attributes: DataFrame | None
+    states: DataFrame | None
+    roll_call: RollCall[DataFrame]
+
+
+@dataclass(frozen=True)
+class _Sightings:
+    key: str
+    last: int | None
+    sightings: list[Sighting]
+    listed: list[AttributeRow] | None
+
+
+@dataclass(frozen=True)
+class Placed:
+    key: str
+    attributes: str
+    last: int | None  # the latest time that has a value
+    in_service: bool
+    is_listed: bool
+
+
+def gather_fleet(
+    feeds: SparkFeeds, pieces: DataFrame, found: Survey, plan: Plan, caches: Caches, kept: Caches
+) -> Fleet:
+    """`kept` holds what the run's tables will read."""
+    pieces = pieces.where(F.col("key").isNotNull())
+    plan = replace(plan, fleet_end=found.end, usual_end=found.usual_end)
+    listed = None if feeds.attributes is None else _checked(caches.keep(feeds.attributes))
+    placed, matched = None, 0
+    if listed is not None or found.regrouped:
+        placed = caches.keep(_placed(pieces, listed, plan))
+    if placed is not None and listed is not None:
+        usual_end, calendars, matched = placed.agg(
+            usual_end_of("IF(in_service, last, NULL)"), F.collect_set(attribute("holidays")), F.count_if("is_listed")
+        ).collect()[0]
+        plan = replace(plan.with_calendars(calendars), usual_end=found.usual_end if usual_end is None else usual_end)
+
+    spark, states, expected, lost = pieces.sparkSession, None, None, None
+    if stored := feeds.last_run(plan.usual_end):
+        states = caches.keep(read_stored(spark, stored).select(F.col("series_key").alias("key"), "state"))
+        expected, lost = states.select("key"), stored.series - states.count()
+    elif plan.since is not None:
+        expected = feeds.series.keys_before(plan.since).union(key_frame(spark, feeds.unopened)).distinct()
+    if expected is None:
+        return Fleet(plan, placed, states, RollCall(listed=matched))
+    absent = kept.keep(_in_service(expected.join(pieces.select("key"), "key", "left_anti"), listed, plan))
+    return Fleet(plan, placed, states, RollCall(absent, absent.count(), lost, matched))
+
+
+def _checked(listed: DataFrame) -> DataFrame:
+    for row in listed.where(F.col("problem").isNotNull()).orderBy("order").limit(1).collect():
+        raise pickle.loads(row.problem)
+    return listed
+
+
+def _listed_key(plan: Plan) -> Column:
+    """As `AttributeReader.key_of` gives it."""
+    return F.substring_index("key", ID_SEPARATOR, len(plan.attributes.ids) if plan.attributes else 0)
+
+
+def _placed(pieces: DataFrame, listed: DataFrame | None, plan: Plan) -> DataFrame:
+    def place(row: _Sightings) -> Placed:
+        ordered = sorted(row.listed or [], key=lambda each: (each.order, each.row))
+        rows = [Sighting(each.text, number) for number, each in enumerate(ordered)]
+        found = plan.attributes.resolved(row.sightings, rows) if plan.attributes else Attributes.of(row.sightings)
+        return Placed(row.key, found.text, row.last, not found.is_retired_by(plan.present), bool(rows))
+
+    by_text = pieces.groupBy("key", F.col("group").alias("text"))
+    sightings = by_text.agg(F.max("seen").alias("latest"), F.max("last").alias("last"))
+    series = sightings.groupBy("key").agg(F.max("last").alias("last"), collect_records(Sighting).alias("sightings"))
+    if listed is None:
+        series = series.withColumn("listed", F.lit(None).cast(spark_schema(schema_of(_Sightings))["listed"].dataType))
+    else:
+        rows = listed.groupBy("listed_key").agg(collect_records(AttributeRow).alias("listed"))
+        series = series.join(rows.hint("shuffle_hash"), _listed_key(plan) == F.col("listed_key"), "left")
+    return Stage.of(series, _Sightings).map(place).to_frame(Placed, _ROWS_PER_BATCH)
+
+
+def _in_service(keys: DataFrame, listed: DataFrame | None, plan: Plan) -> DataFrame:
+    """Without the series whose last row in the attributes says that they are retired."""
+    if listed is None:
+        return keys
+    latest = listed.groupBy("listed_key").agg(F.max_by("retired", F.struct("order", "row")).alias("retired"))
+    retired = latest.where(F.col("retired").isNotNull() if plan.present is None else F.col("retired") <= plan.present)
+    return keys.join(retired.hint("shuffle_hash"), _listed_key(plan) == F.col("listed_key"), "left_anti")

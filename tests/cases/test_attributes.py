@@ -1,0 +1,130 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import sparkpsf
+from tests.samples import assert_same, fleet, heated, load, weather
+from tests.spark.helpers import to_spark
+
+NAIVE = {"model": "seasonal-naive"}
+ROWS = fleet(4, 10)
+
+
+def alerts(result):
+    found = result.alerts.query("code != 'behind_naive'")
+    return dict(zip(found.iloc[:, 0], found.code, strict=True))
+
+
+def groups(result):
+    return result.series.groups.tolist()
+
+
+def test_a_series_belongs_to_its_latest_group_and_the_move_is_news_once(tmp_path):
+    rows = ROWS.assign(feeder="north")
+    rows.loc[(rows.unique_id == "s0") & (rows.ds >= "2024-01-09"), "feeder"] = "south"
+    rows.loc[(rows.unique_id == "s1") & (rows.ds >= "2024-01-08"), "feeder"] = None
+    rows.loc[rows.unique_id == "s2", "feeder"] = None
+    settings = {"total_by": "feeder", "id_col": "unique_id", **NAIVE}
+    nights = [sparkpsf.forecast(rows, as_of=f"2024-01-{x:02}T23:00", output=tmp_path, **settings) for x in (8, 9, 10)]
+    assert groups(nights[1]) == ["south", "north", "(none)", "north"]
+    assert [alerts(each) for each in nights] == [{}, {"s0": "regrouped"}, {}]
+    shuffled = sparkpsf.forecast(rows.sample(frac=1, random_state=0), **settings)
+    assert shuffled.alerts.message.tolist() == ["regrouped: it was in north, and is now in south"]
+    assert_same(shuffled, nights[2], ["totals"])
+
+
+def test_a_stray_stamp_does_not_bring_an_old_group_back():
+    rows = load(10).assign(feeder=np.repeat(["old", "new"], 120))
+    rows.loc[5, "ds"] = pd.Timestamp("2042-01-01")
+    assert groups(sparkpsf.forecast(rows, total_by="feeder", id_col="unique_id", **NAIVE)) == ["new"]
+
+
+def test_a_station_may_change_or_come_from_the_attributes():
+    stations = pd.concat([weather(20, seed).assign(station=name) for seed, name in enumerate(["east", "west"])])
+    rows = heated(20, station=1)[["unique_id", "ds", "y"]].dropna()
+    expected = sparkpsf.forecast(rows.assign(station="west"), covariates=stations)
+    moved = sparkpsf.forecast(rows.assign(station=np.repeat(["east", "west"], 240)), covariates=stations)
+    listed = pd.DataFrame({"unique_id": ["a"], "station": ["west"]})
+    for result in (moved, sparkpsf.forecast(rows, covariates=stations, attributes=listed)):
+        assert_same(expected, result, ["forecasts", "effects"])
+    assert alerts(moved) == {"a": "regrouped"}
+
+
+def test_each_series_has_its_own_limits_and_holidays():
+    rows = fleet(3, 30, start="2024-06-04")  # up to the eve of 4 July
+    listed = pd.DataFrame(
+        {"unique_id": ["s0", "s1"], "cap": [90, None], "floor": [None, 101], "holidays": [None, "US"]}
+    )
+    result = sparkpsf.forecast(rows, attributes=listed, cap=100).forecasts.groupby("unique_id")
+    for name, settings in {"s0": {"cap": 90}, "s1": {"floor": 101, "holidays": "US"}, "s2": {"cap": 100}}.items():
+        alone = sparkpsf.forecast(rows[rows.unique_id == name], **settings).forecasts
+        pd.testing.assert_frame_equal(result.get_group(name).reset_index(drop=True), alone)
+
+
+def test_a_bad_row_costs_only_its_own_series_and_says_where(tmp_path):
+    lines = [
+        "unique_id;feeder;cap;holidays;retired",
+        "s0;a;much;;",
+        "s1;a;90,5;Narnia;",
+        "s2;a;;;soon",
+        "s3;a;;;",
+        "s3;b;;;",
+    ]
+    (path := tmp_path / "meters.csv").write_text("\n".join(lines))
+    result = sparkpsf.forecast(fleet(5, 10), attributes=path, total_by="feeder", **NAIVE)
+    assert groups(result) == ["a", "a", "a", "b", "(none)"]
+    assert result.forecasts.query("unique_id == 's1'").forecast.max() == 90.5
+    causes = ['line 2, column "cap"', "'Narnia'", 'line 4, column "retired"', "several different rows", "no feeder"]
+    messages = result.alerts.query("code == 'input'").message
+    assert [cause in message for cause, message in zip(causes, messages, strict=True)] == [True] * 5
+
+
+def test_attributes_that_fit_no_series_are_not_silent():
+    listed = pd.DataFrame({"unique_id": ["S-0"], "cap": [1.0]})
+    assert alerts(sparkpsf.forecast(ROWS, attributes=listed, **NAIVE)) == {None: "input"}
+    with pytest.raises(sparkpsf.InputError, match='no column "unique_id" for attributes'):
+        sparkpsf.forecast(ROWS, attributes=listed.rename(columns={"unique_id": "meter"}))
+
+
+def test_a_column_per_series_is_listed_by_name():
+    wide = ROWS.pivot(index="ds", columns="unique_id", values="y")
+    listed = pd.DataFrame({"unique_id": ["s0", "s1", "s2", "s3"], "zone": [1, 1, 2, 2]})
+    assert groups(sparkpsf.forecast(wide, attributes=listed, total_by="zone", **NAIVE)) == ["1", "1", "2", "2"]
+
+
+def test_retired_meters_have_no_alert_and_do_not_hold_the_fleet_back(tmp_path):
+    rows = ROWS[(ROWS.unique_id == "s0") | (ROWS.ds < "2024-01-08")]
+    retired = pd.DataFrame({"unique_id": ["s0", "s1", "s2", "s3"], "retired": ["9999-12-31", *["2024-01-08"] * 3]})
+    settings = {"attributes": retired, "total": True, "output": tmp_path, "timezone": "Asia/Tokyo", **NAIVE}
+    sparkpsf.forecast(rows, as_of="2024-01-06T23:00", **settings)
+    result = sparkpsf.forecast(rows[rows.unique_id != "s3"], **settings)
+    assert result.series.reason.tolist() == [None, *["retired since 2024-01-08 00:00:00"] * 2]
+    assert (alerts(result), result.manifest["origin"]) == ({}, "2024-01-10 23:00:00")
+    assert result.totals.forecast.tolist() == result.forecasts.forecast.tolist()
+
+
+def test_a_series_that_the_last_run_had_is_absent_once(tmp_path):
+    sparkpsf.forecast(ROWS, as_of="2024-01-08T23:00", output=tmp_path, **NAIVE)
+    rows = ROWS[ROWS.unique_id != "s1"]
+    with pytest.raises(sparkpsf.TooManyFailures, match="1 of 4 series have the alert absent"):
+        sparkpsf.forecast(rows, output=tmp_path, fail_on="absent=0.2", **NAIVE)
+    nights = [sparkpsf.forecast(rows, as_of=f"2024-01-{x:02}T23:00", output=tmp_path, **NAIVE) for x in (9, 10)]
+    assert [alerts(each) for each in nights] == [{"s1": "absent"}, {}]
+    assert "s1: the last run had it" in nights[0].report(tmp_path / "report.html").read_text()
+    numbered = sparkpsf.forecast(load(12, name=7), output=tmp_path, **NAIVE)
+    assert numbered.alerts.message.str[:3].tolist() == ["s0:", "s2:", "s3:"]
+
+
+def test_spark_joins_the_attributes_and_misses_the_same_series(spark, tmp_path):
+    rows = fleet(6, 10).assign(feeder=lambda x: np.where(x.ds < "2024-01-10", "old", "new"))
+    listed = pd.DataFrame({"unique_id": ["s0", "s1", "s2", "s3"], "feeder": ["own", None, None, None]})
+    listed = listed.assign(cap=[90.0, 200, 200, 200], holidays="US", retired=[None, "2024-01-09", "2024-01-09", None])
+    found = {}
+    for engine, convert in {"local": lambda x: x, "series": lambda x: to_spark(spark, x)}.items():
+        settings = {"total_by": "feeder", "id_col": "unique_id", "output": tmp_path / engine, **NAIVE}
+        sparkpsf.forecast(rows, as_of="2024-01-09T23:00", **settings)
+        tonight = convert(rows[~rows.unique_id.isin(["s2", "s5"])])
+        found[engine] = sparkpsf.forecast(tonight, attributes=convert(listed), engine=engine, **settings)
+    assert_same(*found.values(), ["forecasts", "series", "totals", "alerts"])
+    assert found["series"].manifest["alerts"]["absent"] == 1
+    assert groups(found["local"]) == ["own", "new", "new", "new"]
