@@ -9,9 +9,20 @@ from sparkpsf.uncertainty.intervals import typical_errors
 
 _FEWEST_ORIGINS = 3
 _LEAST_SIGNIFICANCE = 1  # standard errors. A smaller bias on the held-out origins is taken for noise
+_FEWEST_STEADY_CYCLES = 14  # so that each day of the week has been seen twice
 
 
 def as_mean(task: Task, fit: Fit) -> Fit:
+    """The fit with the mean as its forecast. A step that has never varied, as at night in solar power, stays so."""
+    fit = _unbiased(task, fit)
+    if task.count < _FEWEST_STEADY_CYCLES:
+        return fit
+    cycles, steps = task.cycles, len(fit.forecast)
+    steady = np.resize(np.ptp(cycles, axis=0) == 0, steps)
+    return replace(fit, forecast=np.where(steady, np.resize(cycles[-1], steps), fit.forecast))
+
+
+def _unbiased(task: Task, fit: Fit) -> Fit:
     """The fit, moved by its bias on the held-out origins. Each step moves in proportion to its typical error.
 
     The shift is measured on totals in the series' own units. Undoing a logarithm over past errors would overshoot.
