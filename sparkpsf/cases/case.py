@@ -11,7 +11,7 @@ from sparkpsf.cases.covariates import CovariateRows, staleness, tracks_of
 from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.failures import COUNTED_FAILURES, failure_of
 from sparkpsf.cases.observations import NoValues, Observations
-from sparkpsf.cases.origins import Origin, horizon_steps, origin_at, seen_by
+from sparkpsf.cases.origins import Origin, horizon_steps, is_silent, origin_at, seen_by
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
 from sparkpsf.cases.track_record import TrackRecord
@@ -69,6 +69,8 @@ class Case:
     halo: how many of its first cycles belong to an older block of a long series.
     seen_to: the position after the cutoff. The task ends earlier if the series is late, and later if closed hours
         follow.
+    is_silent: whether it is a member of a total that may have left.
+    retires: whether it is retired within the horizon.
     findings: what the user should know about the series' rows.
     failure: why the case did not get its model.
     """
@@ -85,6 +87,8 @@ class Case:
     pool: Pool | None = None
     halo: int = 0
     seen_to: int = 0
+    is_silent: bool = False
+    retires: bool = False
     labelings: list[Labeling] = field(default_factory=list)
     findings: tuple[Finding, ...] = ()
     attributes: Attributes = _NO_ATTRIBUTES
@@ -226,8 +230,8 @@ def _case(
     is_open = task.is_open(int(picks.min()), int(picks.max()) + 1)[picks - picks.min()]
     if len(stamps):
         check_in_service(series.attributes, int(stamps[0]), plan)
-    is_delivered = is_open & in_service(series.attributes, stamps)
-    stamps, picks = stamps[is_delivered], picks[is_delivered]
+    serving = in_service(series.attributes, stamps)
+    stamps, picks = stamps[is_open & serving], picks[is_open & serving]
     lead = int(picks.min()) if plan.settings.first_step and len(picks) else 0
     task = replace(task, horizon=int(picks.max(initial=0)) + 1, lead=lead)
     end = task.end
@@ -260,5 +264,7 @@ def _case(
         track_record=record.beside(stamps, cutoff, observations),
         findings=(*findings, *damage, *attribute_findings(series.attributes, state, plan)),
         seen_to=seen_by(observations, cutoff)[1],
+        is_silent=plan.settings.has_totals and is_silent(observations, origin, end),
+        retires=not serving.all(),
         pool=pool if plan.settings.pooled else None,
     )

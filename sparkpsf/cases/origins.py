@@ -130,6 +130,12 @@ def _last_ended(observations: Observations, stamp: int) -> int:
     return _last_by(observations, under_way - 1, whole=False)
 
 
+def is_silent(observations: Observations, origin: Origin, end: int) -> bool:
+    """Whether a history up to the position `end` lacks a whole cycle that the fleet has delivered."""
+    reached = min(origin.cutoff, _fleet_last(observations))
+    return observations.axis.position(_wall(observations, reached)) + 1 - end >= observations.cycle
+
+
 def _slack(observations: Observations) -> int:
     return 0 if observations.own_step else int(observations.axis.step.length // 4)
 

@@ -20,6 +20,7 @@ class State(Delivered):
     chosen_at: the `end` of the run that searched the `choice`.
     waiting: the steps of earlier runs that had no value yet.
     placement: its pool, station and groups. Earlier releases kept none.
+    left_out: the depth of the finest total that it could not be added to. It is in no coarser one either.
     """
 
     step: str
@@ -28,6 +29,7 @@ class State(Delivered):
     chosen_at: int
     waiting: tuple[Delivered, ...] = ()
     placement: list[str] | None = None
+    left_out: int | None = None
 
     def dumps(self) -> str:
         return json.dumps(vars(self), default=vars)

@@ -10,8 +10,9 @@ import pyarrow as pa
 from sparkpsf.cases.plan import Plan
 from sparkpsf.local.tables import as_table
 from sparkpsf.results.outcome import Outcome
+from sparkpsf.totals.adjustment import reconcile
 from sparkpsf.totals.levels import Levels, with_totals
-from sparkpsf.totals.reconcile import ContributionRow, Total, above, add_contributions, forecast_total, reconcile
+from sparkpsf.totals.reconcile import ContributionRow, Total, above, add_contributions, forecast_total
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,9 @@ class LocalLevels(Levels[Iterable[Any]]):
 
         return kept, [forecast_total(row, depth, self.plan) for row in add_contributions(contributions(), depth)]
 
-    def first_problem(self, totals: Iterable[Total]) -> str | None:
-        return next((total.problem for total in totals if total.problem), None)
+    def problem_of_all(self, totals: Iterable[Total]) -> tuple[str, str] | None:
+        problems = [(total.key, total.problem or "") for total in totals]
+        return min(problems, default=None) if all(problem for _, problem in problems) else None
 
     def reconciled(self, rows: Iterable[Outcome], parents: Iterable[Total] | None, depth: int) -> Iterable[Outcome]:
         adjustments = {(total.window, total.key): total.adjustment for total in parents or ()}

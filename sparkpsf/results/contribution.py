@@ -1,6 +1,6 @@
 """What a series or a group adds to the total above it. Contributions add up, in any order and any number of stages."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -8,130 +8,143 @@ import numpy as np
 from sparkpsf.cases.case import Case
 from sparkpsf.prepare.covariates import Covariates
 from sparkpsf.prepare.task import Task
+from sparkpsf.results.summed_history import WEIGHED_CYCLES, Past
 from sparkpsf.timeline.steps import Axis
 from sparkpsf.uncertainty.delivery import Delivery
-
-_WEIGHED_CYCLES = 28  # the latest, over which a member's size is taken
-# Where members of less than this share of a total's size were there, or were observed, it is no guide to the whole.
-_LEAST_PRESENT = 0.25
-_LEAST_OBSERVED = 0.5
-
-
-@dataclass(frozen=True)
-class Past:
-    """The members' histories, added up. A member's size is the mean magnitude of its recent values.
-
-    A single member has no `present` and `observed`, since its `gaps` say the same in less memory.
-    """
-
-    start: int  # the position of the first value
-    size: float  # the sum of the members' sizes
-    values: np.ndarray  # (steps,)
-    gaps: np.ndarray  # the indices of a single member's filled values
-    present: np.ndarray | None = None  # (steps,) the sum of the sizes of the members whose histories cover each step
-    observed: np.ndarray | None = None  # (steps,) the same for those that had a reading there
-
-    @property
-    def stop(self) -> int:
-        return self.start + len(self.values)
-
-    def arrays(self) -> np.ndarray:
-        """(3, steps) values, present and observed."""
-        if self.present is not None and self.observed is not None:
-            return np.array([self.values, self.present, self.observed])
-        arrays = np.array([self.values, *np.full((2, len(self.values)), self.size)])
-        arrays[2, self.gaps] = 0
-        return arrays
-
-    def plus(self, other: "Past") -> "Past":
-        start = min(self.start, other.start)
-        total = np.zeros((3, max(self.stop, other.stop) - start))
-        for part in (self, other):
-            total[:, part.start - start : part.stop - start] += part.arrays()
-        return Past(start, self.size + other.size, total[0], self.gaps[:0], total[1], total[2])
-
-    def whole(self) -> tuple[np.ndarray, int]:
-        """The history that today's members would have had, with NaN where too few tell, and the position after it.
-
-        Members that joined later or are late count as the others did at the time, in proportion to their size.
-        """
-        values, present, observed = self.arrays()
-        if not self.size:
-            return values, self.stop
-        telling = (present >= _LEAST_PRESENT * self.size) & (observed >= _LEAST_OBSERVED * present)
-        steps = np.flatnonzero(telling)
-        if not len(steps):
-            return values, self.stop
-        scaled = np.where(telling, values * self.size / np.maximum(present, _LEAST_PRESENT * self.size), np.nan)
-        return scaled[steps[0] : steps[-1] + 1], self.start + int(steps[-1]) + 1
+from sparkpsf.uncertainty.intervals import typical_errors
 
 
 @dataclass(frozen=True)
 class Steps:
-    """The delivered steps of one member, or the sums over several."""
+    """The delivered steps of one member, or the sums over several. Each field is (steps,)."""
 
     stamps: np.ndarray
     forecast: np.ndarray
-    down: np.ndarray  # the forecast's distance from its floor, which is infinite without one
-    up: np.ndarray  # its distance from its cap
-    mae: np.ndarray  # its mean absolute error on the held-out cycles
+    floor: np.ndarray  # infinite without one, as is the cap
+    cap: np.ndarray
+    down: np.ndarray  # how far the forecast may be moved down: by its typical error, but not past its floor
+    up: np.ndarray  # the same upwards
+    silent_load: np.ndarray  # the positive forecasts of members that may have left
+    silent_generation: np.ndarray  # the size of their negative ones
+    retiring: np.ndarray  # the forecasts of members that retire within the horizon, and so are in no summed history
     actual: np.ndarray  # in a backtest. NaN where any member's is unknown
+
+    @classmethod
+    def of(cls, case: Case, task: Task, delivery: Delivery) -> "Steps":
+        forecast = delivery.forecast[case.picks]
+        floor, cap = (np.full(len(forecast), float(limit)) for limit in delivery.limits)
+        room = _room(task, delivery)[case.picks]
+        return cls(
+            stamps=case.stamps,
+            forecast=forecast,
+            floor=floor,
+            cap=cap,
+            down=np.clip(forecast - floor, 0, room),
+            up=np.clip(cap - forecast, 0, room),
+            silent_load=np.maximum(forecast, 0) * case.is_silent,
+            silent_generation=np.maximum(-forecast, 0) * case.is_silent,
+            retiring=forecast * case.retires,
+            actual=np.zeros(len(forecast)) if case.actual is None else case.actual,
+        )
 
     def plus(self, other: "Steps") -> "Steps":
         stamps = np.union1d(self.stamps, other.stamps)
-        total = np.zeros((5, len(stamps)))
+        names = [each.name for each in fields(self)[1:]]
+        total = np.zeros((len(names), len(stamps)))
         for part in (self, other):
-            sums = [part.forecast, part.down, part.up, part.mae, part.actual]
-            total[:, np.searchsorted(stamps, part.stamps)] += sums
+            total[:, np.searchsorted(stamps, part.stamps)] += [getattr(part, name) for name in names]
         return Steps(stamps, *total)
+
+    def moved_towards(self, forecast: np.ndarray) -> "Steps":
+        """With a forecast as near to another as the members may be moved."""
+        move = np.clip(forecast - self.forecast, -self.down, self.up)
+        return replace(self, forecast=self.forecast + move, down=self.down + move, up=self.up - move)
+
+
+def _room(task: Task, delivery: Delivery) -> np.ndarray:
+    """(horizon,) how far a member may be moved to make a total add up: its typical held-out error at each step.
+
+    A step that never varies, as solar power does not at night, stays. So does a register, or it might fall.
+    """
+    errors = delivery.fit.errors
+    if task.reading is not None or np.isnan(errors).all():
+        return np.zeros(task.horizon)
+    typical = typical_errors(errors, task.cycle)
+    further = np.resize(typical[-task.cycle :], max(task.horizon - len(typical), 0))
+    varies = np.ptp(task.cycles[-WEIGHED_CYCLES:], axis=0) > 0 if task.count > 1 else np.ones(task.cycle)
+    return np.append(typical, further)[: task.horizon] * np.resize(varies, task.horizon)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Only members of one kind can be added up."""
+
+    axis: Axis
+    cycle: int
+    is_register: bool
+
+    def __str__(self) -> str:
+        return f"{'running registers' if self.is_register else 'values'} in steps of {self.axis.step}"
 
 
 @dataclass(frozen=True)
 class Contribution:
-    """All that a total needs of one member, or of several that have been added up."""
+    """All that a total needs of one member, or of several of one kind that have been added up."""
 
-    axis: Axis
-    cycle: int
+    series: int  # their number
+    silent: int  # how many of them may have left
     cutoff: int
     past: Past
     steps: Steps
-    reading: float | None  # where the members are running registers, the sum of their readings at the origin
-    covariates: Covariates | None  # those of the largest member
-    largest: tuple[float, str]  # that member's size, and its key to break ties
-    problem: str | None = None  # why the members cannot be added up, if they cannot
+    reading: float  # for running registers, the sum of their readings after the last values in `past`
+    largest: tuple[float, str]  # the largest member's size, and its key to break ties
+    covariates: Covariates | None  # that member's
+    holidays: str  # those that its attributes name
 
     @classmethod
     def of(cls, case: Case, task: Task, delivery: Delivery) -> Self:
         """`task` is the one that the model had, with a register's increments."""
         assert case.cutoff is not None
-        values = task.values * task.is_open(-len(task.values), 0)
-        size = float(np.abs(values[-_WEIGHED_CYCLES * task.cycle :]).mean())
-        start = task.end - len(values)
-        # Closed steps are known to be 0, but count only as far as the other members have come.
-        past = Past(start, size, values[: case.seen_to - start], np.flatnonzero(task.filled))
-        forecast = delivery.forecast[case.picks]
-        floor, cap = delivery.limits
-        errors = np.abs(delivery.fit.errors)
-        mae = np.nanmean(errors) if not np.isnan(errors).all() else size
-        # A register stays as it is, or it might fall.
-        movable = task.reading is None
-        rooms = [np.where(movable, x, 0) for x in (forecast - floor, cap - forecast, np.full(len(forecast), mae))]
-        actual = np.zeros(len(forecast)) if case.actual is None else case.actual
-        steps = Steps(case.stamps, forecast, rooms[0], rooms[1], rooms[2], actual)
-        return cls(task.axis, task.cycle, case.cutoff, past, steps, task.reading, task.covariates, (size, case.key))
+        # A late member is carried up to the start by its own forecast.
+        carried = delivery.forecast[: task.lead]
+        reading = 0.0
+        if task.reading is not None:
+            reading = float(carried[-1]) if len(carried) else task.reading
+            carried = np.diff(carried, prepend=task.reading)
+        past = Past.of(task, carried, case.seen_to)
+        if case.retires:
+            past, reading = Past(past.start, np.zeros(len(past.values))), 0.0
+        steps = Steps.of(case, task, delivery)
+        described = (past.size, case.key), task.covariates, case.attributes.holidays
+        return cls(1, int(case.is_silent), case.cutoff, past, steps, reading, *described)
 
     def plus(self, other: "Contribution") -> "Contribution":
-        if self.problem or other.problem:
-            return self if self.problem else other
-        if (self.axis, self.cycle) != (other.axis, other.cycle):
-            steps = " and ".join(sorted({str(self.axis.step), str(other.axis.step)}))
-            return replace(self, problem=f"its members have different steps or stamps ({steps}). Pass --freq.")
-        if (self.reading is None) != (other.reading is None):
-            return replace(self, problem="only some of its members are running registers. Pass --cumulative.")
         return replace(
             max(self, other, key=lambda each: each.largest),
+            series=self.series + other.series,
+            silent=self.silent + other.silent,
             cutoff=max(self.cutoff, other.cutoff),
             past=self.past.plus(other.past),
             steps=self.steps.plus(other.steps),
-            reading=None if self.reading is None or other.reading is None else self.reading + other.reading,
+            reading=self.reading + other.reading,
         )
+
+
+@dataclass(frozen=True)
+class Contributions:
+    """Those of any members. `series` also counts the ones that a finer total has had to leave out."""
+
+    by_kind: dict[Kind, Contribution]
+    series: int
+
+    def plus(self, other: "Contributions") -> "Contributions":
+        both = {kind: each.plus(other.by_kind[kind]) for kind, each in self.by_kind.items() if kind in other.by_kind}
+        return Contributions(self.by_kind | other.by_kind | both, self.series + other.series)
+
+
+@dataclass(frozen=True)
+class Member:
+    """What a series or a total keeps of its contribution, to be moved by the total above it."""
+
+    kind: Kind
+    steps: Steps

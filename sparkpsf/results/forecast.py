@@ -12,7 +12,7 @@ from sparkpsf.models.plausibility import check_plausible
 from sparkpsf.patterns.unusual import unusual_chance
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES
 from sparkpsf.prepare.task import Fit, Task
-from sparkpsf.results.contribution import Contribution
+from sparkpsf.results.contribution import Contribution, Contributions, Kind, Member
 from sparkpsf.results.explanation import details_of, effects_of, grid_of, matches_of
 from sparkpsf.results.outcome import Fitted, Forecast, Outcome, Scoring
 from sparkpsf.results.scores import case_sums
@@ -49,7 +49,9 @@ def outcome(case: Case, fit: Fit | None, plan: Plan) -> Outcome:
     row.sizes.steps = len(case.stamps)
     if plan.settings.has_totals:
         contribution = Contribution.of(case, task, delivery)
-        row.contribution, row.own_steps = pickle.dumps(contribution), pickle.dumps(contribution.steps)
+        kind = Kind(task.axis, task.cycle, task.reading is not None)
+        row.contribution = pickle.dumps(Contributions({kind: contribution}, series=1))
+        row.member = pickle.dumps(Member(kind, contribution.steps))
     if case.actual is not None:
         repeated = naive_forecast(task, task.horizon)[case.picks]
         row.scoring = Scoring(case.actual, repeated, naive_scale(delivery.task.observed, task.cycle), sums=[])

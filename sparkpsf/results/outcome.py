@@ -150,9 +150,9 @@ class Outcome(Status):
     cleaned: Cleaned | None = None
     unusual: Unusual | None = None
 
-    # With totals, both pickled: the case's `Contribution`, and that one's `Steps`, which outlive its long history.
+    # With totals, both pickled: the case's `Contributions`, and its `Member`, which outlives their long history.
     contribution: bytes | None = None
-    own_steps: bytes | None = None
+    member: bytes | None = None
 
 
 # The `cleaned` table's flags by their numbers: none, a suspect reading's, or a gap.

@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.errors import InputError
+from sparkpsf.totals.reconcile import title
 
 Rows = TypeVar("Rows")  # one level's outcomes, as an engine holds them
 
@@ -17,8 +18,8 @@ class Levels(ABC, Generic[Rows]):
         """The members, in a form that can be read again, and their totals at `depth`, each from `forecast_total`."""
 
     @abstractmethod
-    def first_problem(self, totals: Rows) -> str | None:
-        """The `problem` of any total that has one."""
+    def problem_of_all(self, totals: Rows) -> tuple[str, str] | None:
+        """If not one of the totals could be made, the first one's key and its `problem`."""
 
     @abstractmethod
     def reconciled(self, rows: Rows, parents: Rows | None, depth: int) -> Rows:
@@ -31,8 +32,9 @@ def with_totals(engine: Levels[Rows], series: Rows, plan: Plan) -> tuple[Rows, l
     rows = series
     for depth in _depths(plan):
         members[depth], rows = engine.add_up(rows, depth)
-        if problem := engine.first_problem(rows):
-            raise InputError(problem)
+        if found := engine.problem_of_all(rows):
+            key, problem = found
+            raise InputError(f"It is not possible to make {title(key)}: {problem}")
 
     levels = [engine.reconciled(rows, None, min(members) - 1)]
     for depth in sorted(members):

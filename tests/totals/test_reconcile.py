@@ -58,7 +58,8 @@ def test_a_total_is_that_of_todays_members(case):
     parts = [hourly(np.tile(PROFILE, 30)).rename("y").reset_index().assign(unique_id=f"m{n}") for n in range(5)]
     result = sparkpsf.forecast(pd.concat([*parts[:4], change(parts[4])]), total=True)
     np.testing.assert_allclose(result.totals.forecast, members * PROFILE, rtol=0.01)
-    assert (result.totals.hi_95 - result.totals.lo_95).max() < 1
+    np.testing.assert_allclose(result.totals.hi_95, members * PROFILE, atol=0.5)
+    np.testing.assert_allclose(result.totals.lo_95, (members - (case == "is late")) * PROFILE, atol=0.5)
     assert result.forecasts.unique_id.nunique() == members
     assert case != "left" or result.series.reason[4].startswith("left")
 

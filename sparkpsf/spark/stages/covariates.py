@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.read.layout import ID_SEPARATOR
+from sparkpsf.spark.joins import spread_join
 from sparkpsf.spark.scan.pieces import Packed
 from sparkpsf.spark.stage import collect_records
 from sparkpsf.spark.stages.cycles import attribute
@@ -32,11 +33,11 @@ def with_covariates(
         link = (
             F.substring_index("key", ID_SEPARATOR, table.by_id) if table.by_id or table.in_input else attribute("link")
         )
-        joined = series.withColumn("link", link).join(
-            gathered.hint("broadcast" if small else "shuffle_hash"), "link", "left"
-        )
+        linked = series.withColumn("link", link)
+        if small or table.by_id:
+            joined = linked.join(gathered.hint("broadcast" if small else "shuffle_hash"), "link", "left")
+        else:
+            joined = spread_join(linked, gathered, ["link"], partitions)
         own = F.struct(F.lit(table.width).cast("long").alias("width"), F.col("found").alias("pieces"))
         series = joined.withColumn("covariates", F.concat("covariates", F.array(own))).drop("link", "found")
-        if not small and not table.by_id:
-            series = series.repartition(partitions, "key")  # or all the meters of one station would share a task
     return series

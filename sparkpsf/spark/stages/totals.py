@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
+from itertools import groupby
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
@@ -10,14 +11,13 @@ from pyspark.sql import functions as F
 from sparkpsf.cases.plan import Plan
 from sparkpsf.read.layout import ID_SEPARATOR
 from sparkpsf.results.outcome import Outcome
-from sparkpsf.spark.stage import Caches, Stage, collect_records
+from sparkpsf.spark.joins import spread_join
+from sparkpsf.spark.stage import Caches, Stage
+from sparkpsf.totals.adjustment import reconcile
 from sparkpsf.totals.levels import Levels, with_totals
-from sparkpsf.totals.reconcile import ContributionRow, Total, add_contributions, forecast_total, reconcile
+from sparkpsf.totals.reconcile import ContributionRow, Total, add_contributions, forecast_total
 
-
-@dataclass(frozen=True)
-class ContributionParts:
-    parts: list[ContributionRow]
+FAN_IN = 64  # partial sums of one total that a task adds up. A year of five-minute steps makes each 1 MB
 
 
 @dataclass(kw_only=True)
@@ -37,21 +37,20 @@ class SparkLevels(Levels[DataFrame]):
     partitions: int
 
     def add_up(self, members: DataFrame, depth: int) -> tuple[DataFrame, DataFrame]:
-        """Contributions are added within each partition first, so that no task meets all of a large group's."""
+        """Contributions are added within each partition and then in rounds, so no task meets many of one total."""
         plan = self.plan  # not `self`, which cannot be sent to a task
-
-        def forecast(row: ContributionParts) -> Iterator[Total]:
-            return (forecast_total(each, depth, plan) for each in add_contributions(row.parts, depth))
-
         given = Stage.of(members.where(F.col("contribution").isNotNull()), ContributionRow)
-        added = given.pipe(lambda rows: add_contributions(rows, depth)).to_frame(ContributionRow, batch_rows=16)
-        by_total = added.repartition(self.partitions, "window", "groups").groupBy("window", "groups")
-        parts = Stage.of(by_total.agg(collect_records(ContributionRow).alias("parts")), ContributionParts)
-        return members, self.caches.keep(parts.flat_map(forecast).to_frame(Total, batch_rows=16))
+        sums, parts = given.pipe(lambda rows: add_contributions(rows, depth)), self.partitions
+        while True:
+            parts = -(-parts // FAN_IN)
+            sums = _added(sums.to_frame(ContributionRow, batch_rows=16), parts, self.partitions, depth)
+            if parts == 1:
+                totals = sums.map(lambda row: forecast_total(row, depth, plan))
+                return members, self.caches.keep(totals.to_frame(Total, batch_rows=16))
 
-    def first_problem(self, totals: DataFrame) -> str | None:
-        found = totals.where(F.col("problem").isNotNull()).select("problem").limit(1).collect()
-        return found[0].problem if found else None
+    def problem_of_all(self, totals: DataFrame) -> tuple[str, str] | None:
+        made, first = totals.agg(F.count_if(F.isnull("problem")), F.min(F.struct("key", "problem"))).collect()[0]
+        return None if made or first is None else (first.key, first.problem)
 
     def reconciled(self, rows: DataFrame, parents: DataFrame | None, depth: int) -> DataFrame:
         plan = self.plan
@@ -60,11 +59,22 @@ class SparkLevels(Levels[DataFrame]):
             reconcile(row, row.from_above, plan)
             return row
 
+        adjusted = _with_adjustments(rows, parents, depth, self.partitions)
         if "members" not in rows.columns:
-            series = _with_adjustments(rows, parents, depth, self.partitions)
-            return Stage.of(series, AdjustedSeries).map(moved).to_frame(Outcome)
-        totals = Stage.of(_with_adjustments(rows, parents, depth, 1), AdjustedTotal)
-        return self.caches.keep(totals.map(moved).to_frame(Total))
+            return Stage.of(adjusted, AdjustedSeries).map(moved).to_frame(Outcome)
+        return self.caches.keep(Stage.of(adjusted, AdjustedTotal).map(moved).to_frame(Total))
+
+
+def _added(sums: DataFrame, parts: int, partitions: int, depth: int) -> Stage[ContributionRow]:
+    """Each total's partial sums added up, into at most this many `parts`. A task holds one total's sum at a time."""
+
+    def add(rows: Iterator[ContributionRow]) -> Iterator[ContributionRow]:
+        for _, own in groupby(rows, key=lambda row: (row.window, row.groups)):
+            yield from add_contributions(own, depth)
+
+    shared = sums.withColumn("part", F.spark_partition_id() % parts)
+    together = shared.repartition(partitions, "window", "groups", "part").sortWithinPartitions("window", "groups")
+    return Stage.of(together, ContributionRow).pipe(add)
 
 
 def reconciled_outcomes(
@@ -77,16 +87,11 @@ def reconciled_outcomes(
     return series, reduce(lambda left, right: left.unionByName(right), levels).withColumn("has_namesake", has_namesake)
 
 
-def _with_adjustments(rows: DataFrame, parents: DataFrame | None, depth: int, spread: int) -> DataFrame:
-    """Each row with the adjustment of its total at `depth`. One total's members are spread over `spread` tasks."""
+def _with_adjustments(rows: DataFrame, parents: DataFrame | None, depth: int, partitions: int) -> DataFrame:
+    """Each row with the adjustment of its total at `depth`."""
     rows = rows.withColumn("contribution", F.lit(None).cast("binary"))
     if parents is None:
         return rows.withColumn("from_above", F.lit(None).cast("binary"))
-    salts = F.explode(F.sequence(F.lit(0), F.lit(spread - 1))).alias("salt")
-    adjustments = parents.select(
-        "window", F.col("groups").alias("parent"), salts, F.col("adjustment").alias("from_above")
-    )
-    keyed = rows.withColumns(
-        {"parent": F.substring_index("groups", ID_SEPARATOR, depth), "salt": F.pmod(F.hash("key"), F.lit(spread))}
-    )
-    return keyed.join(adjustments.hint("shuffle_hash"), ["window", "parent", "salt"], "left")
+    adjustments = parents.select("window", F.col("groups").alias("parent"), F.col("adjustment").alias("from_above"))
+    keyed = rows.withColumn("parent", F.substring_index("groups", ID_SEPARATOR, depth))
+    return spread_join(keyed, adjustments, ["window", "parent"], partitions)
