@@ -1,12 +1,13 @@
 """The caller's kind of table into one that a run reads, and the results back."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from sparkpsf.read.files import locate
 from sparkpsf.store.manifest import Manifest, OutputColumns
 from sparkpsf.store.tables import ArrowTables, Tables
 
@@ -44,8 +45,14 @@ class _PolarsTables(ArrowTables):
 
 
 def like_input(tables: Tables, manifest: Manifest, data: Any) -> ArrowTables:
-    """In this process, and with the ids and times in the types that `data` has them in."""
-    if not isinstance(tables, ArrowTables):
+    """In this process, and with the ids and times in the types that `data` has them in.
+
+    The tables of a large run that was stored are fetched one by one, if and when they are asked for.
+    """
+    is_large = manifest["counts"]["rows"] > locate.LARGE_ROWS
+    if not isinstance(tables, ArrowTables) and is_large and "path" in manifest:
+        tables = ArrowTables({name: cache(partial(tables.whole, name)) for name in tables.names}, tables.ids)
+    elif not isinstance(tables, ArrowTables):
         held = {name: tables.whole(name) for name in tables.names}
         tables.release()
         tables = ArrowTables({name: partial(held.__getitem__, name) for name in held}, tables.ids)

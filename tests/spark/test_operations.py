@@ -3,6 +3,7 @@ import pyarrow as pa
 import pytest
 
 import sparkpsf
+from sparkpsf.spark.tables import SparkTables
 from tests.cases.test_origins import CHANGES, around, by_noon
 from tests.samples import TABLES, assert_same, fleet
 from tests.spark.helpers import to_spark
@@ -56,3 +57,12 @@ def test_a_retry_replaces_its_own_rows_in_a_catalog_table(spark, tmp_path):
         assert [row.origin for row in spark.table("nightly.grid").collect()] == [pd.Timestamp("2024-01-05 23:00")] * 2
     finally:
         spark.sql("DROP DATABASE nightly CASCADE")
+
+
+def test_a_large_stored_run_brings_no_table_to_the_driver_unasked(spark, everything_is_large, tmp_path, monkeypatch):
+    fetched, whole = [], SparkTables.whole
+    monkeypatch.setattr(SparkTables, "whole", lambda tables, name: fetched.append(name) or whole(tables, name))
+    fleet(2, 5).to_parquet(path := tmp_path / "in.parquet")
+    result = sparkpsf.forecast(path, engine="series", model="seasonal-naive", output=tmp_path / "runs")
+    assert fetched == []
+    assert (result.forecasts.shape, fetched) == ((48, 7), ["forecasts"])
