@@ -7,7 +7,7 @@ from sparkpsf.utils import moved
 
 if TYPE_CHECKING:  # what editors see of the names below
     from sparkpsf import datasets, scores
-    from sparkpsf.api import backtest, clean, forecast, open_run, search
+    from sparkpsf.api import backtest, clean, evaluate, forecast, open_run, search
     from sparkpsf.api.result import Result
     from sparkpsf.errors import InputError, TooManyFailures
     from sparkpsf.estimators.classes import (
@@ -55,6 +55,7 @@ __all__ = [
     "backtest",
     "clean",
     "datasets",
+    "evaluate",
     "forecast",
     "open_run",
     "scores",

@@ -9,7 +9,8 @@ PACKAGE = Path(__file__).parent.parent / "sparkpsf"
 FILES = sorted(PACKAGE.rglob("*.py"))
 # Imports point down this list. Those within one entry stand side by side, and do not import each other.
 ORDER = [
-    *(("__main__",), ("cli",), ("api",), ("run",), ("spark", "local"), ("totals",), ("results",), ("cases",)),
+    *(("__main__",), ("cli",), ("api",), ("run",), ("spark", "local"), ("evaluation",), ("totals",)),
+    *(("results",), ("cases",)),
     *(("estimators",), ("report",), ("store",), ("read",), ("models",), ("uncertainty",), ("patterns",)),
     *(("prepare",), ("timeline",), ("datasets", "scores", "__init__"), ("utils",), ("errors",), ("findings",)),
 ]

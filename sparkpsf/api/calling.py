@@ -8,7 +8,7 @@ from sparkpsf.api.conversion import like_input, readable
 from sparkpsf.api.result import Result
 from sparkpsf.findings import Code, Finding, warn
 from sparkpsf.read.files.listing import TableFolder
-from sparkpsf.read.files.locate import Remote, locate
+from sparkpsf.read.files.locate import Remote, local_path, locate
 from sparkpsf.run.execution import execute
 from sparkpsf.run.settings import Settings, used_by
 from sparkpsf.run.sources import is_spark
@@ -29,7 +29,8 @@ def call(kind: str, df: Any, given: dict[str, Any]) -> Result:
         found = locate(os.fspath(data)) if isinstance(data, str | os.PathLike) else None
         stays_in_spark = isinstance(found, Remote) or is_spark(data)
         others_in_spark = any(is_spark(getattr(settings, name)) for name in _TABLES)
-        needs_spark = isinstance(found, TableFolder) or others_in_spark or settings.output_table
+        has_remote_runs = kind == "evaluate" and local_path(settings.runs or "") is None
+        needs_spark = isinstance(found, TableFolder) or others_in_spark or has_remote_runs or settings.output_table
         settings = replace(settings, engine=settings.engine or ("join" if stays_in_spark or needs_spark else "local"))
         tables, manifest = execute(kind, data, settings, Progress(), summary)
     for finding in _ignored(kind, given, manifest):

@@ -37,6 +37,16 @@ def backtest(df: Any, **settings: Any) -> Result:
 
 
 @with_keywords
+def evaluate(df: Any, **settings: Any) -> Result:
+    """Score the forecasts in the run store `runs` against the values in `df`, from `since` on.
+
+    The result has a backtest's `backtest`, `scores`, `overall` and `total_scores`, and `day_scores`. `df` is read as
+    the store's latest run read its input, unless keywords say otherwise.
+    """
+    return call("evaluate", df, settings)
+
+
+@with_keywords
 def search(df: Any, **settings: Any) -> Result:
     """The validation error of every series, k and w, in the result's `grid`. Otherwise as `forecast`."""
     return call("search", df, settings)

@@ -157,6 +157,47 @@ def backtest(
     The result has `backtest`, `scores` by series and `overall`. Otherwise as `forecast`.
     """
 
+def evaluate(
+    df: Any,
+    *,
+    runs: str | PathLike[str] | None = None,
+    output: str | PathLike[str] | None = None,
+    engine: Literal["join", "series", "local"] | None = None,
+    id_col: str | Iterable[str] | None = None,
+    time_col: str | None = None,
+    value_col: str | Iterable[str] | None = None,
+    freq: str | int | None = None,
+    cycle: int | None = None,
+    timezone: str | None = None,
+    since: str | date | int | None = None,
+    as_of: str | date | int | None = None,
+    input_timezone: str | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    time_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    bad_values: Literal["error", "missing"] | None = None,
+    missing_value: str | float | Iterable[str | float] | None = None,
+    screen: Literal["on", "off"] | bool | None = None,
+    cumulative: Literal["auto", "yes", "no"] | bool | None = None,
+    missing_rows: Literal["gap", "zero"] | None = None,
+    aggregate: Literal["mean", "sum", "last"] | None = None,
+    run_id: str | date | None = None,
+    keep: int | None = None,
+    summary_file: str | PathLike[str] | None = None,
+    output_table: str | None = None,
+    master: str | None = None,
+    jobs: int | None = None,
+    config: str | PathLike[str] | None = None,
+    **settings: Never,
+) -> Result:
+    """Score the forecasts in the run store `runs` against the values in `df`, from `since` on.
+
+    The result has a backtest's `backtest`, `scores`, `overall` and `total_scores`, and `day_scores`. `df` is read as
+    the store's latest run read its input, unless keywords say otherwise.
+    """
+
 def search(
     df: Any,
     *,

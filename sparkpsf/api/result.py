@@ -25,8 +25,9 @@ class Result:
     """A run's tables, as attributes, and its `manifest`.
 
     A forecast or search has `forecasts`, and a backtest `backtest`, `scores` and `overall`. Both kinds have `grid`,
-    `matches`, `labels` and `centres`. `clean` gives `cleaned` and `unusual`. Every run has `series` and `alerts`. They
-    are Spark DataFrames for Spark input, Polars for Polars, and pandas otherwise.
+    `matches`, `labels` and `centres`. `evaluate` gives a backtest's first three and `day_scores`, and `clean` gives
+    `cleaned` and `unusual`. Every run has `series` and `alerts`. They are Spark DataFrames for Spark input, Polars for
+    Polars, and pandas otherwise.
     """
 
     def __init__(self, tables: Tables, manifest: Manifest) -> None:

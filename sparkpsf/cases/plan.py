@@ -30,7 +30,7 @@ from sparkpsf.utils.option import flag_name
 class Plan:
     """All that the work on one series needs to know about the run.
 
-    job: forecast, backtest, search, clean or inspect.
+    job: forecast, backtest, evaluate, search, clean or inspect.
     since, until: `--since` and `--as-of`, in the input's times.
     attributes: how the table of `--attributes` was understood.
     calendars: the holidays for each name in that table, or None for a name that is unknown.
@@ -84,7 +84,8 @@ class Plan:
 
     @property
     def backtest(self) -> bool:
-        return self.job == "backtest"
+        """Whether the run scores forecasts against values: its own, or in an evaluation those of a store."""
+        return self.job in ("backtest", "evaluate")
 
     @property
     def looks_ahead(self) -> bool:

@@ -1,4 +1,4 @@
-"""`forecast`, `backtest`, `search` and `clean`."""
+"""`forecast`, `backtest`, `evaluate`, `search` and `clean`."""
 
 import shlex
 from dataclasses import replace

@@ -15,7 +15,9 @@ from sparkpsf.store.csv_file import replace_file, write_csv
 from sparkpsf.store.derived import holding
 from sparkpsf.store.output_checks import check_beside_run
 from sparkpsf.store.run_store import Store
-from sparkpsf.store.tables import TOTAL_TABLES
+from sparkpsf.store.tables import FLEET_TABLES, TOTAL_TABLES
+
+_OF_COUNTS = ("series", "overall", "comparison", "runs")  # as are the tables of scores
 
 
 def show_command(name: str, table: str | None, run_id: str | None, output: str | None) -> None:
@@ -29,10 +31,10 @@ def show_command(name: str, table: str | None, run_id: str | None, output: str |
         parts, ids = iter([_runs(store)]), 1
     else:
         tables = holding(table, stored_tables(store, manifest), manifest)
-        parts, ids = tables.parts(table), 0 if table == "overall" else 2 if table in TOTAL_TABLES else tables.ids
+        parts, ids = tables.parts(table), 0 if table in FLEET_TABLES else 2 if table in TOTAL_TABLES else tables.ids
     if output is None:
         # A forecast or a label of 0 is a result, where a count of 0 is none.
-        print_table(parts, ids, without_idle=table in ("series", "scores", "overall", "comparison", "runs"))
+        print_table(parts, ids, without_idle=table.endswith("scores") or table in _OF_COUNTS)
     else:
         check_beside_run(output, ".csv", manifest)
         replace_file(output, partial(write_csv, parts))

@@ -114,6 +114,19 @@ def backtest(source: str, **given: Any) -> None:
 
 
 @commands.command(cls=_Grouped)
+@_settings(used_by("evaluate"))
+def evaluate(source: str, **given: Any) -> None:
+    """Score a store's forecasts against the values in INPUT, by series, total and day.
+
+    INPUT is read as the store's latest run read its own. --since says from when forecasts are scored.
+
+    \b
+    sparkpsf evaluate meters/ --runs runs --since 30d --output last-month
+    """
+    _run("evaluate", source, given)
+
+
+@commands.command(cls=_Grouped)
 @_settings(used_by("search"))
 def search(source: str, **given: Any) -> None:
     """List the validation error of every series, k and w.

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import MOST_LENDERS, Block, borrow, build_library, lender_blocks, seniority
 from sparkpsf.local.fleet import LocalFeeds, gather_fleet
 from sparkpsf.local.processes import in_order, process_count
-from sparkpsf.local.tables import ArrowFrames, as_table, table_from
+from sparkpsf.local.tables import ArrowFrames, as_table, lazy_tables
 from sparkpsf.local.totals import reconciled_outcomes
 from sparkpsf.models.base import MODELS, Library, LoanT, Recipe, SearchT
 from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
@@ -41,9 +41,7 @@ def run_local(
     compared = ((rival.settings.model, _forecast(fleet, rival, progress, jobs)[0]) for rival in plan.rivals)
     sources, counts = collect(ArrowFrames(), outcomes, totals, compared, plan, layout, roll_call)
     counts.numbers["skipped_rows"] = feeds.series.skipped
-    # Each table is made when it is first asked for.
-    loaders = {name: cache(partial(table_from, each)) for name, each in sources.items()}
-    return ArrowTables(dict(loaders), len(layout.ids)), counts
+    return lazy_tables(sources, layout), counts
 
 
 def _forecast(

@@ -1,12 +1,16 @@
 """A run's outcomes and tables on this machine, as Arrow tables."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparkpsf.read.layout import Layout
 from sparkpsf.results.arrow import Record, schema_of, to_batches
 from sparkpsf.results.collect import Frames, Source, Summary
+from sparkpsf.results.tables import TableSpec
+from sparkpsf.store.tables import ArrowTables
 
 _BATCH_ROWS = 256  # outcomes held as Python objects at a time
 
@@ -26,6 +30,9 @@ class ArrowFrames(Frames[pa.Table]):
     def added(self, sums: pa.Table, columns: list[str]) -> pa.Table:
         return _added(sums, columns, by=[])
 
+    def mapped(self, frame: pa.Table, spec: TableSpec) -> pa.Table:
+        return spec.make(frame.select(spec.needs))
+
     def one_row(self) -> pa.Table:
         return pa.table({"id": [0]})
 
@@ -41,3 +48,8 @@ def as_table(records: Iterable[Record], record: type[Record]) -> pa.Table:
 
 def table_from(sources: list[Source[pa.Table]]) -> pa.Table:
     return pa.concat_tables(spec.make(frame.select(spec.needs)) for frame, spec in sources)
+
+
+def lazy_tables(sources: dict[str, list[Source[pa.Table]]], layout: Layout) -> ArrowTables:
+    """Each table is made when it is first asked for."""
+    return ArrowTables({name: cache(partial(table_from, each)) for name, each in sources.items()}, len(layout.ids))

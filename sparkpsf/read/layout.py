@@ -66,6 +66,11 @@ class Layout:
         zone = getattr(self.time.type, "tz", None)
         return stamps.cast(pa.timestamp("us", zone)).cast(self.time.type, safe=False)
 
+    def stamps(self, times: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
+        """The reverse of `times`."""
+        is_date = pa.types.is_date(times.type)
+        return (times.cast(pa.timestamp("us")) if is_date else times).cast(pa.int64())
+
     def apart_from(self, taken: set[str]) -> "Layout":
         """Rename an id or time column that has the name of one of the output's own."""
         findings = list(self.findings)

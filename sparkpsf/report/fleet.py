@@ -44,7 +44,7 @@ def fleet_table(tables: Tables, manifest: Manifest) -> pd.DataFrame:
     """The series by label: those with the gravest `alert` first, and then by `ratio`."""
     fleet = _by_label(tables.whole("series").drop_columns(["first_time", "last_time"]), tables.ids)
     fleet = fleet.assign(**{name: default for name, default in _LATER_COLUMNS.items() if name not in fleet})
-    if manifest["kind"] == "backtest":
+    if "scores" in tables.names:
         scores = _by_label(tables.whole("scores"), tables.ids).reindex(fleet.index)
         fleet = fleet.assign(error=scores["mae"], ratio=scores["relative_mae"])
     else:

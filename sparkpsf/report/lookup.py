@@ -71,7 +71,7 @@ def histories(tables: Tables, manifest: Manifest, labels: list[str]) -> dict[str
 
 def views(tables: Tables, manifest: Manifest, labels: list[str]) -> dict[str, SeriesView]:
     """Those of the named series that have a forecast."""
-    main = "backtest" if manifest["kind"] == "backtest" else "forecasts"
+    main = "backtest" if manifest["overall"] else "forecasts"
     held = {
         name: _by_series(tables.whole(name, labels), tables.ids)
         for name in (main, "series", "details", "grid", "matches", "effects")
@@ -101,7 +101,7 @@ def _effects(rows: pa.Table | None) -> dict[str, np.ndarray]:
 
 def _view(label: str, steps: pa.Table, own: dict[str, Any], manifest: Manifest) -> SeriesView:
     time, zone = manifest["columns"]["time"], manifest["columns"]["timezone"]
-    series, details, matches = own["series"].to_pylist()[0], own["details"].to_pylist()[0], own["matches"]
+    series, details, matches = own["series"].to_pylist()[0], own["details"].to_pylist()[0], own.get("matches")
 
     def numbers(table: pa.Table, name: str) -> np.ndarray:
         return np.array(table[name].cast(pa.float64()))
@@ -142,6 +142,6 @@ def _view(label: str, steps: pa.Table, own: dict[str, Any], manifest: Manifest) 
         previous=previous and previous | {"times": on_wall(previous["stamps"])},
         quantity=manifest["columns"]["value"],
         lenders=matches["lender"].to_pylist() if matches else [],
-        actual=numbers(steps, "actual") if manifest["kind"] == "backtest" else None,
-        cutoffs=wall_clock(steps["cutoff"]) if manifest["kind"] == "backtest" else None,
+        actual=numbers(steps, "actual") if manifest["overall"] else None,
+        cutoffs=wall_clock(steps["cutoff"]) if manifest["overall"] else None,
     )

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sparkpsf.errors import InputError
 from sparkpsf.report.cleaned import history_detail
 from sparkpsf.report.fleet import errors_by, fleet_table, headline, other_alerts
-from sparkpsf.report.lookup import histories, views
+from sparkpsf.report.lookup import histories, views, wall_clock
 from sparkpsf.report.series import SeriesView
 from sparkpsf.report.summary import summary_lines
 from sparkpsf.report.to_json import MOST_POINTS, numbers_of, short, times_of
@@ -35,7 +36,9 @@ def render_report(tables: Tables, manifest: Manifest, named: Sequence[str] = ())
     data["quantity"] = manifest["columns"]["value"]
     if "totals" in tables.names:
         data["totals"] = total_details(tables, manifest)
-    if manifest["kind"] == "backtest":
+    if "day_scores" in tables.names:
+        data["days"] = _days(tables.whole("day_scores")[-MOST_POINTS:], manifest["columns"]["kind"] != "step")
+    elif manifest["kind"] == "backtest":
         by_step, by_origin = errors_by(tables, fleet)
         data["errors"] = _errors(by_step, by_origin, manifest["columns"]["kind"] != "step")
     templates = Environment(loader=PackageLoader("sparkpsf.report"), autoescape=True, undefined=StrictUndefined)
@@ -142,6 +145,17 @@ def _window(view: SeriesView, rows: slice) -> dict[str, Any]:
         "forecast": numbers_of(view.forecast[rows]),
         "actual": None if view.actual is None else numbers_of(view.actual[rows]),
         "bands": {level: [numbers_of(low[rows]), numbers_of(high[rows])] for level, (low, high) in view.bands.items()},
+    }
+
+
+def _days(scores: pa.Table, dated: bool) -> dict[str, Any]:
+    """An evaluation's error over time, beside seasonal naive's, and how often its intervals held."""
+    columns = scores.drop_columns(["day"]).to_pandas()
+    return {
+        "times": times_of(wall_clock(scores["day"]), dated),
+        "error": numbers_of(columns["mae"]),
+        "naive": numbers_of(columns["mae"] / columns["relative_mae"].where(columns["relative_mae"] > 0)),
+        "coverage": {name.rpartition("_")[2]: numbers_of(x) for name, x in columns.filter(like="coverage_").items()},
     }
 
 

@@ -39,7 +39,10 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
     if manifest["kind"] != "inspect":
         statuses = ", ".join(f"{counts[x]:,} {x}" for x in ("ok", "fallback", "skipped") if counts[x])
         reused = f"; {counts['reused']:,} reused their settings" if settings["reuse"] else ""
-        lines.append(("Model", f"{settings['model']} on the {settings['engine']} engine: {statuses}{reused}"))
+        if runs := manifest.get("evaluated"):
+            lines.append(("Runs", f"{len(runs):,} from {settings['runs']}, {runs[0]} to {runs[-1]}: {statuses}"))
+        else:
+            lines.append(("Model", f"{settings['model']} on the {settings['engine']} engine: {statuses}{reused}"))
     if manifest["kind"] == "clean":
         lines.append(("Unusual", f"{counts['unusual']:,} cycles resemble none of their series' others"))
     reasons = [x for x in manifest["reasons"] if manifest["kind"] != "inspect" or x["status"] != "fallback"]
@@ -51,7 +54,7 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
         lines.append(("", f"{others:,} more have a reason in the series table"))
     if counts["earlier_fallbacks"]:
         lines.append(("", f"{counts['earlier_fallbacks']:,} earlier windows fell back to seasonal naive"))
-    if counts["stale"] and manifest["kind"] != "clean":
+    if counts["stale"] and manifest["kind"] not in ("clean", "evaluate"):
         has_start = settings.get("start") or settings.get("issued_at") or counts.get("totals")
         where = "" if has_start else "; a forecast starts where its series ends"
         lines.append(("", f"{counts['stale']:,} series stopped long before the others{where}"))
@@ -59,7 +62,9 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
         lines.append(("Late", f"{counts['late']:,} series, like {late['series']!r}: {late['cause']}"))
     lines += score_lines(manifest["overall"]) if manifest["overall"] else []
     lines += _ranking(manifest["ranking"])
-    if counts.get("totals"):
+    if counts.get("totals") and manifest["kind"] == "evaluate":
+        lines.append(("Totals", f"{counts['totals']:,} are scored, at the steps for which every member has a value"))
+    elif counts.get("totals"):
         lines.append(("Totals", f"{counts['totals']:,}, each forecast from its own history, and all levels add up"))
     lines += _previous(manifest["previous"], counts) if manifest["previous"] else []
     if (alerts := manifest.get("alerts")) is not None and manifest["kind"] != "inspect":

@@ -26,6 +26,7 @@ def total_details(tables: Tables, manifest: Manifest) -> list[dict[str, Any]]:
     steps = pa.concat_tables(part.filter(pc.is_in(part["group"], wanted)) for part in tables.parts("totals"))
     frame = steps.drop_columns([columns["time"]]).to_pandas().assign(times=wall_clock(steps[columns["time"]]))
     by_group = frame.groupby(["level", "group"])
+    shown = _all_steps if manifest["kind"] == "evaluate" else _latest
     found = []
     for each in described:
         if (each["level"], each["group"]) not in by_group.groups:
@@ -40,15 +41,23 @@ def total_details(tables: Tables, manifest: Manifest) -> list[dict[str, Any]]:
                 "note": each["reason"],
                 "ratio": short(each["validation_error"] / each["naive_error"]) if each["naive_error"] else None,
                 "history": [times_of(history_times, dated), numbers_of(np.array(each["history"], dtype=np.float64))],
-                "windows": [_latest(by_group.get_group((each["level"], each["group"])), dated)],
+                "windows": [_window(shown(by_group.get_group((each["level"], each["group"]))), dated)],
                 "suspects": [[], [], []],
             }
         )
     return found
 
 
-def _latest(rows: pd.DataFrame, dated: bool) -> dict[str, Any]:
-    rows = (rows[rows["cutoff"] == rows["cutoff"].max()] if "cutoff" in rows else rows)[:MOST_POINTS]
+def _latest(rows: pd.DataFrame) -> pd.DataFrame:
+    return (rows[rows["cutoff"] == rows["cutoff"].max()] if "cutoff" in rows else rows)[:MOST_POINTS]
+
+
+def _all_steps(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each step with its latest forecast."""
+    return rows.drop_duplicates("times", keep="last").sort_values("times")[-MOST_POINTS:]
+
+
+def _window(rows: pd.DataFrame, dated: bool) -> dict[str, Any]:
     levels = [name.removeprefix("lo_") for name in rows.columns if name.startswith("lo_")]
     return {
         "times": times_of(rows["times"], dated),

@@ -14,10 +14,11 @@ from sparkpsf.read.layout import Layout
 from sparkpsf.results.alerts import absent_table, run_alert_table, score_alert_table
 from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.counts import RunCounts
+from sparkpsf.results.day_scores import day_score_table, day_sums
 from sparkpsf.results.outcome import Status
 from sparkpsf.results.roll_call import RollCall
 from sparkpsf.results.scores import score_table, sum_columns
-from sparkpsf.results.tables import STATUS_PARTS, TableSpec, alert_spec, table_specs, total_specs
+from sparkpsf.results.tables import STATUS_PARTS, TableSpec, alert_spec, by_total, of_totals, table_specs, total_specs
 from sparkpsf.results.whole_run import counted_findings
 from sparkpsf.store.manifest import Scores
 
@@ -41,6 +42,10 @@ class Frames(ABC, Generic[Frame]):
     @abstractmethod
     def added(self, sums: Frame, columns: list[str]) -> Frame:
         """One row with the sum of each of the `columns`."""
+
+    @abstractmethod
+    def mapped(self, frame: Frame, spec: TableSpec) -> Frame:
+        """What a spec makes of the rows."""
 
     @abstractmethod
     def one_row(self) -> Frame:
@@ -78,13 +83,14 @@ def collect(
     tables = sources(outcomes, counts, table_specs(plan, layout, present))
     alerts = sources(outcomes, counts, {"alerts": alert_spec(plan, layout, present)})
     if totals is not None:
-        of_totals = _counted(frames, totals, plan)
-        counts.sizes.update(totals=of_totals.sizes["steps"], total_details=of_totals.numbers["series"])
-        tables |= sources(totals, of_totals, total_specs(plan, layout))
+        counted = _counted(frames, totals, plan)
+        counts.sizes.update(totals=counted.sizes["steps"], total_details=counted.numbers["series"])
+        tables |= sources(totals, counted, total_specs(plan, layout))
     if plan.backtest:
         by_model = chain([(plan.settings.model, outcomes)], rivals)
         sums = {model: frames.sums_by_series(frame, sum_columns(plan)) for model, frame in by_model}
         tables |= _scores(frames, sums, plan, layout, counts)
+        tables |= _further_scores(frames, outcomes, totals, plan, layout, counts)
         make = partial(score_alert_table, layout, plan)
         behind = Source(sums[plan.settings.model], TableSpec(["key", *sum_columns(plan)], make))
         alerts["alerts"].append(behind)
@@ -126,6 +132,25 @@ def _scores(
     if len(sums) > 1:
         tables["comparison"] = [by_series(model, named=True) for model in sums]
         counts.ranking = [row for model in sums if scored[model] for row in _rows(frames, overall(model, named=True))]
+    return tables
+
+
+def _further_scores(
+    frames: Frames[Frame], outcomes: Frame, totals: Frame | None, plan: Plan, layout: Layout, counts: RunCounts
+) -> dict[str, list[Source[Frame]]]:
+    """The scores by total, and an evaluation's by day. Their sizes are added to `counts`."""
+    columns, tables = sum_columns(plan), {}
+
+    def add(name: str, frame: Frame, keyed: TableSpec, make: Callable[[pa.Table], pa.Table]) -> None:
+        source = Source(frames.sums_by_series(frames.mapped(frame, keyed), columns), TableSpec(["key", *columns], make))
+        tables[name], counts.sizes[name] = [source], _size(frames, source)
+
+    if totals is not None:
+        keyed = by_total(layout, TableSpec(["key", "scoring"], lambda rows: rows.select(["key", "scoring"])))
+        add("total_scores", totals, keyed, partial(score_table, of_totals(layout), plan))
+    if plan.job == "evaluate":
+        by_day = TableSpec(["status", "facts", "forecast", "scoring"], partial(day_sums, plan))
+        add("day_scores", outcomes, by_day, partial(day_score_table, plan))
     return tables
 
 

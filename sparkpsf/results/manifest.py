@@ -40,11 +40,13 @@ def describe_run(
     numbers |= {"unusual": counts.sizes["unusual"], "totals": counts.sizes["total_details"]}
     numbers["stale"] = sum(count for span, count in counts.spans.items() if present.is_stale(span))
     numbers["late"] = sum(count for span, count in counts.spans.items() if present.lateness(span))
+    last_steps = [span.last_forecast for span in counts.spans if span.last_forecast is not None]
     manifest: Manifest = {
         "kind": plan.job,
         "version": sparkpsf.__version__,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "origin": show(present.usual_end) if counts.spans else None,
+        "last_step": show(max(last_steps)) if last_steps else None,
         "settings": without_secrets(settings),
         "input": {
             "name": without_secrets(name),
@@ -63,7 +65,7 @@ def describe_run(
             "timezone": getattr(layout.time.type, "tz", None),
         },
         "tables": tables.names,
-        "derived": ["labels", "centres"] if "details" in tables.names else [],
+        "derived": ["labels", "centres"] if "matches" in tables.names else [],
         "counts": numbers,
         "alerts": counts.alerts_by_code(plan),
         "reasons": list(_commonest_reasons(counts)),

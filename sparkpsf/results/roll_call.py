@@ -31,7 +31,10 @@ class RollCall(Generic[Frame]):
 
     def findings(self, plan: Plan) -> list[Finding]:
         found = []
-        if self.lost:
+        if self.lost and plan.job == "evaluate":
+            message = f"The store is damaged, so {self.lost:,} forecasts of a series are left out."
+            found.append(Finding(Code.INPUT, message))
+        elif self.lost:
             message = f"The last run is damaged, so {self.lost:,} of its series are not scored or reused."
             found.append(Finding(Code.NOTE, message))
         if plan.attributes and not self.listed:

@@ -54,35 +54,40 @@ def table_specs(plan: Plan, layout: Layout, present: Present) -> dict[str, Table
     specs = {"backtest" if plan.backtest else "forecasts": _main_spec(plan, layout)}
     if plan.covariates:
         specs["effects"] = listed("effects")
-    return specs | {
-        "series": series,
-        "grid": listed("grid"),
-        "matches": TableSpec(["key", "matches"], partial(_matches, layout)),
-        "details": TableSpec(["key", "window", "facts", "details"], partial(_details, layout)),
-    }
+    specs["series"] = series
+    if plan.job != "evaluate":
+        specs |= {"grid": listed("grid"), "matches": TableSpec(["key", "matches"], partial(_matches, layout))}
+    return specs | {"details": TableSpec(["key", "window", "facts", "details"], partial(_details, layout))}
 
 
 def alert_spec(plan: Plan, layout: Layout, present: Present) -> TableSpec:
     return TableSpec(STATUS_PARTS, lambda outcomes: alert_table(layout, plan, present, _latest(outcomes)))
 
 
-def total_specs(plan: Plan, layout: Layout) -> dict[str, TableSpec]:
-    """The tables that are made from the totals' outcomes. Their ids are the level and the group."""
+def of_totals(layout: Layout) -> Layout:
+    """The layout of the totals' tables. Their ids are the level and the group."""
+    return replace(layout, ids=(pa.field("level", pa.string()), pa.field("group", pa.string())))
+
+
+def by_total(layout: Layout, spec: TableSpec) -> TableSpec:
+    """A spec for the totals' outcomes, which sees their level and their group as the key."""
     levels = pa.array(["total", *layout.totals])
-    named = replace(layout, ids=(pa.field("level", pa.string()), pa.field("group", pa.string())))
 
-    def of_totals(spec: TableSpec) -> TableSpec:
-        def make(totals: pa.Table) -> pa.Table:
-            # A group goes by its own name, unless another at its level has the same. Then it needs all its groups'.
-            path = pc.replace_substring(totals["groups"], ID_SEPARATOR, " / ")
-            names = pc.if_else(totals["has_namesake"], path, totals["name"])
-            keys = pc.binary_join_element_wise(levels.take(totals["depth"]), names, ID_SEPARATOR)
-            return spec.make(_replaced(totals, "key", keys))
+    def make(totals: pa.Table) -> pa.Table:
+        # A group goes by its own name, unless another at its level has the same. Then it needs all its groups'.
+        path = pc.replace_substring(totals["groups"], ID_SEPARATOR, " / ")
+        names = pc.if_else(totals["has_namesake"], path, totals["name"])
+        keys = pc.binary_join_element_wise(levels.take(totals["depth"]), names, ID_SEPARATOR)
+        return spec.make(_replaced(totals, "key", keys))
 
-        return TableSpec(list(dict.fromkeys([*spec.needs, "groups", "depth", "name", "has_namesake"])), make)
+    return TableSpec(list(dict.fromkeys([*spec.needs, "groups", "depth", "name", "has_namesake"])), make)
 
+
+def total_specs(plan: Plan, layout: Layout) -> dict[str, TableSpec]:
+    """The tables that are made from the totals' outcomes."""
+    named = of_totals(layout)
     details = TableSpec([*STATUS_PARTS, "details"], partial(_total_details, named))
-    return {"totals": of_totals(_main_spec(plan, named)), "total_details": of_totals(details)}
+    return {"totals": by_total(layout, _main_spec(plan, named)), "total_details": by_total(layout, details)}
 
 
 def output_names(plan: Plan) -> set[str]:

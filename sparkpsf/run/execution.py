@@ -21,6 +21,7 @@ from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.manifest import describe_run
 from sparkpsf.results.tables import output_names
 from sparkpsf.results.verdict import check_run
+from sparkpsf.run.evaluation import Evaluation
 from sparkpsf.run.inputs import Inputs, open_inputs
 from sparkpsf.run.outputs import MAIN_TABLES, check_output
 from sparkpsf.run.settings import Settings
@@ -123,11 +124,11 @@ class Run:
 def execute(
     kind: str, data: Any, settings: Settings, progress: Progress, summary: Summary | None = None
 ) -> tuple[Tables, Manifest]:
-    """Run `forecast`, `backtest`, `search` or `clean`, and write what `--output` asks for."""
+    """Run `forecast`, `backtest`, `evaluate`, `search` or `clean`, and write what `--output` asks for."""
     store = check_output(settings, data.sparkSession if is_spark(data) else None)
     if settings.output_table:
         _check_catalog(data, settings, progress)
-    run = Run.open(data, settings, kind, progress)
+    run = Evaluation.open(data, settings, progress) if kind == "evaluate" else Run.open(data, settings, kind, progress)
     run.plan.check_early()
     tables, counts, manifest = run.compute(store)
     manifest["timings"] = progress.timings
@@ -172,7 +173,7 @@ def _check_catalog(data: Any, settings: Settings, progress: Progress) -> None:
     check_table(data.sparkSession if is_spark(data) else session(settings, progress), name)
 
 
-def _to_catalog(tables: Tables, manifest: Manifest, run: Run, name: str) -> None:
+def _to_catalog(tables: Tables, manifest: Manifest, run: Run | Evaluation, name: str) -> None:
     from sparkpsf.spark.catalog import write_table
 
     run_id = manifest["run_id"] = str(manifest.get("run_id") or run.settings.run_id or manifest["finished"])

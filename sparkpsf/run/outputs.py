@@ -14,7 +14,13 @@ from sparkpsf.store.output_checks import check_file
 from sparkpsf.store.run_store import Store
 from sparkpsf.store.tables import ArrowTables, Tables, read_table
 
-MAIN_TABLES = {"forecast": "forecasts", "backtest": "backtest", "search": "grid", "clean": "cleaned"}
+MAIN_TABLES = {
+    "forecast": "forecasts",
+    "backtest": "backtest",
+    "evaluate": "backtest",
+    "search": "grid",
+    "clean": "cleaned",
+}
 
 
 def check_output(settings: Settings, spark: Any) -> Store | None:

@@ -14,7 +14,7 @@ from sparkpsf.utils.option import Options, one_of, option, text, whole
 
 # Every setting, in the order in which help lists them.
 GROUPS = {
-    "Everyday": "output horizon windows step holidays level model engine",
+    "Everyday": "runs output horizon windows step holidays level model engine",
     "Columns": "id_col time_col value_col attributes freq cycle timezone",
     "What is forecast": "start issued_at quantile point total total_by floor cap against",
     "Covariates": "covariate_col covariates issued_col",
@@ -27,6 +27,12 @@ _BACKTEST_ONLY = "windows step issued_at against"
 _NOT_FOR_CLEAN = (
     "horizon level start quantile point total total_by floor cap reuse pool pool_by seasons degree threshold lags"
 )
+# The settings that say what a table's rows mean. `evaluate` takes them over from the runs that it scores.
+READING = (
+    "id_col time_col value_col freq cycle timezone input_timezone date_order time_format decimal encoding sheet "
+    "bad_values missing_value screen cumulative missing_rows aggregate"
+)
+_FOR_EVALUATE = "runs output engine since as_of run_id keep summary_file output_table master jobs"
 _UNUSED = {
     "forecast": _BACKTEST_ONLY,
     "backtest": "reuse",
@@ -47,8 +53,10 @@ _ELSEWHERE = {
 
 def used_by(job: str) -> list[str]:
     """The names of the settings that have a meaning for a command."""
-    unused = _UNUSED.get(job, "").split()
-    return [name for group in GROUPS.values() for name in group.split() if name not in unused]
+    names = [name for group in GROUPS.values() for name in group.split()]
+    if job == "evaluate":
+        return [name for name in names if name in f"{READING} {_FOR_EVALUATE}".split()]
+    return [name for name in names if name not in f"runs {_UNUSED.get(job, '')}".split()]
 
 
 @dataclass(frozen=True)
@@ -83,12 +91,14 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
             cls(**stored)
         except InputError as error:
             raise InputError(f"{config}, setting {str(error).removeprefix('--')}") from None
-        if job == "clean":
+        if job in ("clean", "evaluate"):
             # A job file may be the nightly forecast's, whose other settings mean nothing here.
             stored = {name: value for name, value in stored.items() if name in used_by(job) and name != "history"}
             chosen = {"history": "all"} | {name: value for name, value in chosen.items() if name in used_by(job)}
         settings = cls(**stored, **chosen)
         settings._check_together()
+        if job == "evaluate" and not settings.runs:
+            raise InputError("evaluate needs the store that holds the forecasts. Pass --runs DIR.")
         if settings.output:
             from sparkpsf.store.output_checks import check_apart
 

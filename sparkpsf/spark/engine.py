@@ -15,10 +15,10 @@ from sparkpsf.spark.pipeline import Pipeline, build
 from sparkpsf.spark.scan.inputs import Input
 from sparkpsf.spark.scan.pieces import Piece
 from sparkpsf.spark.scan.survey import Survey, survey
-from sparkpsf.spark.stage import Caches, Stage
+from sparkpsf.spark.stage import Caches, Stage, run_caches
 from sparkpsf.spark.stages.covariates import Surveyed
 from sparkpsf.spark.stages.totals import reconciled_outcomes
-from sparkpsf.spark.tables import SparkFrames, SparkTables, table_from
+from sparkpsf.spark.tables import SparkFrames, SparkTables, lazy_tables
 from sparkpsf.utils.progress import Progress
 
 
@@ -27,12 +27,11 @@ def run_spark(
 ) -> tuple[SparkTables, RunCounts]:
     """`joins` is False for the `series` engine. Only the outcomes stay cached, for the tables to read."""
     source, covariates = feeds.series, feeds.covariates
-    caches, kept = Caches(), Caches()
-    try:
+    with run_caches() as (caches, kept):
         with progress.stage("read", "Reading the input"):
-            pieces, found = _surveyed(source.pieces(plan.since, plan.until, plan.token), source, caches)
+            pieces, found = surveyed(source.pieces(plan.since, plan.until, plan.token), source, caches)
             others = [
-                _surveyed(each.pieces(plan.covariates_since, None, plan.token), each, caches) for each in covariates
+                surveyed(each.pieces(plan.covariates_since, None, plan.token), each, caches) for each in covariates
             ]
         plan.check_rows(found.series)
         if plan.until is None and plan.since is None:
@@ -61,14 +60,8 @@ def run_spark(
                 layout,
                 fleet.roll_call,
             )
-            tables = {name: table_from(each) for name, each in sources.items()}
-    except BaseException:
-        kept.release()
-        raise
-    finally:
-        caches.release()
-    counts.numbers["skipped_rows"] = found.skipped
-    return SparkTables(tables, len(layout.ids), getattr(layout.time.type, "tz", None), kept), counts
+            counts.numbers["skipped_rows"] = found.skipped
+            return lazy_tables(sources, layout, kept), counts
 
 
 def _reconciled(pipeline: Pipeline, outcomes: DataFrame) -> tuple[DataFrame, DataFrame | None]:
@@ -78,7 +71,7 @@ def _reconciled(pipeline: Pipeline, outcomes: DataFrame) -> tuple[DataFrame, Dat
     return reconciled_outcomes(outcomes, pipeline.plan, pipeline.caches, pipeline.partitions)
 
 
-def _surveyed(pieces: DataFrame, source: Input, caches: Caches) -> tuple[DataFrame, Survey]:
+def surveyed(pieces: DataFrame, source: Input, caches: Caches) -> tuple[DataFrame, Survey]:
     found = survey(caches.keep(pieces))
     if found.problem:
         raise source.explain(found.problem)

@@ -105,7 +105,7 @@ def build(
     progress: Progress,
     joins: bool,
 ) -> Pipeline:
-    partitions = _partitions(survey, plan, parallelism(pieces.sparkSession))
+    partitions = partition_count(survey, plan, parallelism(pieces.sparkSession))
     trims = survey.long and plan.job != "clean"
     long = probe_long(pieces, survey, plan, joins, partitions) if trims else {}
     series = gather_series(trim_long(pieces, long) if long else pieces, fleet.attributes, fleet.states, partitions)
@@ -115,7 +115,7 @@ def build(
     return Pipeline(plan, pieces, series, long, partitions, caches, progress, joins)
 
 
-def _partitions(survey: Survey, plan: Plan, cores: int) -> int:
+def partition_count(survey: Survey, plan: Plan, cores: int) -> int:
     """Tasks of a bounded size, in whole waves, and no more of them than there is work."""
     cases = survey.series * plan.windows
     for_values = survey.rows * plan.windows // _VALUES_PER_TASK

@@ -7,6 +7,7 @@ classes declare their schemas.
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import groupby
@@ -115,3 +116,16 @@ class Caches:
         for frame in reversed(self._frames):
             frame.unpersist()
         self._frames.clear()
+
+
+@contextmanager
+def run_caches() -> Iterator[tuple[Caches, Caches]]:
+    """Those that a run needs while it computes, and those that it keeps for its tables unless it fails."""
+    caches, kept = Caches(), Caches()
+    try:
+        yield caches, kept
+    except BaseException:
+        kept.release()
+        raise
+    finally:
+        caches.release()

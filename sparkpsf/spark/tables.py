@@ -12,7 +12,9 @@ from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import StructType, TimestampType
 
 from sparkpsf.read.files.locate import is_uri
+from sparkpsf.read.layout import Layout
 from sparkpsf.results.collect import Frames, Source, Summary
+from sparkpsf.results.tables import TableSpec
 from sparkpsf.spark.paths import as_uri, literal
 from sparkpsf.spark.stage import Caches, Stage, spark_schema
 from sparkpsf.store.stored_rows import StoredRows
@@ -40,6 +42,9 @@ class SparkFrames(Frames[DataFrame]):
 
     def added(self, sums: DataFrame, columns: list[str]) -> DataFrame:
         return sums.agg(*(F.sum(name).alias(name) for name in columns))
+
+    def mapped(self, frame: DataFrame, spec: TableSpec) -> DataFrame:
+        return _mapped(frame.select(*spec.needs), spec.make)
 
     def one_row(self) -> DataFrame:
         return self.spark.range(0, 1, 1, 1)
@@ -159,3 +164,8 @@ class SparkTables(Tables):
     def release(self) -> None:
         if self.cached is not None:
             self.cached.release()
+
+
+def lazy_tables(sources: dict[str, list[Source[DataFrame]]], layout: Layout, kept: Caches) -> SparkTables:
+    tables = {name: table_from(each) for name, each in sources.items()}
+    return SparkTables(tables, len(layout.ids), getattr(layout.time.type, "tz", None), kept)

@@ -20,8 +20,12 @@ def is_backfill(run: Manifest) -> bool:
 
 def origin(run: Manifest) -> int:
     """The run's origin as a stamp."""
-    shown = run["origin"]
-    assert shown is not None, "a run without any value is never published"
+    assert run["origin"] is not None, "a run without any value is never published"
+    return stamp_of(run["origin"], run)
+
+
+def stamp_of(shown: str, run: Manifest) -> int:
+    """A time in a run's manifest as a stamp."""
     if run["columns"]["kind"] == "step":
         return int(shown)
     zone = ZoneInfo(run["settings"]["timezone"] or "UTC") if run["columns"]["timezone"] else UTC

@@ -74,6 +74,7 @@ class Manifest(TypedDict):
     version: str
     finished: str
     origin: str | None  # the time that at least half of the series reach
+    last_step: str | None  # the last time that was forecast. None where that is not known
     settings: dict[str, Any]
     input: InputFacts
     columns: OutputColumns
@@ -87,6 +88,7 @@ class Manifest(TypedDict):
     overall: Scores | None
     previous: PreviousRun | None
     ranking: list[Scores]
+    evaluated: NotRequired[list[str]]  # the ids of the runs that an evaluation scored
     timings: NotRequired[dict[str, float]]
 
     # A run gets these when it is stored. backfills.py explains `serial` and `sequence`.

@@ -23,6 +23,7 @@ def upgraded(stored: dict[str, Any]) -> Manifest:
     if late := stored.setdefault("late", None):
         late.setdefault("cause", late["reason"].removeprefix("late: "))
     stored.setdefault("origin", source["last_time"])
+    stored.setdefault("last_step", None)
     stored.setdefault("serial", stored["sequence"])
     for name in ("derived", "most_suspect", "ranking", "removed"):
         stored.setdefault(name, [])

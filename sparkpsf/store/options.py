@@ -52,6 +52,7 @@ class StoreOptions(Options):
     keep: int | None = option(
         None, whole(1, 10**6), "RUNS", "Remove all but this many runs of this kind from the store. Default: keep all."
     )
+    runs: str | None = option(None, text, "DIR", "The run store whose forecasts are scored.", accepts=PathArgument)
     max_failed: float = option(
         0.5, number(0, 1), "SHARE", "Do not publish if more than this share of series failed. Default: 0.5."
     )

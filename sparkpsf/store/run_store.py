@@ -138,7 +138,7 @@ class Store:
         for run in runs:
             with suppress(OSError):
                 if self.files.names(self.folder(run, table)):
-                    folders[_attempt(run)] = self.folder(run, table)
+                    folders[folder_name(run)] = self.folder(run, table)
         return StoredRows(folders, schema, sum(run["counts"]["series"] for run in runs))
 
     def publish(
@@ -206,9 +206,9 @@ class Store:
         """The manifest goes first, so that no reader finds a run with half its tables."""
         displaced = backfills.displaced(self._published(), new, keep)
         for manifest in displaced:
-            with self.files.hold(self._lock(_attempt(manifest))):
+            with self.files.hold(self._lock(folder_name(manifest))):
                 self.files.remove(self._manifest_path(manifest))
-                self.files.remove(f"{self.root}/runs/{_attempt(manifest)}")
+                self.files.remove(f"{self.root}/runs/{folder_name(manifest)}")
         return displaced
 
     def _remove_dead(self) -> None:
@@ -223,12 +223,12 @@ class Store:
                 self.files.remove(self._lock(attempt))
 
 
-def _attempt(manifest: Manifest) -> str:
+def folder_name(manifest: Manifest) -> str:
     return manifest["path"].removeprefix("runs/")
 
 
 def _file_name(manifest: Manifest) -> str:
-    return f"{manifest['sequence']:010}-{_attempt(manifest)}.json"
+    return f"{manifest['sequence']:010}-{folder_name(manifest)}.json"
 
 
 def _check_manifest(manifest: Manifest, path: str) -> None:

@@ -28,13 +28,14 @@ _ORDER: dict[str, tuple[tuple[str | None, bool], ...]] = {
     "grid": (("k", True), ("w", True)),
     "matches": (("weight", False), (None, False)),
 }
-TOTAL_TABLES = ("totals", "total_details")
+TOTAL_TABLES = ("totals", "total_details", "total_scores")
+FLEET_TABLES = ("overall", "day_scores")  # which have no ids
 
 
 def sort_keys(name: str, columns: list[str], ids: int) -> list[tuple[int, bool]]:
     """The positions of the columns that a table is sorted by, each with whether it ascends."""
-    if name == "overall":
-        return []
+    if name in FLEET_TABLES:
+        return [] if name == "overall" else [(0, True)]
     if name in TOTAL_TABLES:
         # After the level and the group come the time, and in a backtest the cutoff.
         return [(n, True) for n in (0, 1, *([3] if "cutoff" in columns else []), *([2] if name == "totals" else []))]
@@ -64,7 +65,7 @@ def labels_of(table: pa.Table, ids: int) -> pa.ChunkedArray:
 
 
 class Tables(ABC):
-    """The first `ids` columns of every table but `overall` and the totals' name the series."""
+    """The first `ids` columns of every table but the fleet's and the totals' name the series."""
 
     ids: int
 
@@ -127,7 +128,7 @@ class ArrowTables(Tables):
 
     def wanted_types(self, name: str, columns: list[str]) -> dict[str, Any]:
         """The caller's types for those of a table's columns that came from the input."""
-        ids = {} if name in ("overall", *TOTAL_TABLES) else dict(zip(columns, self.id_types, strict=False))
+        ids = {} if name in (*FLEET_TABLES, *TOTAL_TABLES) else dict(zip(columns, self.id_types, strict=False))
         wanted = self.time_types | ids
         return {column: wanted[column] for column in columns if wanted.get(column) is not None}
 

@@ -30,7 +30,7 @@ def with_totals(engine: Levels[Rows], series: Rows, plan: Plan) -> tuple[Rows, l
     """The series' outcomes and each level's totals, the coarsest first, reconciled so that they all add up."""
     members: dict[int, Rows] = {}  # of the totals at each depth
     rows = series
-    for depth in _depths(plan):
+    for depth in depths(plan):
         members[depth], rows = engine.add_up(rows, depth)
         if found := engine.problem_of_all(rows):
             key, problem = found
@@ -42,6 +42,6 @@ def with_totals(engine: Levels[Rows], series: Rows, plan: Plan) -> tuple[Rows, l
     return levels[-1], levels[:-1]
 
 
-def _depths(plan: Plan) -> list[int]:
+def depths(plan: Plan) -> list[int]:
     """For each level from the finest up, how many columns name its groups. The total of all has none."""
     return list(range(len(plan.settings.total_by), -1 if plan.settings.total else 0, -1))

@@ -23,7 +23,11 @@ def test_tomorrow_is_the_same_on_all_engines(spark, day, engine):
 def test_totals_are_the_same_on_spark_and_are_stored(spark, tmp_path):
     rows = GRID[:-30].replace({"feeder": {"f3": "f1"}})
     stored = sparkpsf.backtest(to_spark(spark, rows), windows=2, output=tmp_path, **NESTED)
-    assert_same(sparkpsf.backtest(rows, windows=2, **NESTED), stored, ("backtest", "totals", "scores", *TABLES[1:]))
+    assert_same(
+        sparkpsf.backtest(rows, windows=2, **NESTED),
+        stored,
+        ("backtest", "totals", "scores", "total_scores", *TABLES[1:]),
+    )
     for name in stored._tables.names:  # Spark sorts the parts, and the driver sorts the whole
         assert pa.concat_tables(stored._tables.parts(name)).equals(stored._tables.whole(name)), name
 

@@ -97,3 +97,10 @@ def test_the_next_run_scores_the_reconciled_forecast(tmp_path):
     first = sparkpsf.forecast(GRID, as_of="2024-01-29T23:00", output=tmp_path, **NESTED).forecasts
     errors = first.merge(GRID).eval("abs(y - forecast)").groupby(first.unique_id).mean()
     np.testing.assert_allclose(sparkpsf.forecast(GRID, output=tmp_path, **NESTED).series.previous_error, errors)
+
+
+def test_a_backtest_scores_each_total():
+    result = sparkpsf.backtest(GRID, windows=2, **NESTED)
+    errors = result.totals.eval("error = abs(actual - forecast)").groupby(["level", "group"]).error.mean()
+    pd.testing.assert_series_equal(result.total_scores.set_index(["level", "group"]).mae, errors, check_names=False)
+    assert result.total_scores.columns[2:].tolist() == result.scores.columns[1:].tolist()

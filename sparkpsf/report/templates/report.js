@@ -46,6 +46,7 @@ function draw() {
   byId("series").hidden = !open;
   byId("fleet").hidden = document.querySelector("header").hidden = open;
   if (open) return drawSeries(row);
+  if (DATA.days) drawDays(byId("days"), DATA.days);
   if (DATA.totals) drawTotals(byId("totals"));
   drawTable();
   byId("fleet-errors").replaceChildren();

@@ -10,6 +10,19 @@ function drawErrors(parent, errors, unit) {
   }));
 }
 
+function drawDays(parent, { times, error, naive, coverage }) {
+  parent.replaceChildren();
+  const errors = panel(parent, "Error by day", "The mean absolute error over all series’ values of that day.");
+  const held = panel(parent, "Coverage by day", "The per cent of that day’s values that fell in each interval.");
+  const common = { dated: DATA.dated, fromZero: true, height: 200 }, levels = Object.entries(coverage);
+  errors.append(legend([["forecast", BLUE], ["seasonal naive", "#9aa5ae"]]));
+  held.append(legend(levels.map(([level], i) => [`${level}% interval`, colour(i)])));
+  const lines = [{ x: times, y: naive, paint: "#9aa5ae", width: 2, name: "naive" }, { x: times, y: error, paint: BLUE, width: 2.4, name: "forecast" }];
+  lineChart(errors, { lines, ...common, unit: DATA.quantity, title: "Error by day" });
+  if (!levels.length) return held.remove();
+  lineChart(held, { lines: levels.map(([level, y], i) => ({ x: times, y, paint: colour(i), width: 2, name: `${level}%` })), ...common, title: "Coverage by day" });
+}
+
 const crossesOf = ([times, given, drawn]) => times.map((x, i) => ({ x, y: drawn[i], hint: `${moment(x, DATA.dated)}: ${number(given[i])}` }));
 const zeroLine = (x) => ({ x, y: x.map(() => 0), paint: "#9aa5ae" });
 const bandsOf = (part) => Object.values(part.bands).map(([low, high]) => ({ x: part.times, low, high }));
@@ -128,7 +141,7 @@ function drawGrid(box, grid, row) {
 function drawSeries(row) {
   const page = byId("series"), detail = DATA.details[row.detail];
   const facts = [`${row.status}, by ${row.model}${row.k === null ? "" : ` with k ${row.k} and w ${row.w}`}`];
-  if (row.error !== null) facts.push(`MAE ${number(row.error)} ${BACKTEST ? "in the backtest" : "on held-out cycles"}`);
+  if (row.error !== null) facts.push(`MAE ${number(row.error)} ${DATA.days ? "so far" : BACKTEST ? "in the backtest" : "on held-out cycles"}`);
   if (row.ratio !== null) facts.push(`${twoPlaces(row.ratio)} times seasonal naive’s`);
   page.replaceChildren(html("p", {}, html("a", { href: "#" }, "← All series")), html("h1", {}, row.name),
     html("p", {}, `${facts.join("; ")}.`), ...(row.alert ? [html("p", { class: "bad" }, `Needs a look: ${row.alert}${row.codes.includes(" ") ? ` (${row.codes.replaceAll(" ", ", ")})` : ""}.`)] : []), html("p", {}, row.note));
