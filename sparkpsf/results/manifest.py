@@ -8,6 +8,7 @@ from typing import Any
 import sparkpsf
 from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.plan import Plan
+from sparkpsf.findings import Code
 from sparkpsf.read.layout import Layout, label_of
 from sparkpsf.results.counts import FLAG_COUNTS, RunCounts
 from sparkpsf.results.lateness import Present, late
@@ -38,6 +39,7 @@ def describe_run(
     present, show = counts.present(plan), plan.clock.show
     numbers = {name: int(counts.numbers[name]) for name in _COUNTS}
     numbers |= {"unusual": counts.sizes["unusual"], "totals": counts.sizes["total_details"]}
+    numbers["without_covariates"] = counts.alerts[Code.COVARIATE_MISSING]
     numbers["stale"] = sum(count for span, count in counts.spans.items() if present.is_stale(span))
     numbers["late"] = sum(count for span, count in counts.spans.items() if present.lateness(span))
     last_steps = [span.last_forecast for span in counts.spans if span.last_forecast is not None]

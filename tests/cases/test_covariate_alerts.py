@@ -11,6 +11,7 @@ METER, WEATHER = ROWS.loc[ROWS.ds < NOW, ["ds", "y"]], ROWS[["ds", "temperature"
 
 def alerts(weather, **settings):
     result = sparkpsf.forecast(METER, covariates=weather, as_of=NOW, start="tomorrow", k=2, w=1, **settings)
+    assert result.manifest["counts"]["without_covariates"] == ("covariate_missing" in result.manifest["alerts"])
     return set(result.alerts.code) - {"behind_naive"}
 
 
