@@ -111,21 +111,20 @@ class _Recent(NamedTuple):
             return open_source(found, "input", options, settings, progress)
 
         found = find_source(data, "input", settings, progress)
-        dated = DatedFiles.of(found, options) if options.since and isinstance(found, Files) else None
+        if not options.since or not isinstance(found, Files):
+            return cls(opened(found))
+        back = (options.since_days or 0) * DAY
+        moment = settings.as_of if back else options.since
+        end = roughly(present_time("wall", None) if moment == "now" else moment) if moment else None
+        dated = DatedFiles.of(found, options, None if end is None else end - back)
         if dated is None:
             return cls(opened(found))
         usual_end = None
-        if options.since_days is None:
-            since = roughly(options.since or "")
-        elif settings.as_of:
-            since = roughly(present_time("wall", None) if settings.as_of == "now" else settings.as_of)
-        else:
+        if not moment:
             with suppress(InputError):  # the whole input may be easier to understand, or else will raise it
                 latest = opened(dated.latest())
-                usual_end = latest.read(detect_table(latest.raw, options)).usual_end()
-            since = usual_end
-        files = dated.files if since is None else dated.since(since - (options.since_days or 0) * DAY)
-        return cls(opened(files), dated, usual_end)
+                end = usual_end = latest.read(detect_table(latest.raw, options)).usual_end()
+        return cls(opened(found if end is None else dated.since(end - back)), dated, usual_end)
 
 
 def _at_present(settings: Settings, kind: TimeKind) -> Settings:

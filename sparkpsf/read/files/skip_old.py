@@ -59,12 +59,18 @@ class DatedFiles:
     keys: frozenset[str]
 
     @classmethod
-    def of(cls, files: Files, options: ReadOptions) -> "DatedFiles | None":
-        """None unless the rows bear the names out. 2010 may be a postcode, and a date that of a meter's fitting."""
+    def of(cls, files: Files, options: ReadOptions, since: int | None) -> "DatedFiles | None":
+        """None unless the rows bear the names out. 2010 may be a postcode, and a date that of a meter's fitting.
+
+        None also if nothing would be left out. `since` is None while it waits for the fleet's usual end.
+        """
         found = [_span(file) for file in files.files]
-        if None in found or len(set(found)) < 2:
+        if None in found:
             return None
         spans = np.array(found)
+        latest_since = spans.max() - (options.since_days or 0) * DAY if since is None else since
+        if spans[:, 1].min() + MARGIN >= latest_since:
+            return None
         try:
             head = load_head(files, options)
             reader = detect_table(head, options)
