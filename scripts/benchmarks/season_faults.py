@@ -1,0 +1,156 @@
+"""What goes wrong in the simulated season.
+
+A fault changes one night's feeds at a meter or around it, and returns the ids of the series whose data it has touched.
+`age` counts the nights for which it has lasted, from 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from scripts.benchmarks.season_fleet import DAY, HOUR, Feeds, Fleet
+
+
+@dataclass(frozen=True)
+class Strike:
+    fleet: Fleet
+    feeds: Feeds
+    meter: Any  # a row of the fleet's `meters`
+    age: int
+
+    def ids(self, column: str | None) -> set[str]:
+        """The meters that have the same value in a column as this one, or all."""
+        meters = self.fleet.meters
+        return set(meters.unique_id[meters[column] == getattr(self.meter, column)] if column else meters.unique_id)
+
+    def rows(self, hours: float | None = None, column: str | None = "unique_id") -> pd.Series:
+        """Which readings are those meters', within the last hours."""
+        readings = self.feeds.readings
+        own = readings.unique_id.isin(self.ids(column))
+        return own if hours is None else own & (readings.ds >= self.feeds.now - hours * HOUR)
+
+    def withhold(self, hours: float | None, column: str | None = "unique_id") -> set[str]:
+        self.feeds.readings = self.feeds.readings[~self.rows(hours, column)]
+        return self.ids(column)
+
+    def set_attribute(self, name: str, value: object) -> None:
+        self.feeds.attributes.loc[self.feeds.attributes.unique_id == self.meter.unique_id, name] = value
+
+
+def folder_absent(strike: Strike) -> set[str]:
+    return strike.withhold(24 * strike.age, None)
+
+
+def region_late(strike: Strike) -> set[str]:
+    return strike.withhold(24 * strike.age, "region")
+
+
+def meter_hours_late(strike: Strike) -> set[str]:
+    return strike.withhold(6 * strike.age)
+
+
+def meter_silent(strike: Strike) -> set[str]:
+    return strike.withhold(72 * strike.age)
+
+
+def meter_dropped(strike: Strike) -> set[str]:
+    return strike.withhold(None)
+
+
+def meter_retired(strike: Strike) -> set[str]:
+    strike.set_attribute("retired", strike.feeds.now - strike.age * DAY)
+    strike.feeds.retired.add(strike.meter.unique_id)
+    return strike.withhold(24 * strike.age)
+
+
+def meter_swapped(strike: Strike) -> set[str]:
+    old = strike.meter.unique_id
+    strike.feeds.readings.loc[strike.rows(48 * strike.age), "unique_id"] = f"{old} new"
+    strike.feeds.renamed[f"{old} new"] = old
+    return {old}
+
+
+def feeder_changed(strike: Strike) -> set[str]:
+    """To the other feeder of its region."""
+    strike.feeds.readings.loc[strike.rows(24 * strike.age), "feeder"] = f"f{int(strike.meter.feeder[1:]) ^ 1}"
+    return strike.ids("unique_id")
+
+
+def station_changed(strike: Strike) -> set[str]:
+    strike.set_attribute("station", "w1" if strike.meter.station == "w0" else "w0")
+    return strike.ids("unique_id")
+
+
+def weather_ends(strike: Strike) -> set[str]:
+    weather = strike.feeds.weather
+    strike.feeds.weather = weather[(weather.station != strike.meter.station) | (weather.ds < strike.feeds.now)]
+    return strike.ids("station")
+
+
+def weather_stale(strike: Strike) -> set[str]:
+    weather = strike.feeds.weather
+    is_new = weather.issued > strike.feeds.now - 2 * strike.age * DAY
+    strike.feeds.weather = weather[(weather.station != strike.meter.station) | ~is_new]
+    return strike.ids("station")
+
+
+def feeder_blank(strike: Strike) -> set[str]:
+    strike.feeds.readings.loc[strike.rows(5), "feeder"] = None
+    return set()
+
+
+def readings_corrected(strike: Strike) -> set[str]:
+    """They came too low, and again in the latest folder."""
+    readings, own = strike.feeds.readings, strike.rows(60)
+    corrected = readings[own].assign(folder=readings.folder.max())
+    strike.feeds.readings = pd.concat([readings.assign(y=readings.y.mask(own, 0.8 * readings.y)), corrected])
+    strike.feeds.readings = strike.feeds.readings.reset_index(drop=True)
+    return set()
+
+
+def stamp_mistyped(strike: Strike) -> set[str]:
+    stray = strike.feeds.readings[strike.rows()][-1:].assign(ds=pd.Timestamp("2042-01-05 04:00"))
+    strike.feeds.litter["day=2042-01-05/part-0.csv"] = stray.drop(columns="folder")
+    return set()
+
+
+def writer_busy(strike: Strike) -> set[str]:
+    readings = strike.feeds.readings
+    attempt = readings[strike.rows(12)].drop(columns="folder").assign(y=0.0)
+    strike.feeds.litter[f"{readings.folder.max()}/_temporary/0/part-1.csv"] = attempt
+    return set()
+
+
+def column_added(strike: Strike) -> set[str]:
+    strike.feeds.has_new_column = True
+    return set()
+
+
+def odd_meter_joins(strike: Strike) -> set[str]:
+    """One that is read every two hours."""
+    readings = strike.feeds.readings
+    odd = readings[strike.rows(200) & (readings.ds.dt.hour % 2 == 0)].assign(unique_id="odd")
+    strike.feeds.readings = pd.concat([readings, odd], ignore_index=True)
+    return set()
+
+
+def details_damaged(strike: Strike) -> set[str]:
+    strike.feeds.store_damage = "runs/*/details/*.parquet"
+    return set()
+
+
+def manifest_damaged(strike: Strike) -> set[str]:
+    strike.feeds.store_damage = "manifests/*.json"
+    return set()
+
+
+Fault = Callable[[Strike], set[str]]
+FAULTS: list[Fault] = [
+    *(folder_absent, region_late, meter_hours_late, meter_silent, meter_dropped, meter_retired, meter_swapped),
+    *(feeder_changed, station_changed, weather_ends, weather_stale),
+    # These must change no forecast.
+    *(feeder_blank, readings_corrected, stamp_mistyped, writer_busy, column_added, odd_meter_joins),
+    *(details_damaged, manifest_damaged),
+]
