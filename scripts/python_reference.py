@@ -28,7 +28,7 @@ _INTRODUCTION = """# Python
 Made from the docstrings by `python -m scripts.python_reference`.
 
 The functions' keywords are [the options](reference.md#options) with underscores, and `help(sparkpsf.forecast)` lists
-them. One that has no effect gets a warning. When something was filled, suspect or late, or fell back, the functions log
+them. One that has no effect gets a warning. When something was filled or has an alert, the functions log
 their summary to the logger `sparkpsf`. A warning of a function or an estimator is a `UserWarning` with a `code`,
 such as `ignored_setting` or `changed`. Test that, not its words."""
 

@@ -1,4 +1,4 @@
-"""A run's manifest: how it was asked for, what it read, and how it went. docs/operation.md describes its keys.
+"""A run's manifest: how it was asked for, what it read, and how it went. docs/store.md describes its keys.
 
 It is stored as JSON and given to callers as a dictionary, so these types hold JSON values only.
 """

@@ -1,4 +1,4 @@
-"""The run store. docs/operation.md describes its layout.
+"""The run store. docs/store.md describes its layout.
 
 A run writes its tables into a folder of its own, and becomes visible when its manifest is renamed into `manifests/`.
 Nothing that a manifest names is ever changed, so a reader sees one whole run or another.

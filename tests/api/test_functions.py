@@ -20,7 +20,7 @@ from sparkpsf.models.options import ModelOptions
 from sparkpsf.models.psf.model import Psf
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.run import execution, inputs
-from sparkpsf.run.settings import Settings, used_by
+from sparkpsf.run.settings import GROUPS, Settings
 from sparkpsf.store.options import StoreOptions
 from sparkpsf.store.run_store import Store
 from sparkpsf.utils.option import Options, in_python_terms
@@ -29,7 +29,7 @@ from tests.spark.helpers import to_spark
 
 
 def test_every_setting_is_in_one_group():
-    assert sorted(used_by("anything")) == sorted(each.name for each in fields(Settings))
+    assert sorted(" ".join(GROUPS.values()).split()) == sorted(each.name for each in fields(Settings))
 
 
 @pytest.mark.parametrize("name", ["forecast", "backtest", "search", "clean"])

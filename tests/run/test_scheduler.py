@@ -1,14 +1,16 @@
 import json
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import sparkpsf
-from tests.samples import assert_same, fleet
+from tests.samples import fleet, heated
 
 ROWS = fleet(4, 10)[:-50]  # the last meter is two days late
 NAIVE = {"model": "seasonal-naive"}
+NIGHTLY = Path(__file__).parents[2] / "conf" / "nightly.toml"
 FLAGS = ("--engine", "local", "--model", "seasonal-naive")
 
 
@@ -48,15 +50,6 @@ def test_an_alert_of_the_whole_run_has_no_ids_and_fails_at_any_share(meters, tmp
         sparkpsf.forecast(meters, fail_on={"input": 0.9}, **NAIVE)
 
 
-def test_spark_stores_the_whole_runs_alerts_beside_whole_number_ids(spark, tmp_path):
-    rows = ROWS.assign(unique_id=ROWS.unique_id.str[1].astype(int))
-    settings = {"covariates": pd.DataFrame({"ds": rows.ds[:240].dt.tz_localize("UTC"), "x": 1.5}), **NAIVE}
-    here = sparkpsf.forecast(rows, **settings)
-    sparkpsf.forecast(rows, engine="series", output=tmp_path, **settings)
-    assert here.alerts.unique_id.tolist() == [3, pd.NA]
-    assert_same(here, sparkpsf.open_run(tmp_path), ["alerts"])
-
-
 @pytest.mark.parametrize(("source", "setting", "cause"), [("lost.csv", "", "no such file"), ("meters", "k = 0", "k: ")])
 def test_the_summary_file_tells_of_a_run_that_never_began(source, setting, cause, meters, cli, tmp_path):
     path = tmp_path / "summary.json"
@@ -86,3 +79,19 @@ def test_the_summary_file_is_no_part_of_an_input(meters, tmp_path):
 def test_a_rule_that_could_never_fire_is_refused(rule, cause):
     with pytest.raises(sparkpsf.InputError, match=cause):
         sparkpsf.forecast(ROWS, fail_on=rule)
+
+
+def test_the_nightly_job_file_publishes_tomorrow_or_nothing(cli, clock, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = heated(12).assign(station="w")
+    rows[rows.ds < "2024-01-12 10:00"][["unique_id", "station", "ds", "y"]].to_csv("meters.csv", index=False)
+    Path("weather").mkdir()
+    issued = rows.ds.dt.normalize() - pd.Timedelta(hours=18)
+    rows[["station", "ds", "temperature"]].assign(issued=issued).to_csv("weather/all.csv", index=False)
+    statuses = []
+    for day in (12, 13):
+        clock(f"2024-01-{day}T10:00:20-05:00")
+        statuses.append(cli("forecast", "meters.csv", "--config", NIGHTLY, "--engine", "local").status)
+    published = sparkpsf.open_run("runs")
+    assert (statuses, published.forecasts.ds.dt.day.unique().tolist()) == ([0, 3], [13])
+    assert set(published.manifest["alerts"]) <= {"behind_naive"}

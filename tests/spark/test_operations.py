@@ -1,5 +1,8 @@
+import shutil
+
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import sparkpsf
@@ -63,10 +66,30 @@ def test_a_retry_replaces_its_own_rows_in_a_catalog_table(spark, tmp_path):
         spark.sql("DROP DATABASE nightly CASCADE")
 
 
-def test_a_large_stored_run_brings_no_table_to_the_driver_unasked(spark, everything_is_large, tmp_path, monkeypatch):
+def test_a_troubled_night_is_the_same_on_spark_and_stays_in_the_store(
+    spark, everything_is_large, tmp_path, monkeypatch
+):
+    """The ids are numbers. The latest delivery has a new column and corrections, and the last run is damaged."""
+    rows = fleet(3, 6).assign(unique_id=lambda x: x.unique_id.str[1].astype(int))
+    recent = rows.ds >= "2024-01-06"
+    deliveries = {9: rows.assign(y=rows.y - 9 * recent)[:-50], 10: rows[recent][:-24].assign(firmware="v2")}
+    for number, table in deliveries.items():
+        (folder := tmp_path / "in" / f"delivery={number}").mkdir(parents=True)
+        table.to_parquet(folder / "part.parquet", index=False)
+    (folder / "empty.parquet").touch()
+    settings = {"model": "seasonal-naive", "aggregate": "last", "id_col": "unique_id"}
+    sparkpsf.forecast(rows, as_of="2024-01-05T23:00", output=tmp_path / "here", **settings)
+    (part,) = tmp_path.glob("here/runs/*/details/*.parquet")
+    pq.write_table(pq.read_table(part)[:1], part)
+    part.with_name("part-00001.parquet").write_bytes(part.read_bytes()[:100])
+    shutil.copytree(tmp_path / "here", tmp_path / "there")
+
     fetched, whole = [], SparkTables.whole
     monkeypatch.setattr(SparkTables, "whole", lambda tables, name: fetched.append(name) or whole(tables, name))
-    fleet(2, 5).to_parquet(path := tmp_path / "in.parquet")
-    result = sparkpsf.forecast(path, engine="series", model="seasonal-naive", output=tmp_path / "runs")
+    result = sparkpsf.forecast(tmp_path / "in", engine="series", output=tmp_path / "there", **settings)
     assert fetched == []
-    assert (result.forecasts.shape, fetched) == ((48, 7), ["forecasts"])
+    assert result.alerts[["unique_id", "code"]].to_numpy().tolist() == [[2, "late"], [pd.NA, "input"]]
+    assert "so 2 of its series are not scored" in result.summary()
+    expected = sparkpsf.forecast(tmp_path / "in", output=tmp_path / "here", **settings)
+    assert expected.forecasts.forecast[:48].tolist() == rows.y[recent][:48].tolist()
+    assert_same(expected, sparkpsf.open_run(tmp_path / "there"), ["forecasts", "series", "alerts"])

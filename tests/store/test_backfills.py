@@ -10,7 +10,7 @@ from sparkpsf.run.outputs import open_store
 from tests.samples import fleet
 
 ROWS = fleet(2, 31, per_day=4)
-MANUAL = (Path(__file__).parents[2] / "docs" / "operation.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs" / "store.md").read_text()
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@ import json
 import shutil
 
 import pandas as pd
-import pyarrow.parquet as pq
 import pytest
 
 import sparkpsf
@@ -56,13 +55,3 @@ def test_damaged_details_cost_only_the_score_and_the_reuse(damage, tmp_path):
     result = night(tmp_path, 12, reuse=True)
     assert "last run is damaged" in result.summary()
     assert (result.series.status.tolist(), result.manifest["alerts"]) == (["ok", "ok"], {})
-
-
-def test_spark_goes_on_without_a_damaged_file(spark, tmp_path):
-    night(tmp_path, 11)
-    (part,) = tmp_path.glob("runs/*/details/*.parquet")
-    pq.write_table(pq.read_table(part)[:1], part)
-    part.with_name("part-00001.parquet").write_bytes(part.read_bytes()[:100])
-    result = night(tmp_path, 12, engine="series")
-    assert "so 1 of its series are not scored" in result.summary()
-    assert result.series.previous_error.notna().tolist() == [True, False]

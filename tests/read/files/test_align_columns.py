@@ -23,12 +23,6 @@ def test_an_unused_column_may_come_and_go(with_column, tmp_path):
     )
 
 
-def test_sparks_tasks_pass_over_a_new_column(spark, everything_is_large, tmp_path):
-    folder = delivered(tmp_path, ROWS[:100], ROWS[100:].assign(firmware="v2"))
-    found = sparkpsf.forecast(folder, engine="series", id_col="unique_id", **NAIVE)
-    assert_same(sparkpsf.forecast(ROWS, **NAIVE), found, ["forecasts"])
-
-
 def test_the_weather_may_gain_a_column_and_lose_an_unused_one(tmp_path):
     rows = heated(10)
     weather, values = rows[["ds", "temperature"]], rows[["ds", "y"]].dropna()
