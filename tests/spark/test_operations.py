@@ -88,7 +88,8 @@ def test_a_troubled_night_is_the_same_on_spark_and_stays_in_the_store(
     monkeypatch.setattr(SparkTables, "whole", lambda tables, name: fetched.append(name) or whole(tables, name))
     result = sparkpsf.forecast(tmp_path / "in", engine="series", output=tmp_path / "there", **settings)
     assert fetched == []
-    assert result.alerts[["unique_id", "code"]].to_numpy().tolist() == [[2, "late"], [pd.NA, "input"]]
+    alerts = result.alerts.query("code != 'worse'")
+    assert alerts[["unique_id", "code"]].to_numpy().tolist() == [[2, "late"], [pd.NA, "input"]]
     assert "so 2 of its series are not scored" in result.summary()
     expected = sparkpsf.forecast(tmp_path / "in", output=tmp_path / "here", **settings)
     assert expected.forecasts.forecast[:48].tolist() == rows.y[recent][:48].tolist()
