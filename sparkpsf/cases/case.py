@@ -262,7 +262,7 @@ def _case(
         actual=observations.observed(stamps) if plan.backtest else None,
         chosen_at=chosen_at,
         track_record=record.beside(stamps, cutoff, observations),
-        findings=(*findings, *damage, *attribute_findings(series.attributes, state, plan)),
+        findings=(*findings, *damage, *attribute_findings(series.attributes, task, state, plan)),
         seen_to=seen_by(observations, cutoff)[1],
         is_silent=plan.settings.has_totals and is_silent(observations, origin, end),
         retires=not serving.all(),

@@ -61,6 +61,11 @@ def test_each_series_has_its_own_limits_and_holidays():
         pd.testing.assert_frame_equal(result.get_group(name).reset_index(drop=True), alone)
 
 
+def test_a_limit_that_the_readings_belie_is_not_silent():
+    listed = pd.DataFrame({"unique_id": ["s0", "s1", "s2"], "cap": [0.13, 120, None], "floor": [None, None, 1000]})
+    assert alerts(sparkpsf.forecast(ROWS, attributes=listed, **NAIVE)) == {"s0": "limited", "s2": "limited"}
+
+
 def test_a_bad_row_costs_only_its_own_series_and_says_where(tmp_path):
     lines = [
         "unique_id;feeder;cap;holidays;retired",
