@@ -15,6 +15,7 @@ from sparkpsf.read.parse.stamps import parse_stamp
 from sparkpsf.read.reader import texts_of
 from sparkpsf.read.table import RawTable, column
 from sparkpsf.timeline.zones import Clock
+from sparkpsf.utils.secrets import without_secrets
 
 NUMBERS = ("floor", "cap", "limit")
 OWN_COLUMNS = (*NUMBERS, "holidays", "retired")
@@ -83,7 +84,7 @@ class AttributeReader:
                 problems.append(f"{raw.place(row)}: the floor is not below the cap, so neither is used")
                 own |= {"floor": "", "cap": ""}
             placed = Attributes.parse(self.placement.text(names, list(cells.values())))
-            attributes = placed._replace(**own, problem="; ".join(problems))
+            attributes = placed._replace(**own, problem=without_secrets("; ".join(problems)))
             yield ListedRow(ID_SEPARATOR.join(cells[name] for name in self.ids), attributes.text)
 
     def _value(self, role: str, text: str, number: tuple[float, bool] | None) -> str:

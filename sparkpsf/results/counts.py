@@ -66,7 +66,7 @@ class RunCounts:
     def _add_series(self, row: Status, plan: Plan) -> None:
         facts, previous = row.facts, row.previous
         self.numbers.update({name: getattr(facts, name) or 0 for name in _SUMMED})
-        self.numbers.update(reused=bool(row.fitted.reused), worse=bool(previous.worse))
+        self.numbers.update(reused=bool(row.fitted.reused), worse=bool(previous.worse), retired=row.is_retired)
         self.numbers.update(["series", row.status])
         self.numbers["failed"] += bool(row.failure and row.failure.code in COUNTED_FAILURES)
         alerts = own_alerts(row, plan)
@@ -109,6 +109,11 @@ class RunCounts:
         self.previous_ratio += other.previous_ratio
         self._start(other.first_time)
         return self
+
+    @property
+    def in_service(self) -> int:
+        """The number of series of which a share may fail. Retired ones would water it down."""
+        return self.numbers["series"] - self.numbers["retired"]
 
     def present(self, plan: Plan) -> Present:
         ends = sorted(self.spans, key=lambda span: -span.last_time)

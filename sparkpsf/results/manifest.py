@@ -20,7 +20,7 @@ from sparkpsf.utils.secrets import without_secrets
 _MOST_REASONS = 50
 _MOST_STEPS = 5
 _COUNTS = (
-    *("series", "ok", "fallback", "skipped", "failed", "earlier_fallbacks", "reused", "scored", "worse"),
+    *("series", "ok", "fallback", "skipped", "failed", "earlier_fallbacks", "reused", "scored", "worse", "retired"),
     *("rows", "skipped_rows", "filled", "covariates_filled", *REPAIRS),
     *("suspect", *FLAG_COUNTS, "screened"),
 )

@@ -17,8 +17,8 @@ def check_run(counts: RunCounts, plan: Plan, options: StoreOptions) -> None:
 
 
 def _check_failures(counts: RunCounts, max_failed: float) -> None:
-    series, failed = counts.numbers["series"], counts.numbers["failed"]
-    if failed <= max_failed * series and counts.numbers["skipped"] < series:
+    series, failed = counts.in_service, counts.numbers["failed"]
+    if failed <= max_failed * series and counts.numbers["skipped"] < counts.numbers["series"]:
         return
     kind = max(counts.reasons, key=lambda kind: (kind.failure in COUNTED_FAILURES, counts.reasons[kind], kind))
     key, reason = counts.examples[kind]
@@ -35,7 +35,7 @@ def _excess(counts: RunCounts, plan: Plan, code: str, share: float) -> str | Non
     if alert := counts.run_alerts(plan).get(code):
         return f"The run has the alert {code}: {alert.message}"
     affected = counts.series_alerts(plan)[code]
-    series = counts.numbers["series"] + (affected if code == Code.ABSENT else 0)
+    series = counts.in_service + (affected if code == Code.ABSENT else 0)
     if affected <= share * series:
         return None
     present = counts.present(plan)

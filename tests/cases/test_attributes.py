@@ -106,6 +106,8 @@ def test_retired_meters_have_no_alert_and_do_not_hold_the_fleet_back(tmp_path):
     assert result.series.reason.tolist() == [None, *["retired since 2024-01-08 00:00:00"] * 2]
     assert (alerts(result), result.manifest["origin"]) == ({}, "2024-01-10 23:00:00")
     assert result.totals.forecast.tolist() == result.forecasts.forecast.tolist()
+    with pytest.raises(sparkpsf.TooManyFailures, match="1 of 1 series have the alert late"):
+        sparkpsf.forecast(rows, as_of="2024-01-13", fail_on="late=0.5", **settings)
 
 
 def test_a_series_that_the_last_run_had_is_absent_once(tmp_path):
