@@ -10,8 +10,7 @@ from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES
 from sparkpsf.prepare.task import Task
-from sparkpsf.read.attributes import Attributes
-from sparkpsf.read.layout import label_of
+from sparkpsf.read.attributes import Attributes, move
 
 _WELL_BEYOND = 0.05  # of the readings' size. Less may be noise, or what a generator draws while it is idle
 
@@ -19,7 +18,7 @@ _WELL_BEYOND = 0.05  # of the readings' size. Less may be noise, or what a gener
 def attribute_findings(attributes: Attributes, task: Task, state: State | None, plan: Plan) -> Iterator[Finding]:
     """`state` is what the last run kept for the series."""
     if moved := _move(attributes, state, len(plan.settings.total_by)):
-        yield Finding(Code.REGROUPED, f"regrouped: {moved}")
+        yield Finding(Code.REGROUPED, f"regrouped: it has moved {moved}")
     if _passes_limits(attributes, task):
         yield Finding(Code.LIMITED, "its latest readings lie well beyond its floor or cap, which hold its forecast")
     if attributes.problem:
@@ -38,16 +37,12 @@ def _passes_limits(attributes: Attributes, task: Task) -> bool:
     return bool(np.abs(beyond).sum() > _WELL_BEYOND * np.abs(recent).sum())
 
 
-def _move(attributes: Attributes, state: State | None, levels: int) -> str | None:
+def _move(attributes: Attributes, state: State | None, levels: int) -> str:
     """A move is news once: it is measured against the last run if there is one, and otherwise within the rows."""
-    placement = attributes.placement(levels)
     if state is None or state.placement is None:
-        now = ", ".join(dict.fromkeys(label_of(each) for each in placement if each))
-        return f"it was in {attributes.former}, and is now in {now}" if attributes.former else None
-    moves = {
-        (was, now): None for was, now in zip(state.placement, placement, strict=True) if was and now and was != now
-    }
-    return "; ".join(f"it was in {label_of(was)}, and is now in {label_of(now)}" for was, now in moves) or None
+        return attributes.moved
+    pairs = zip(state.placement, attributes.placement(levels), strict=True)
+    return " and ".join(dict.fromkeys(move(was, now) for was, now in pairs if was and now and was != now))
 
 
 def check_in_service(attributes: Attributes, stamp: int | None, plan: Plan) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sparkpsf.read.layout import ID_SEPARATOR
+from sparkpsf.read.layout import ID_SEPARATOR, label_of
 
 SEPARATOR = "\x1e"
 _NO_GROUP = "(none)"
@@ -26,7 +26,7 @@ class Attributes(NamedTuple):
     floor, cap, limit, holidays: its own, from `--attributes`.
     retired: the stamp from which it is no longer forecast.
     problem: what is wrong with its row in `--attributes`.
-    former: the placement that its rows gave it before the present one, in words.
+    moved: how its placement last changed within its rows, in words.
     """
 
     pool: str = ""
@@ -38,7 +38,7 @@ class Attributes(NamedTuple):
     holidays: str = ""
     retired: str = ""
     problem: str = ""
-    former: str = ""
+    moved: str = ""
 
     @classmethod
     def parse(cls, text: str) -> "Attributes":
@@ -58,13 +58,13 @@ class Attributes(NamedTuple):
         found = rows[0] if rows else cls()
         if len(set(rows)) > 1:
             found = found._replace(problem="it has several different rows in --attributes, and the last one counts")
-        placement, former = [], []
+        placement, moves = [], []
         for role in range(len(AttributeColumns._fields)):
             given = [each[role].split(ID_SEPARATOR) for each in (*rows[:1], *own)]
             columns = [list(dict.fromkeys(filter(None, cells))) for cells in zip(*given, strict=True)]
             placement.append(ID_SEPARATOR.join(cells[0] if cells else "" for cells in columns))
-            former += [cells[1] for cells in columns if len(cells) > 1]
-        return cls(*placement, *found[len(placement) :])._replace(former=" / ".join(former))
+            moves += [move(cells[1], cells[0]) for cells in columns if len(cells) > 1]
+        return cls(*placement, *found[len(placement) :])._replace(moved=" and ".join(dict.fromkeys(moves)))
 
     def groups(self, levels: int) -> str:
         """The names of its groups, the coarsest first, for this many levels of `--total-by`."""
@@ -83,6 +83,10 @@ class Attributes(NamedTuple):
     def is_retired_by(self, stamp: int | None) -> bool:
         """None stands for a time after all others."""
         return bool(self.retired) and (stamp is None or int(self.retired) <= stamp)
+
+
+def move(before: str, after: str) -> str:
+    return f"from {label_of(before)} to {label_of(after)}"
 
 
 def _latest_first(sightings: Iterable[Sighting]) -> list[Attributes]:

@@ -29,7 +29,7 @@ def test_a_series_belongs_to_its_latest_group_and_the_move_is_news_once(tmp_path
     assert groups(nights[1]) == ["south", "north", "(none)", "north"]
     assert [alerts(each) for each in nights] == [{}, {"s0": "regrouped"}, {}]
     shuffled = sparkpsf.forecast(rows.sample(frac=1, random_state=0), **settings)
-    assert shuffled.alerts.message.tolist() == ["regrouped: it was in north, and is now in south"]
+    assert shuffled.alerts.message.tolist() == ["regrouped: it has moved from north to south"]
     assert_same(shuffled, nights[2], ["totals"])
 
 
