@@ -1,5 +1,6 @@
 """The caller's kind of table into one that a run reads, and the results back."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -41,7 +42,10 @@ class _PolarsTables(ArrowTables):
         import polars
 
         frame: Any = polars.DataFrame(self.whole(name))
-        return frame.cast(self.wanted_types(name, frame.columns))
+        for column, wanted in self.wanted_types(name, frame.columns).items():
+            with suppress(polars.exceptions.InvalidOperationError):  # an Enum may lack a series that is absent
+                frame = frame.cast({column: wanted})
+        return frame
 
 
 def like_input(tables: Tables, manifest: Manifest, data: Any) -> ArrowTables:

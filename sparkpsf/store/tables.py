@@ -142,6 +142,8 @@ class ArrowTables(Tables):
                 frame[each.name] = cells.to_pandas(types_mapper={each.type: pd.Int64Dtype()}.get)
             elif isinstance(wanted, pd.PeriodDtype):
                 frame[each.name] = frame[each.name].dt.to_period(wanted.freq)
+            elif isinstance(wanted, pd.CategoricalDtype):
+                frame[each.name] = _as_categories(frame[each.name], wanted)
             elif wanted is not None:
                 frame[each.name] = frame[each.name].astype(wanted)
         return frame
@@ -153,6 +155,12 @@ class ArrowTables(Tables):
         for name in self.names:
             Path(folder, name).mkdir(parents=True)
             pq.write_table(self.whole(name), Path(folder, name, "part-00000.parquet"))
+
+
+def _as_categories(ids: pd.Series, wanted: pd.CategoricalDtype) -> pd.Series:
+    """A series that the input lacks may have no category yet."""
+    others = pd.Index(ids.dropna().unique()).difference(wanted.categories)
+    return ids.astype(pd.CategoricalDtype([*wanted.categories, *others], wanted.ordered) if len(others) else wanted)
 
 
 def parquet_files(folder: str) -> list[Path]:

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 
 import sparkpsf
@@ -120,6 +121,15 @@ def test_a_series_that_the_last_run_had_is_absent_once(tmp_path):
     assert "s1: the last run had it" in nights[0].report(tmp_path / "report.html").read_text()
     numbered = sparkpsf.forecast(load(12, name=7), output=tmp_path, **NAIVE)
     assert numbered.alerts.message.str[:3].tolist() == ["s0:", "s2:", "s3:"]
+
+
+@pytest.mark.parametrize("kind", ["pandas", "polars"])
+def test_an_absent_series_keeps_its_name_though_it_is_no_category(kind, tmp_path):
+    sparkpsf.forecast(ROWS, as_of="2024-01-09T23:00", output=tmp_path, **NAIVE)
+    rows = ROWS[ROWS.unique_id != "s1"].astype({"unique_id": "category"})
+    if kind == "polars":
+        rows = polars.from_pandas(rows).cast({"unique_id": polars.Enum(["s0", "s2", "s3"])})
+    assert list(sparkpsf.forecast(rows, output=tmp_path, **NAIVE).alerts["unique_id"]) == ["s1"]
 
 
 def test_spark_joins_the_attributes_and_misses_the_same_series(spark, tmp_path):
