@@ -7,22 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.cases.attributes import attribute_findings, check_in_service, in_service
-from sparkpsf.cases.covariates import CovariateRows, staleness, tracks_of
+from sparkpsf.cases.covariates import CovariateRows, aligned_at, tracks_of
 from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.failures import COUNTED_FAILURES, failure_of
 from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import Origin, horizon_steps, is_silent, origin_at, seen_by
 from sparkpsf.cases.plan import Plan
-from sparkpsf.cases.previous_run import State
+from sparkpsf.cases.previous_run import last_run
 from sparkpsf.cases.track_record import TrackRecord
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.patterns.matching import Labeling
-from sparkpsf.prepare.align_covariates import Aligned, Track, align
+from sparkpsf.prepare.align_covariates import Track
 from sparkpsf.prepare.screening.findings import Flag, Screened
 from sparkpsf.prepare.task import Task
 from sparkpsf.read.attributes import Attributes
-from sparkpsf.timeline.months import DAY
 
 _NO_ATTRIBUTES = Attributes()
 _LEFT_CYCLES = 7  # after which a silent member of a total has left it
@@ -149,24 +148,6 @@ def tracks_for(series: Series, plan: Plan) -> list[Track]:
     return tracks_of(series.covariates, plan) if plan.model.uses_covariates else []
 
 
-def _aligned(task: Task, tracks: list[Track], origin: Origin, plan: Plan) -> Aligned:
-    limit = _issue_limit(tracks, origin, plan)
-    aligned = align(task, tracks, limit, plan.model.options.validation)
-    used = [track for track in tracks if aligned.covariates and track.name in aligned.covariates.names]
-    step = task.axis.step
-    period = task.cycle * step.size if step.unit == "count" else max(DAY, int(step.length))
-    stale = filter(None, (staleness(track, limit, period, plan.clock) for track in used))
-    return aligned._replace(findings=[*aligned.findings, *stale])
-
-
-def _issue_limit(tracks: list[Track], origin: Origin, plan: Plan) -> int:
-    """The stamp by which rows of covariates count as issued. Without `--as-of`, a forecast knows all that is there."""
-    if plan.backtest:
-        return origin.issued
-    issues = [int(track.issued.max()) for track in tracks if track.issued is not None and len(track.issued)]
-    return plan.as_of if plan.as_of is not None else max([origin.issued, *issues])
-
-
 def with_suspects(facts: Facts, screened: Screened, observations: Observations) -> Facts:
     """The facts with the suspect readings counted. A marker such as -9999 also counts as a null."""
     facts = replace(facts, suspect=len(screened.positions), suspect_by_flag=screened.counts())
@@ -191,17 +172,6 @@ def _gap(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
         return ()
     message = f"late: the data ends at {plan.clock.show(last)}, and the gap is forecast too"
     return (Finding(Code.GAP_FORECAST, message),)
-
-
-def _last_run(series: Series, observations: Observations) -> tuple[State | None, TrackRecord, tuple[Finding, ...]]:
-    """What the last run kept for the series and how that did, or else a finding if it is damaged."""
-    if not series.previous:
-        return None, TrackRecord(), ()
-    try:
-        state = State.loads(series.previous)
-        return state, state.track_record(observations), ()
-    except (ValueError, TypeError, LookupError):
-        return None, TrackRecord(), (Finding(Code.NOTE, "its last run is damaged, so it is not scored or reused"),)
 
 
 def _case(
@@ -237,7 +207,7 @@ def _case(
     end = task.end
     facts = with_suspects(replace(facts, filled=observations.filled_steps(task)), task.screened, observations)
     if tracks:
-        aligned = _aligned(task, tracks, origin, plan)
+        aligned = aligned_at(task, tracks, origin, plan)
         task = replace(task, covariates=aligned.covariates)
         facts.covariates_filled = aligned.filled
         findings += tuple(aligned.findings)
@@ -246,7 +216,7 @@ def _case(
         facts.first_forecast = int(stamps[0])
         facts.last_forecast = int(stamps[-1])
     chosen_at = end
-    state, record, damage = _last_run(series, observations)
+    state, record, damage = last_run(series.previous, observations)
     if state and plan.settings.reuse and not record.score.worse and state.holds(observations, end):
         task = replace(task, choice=state.choice)
         chosen_at = state.chosen_at

@@ -1,17 +1,20 @@
-"""The rows of covariates that reach a series, put on its clock."""
+"""The rows of covariates that reach a series, put on its clock and lined up at an origin."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sparkpsf.cases.origins import Origin
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.resample import latest_rows
 from sparkpsf.findings import Code, Finding
-from sparkpsf.prepare.align_covariates import Track
+from sparkpsf.prepare.align_covariates import Aligned, Track, align
+from sparkpsf.prepare.task import Task
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.read.layout import ID_SEPARATOR
+from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import TimeKind
 from sparkpsf.timeline.zones import Clock
 
@@ -62,7 +65,26 @@ def tracks_of(found: tuple[CovariateRows | None, ...], plan: Plan) -> list[Track
     return tracks
 
 
-def staleness(track: Track, limit: int, period: int, clock: Clock) -> Finding | None:
+def aligned_at(task: Task, tracks: list[Track], origin: Origin, plan: Plan) -> Aligned:
+    """The covariates on a task's steps, as they were known at its origin."""
+    limit = _issue_limit(tracks, origin, plan)
+    aligned = align(task, tracks, limit, plan.model.options.validation)
+    used = [track for track in tracks if aligned.covariates and track.name in aligned.covariates.names]
+    step = task.axis.step
+    period = task.cycle * step.size if step.unit == "count" else max(DAY, int(step.length))
+    stale = filter(None, (_staleness(track, limit, period, plan.clock) for track in used))
+    return aligned._replace(findings=[*aligned.findings, *stale])
+
+
+def _issue_limit(tracks: list[Track], origin: Origin, plan: Plan) -> int:
+    """The stamp by which rows of covariates count as issued. Without `--as-of`, a forecast knows all that is there."""
+    if plan.backtest:
+        return origin.issued
+    issues = [int(track.issued.max()) for track in tracks if track.issued is not None and len(track.issued)]
+    return plan.as_of if plan.as_of is not None else max([origin.issued, *issues])
+
+
+def _staleness(track: Track, limit: int, period: int, clock: Clock) -> Finding | None:
     """A finding, if the covariate's latest forecast is much older at the stamp `limit` than is usual at that time.
 
     `period` is the distance between runs, such as a day. Flags and categories are planned rather than forecast.

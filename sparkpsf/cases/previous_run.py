@@ -6,6 +6,7 @@ from typing import Any
 
 from sparkpsf.cases.observations import Observations
 from sparkpsf.cases.track_record import Delivered, TrackRecord
+from sparkpsf.findings import Code, Finding
 from sparkpsf.timeline.months import DAY
 
 # A choice is searched again at this age, so that it follows the seasons.
@@ -49,3 +50,14 @@ class State(Delivered):
         young = age < _OLD_CYCLES * observations.cycle and (step.unit == "count" or age * step.length < _OLD_DAYS * DAY)
         same = self.fingerprint == observations.plan.fingerprint(step, observations.cycle)
         return bool(self.choice) and same and young and age >= 0
+
+
+def last_run(text: str | None, observations: Observations) -> tuple[State | None, TrackRecord, tuple[Finding, ...]]:
+    """The `State` that the last run kept for a series and how that did, or else a finding if it is damaged."""
+    if not text:
+        return None, TrackRecord(), ()
+    try:
+        state = State.loads(text)
+        return state, state.track_record(observations), ()
+    except (ValueError, TypeError, LookupError):
+        return None, TrackRecord(), (Finding(Code.NOTE, "its last run is damaged, so it is not scored or reused"),)

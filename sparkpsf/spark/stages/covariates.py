@@ -18,6 +18,8 @@ _BROADCAST_VALUES = 10_000_000
 
 
 class Surveyed(NamedTuple):
+    """A table of covariates as pieces, and the number of its rows."""
+
     pieces: DataFrame
     rows: int
 
