@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import sparkpsf
-from scripts.benchmarks.season_faults import FAULTS, Fault, Strike
+from scripts.benchmarks.season_faults import FAULTS, MOVES, Fault, Strike
 from scripts.benchmarks.season_fleet import ZONE, Feeds, Fleet
 
 NIGHTLY = {
@@ -23,6 +23,7 @@ NIGHTLY = {
     **{"start": "tomorrow", "total_by": ["region", "feeder"], "quantile": [10, 90]},
 }
 _ABOUT_ERRORS = ("worse", "behind_naive")  # all other alerts are about the data
+MOST_ALERTED = 0.02  # of the series on sound nights
 _TIMES_THE_TWINS = 2
 _CLEARLY_ABOVE = 1.5  # times the expected error
 _LONGEST_FAULT = 3  # nights
@@ -61,11 +62,14 @@ def schedule(meters: int, seed: int, longest: int = _LONGEST_FAULT) -> Iterator[
 
 def run_season(fleet: Fleet, nights: list[list[Trouble]], folder: Path, **settings: Any) -> Tally:
     """With `reuse`, a fault lingers in the choices that it has touched, so no series has to equal its twin."""
-    tally, alerted_before = Tally(), set[str]()
+    tally = Tally()
     for night, troubles in enumerate(nights):
         sound, feeds = fleet.feeds(night), fleet.feeds(night)
         strikes = [(x.fault, Strike(fleet, feeds, fleet.meters.iloc[x.meter], x.age)) for x in troubles]
         touched = set().union(*(fault(strike) for fault, strike in strikes))
+        # A move is no fault once it has been told, so after its first night the twin has it too.
+        for x in (x for x in troubles if x.fault in MOVES and x.age > 1):
+            x.fault(Strike(fleet, sound, fleet.meters.iloc[x.meter], x.age))
         twin = _Night.of(fleet, sound, folder / "twin", settings)
         tally.counts["sound series"] += len(fleet.meters)
         tally.counts["sound series with an alert about their data"] += len(twin.alerted)
@@ -76,10 +80,7 @@ def run_season(fleet: Fleet, nights: list[list[Trouble]], folder: Path, **settin
             tally.counts["crashes"] += 1
             tally.broken.append(f"{name} crashed: {type(error).__name__}: {error}")
             continue
-        # A move and an absence are news once, so they count as told for as long as the same fault lasts.
-        lasting = any(each.age > 1 for each in troubles)
-        alerted_before = tonight.news | (alerted_before if lasting else set())
-        found = list(_unalerted(fleet, tonight, twin, tonight.alerted | alerted_before, tally.counts))
+        found = list(_unalerted(fleet, tonight, twin, tally.counts))
         if not settings.get("reuse"):
             found += _unlike_twins(fleet, tonight, twin, touched, tally.counts)
         tally.broken += [f"{name}: {each}" for each in found]
@@ -94,7 +95,6 @@ class _Night(NamedTuple):
     result: sparkpsf.Result
     errors: pd.DataFrame
     alerted: set[str]
-    news: set[str]
 
     @classmethod
     def of(cls, fleet: Fleet, feeds: Feeds, folder: Path, settings: dict[str, Any]) -> "_Night":
@@ -107,8 +107,7 @@ class _Night(NamedTuple):
         given: dict[str, Any] = NIGHTLY | tables | {"as_of": feeds.now, "output": store, "run_id": feeds.now.date()}
         result = sparkpsf.forecast(f"{inputs}/readings/**/*.csv", **given | settings)
         alerts = result.alerts[~result.alerts.code.isin(_ABOUT_ERRORS)].dropna()
-        news = alerts.unique_id[alerts.code.isin(["absent", "regrouped"])]
-        return cls(feeds, result, _errors(fleet, feeds, result), set(alerts.unique_id), set(news))
+        return cls(feeds, result, _errors(fleet, feeds, result), set(alerts.unique_id))
 
 
 def _members(fleet: Fleet, feeds: Feeds) -> pd.DataFrame:
@@ -133,10 +132,10 @@ def _errors(fleet: Fleet, feeds: Feeds, result: sparkpsf.Result) -> pd.DataFrame
     return pd.DataFrame({"error": errors, "expected": described.set_index("name").validation_error})
 
 
-def _unalerted(fleet: Fleet, tonight: _Night, twin: _Night, alerted: set[str], counts: Counter[str]) -> Iterator[str]:
+def _unalerted(fleet: Fleet, tonight: _Night, twin: _Night, counts: Counter[str]) -> Iterator[str]:
     """A total has an alert if one of its members has, or of those that it had. No forecast is worse than any."""
     members = pd.concat(_members(fleet, each.feeds) for each in (tonight, twin))
-    alerted = alerted | {tonight.feeds.renamed.get(each, each) for each in alerted}
+    alerted = {tonight.feeds.renamed.get(each, each) for each in tonight.alerted}
     alerted |= set(members["name"][members.unique_id.isin(alerted)])
     compared = tonight.errors.reindex(twin.errors.index).drop(index=list(tonight.feeds.retired))
     limit = np.fmax(_TIMES_THE_TWINS * twin.errors.error, _CLEARLY_ABOVE * compared.expected)[compared.index]
@@ -179,7 +178,7 @@ def main() -> None:
     print_table(["count", ""], [(name, tally.counts[name]) for name in sorted({*tally.counts, *promised})])
     print(f"On sound nights, {tally.alerted_when_sound:.2%} of the series have an alert about their data.")
     print(*tally.broken, sep="\n")
-    raise SystemExit(bool(tally.broken))
+    raise SystemExit(bool(tally.broken) or tally.alerted_when_sound >= MOST_ALERTED)
 
 
 if __name__ == "__main__":

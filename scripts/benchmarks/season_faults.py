@@ -154,3 +154,4 @@ FAULTS: list[Fault] = [
     *(feeder_blank, readings_corrected, stamp_mistyped, writer_busy, column_added, odd_meter_joins),
     *(details_damaged, manifest_damaged),
 ]
+MOVES = (feeder_changed, station_changed)

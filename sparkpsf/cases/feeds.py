@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import pyarrow as pa
 
@@ -12,7 +12,14 @@ Table = TypeVar("Table")  # rows of series or of covariates, as an engine takes 
 Listed = TypeVar("Listed")  # the same for the rows of `--attributes`
 
 STATES = pa.schema({"series_key": pa.string(), "state": pa.string()})  # what later runs read of `details`
-LastRun = Callable[[int | None], StoredRows | None]
+
+
+class LastRun(NamedTuple):
+    states: StoredRows
+    absent: list[str]  # the keys of the series that it has missed
+
+
+FindLastRun = Callable[[int | None], LastRun | None]
 
 
 @dataclass(frozen=True)
@@ -20,11 +27,11 @@ class Feeds(Generic[Table, Listed]):
     """The input, its tables of covariates and its attributes, and what says which series to expect.
 
     unopened: some of the series that have rows in the folders which `--since` has left out.
-    last_run: gives the last run's `STATES`, for the time that half of the series reach.
+    last_run: gives the last run, for the time that half of the series reach.
     """
 
     series: Table
     covariates: list[Table]
     attributes: Listed | None
     unopened: frozenset[str]
-    last_run: LastRun
+    last_run: FindLastRun

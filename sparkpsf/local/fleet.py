@@ -14,7 +14,7 @@ from sparkpsf.read.attribute_reader import ListedRow
 from sparkpsf.read.attributes import Attributes, Sighting
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows, usual_end
-from sparkpsf.results.roll_call import RollCall
+from sparkpsf.results.roll_call import MOST_REMEMBERED, RollCall
 from sparkpsf.timeline.steps import commonest_step
 from sparkpsf.timeline.strays import last_observed
 
@@ -31,16 +31,19 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
     fleet = [Series(x.key, x.times, x.values, listing.attributes(x.key, x.sightings)) for x in found]
     plan = _surveyed(fleet, plan)
 
-    stored = feeds.last_run(plan.usual_end)
-    details = stored.read() if stored else None
+    last = feeds.last_run(plan.usual_end)
+    details = last.states.read() if last else None
     states = dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True)) if details else {}
-    older = [*feeds.series.keys_before(plan.since), *feeds.unopened] if plan.since is not None and not stored else []
-    missing = sorted({*states, *older} - {series.key for series in fleet})
-    absent = [key for key in missing if not listing.is_retired(key)]
+    if last:
+        expected = [*states, *filter(listing.rows_of, last.absent)]
+    else:
+        expected = [] if plan.since is None else [*feeds.series.keys_before(plan.since), *feeds.unopened]
+    absent = [key for key in sorted(set(expected) - {series.key for series in fleet}) if not listing.is_retired(key)]
     roll_call = RollCall(
         absent=pa.table({"key": pa.array(absent, pa.string())}),
         absent_count=len(absent),
-        lost=stored.series - len(states) if stored else None,
+        absent_keys=absent[:MOST_REMEMBERED],
+        lost=last.states.series - len(states) if last else None,
         listed=sum(bool(listing.rows_of(series.key)) for series in fleet),
     )
 

@@ -96,7 +96,7 @@ def collect(
         alerts["alerts"].append(behind)
         counts.alerts[Code.BEHIND_NAIVE] = _size(frames, behind)
     if roll_call.absent is not None and roll_call.absent_count:
-        counts.alerts[Code.ABSENT] = roll_call.absent_count
+        counts.alerts[Code.ABSENT], counts.absent = roll_call.absent_count, list(roll_call.absent_keys)
         spec = TableSpec(["key"], partial(absent_table, layout, roll_call.cause))
         alerts["alerts"].append(Source(roll_call.absent, spec))
     counts.findings = [*layout.findings, *roll_call.findings(plan), *counted_findings(counts, plan)]

@@ -45,6 +45,7 @@ class RunCounts:
     alerts: Counter[str] = field(default_factory=Counter)  # series by code, as far as their own outcomes show
     alert_examples: dict[str, tuple[str, str]] = field(default_factory=dict)  # one series' key and message, by code
     findings: list[Finding] = field(default_factory=list)  # about the run as a whole
+    absent: list[str] = field(default_factory=list)  # the first absent series' keys
     span_examples: dict[Span, str] = field(default_factory=dict)  # the key of one series with each span
     reasons: Counter[ReasonKind] = field(default_factory=Counter)
     examples: dict[ReasonKind, tuple[str, str]] = field(default_factory=dict)  # one series' key and its reason

@@ -72,6 +72,7 @@ def describe_run(
         "alerts": counts.alerts_by_code(plan),
         "reasons": list(_commonest_reasons(counts)),
         "most_suspect": [label_of(key) for _, key in counts.most_suspect],
+        "absent": counts.absent,
         "late": _first_late(counts, present),
         "overall": tables.whole("overall").to_pylist()[0] if plan.backtest else None,
         "previous": _previous_run(counts, previous["run_id"]) if previous else None,

@@ -1,5 +1,6 @@
 """The input's series against those that were expected: the last run's, or else those that `--since` cut off."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -7,6 +8,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
 
 Frame = TypeVar("Frame")
+MOST_REMEMBERED = 1000  # absent series. More are an outage, and --fail-on keeps the last sound run for those
 
 
 @dataclass(frozen=True)
@@ -14,12 +16,14 @@ class RollCall(Generic[Frame]):
     """What an engine found when it matched the series with the last run's and with their attributes.
 
     absent: the series that were expected, are not retired and have no rows, in the column `key`.
+    absent_keys: the first of them, for the manifest. The next run expects those again that the attributes list.
     lost: how many of the last run's series could not be read. None if there is no last run.
     listed: how many series have a row in `--attributes`.
     """
 
     absent: Frame | None = None
     absent_count: int = 0
+    absent_keys: Sequence[str] = ()
     lost: int | None = None
     listed: int = 0
 
@@ -27,7 +31,7 @@ class RollCall(Generic[Frame]):
     def cause(self) -> str:
         if self.lost is None:
             return "all its rows lie before --since"
-        return "the last run had it, and this input has no rows of it"
+        return "an earlier run had it, and this input has no rows of it"
 
     def findings(self, plan: Plan) -> list[Finding]:
         found = []

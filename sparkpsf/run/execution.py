@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sparkpsf.cases.feeds import STATES, Feeds, LastRun
+from sparkpsf.cases.feeds import STATES, Feeds, FindLastRun, LastRun
 from sparkpsf.cases.options import CaseOptions
 from sparkpsf.cases.plan import Plan
 from sparkpsf.errors import InputError
@@ -33,7 +33,6 @@ from sparkpsf.store.manifest import Manifest, add_finding
 from sparkpsf.store.options import StoreOptions
 from sparkpsf.store.output_checks import misleading_name
 from sparkpsf.store.run_store import Store
-from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.store.tables import Tables, write_tables
 from sparkpsf.timeline.months import SECOND
 from sparkpsf.utils.progress import Progress
@@ -76,7 +75,7 @@ class Run:
         layout = replace(layout, findings=tuple(findings))
         previous: Manifest | None = None
 
-        def last_run(usual_end: int | None) -> StoredRows | None:
+        def last_run(usual_end: int | None) -> LastRun | None:
             nonlocal previous
             if store is None or kind in ("backtest", "clean") or usual_end is None:
                 return None
@@ -84,13 +83,13 @@ class Run:
             previous = predecessor(
                 store.runs(), kind, self.settings.run_id, at, layout.kind == "step", self.settings.as_of
             )
-            return store.rows([previous], "details", STATES) if previous else None
+            return LastRun(store.rows([previous], "details", STATES), previous["absent"]) if previous else None
 
         tables, counts = self._on_engine(layout, last_run)
         manifest = describe_run(self.input.name, asdict(self.settings), plan, layout, counts, tables, previous)
         return tables, counts, manifest
 
-    def _on_engine(self, layout: Layout, last_run: LastRun) -> tuple[Tables, RunCounts]:
+    def _on_engine(self, layout: Layout, last_run: FindLastRun) -> tuple[Tables, RunCounts]:
         given, settings = self.input, self.settings
         sources = [given.source, *given.covariates.values()]
         if settings.engine == "local":

@@ -11,7 +11,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.read.attributes import Attributes, Sighting
 from sparkpsf.read.layout import ID_SEPARATOR
 from sparkpsf.results.arrow import schema_of
-from sparkpsf.results.roll_call import RollCall
+from sparkpsf.results.roll_call import MOST_REMEMBERED, RollCall
 from sparkpsf.spark.scan.attributes import AttributeRow
 from sparkpsf.spark.scan.inputs import Input, key_frame
 from sparkpsf.spark.scan.survey import Survey, usual_end_of
@@ -71,15 +71,20 @@ def gather_fleet(
         plan = replace(plan.with_calendars(calendars), usual_end=found.usual_end if usual_end is None else usual_end)
 
     spark, states, expected, lost = pieces.sparkSession, None, None, None
-    if stored := feeds.last_run(plan.usual_end):
-        states = caches.keep(read_stored(spark, stored).select(F.col("series_key").alias("key"), "state"))
-        expected, lost = states.select("key"), stored.series - states.count()
+    if last := feeds.last_run(plan.usual_end):
+        states = caches.keep(read_stored(spark, last.states).select(F.col("series_key").alias("key"), "state"))
+        expected, lost = states.select("key"), last.states.series - states.count()
+        if listed is not None and last.absent:
+            missed = key_frame(spark, last.absent).join(listed, _listed_key(plan) == F.col("listed_key"), "left_semi")
+            expected = expected.union(missed)
     elif plan.since is not None:
         expected = feeds.series.keys_before(plan.since).union(key_frame(spark, feeds.unopened)).distinct()
     if expected is None:
         return Fleet(plan, placed, states, RollCall(listed=matched))
     absent = kept.keep(_in_service(expected.join(pieces.select("key"), "key", "left_anti"), listed, plan))
-    return Fleet(plan, placed, states, RollCall(absent, absent.count(), lost, matched))
+    count = absent.count()
+    keys = [row.key for row in absent.orderBy("key").limit(MOST_REMEMBERED).collect()] if count else []
+    return Fleet(plan, placed, states, RollCall(absent, count, keys, lost, matched))
 
 
 def _checked(listed: DataFrame) -> DataFrame:

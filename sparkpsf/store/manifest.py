@@ -84,6 +84,7 @@ class Manifest(TypedDict):
     alerts: NotRequired[dict[str, int]]  # series by code. A run that was stored without the table `alerts` has none
     reasons: list[Reason]
     most_suspect: list[str]
+    absent: list[str]  # the keys of the first absent series
     late: LateSeries | None
     overall: Scores | None
     previous: PreviousRun | None

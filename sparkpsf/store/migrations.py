@@ -25,7 +25,7 @@ def upgraded(stored: dict[str, Any]) -> Manifest:
     stored.setdefault("origin", source["last_time"])
     stored.setdefault("last_step", None)
     stored.setdefault("serial", stored["sequence"])
-    for name in ("derived", "most_suspect", "ranking", "removed"):
+    for name in ("absent", "derived", "most_suspect", "ranking", "removed"):
         stored.setdefault(name, [])
     return cast(Manifest, stored)
 

@@ -238,7 +238,7 @@ def _check_manifest(manifest: Manifest, path: str) -> None:
     """
     if path != f"manifests/{_file_name(manifest)}" or not manifest["path"].startswith("runs/"):
         raise ValueError("the manifest describes another run than its name says")
-    texts = manifest["run_id"], manifest["kind"], manifest["origin"]
+    texts = manifest["run_id"], manifest["kind"], manifest["origin"], *manifest["absent"]
     numbers = manifest["serial"], manifest["counts"]["series"]
     if not all(isinstance(each, str) for each in texts) or not all(isinstance(each, int) for each in numbers):
         raise TypeError("the manifest holds a value of the wrong type")

@@ -118,9 +118,19 @@ def test_a_series_that_the_last_run_had_is_absent_once(tmp_path):
         sparkpsf.forecast(rows, output=tmp_path, fail_on="absent=0.2", **NAIVE)
     nights = [sparkpsf.forecast(rows, as_of=f"2024-01-{x:02}T23:00", output=tmp_path, **NAIVE) for x in (9, 10)]
     assert [alerts(each) for each in nights] == [{"s1": "absent"}, {}]
-    assert "s1: the last run had it" in nights[0].report(tmp_path / "report.html").read_text()
+    assert "s1: an earlier run had it" in nights[0].report(tmp_path / "report.html").read_text()
     numbered = sparkpsf.forecast(load(12, name=7), output=tmp_path, **NAIVE)
     assert numbered.alerts.message.str[:3].tolist() == ["s0:", "s2:", "s3:"]
+
+
+def test_a_series_stays_absent_while_its_attributes_say_that_it_is_in_service(tmp_path):
+    listed = pd.DataFrame({"unique_id": ["s1", "s2", "never seen"], "retired": [None, "2024-01-10", None]})
+    found = []
+    for day in (7, 8, 9, 10):
+        rows = ROWS if day == 7 else ROWS[ROWS.unique_id == "s0"]
+        result = sparkpsf.forecast(rows, as_of=f"2024-01-{day:02}T23:00", attributes=listed, output=tmp_path, **NAIVE)
+        found.append(result.alerts.query("code == 'absent'").unique_id.tolist())
+    assert found == [[], ["s1", "s2", "s3"], ["s1", "s2"], ["s1"]]
 
 
 @pytest.mark.parametrize("kind", ["pandas", "polars"])
@@ -134,14 +144,15 @@ def test_an_absent_series_keeps_its_name_though_it_is_no_category(kind, tmp_path
 
 def test_spark_joins_the_attributes_and_misses_the_same_series(spark, tmp_path):
     rows = fleet(6, 10).assign(feeder=lambda x: np.where(x.ds < "2024-01-10", "old", "new"))
-    listed = pd.DataFrame({"unique_id": ["s0", "s1", "s2", "s3"], "feeder": ["own", None, None, None]})
+    listed = pd.DataFrame({"unique_id": ["s0", "s1", "s2", "s6"], "feeder": ["own", None, None, None]})
     listed = listed.assign(cap=[90.0, 200, 200, 200], holidays="US", retired=[None, "2024-01-09", "2024-01-09", None])
     found = {}
     for engine, convert in {"local": lambda x: x, "series": lambda x: to_spark(spark, x)}.items():
         settings = {"total_by": "feeder", "id_col": "unique_id", "output": tmp_path / engine, **NAIVE}
+        sparkpsf.forecast(pd.concat([rows, load(8, name="s6"), load(8, name="s7")]), as_of="2024-01-08", **settings)
         sparkpsf.forecast(rows, as_of="2024-01-09T23:00", **settings)
         tonight = convert(rows[~rows.unique_id.isin(["s2", "s5"])])
         found[engine] = sparkpsf.forecast(tonight, attributes=convert(listed), engine=engine, **settings)
     assert_same(*found.values(), ["forecasts", "series", "totals", "alerts"])
-    assert found["series"].manifest["alerts"]["absent"] == 1
+    assert found["series"].manifest["absent"] == ["s5", "s6"]
     assert groups(found["local"]) == ["own", "new", "new", "new"]

@@ -2,7 +2,7 @@
 
 from itertools import islice
 
-from scripts.benchmarks.season import Trouble, run_season, schedule
+from scripts.benchmarks.season import MOST_ALERTED, Trouble, run_season, schedule
 from scripts.benchmarks.season_faults import FAULTS, meter_dropped, weather_ends
 from scripts.benchmarks.season_fleet import Fleet
 
@@ -17,7 +17,7 @@ def test_no_fault_stops_a_night_spoils_a_forecast_in_silence_or_reaches_other_se
     tally = run_season(FLEET, nights, tmp_path, **SMALL)
     assert tally.broken == []
     assert min(tally.counts["spoiled"], tally.counts["apart from any fault"]) > 0
-    assert tally.alerted_when_sound < 0.02
+    assert tally.alerted_when_sound < MOST_ALERTED
 
 
 def test_the_season_notices_a_broken_promise(tmp_path):
