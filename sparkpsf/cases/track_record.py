@@ -110,7 +110,7 @@ def _score(arrived: list[_Arrived], levels: list[float]) -> PreviousScore:
     naive = np.concatenate([each.naive for each in arrived])
     errors = [each.steps.error for each in arrived if each.steps.error is not None]
     lengths = [len(each.actual) for each in arrived if each.steps.error is not None]
-    expected = float(np.average(errors, weights=lengths)) if errors else None
+    expected = float(np.divide(lengths, sum(lengths)) @ errors) if errors else None
     error, rounding = float(np.abs(actual - forecast).mean()), 1e-9 * np.abs(actual).mean()
     inside = (covered(actual, _bound(arrived, f"lo_{x:g}"), _bound(arrived, f"hi_{x:g}")) for x in levels)
     return PreviousScore(
