@@ -88,6 +88,7 @@ def test_a_backtest_through_a_clock_change_agrees_and_is_scored_in_spark(spark):
 
 
 @pytest.mark.parametrize("name", ["gefcom_gaps.parquet", "households.parquet"])
+@pytest.mark.thorough
 def test_real_gaps_backtest_alike_on_all_engines(spark, public, name):
     settings = {"windows": 2, "step": 24 * 7}
     local = sparkpsf.backtest(public / name, **settings)

@@ -14,6 +14,7 @@ from tests.totals.test_reconcile import GRID, NESTED
 
 
 @pytest.mark.parametrize(("day", "engine"), list(zip(CHANGES, ["join", "series"], strict=True)))
+@pytest.mark.thorough
 def test_tomorrow_is_the_same_on_all_engines(spark, day, engine):
     other = {"join": "series", "series": "join"}[engine]
     assert_same(*(sparkpsf.forecast(by_noon(day), start="tomorrow", engine=x) for x in ("local", engine)))

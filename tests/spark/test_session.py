@@ -45,6 +45,7 @@ def test_a_java_that_is_too_new_for_spark_is_named(tmp_path, monkeypatch, versio
 
 
 @pytest.mark.classic
+@pytest.mark.thorough
 def test_ctrl_c_during_a_spark_job_gives_one_line(tmp_path):
     fleet(40, 60).to_parquet(tmp_path / "in.parquet")
     arguments = ["-m", "sparkpsf", "backtest", tmp_path / "in.parquet", "--windows", "30", "--master", "local[1]"]

@@ -76,6 +76,7 @@ def test_dates_and_integer_ids_keep_their_types(spark):
 
 
 @pytest.mark.classic
+@pytest.mark.thorough
 def test_input_and_store_on_a_hadoop_file_system(spark, elsewhere, tmp_path, cli):
     ROWS.to_csv(tmp_path / "in.csv", index=False)
     ROWS.astype({"ds": "datetime64[us]"}).to_parquet(tmp_path / "in.parquet")
