@@ -12,6 +12,7 @@ import pandas as pd
 import sparkpsf
 from scripts.benchmarks.accuracy import SETS, series_of
 from scripts.benchmarks.common import machine, print_table
+from scripts.benchmarks.real_feeds import PERIODS, real_feeds
 
 ORIGINS = {"us_demand": 8, "households": 10, "prices": 40}  # per series
 _HISTORY = 365
@@ -113,13 +114,17 @@ def run(job: tuple[str, pd.DataFrame, str, str]) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", nargs="+", choices=ORIGINS, default=list(ORIGINS))
+    parser.add_argument("--sets", nargs="+", choices=[*ORIGINS, "us_raw"], default=[*ORIGINS, "us_raw"])
+    parser.add_argument("--period", choices=PERIODS, default="2023-2024", help="of us_raw")
     parser.add_argument("--screen", choices=("on", "off"), default="on")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     print(machine(), end="\n\n")
     with Pool() as pool:
         for name in arguments.sets:
+            if name == "us_raw":
+                real_feeds(pool.imap, arguments.period, arguments.screen)
+                continue
             series = series_of(name)
             measured = {
                 spoiler: pd.DataFrame(pool.map(run, [(name, rows, spoiler, arguments.screen) for rows in series]))
