@@ -12,6 +12,9 @@ _MARKER_RANGES = 2
 # Any number is one this many ranges out, if it is alone or repeated. The wildest prices reach about a hundred.
 _OVERFLOW_RANGES = 1000
 _ORDINARY_SHARE = 0.9  # overflows are taken to be fewer than the rest of this
+# A series' only negative value is real if it is this common, as a generator's own use at night is. So it is if the
+# series glides to it from values that are as near to zero and less common than this, as a light frost does.
+_COMMON_SHARE = 1 / 3
 
 
 def find_markers(values: np.ndarray) -> np.ndarray:
@@ -30,6 +33,7 @@ def find_markers(values: np.ndarray) -> np.ndarray:
     overflow = (beyond > _OVERFLOW_RANGES * width) & (width > 0)
     if overflow.any():
         overflow &= ~_varies_in_company(values, overflow)
+    overflow |= _lone_negative(np.where(spelled | overflow, np.nan, values))
     if not spelled.any():
         return overflow
 
@@ -45,3 +49,15 @@ def _varies_in_company(values: np.ndarray, huge: np.ndarray) -> np.ndarray:
     edges = np.flatnonzero(np.diff(huge, prepend=False, append=False))
     runs = np.searchsorted(edges, np.arange(len(values)), side="right")
     return huge & np.isin(runs, runs[1:][differ])
+
+
+def _lone_negative(values: np.ndarray) -> np.ndarray:
+    """Whether each value is a whole negative number that recurs in a series without any other, as -1 does in counts."""
+    negative = values < 0
+    found, others = values[negative], values[values >= 0]
+    if len(found) < 2 or np.ptp(found) or found[0] % 1 or len(found) >= _COMMON_SHARE * (len(found) + len(others)):
+        return np.zeros(len(values), dtype=bool)
+    known = values[~np.isnan(values)]
+    beside = np.median(np.maximum(known[1:], known[:-1])[np.diff(known < 0)])
+    glides = beside <= -found[0] and np.mean(others <= beside) < _COMMON_SHARE
+    return negative & (not glides)

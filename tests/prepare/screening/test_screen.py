@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sparkpsf.prepare.screening.findings import Flag
+from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.screening.screen import screen
 from tests.samples import load
 
@@ -170,3 +171,18 @@ def test_a_return_to_the_old_level_is_believed_at_once(noise):
     believed, screened = screen(values, 0, 24, True)
     assert np.flatnonzero(np.isnan(believed)).tolist() == list(range(N - 62, N - 2))
     assert "regime" not in [change.kind for change in screened.changes]
+
+
+@pytest.mark.parametrize("mean", [0.5, 40])
+def test_a_repeated_lone_negative_value_among_counts_is_a_marker(mean):
+    values = np.random.default_rng(0).poisson(mean * demand() / 100).astype(float)
+    steps = [*range(7, N, 53), N - 2, N - 1]
+    values[steps] = -1
+    assert [step for step, flag in found(values)[0].items() if flag == Flag.MARKER] == steps
+
+
+def test_a_light_frost_and_a_generators_own_use_are_no_markers():
+    frost = np.maximum(np.round(demand() / 5 - 14), -1)
+    for values in (frost, np.where(solar() > 0, np.round(1000 * solar()), -2)):
+        assert (values < 0).sum() > 5
+        assert not find_markers(values).any()
