@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparkpsf.prepare.screening.expected import median, recent_cycles
 from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, RECENT_CYCLES
 
 # A series' habit is the change of level from one cycle to the next that a tenth of its cycles reach. That leaves out
@@ -137,12 +138,6 @@ def _window_sums(values: np.ndarray, width: int) -> np.ndarray:
     return sums.ravel()[: len(values) - width + 1]
 
 
-def _recent(values: np.ndarray, stop: int, cycle: int) -> np.ndarray:
-    """(RECENT_CYCLES, cycle) the values before `stop`; NaN before the first."""
-    before = values[max(stop - RECENT_CYCLES * cycle, 0) : max(stop, 0)]
-    return np.pad(before, (RECENT_CYCLES * cycle - len(before), 0), constant_values=np.nan).reshape(-1, cycle)
-
-
 def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -> LevelShift | None:
     """The first level shift that shows at the step `since` or later."""
     short = max(cycle // _SHORT_WINDOWS, 1)
@@ -154,7 +149,7 @@ def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -
 
     # The band is frozen a little before the level shift shows, since it may have begun gradually.
     frozen = max(at - cycle, min(at, cycle))
-    band = _recent(scale.levels, frozen, cycle)
+    band = recent_cycles(scale.levels, frozen, cycle)
     later = scale.levels[frozen:]
     below = np.resize(np.fmin.reduce(band), len(later)) - later
     above = later - np.resize(np.fmax.reduce(band), len(later))
@@ -166,14 +161,14 @@ def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -
 
     # Windows blur the edges, so those are found from each single step's distance to its usual size.
     stop = len(values) if end is None else at + end + scale.width - 1
-    usual = np.ma.median(np.ma.masked_invalid(np.abs(_recent(values, frozen, cycle))), axis=0).filled(np.nan)
+    usual = median(np.abs(recent_cycles(values, frozen, cycle)))
     distances = sign * np.log(np.abs(values[frozen:stop]) / np.resize(usual, stop - frozen))
     distances[~np.isfinite(distances)] = np.nan
     deep = peak - frozen + scale.width
-    depth = max(float(np.nan_to_num(_median(distances[deep - scale.width : deep]))), tolerance)
+    depth = max(float(np.nan_to_num(median(distances[deep - scale.width : deep]))), tolerance)
     first, last = _edges(distances, deep, depth / 2)
-    before = np.nan_to_num(_median(distances[max(first - short, 0) : first]))
-    abrupt = bool(_median(distances[first : first + short]) - before > (1 - _ABRUPT) * depth)
+    before = np.nan_to_num(median(distances[max(first - short, 0) : first]))
+    abrupt = bool(median(distances[first : first + short]) - before > (1 - _ABRUPT) * depth)
     # A series that is back where it was needs no window to prove it.
     ended = end is not None or bool((np.abs(distances[-_BACK_READINGS:]) < min(depth / 4, scale.threshold)).all())
     if not abrupt:
@@ -191,7 +186,7 @@ def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -
 
 def is_back(values: np.ndarray, left: int, cycle: int) -> bool:
     """Whether the last readings vary again, within the range that the series had before the step `left`."""
-    before = _recent(values, left, cycle)
+    before = recent_cycles(values, left, cycle)
     low, high = np.fmin.reduce(before, axis=None), np.fmax.reduce(before, axis=None)
     last = values[-_BACK_READINGS:]
     return bool(((low <= last) & (last <= high) & (last != values[left])).all())
@@ -202,11 +197,6 @@ def _edges(distances: np.ndarray, inside: int, least: float) -> tuple[int, int]:
     votes = np.nan_to_num(np.clip(distances / least - 1, -1, 1))
     first = inside - 1 - int(np.argmax(votes[:inside][::-1].cumsum()))
     return first, first + 1 + int(np.argmax(votes[first:].cumsum()))
-
-
-def _median(values: np.ndarray) -> float:
-    known = values[~np.isnan(values)]
-    return float(np.median(known)) if len(known) else np.nan
 
 
 def _first_calm(excess: np.ndarray, tolerance: float, hold: int) -> int | None:
@@ -225,7 +215,7 @@ def new_level(values: np.ndarray, found: LevelShift, cycle: int) -> tuple[float,
     """The factor and the shift that take earlier values to the new level. None unless the usual shape goes on."""
     count = min((found.stop - found.start) // cycle, RECENT_CYCLES)
     after = values[found.start : found.start + count * cycle].reshape(count, cycle)
-    before = _recent(values, found.start, cycle)
+    before = recent_cycles(values, found.start, cycle)
     before, after = (each[2 * np.isnan(each).sum(axis=1) < cycle] for each in (before, after))
     if not (found.abrupt and len(before) and len(after)):
         return None

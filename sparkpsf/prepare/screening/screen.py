@@ -88,13 +88,11 @@ class _Screening:
                 self.flag(run.suspect[run.suspect > run.start], Flag.STUCK)  # the first may well be a true reading
 
     def spikes(self) -> bool:
-        """Whether any were found. A large one can hide a smaller one beside it, so that takes a second look."""
+        """Whether any were found."""
         if not self.shows_habits:
             return False
         found = find_spikes(self.values, self.cycle, self.weekly)
-        if found.any():
-            self.flag(found, Flag.SPIKE)
-            self.flag(find_spikes(self.values, self.cycle, self.weekly), Flag.SPIKE)
+        self.flag(found, Flag.SPIKE)
         return bool(found.any())
 
     def level_shifts(self, flag_brief: bool) -> bool:

@@ -173,6 +173,26 @@ def test_a_return_to_the_old_level_is_believed_at_once(noise):
     assert "regime" not in [change.kind for change in screened.changes]
 
 
+@pytest.mark.parametrize("factor", [0.5, 2.2, 10, -0.3])
+@pytest.mark.parametrize("apart", [24 * 6, 24 * 6 + 5])
+def test_a_glitch_that_recurs_on_a_sixth_of_the_days_is_no_habit(factor, apart):
+    values = demand()
+    steps = np.arange(N - 1, 0, -apart)[::-1]
+    values[steps] *= factor
+    assert list(found(values)[0]) == steps.tolist()
+
+
+@pytest.mark.parametrize("gap", [5, 30, 24 * 20])
+@pytest.mark.parametrize("after", [0, 6])
+@pytest.mark.parametrize("factor", [1, 4, -1])
+def test_a_reading_after_any_gap_is_judged(gap, after, factor):
+    values = demand()
+    at = N - 1 - after
+    values[at - gap : at] = np.nan
+    values[at] *= factor
+    assert list(found(values)[0]) == ([] if factor == 1 else [at])
+
+
 @pytest.mark.parametrize("mean", [0.5, 40])
 def test_a_repeated_lone_negative_value_among_counts_is_a_marker(mean):
     values = np.random.default_rng(0).poisson(mean * demand() / 100).astype(float)

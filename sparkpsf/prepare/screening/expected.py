@@ -1,0 +1,71 @@
+"""What a series' other cycles lead one to expect of a reading."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparkpsf.prepare.screening.findings import RECENT_CYCLES
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A series' known values, each beside those at the same step of nearby cycles.
+
+    steps, values: (readings,).
+    others: (nearby cycles, readings), NaN where there is none. The first row is the cycle before.
+    """
+
+    steps: np.ndarray
+    values: np.ndarray
+    others: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, cycle: int, weekly: bool) -> "Readings":
+        """`values` has NaN in gaps."""
+        cycles = [1, 2, *([7, 14] if weekly else [])]  # last week's may be a holiday
+        steps = np.flatnonzero(~np.isnan(values))
+        return cls(steps, values[steps], np.array([_earlier(values, n * cycle)[steps] for n in cycles]))
+
+    def jumps(self) -> np.ndarray:
+        """(readings - 1,) by how much each move to the next reading goes beyond the same move in nearby cycles.
+
+        Standing still is always expected, as when an office stays shut on a holiday.
+        """
+        others = np.diff(self.others)
+        moves = np.diff(self.values)
+        return moves - np.clip(moves, np.fmin.reduce(others, initial=0), np.fmax.reduce(others, initial=0))
+
+    def displacements(self, anchor: int, rows: np.ndarray) -> np.ndarray:
+        """By how much the move from the reading `anchor` to each of `rows` goes beyond the nearby cycles' moves."""
+        others = self.others[:, rows] - self.others[:, [anchor]]
+        moves = self.values[rows] - self.values[anchor]
+        return moves - np.nan_to_num(np.clip(moves, np.fmin.reduce(others), np.fmax.reduce(others)))
+
+    def residuals(self, rows: slice) -> np.ndarray:
+        """The readings less the nearby cycles' median."""
+        return self.values[rows] - median(self.others[:, rows])
+
+
+def _earlier(values: np.ndarray, lag: int) -> np.ndarray:
+    """The values `lag` steps before. The first ones have none, so those as far after them stand in."""
+    return np.concatenate([np.append(values[lag : 2 * lag], np.full(lag, np.nan))[:lag], values])
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, of the known values. NaN where there is none, without NumPy's warning or its slowness."""
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)
+    counts = np.count_nonzero(~np.isnan(values), axis=0, keepdims=True)
+    middle = np.concatenate([np.maximum(counts - 1, 0) // 2, counts // 2])
+    return np.take_along_axis(np.sort(values, axis=0), middle, axis=0).mean(axis=0)
+
+
+def recent_cycles(values: np.ndarray, stop: int, cycle: int) -> np.ndarray:
+    """(RECENT_CYCLES, cycle) the values before the step `stop`; NaN before the first."""
+    before = values[max(stop - RECENT_CYCLES * cycle, 0) : max(stop, 0)]
+    return np.append(np.full(RECENT_CYCLES * cycle - len(before), np.nan), before).reshape(-1, cycle)
+
+
+def usual_at(values: np.ndarray, steps: np.ndarray, cycle: int) -> np.ndarray:
+    """For each of the sorted `steps`, the median at its step of the cycle in the recent cycles before the first."""
+    return median(recent_cycles(values, steps[0], cycle))[(steps - steps[0]) % cycle]
