@@ -18,7 +18,7 @@ from sparkpsf.cases.track_record import TrackRecord
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.patterns.matching import Labeling
-from sparkpsf.prepare.align_covariates import Track
+from sparkpsf.prepare.tracks import Track
 from sparkpsf.prepare.screening.findings import Flag, Screened
 from sparkpsf.prepare.task import Task
 from sparkpsf.read.attributes import Attributes

@@ -9,8 +9,9 @@ from sparkpsf.cases.origins import Origin
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.resample import latest_rows
 from sparkpsf.findings import Code, Finding
-from sparkpsf.prepare.align_covariates import Aligned, Track, align
+from sparkpsf.prepare.align_covariates import Aligned, align
 from sparkpsf.prepare.task import Task
+from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.read.layout import ID_SEPARATOR
@@ -67,8 +68,8 @@ def tracks_of(found: tuple[CovariateRows | None, ...], plan: Plan) -> list[Track
 
 def aligned_at(task: Task, tracks: list[Track], origin: Origin, plan: Plan) -> Aligned:
     """The covariates on a task's steps, as they were known at its origin."""
-    limit = _issue_limit(tracks, origin, plan)
-    aligned = align(task, tracks, limit, plan.model.options.validation)
+    limit = issue_limit(tracks, origin, plan)
+    aligned = align(task, tracks, limit, plan.model.options.validation, plan.settings.screen == "on")
     used = [track for track in tracks if aligned.covariates and track.name in aligned.covariates.names]
     step = task.axis.step
     period = task.cycle * step.size if step.unit == "count" else max(DAY, int(step.length))
@@ -76,7 +77,7 @@ def aligned_at(task: Task, tracks: list[Track], origin: Origin, plan: Plan) -> A
     return aligned._replace(findings=[*aligned.findings, *stale])
 
 
-def _issue_limit(tracks: list[Track], origin: Origin, plan: Plan) -> int:
+def issue_limit(tracks: list[Track], origin: Origin, plan: Plan) -> int:
     """The stamp by which rows of covariates count as issued. Without `--as-of`, a forecast knows all that is there."""
     if plan.backtest:
         return origin.issued

@@ -76,7 +76,9 @@ def lender_blocks(series: Series, pools: Iterable[Pool], plan: Plan) -> Iterator
         if task is not None and task.usable.sum() > 1 and 0 < np.ptp(task.values) < _WIDEST_RANGE:
             task = replace(task, horizon=0)
             with suppress(InputError):  # its own case reports that too
-                task = replace(task, covariates=align(task, tracks, pool.cutoff, 0).covariates)
+                task = replace(
+                    task, covariates=align(task, tracks, pool.cutoff, 0, plan.settings.screen == "on").covariates
+                )
             yield Block(pool, series.key, task, back)
 
 

@@ -193,13 +193,13 @@ def _with_covariates(task: Task, tracks: Sequence[Track], model: Model, known_ah
     """Before the horizon's covariates are known, the last cycle's stand in, which is enough to choose k and w."""
     if not tracks:
         return task
-    aligned = align(task if known_ahead else replace(task, horizon=0), tracks, None, model.options.validation)
+    aligned = align(task if known_ahead else replace(task, horizon=0), tracks, None, model.options.validation, True)
     for finding in aligned.findings:
         warn(finding, stacklevel=4)
     found = aligned.covariates
     if found and not known_ahead:
         ahead = [np.resize(each[-task.cycle :], task.cycle) for each in found.values]
-        found = replace(found, values=np.hstack([found.values, ahead]))
+        found = replace(found, values=np.hstack([found.values, ahead]), guessed=np.pad(found.guessed, ((0, 0), (0, task.cycle))))
     return replace(task, covariates=found)
 
 

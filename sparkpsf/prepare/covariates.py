@@ -7,6 +7,8 @@ from zlib import crc32
 import numpy as np
 
 _FLAGS = {"true": 1, "yes": 1, "wahr": 1, "false": 0, "no": 0, "falsch": 0}
+_MOST_CATEGORIES = 16  # each costs the model seven coefficients
+_FEWEST_STEPS = 3  # of a category
 
 
 def category_code(text: str) -> float:
@@ -21,7 +23,7 @@ class Covariates:
 
     discrete: whether each is a flag or a category, whose values are mere codes.
     values: (covariates, steps) from the position `start` through the horizon's last cycle, without gaps.
-    known: (steps,) False where some covariate has a long gap, so that nothing is to be learned there.
+    guessed: (covariates, steps) True in a covariate's long gaps, in the history or the horizon.
     archived: (origins, covariates, steps) what was expected at each of the last few origins, the oldest first. None if
         only the values that really came are known.
     """
@@ -29,9 +31,14 @@ class Covariates:
     names: tuple[str, ...]
     discrete: tuple[bool, ...]
     values: np.ndarray
-    known: np.ndarray
+    guessed: np.ndarray
     start: int
     archived: np.ndarray | None = None
+
+    @property
+    def known(self) -> np.ndarray:
+        """(steps,) whether all covariates were given, so that there is something to be learned."""
+        return self.guessed.sum(axis=0) == 0
 
     def between(self, start: int, stop: int) -> np.ndarray:
         """(covariates, steps) from the position `start` to before `stop`."""
@@ -39,6 +46,21 @@ class Covariates:
 
     def known_between(self, start: int, stop: int) -> np.ndarray:
         return self.known[start - self.start : stop - self.start]
+
+    def guessed_between(self, start: int, stop: int) -> np.ndarray:
+        return self.guessed[:, start - self.start : stop - self.start]
+
+
+def learnable_categories(past: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """The categories that can get an effect: the commonest, those that are `ahead`, and then the other common ones."""
+    codes, counts = np.unique(past, return_counts=True)
+    order = np.lexsort((-counts, ~np.isin(codes, ahead), np.arange(len(codes)) != counts.argmax()))
+    return codes[order[counts[order] >= _FEWEST_STEPS]][:_MOST_CATEGORIES]
+
+
+def is_categorical(values: np.ndarray, discrete: bool) -> bool:
+    """A number with no more than two values is a flag. `values` may have NaN in gaps."""
+    return discrete or not ((values > np.fmin.reduce(values)) & (values < np.fmax.reduce(values))).any()
 
 
 class Effect(NamedTuple):

@@ -12,7 +12,7 @@ from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Finding, as_findings
 from sparkpsf.patterns.unusual import unusual_scores
-from sparkpsf.prepare.align_covariates import Aligned, align
+from sparkpsf.prepare.align_covariates import align
 from sparkpsf.prepare.clean import CleanHistory, clean_history
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES, Flag
 from sparkpsf.prepare.task import MAX_FILLED_SHARE, Task
@@ -38,7 +38,7 @@ def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcom
     def fill(part: Task) -> np.ndarray:
         # Nothing lies ahead here, so the covariates need not cover a horizon.
         part = replace(part, horizon=0)
-        aligned = align(part, tracks, None, 0, done="filled") if part.filled.any() else Aligned(None, 0, [])
+        aligned = align(part, tracks if part.filled.any() else [], None, 0, plan.settings.screen == "on", "filled")
         values, finding = plan.model.fill(replace(part, covariates=aligned.covariates))
         of_filling.extend(as_findings([*aligned.findings, finding]))
         return values

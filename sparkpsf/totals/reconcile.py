@@ -152,12 +152,12 @@ def _with_covariates(task: Task, contribution: Contribution) -> Task:
     if after >= task.cycle:
         return task
     values = np.pad(found.values, ((0, 0), (before, after)), mode="edge")
-    known = np.pad(found.known, (before, after))
+    guessed = np.pad(found.guessed, ((0, 0), (before, after)), constant_values=((0, 0), (True, False)))
     aligned = found.archived is not None and found.archived.shape[::2] == (
         len(task.origins(len(found.archived))),
         task.validated_steps,
     )
     archived = found.archived if aligned and not after else None
     return replace(
-        task, covariates=replace(found, values=values, known=known, start=found.start - before, archived=archived)
+        task, covariates=replace(found, values=values, guessed=guessed, start=found.start - before, archived=archived)
     )

@@ -13,6 +13,8 @@ _WORST_CYCLE = 8
 _SAFEST_STEP = 0.05
 # Without any error to go by, a series that has varied gets this share of its standard deviation.
 _LEAST_DEVIATION = 0.01
+# Held-out errors show most of what a guessed covariate costs. This allows for their being few, and pooled over steps.
+_GUESSED_COVARIATE = 1.1
 
 
 def limits_of(task: Task, floor: float | None, cap: float | None) -> tuple[float, float]:
@@ -45,6 +47,8 @@ def interval_widths(task: Task, errors: np.ndarray, levels: Sequence[float]) -> 
     variances = np.maximum.accumulate(widths, axis=1) ** 2
     widths = np.sqrt(widths[:, :steps] ** 2 + variances[:, unseen:] - variances[:, :steps])
     widths *= np.sqrt(1 + task.filled[-cycle:].mean())
+    if task.covariates:
+        widths *= np.where(task.covariates.known_between(task.end, task.end + steps), 1, _GUESSED_COVARIATE)
 
     normal = ndtri((1 + np.asarray(levels) / 100) / 2)[:, None]
     deviation = max(task.values.std(), task.screened.dropped_deviation)

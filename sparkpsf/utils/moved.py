@@ -12,7 +12,7 @@ from typing import Any
 MOVED = {
     "cli.runs": "cli.execution",
     "core": "",
-    "core.alignment": "prepare.align_covariates",
+    "core.alignment": "prepare.align_covariates prepare.tracks",
     "core.anchor": "models.anchored.examples models.anchored.history models.anchored.predictors",
     "core.blend": "models.blend",
     "core.cleansing": "prepare.clean",

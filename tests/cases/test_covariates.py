@@ -100,7 +100,7 @@ def test_a_daily_category_or_flag_holds_for_its_day(spelled):
 
 def test_a_covariate_far_beyond_its_range_leaves_the_forecast_sane():
     rows = WITH.assign(temperature=WITH.temperature.mask(WITH.y.isna(), WITH.temperature - 150))
-    result = sparkpsf.forecast(rows, covariate_col="temperature")
+    result = sparkpsf.forecast(rows, covariate_col="temperature", screen="off")
     assert result.forecasts.forecast.max() < 1.3 * PAST.y.max()
     assert "far outside its past range" in result.series.reason[0]
 

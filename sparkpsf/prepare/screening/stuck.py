@@ -28,8 +28,8 @@ class FlatRun(NamedTuple):
     suspect: np.ndarray
 
 
-def find_flat_runs(values: np.ndarray, cycle: int, weekly: bool) -> list[FlatRun]:
-    """The unusual runs, in order. A gap does not end a run."""
+def find_flat_runs(values: np.ndarray, cycle: int, weekly: bool, has_limits: bool = True) -> list[FlatRun]:
+    """The unusual runs, in order. A gap does not end a run. With `has_limits`, the extremes may be limits."""
     steps = np.flatnonzero(~np.isnan(values))
     known = values[steps]
     firsts = np.flatnonzero(np.append(True, known[1:] != known[:-1]))
@@ -56,7 +56,9 @@ def find_flat_runs(values: np.ndarray, cycle: int, weekly: bool) -> list[FlatRun
             # A series may glide to a limit at which it has often rested, as wind does to a calm.
             often = np.count_nonzero(levels[members] == levels[run]) > rank
             glides = np.ptp(levels[max(run - 1, 0) : run + 2]) < usual_move
-            if often and glides and counts[run] == lengths[run] and not endless[run]:
+            # A sensor seldom sticks at the most extreme value that it has had. A price at its cap does.
+            at_limit = has_limits and not zero and levels[run] in (levels.min(), levels.max())
+            if (at_limit or (often and glides and counts[run] == lengths[run])) and not endless[run]:
                 continue
             rows = slice(firsts[run], firsts[run] + lengths[run])
             odd = steps[rows][unusual[rows]] if suspect[run] else steps[rows]

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparkpsf.models.anchored.covariates.fit import Response, covariate_cycles
 from sparkpsf.models.anchored.transform import Transform
+from sparkpsf.prepare.covariate_gaps import completed, nearness
 from sparkpsf.prepare.covariates import Effect
 from sparkpsf.prepare.task import Task
 
@@ -30,13 +31,30 @@ class Influence:
         return cls(task, response) if response else None
 
     @cached_property
+    def _by_covariate(self) -> np.ndarray:
+        """(used, cycles + ahead, cycle) each covariate's effect.
+
+        Deep in a gap the usual effect counts, and not the effect of the usual value: the mean wind may be a calm.
+        """
+        task, response = self.task, self.response
+        assert task.covariates is not None
+        effects = response.effects(response.curves, response.off)
+        start = task.end - task.count * task.cycle
+        guessed = task.covariates.guessed_between(start, start + effects[0].size)[response.used]
+        for effect, missing in zip(effects, guessed, strict=True):
+            if missing.any():
+                usual = completed(np.where(missing, np.nan, effect.ravel()), False, task.cycle)
+                effect.flat = usual + nearness(missing, task.cycle).max(axis=0) * (effect.ravel() - usual)
+        return effects
+
+    @cached_property
     def _centre(self) -> float:
-        return self.response.by_covariate[:, : self.task.count].sum(axis=0).mean()
+        return self._by_covariate[:, : self.task.count].sum(axis=0).mean()
 
     @cached_property
     def total(self) -> np.ndarray:
         """(cycles + ahead, cycle) the effect of all covariates together. Its mean over the history is 0."""
-        return self.response.by_covariate.sum(axis=0) - self._centre
+        return self._by_covariate.sum(axis=0) - self._centre
 
     @cached_property
     def signals(self) -> np.ndarray:
@@ -107,8 +125,8 @@ class Influence:
         task, response = self.task, self.response
         assert task.covariates is not None
         recent = slice(max(task.count - _NORMAL_CYCLES, 0), task.count)
-        normal = response.by_covariate[:, recent].mean(axis=1)
-        beyond = (response.by_covariate[:, task.count :] - normal[:, None]).reshape(len(normal), -1)[:, : len(forecast)]
+        normal = self._by_covariate[:, recent].mean(axis=1)
+        beyond = (self._by_covariate[:, task.count :] - normal[:, None]).reshape(len(normal), -1)[:, : len(forecast)]
         scaled = transform.forward(np.maximum(forecast, transform.lowest))
         # Through a logarithm, all share one factor: the slope between the two forecasts.
         together = np.where(np.abs(beyond.sum(axis=0)) > 1e-6, beyond.sum(axis=0), 1e-6)

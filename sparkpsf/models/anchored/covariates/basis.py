@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
+from sparkpsf.prepare.covariates import is_categorical, learnable_categories
 from sparkpsf.prepare.task import Task
 from sparkpsf.timeline.months import DAY
 
@@ -18,8 +19,6 @@ _MEMORIES = ((1 / 4, 1.5), (1, 3), (1 / 12, 0.7))
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles
 _OWN_HARMONICS = 3  # of the cycle, for the covariate itself. Its running means get one
 _MOST_CURVES = 72  # for all covariates together. Many covariates get fewer running means each
-_MOST_CATEGORIES = 8
-_FEWEST_STEPS = 3  # of a category
 _EXTRAPOLATION = 0.2  # of its past range, by which a covariate may leave that range. Further out it adds no more
 
 
@@ -39,15 +38,13 @@ class Basis:
     knots: np.ndarray | None = None
 
     @classmethod
-    def of(cls, past: np.ndarray, discrete: bool, task: Task, covariates: int) -> "Basis | None":
+    def of(cls, past: np.ndarray, ahead: np.ndarray, discrete: bool, task: Task, covariates: int) -> "Basis | None":
         """None for a covariate that never varied."""
         low, high = past.min(), past.max()
         if low == high:
             return None
-        if discrete or np.isin(past, (low, high)).all():
-            levels, counts = np.unique(past, return_counts=True)
-            order = np.argsort(-counts, kind="stable")[1 : 1 + _MOST_CATEGORIES]  # the commonest is the normal
-            levels = levels[order[counts[order] >= _FEWEST_STEPS]]
+        if is_categorical(past, discrete):
+            levels = learnable_categories(past, ahead)[1:]  # the commonest is the normal
             return cls(levels) if len(levels) else None
         step = task.axis.step
         per_day = task.cycle if task.daily else DAY / step.length if step.unit == "time" else 1

@@ -76,8 +76,10 @@ class Response:
         if pairs < _FEWEST_PAIRS:
             return None
 
-        past = values[:, :count].reshape(len(values), -1)
-        found = [Basis.of(x, kind, task, len(values)) for x, kind in zip(past, task.covariates.discrete, strict=True)]
+        found = [
+            Basis.of(own[:count].ravel(), own[count:].ravel(), discrete, task, len(values))
+            for own, discrete in zip(values, task.covariates.discrete, strict=True)
+        ]
         used = [index for index, basis in enumerate(found) if basis]
         bases = [basis for basis in found if basis]
         if not bases:
@@ -107,11 +109,6 @@ class Response:
             always = np.einsum("cns,cs->ns", own, by_step[first : first + len(own)])
             effects.append(always + off[:, None] * np.tensordot(table[total + first :][: len(own), 0], own, 1))
         return np.array(effects)
-
-    @cached_property
-    def by_covariate(self) -> np.ndarray:
-        """(used, cycles + ahead, cycle) each covariate's effect, at the values that it really had."""
-        return self.effects(self.curves, self.off)
 
 
 def covariate_cycles(task: Task) -> np.ndarray:
