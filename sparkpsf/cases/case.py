@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.cases.attributes import attribute_findings, check_in_service, in_service
-from sparkpsf.cases.covariates import CovariateRows, aligned_at, tracks_of
+from sparkpsf.cases.covariates import CovariateRows, aligned_at, issue_limit, tracks_of
 from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.failures import COUNTED_FAILURES, failure_of
 from sparkpsf.cases.observations import NoValues, Observations
@@ -18,9 +18,9 @@ from sparkpsf.cases.track_record import TrackRecord
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.patterns.matching import Labeling
-from sparkpsf.prepare.tracks import Track
 from sparkpsf.prepare.screening.findings import Flag, Screened
 from sparkpsf.prepare.task import Task
+from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attributes import Attributes
 
 _NO_ATTRIBUTES = Attributes()
@@ -182,7 +182,7 @@ def _case(
     if plan.backtest or plan.settings.first_step:
         check_in_service(series.attributes, origin.before + 1, plan)
     findings = observations.findings + _gap(observations, origin)
-    task = observations.task(origin.seen, origin.end, history)
+    task = observations.task(origin.seen, origin.end, history, tracks, issue_limit(tracks, origin, plan))
     if task is None and not plan.backtest and origin.seen:
         raise NoValues("no values: every reading is a marker, such as -9999")
     if task is None:

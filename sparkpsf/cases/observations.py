@@ -1,5 +1,6 @@
 """One series' rows, repaired and placed on its axis."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.task import Task
+from sparkpsf.prepare.tracks import Track
 from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step
 from sparkpsf.timeline.strays import without_strays
 
@@ -153,10 +155,12 @@ class Observations:
         counts = np.bincount(positions - start, minlength=end - start)
         return np.bincount(positions - start, values, end - start) / np.where(counts > 0, counts, np.nan)
 
-    def task(self, seen: int, end: int, history: int | None) -> Task | None:
+    def task(
+        self, seen: int, end: int, history: int | None, tracks: Sequence[Track] = (), issued_by: int | None = None
+    ) -> Task | None:
         """The values that `dense` gives, as a task for one cycle. None if none of them can be believed."""
         dense = self.dense(seen, end, history)
-        return self.plan.preparation(self.axis).task(dense, end) if len(dense) else None
+        return self.plan.preparation(self.axis, tracks, issued_by).task(dense, end) if len(dense) else None
 
     def filled_steps(self, task: Task) -> int:
         """The number of filled values, without suspect readings and the hour that a clock change skips."""

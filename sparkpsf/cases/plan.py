@@ -1,7 +1,7 @@
 """A run's settings, resolved into what the work on each series needs."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from uuid import uuid4
@@ -15,6 +15,7 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.options import MAX_CYCLES_AHEAD, ModelOptions
 from sparkpsf.prepare.prepare import Preparation
+from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attribute_reader import AttributeReader
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
@@ -177,9 +178,10 @@ class Plan:
             raise InputError(f"--horizon: {self.settings.horizon:,} steps are more than {MAX_CYCLES_AHEAD:,} cycles.")
         return cycle
 
-    def preparation(self, axis: Axis) -> Preparation:
+    def preparation(self, axis: Axis, tracks: Sequence[Track] = (), issued_by: int | None = None) -> Preparation:
         settings = self.settings
-        return Preparation(axis, self.cycle_for(axis.step), self.holidays, settings.screen == "on", settings.cumulative)
+        cycle, screening = self.cycle_for(axis.step), settings.screen == "on"
+        return Preparation(axis, cycle, self.holidays, screening, settings.cumulative, tracks, issued_by)
 
     def check_early(self) -> None:
         """Raise now what every series would raise later."""

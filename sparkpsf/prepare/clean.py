@@ -83,10 +83,8 @@ def _filled(task: Task, fill: Filler) -> np.ndarray:
 
 def _in_given_units(filled: np.ndarray, given: np.ndarray, start: int, changes: tuple[Change, ...]) -> np.ndarray:
     """Undo the rescaling by which screening joined a series' levels. Both arrays begin at the position `start`."""
-    filled = filled.copy()
     for change in reversed(changes):
-        at = max(change.start - start, 0)
-        filled[:at] = (filled[:at] - change.shift) / change.factor
+        filled = change.undone(filled, start)
     for change in (each for each in changes if each.stop is not None):
         pause = slice(max(change.start - start, 0), (change.stop or 0) - start)
         if not np.isnan(given[pause]).all():

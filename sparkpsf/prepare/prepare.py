@@ -1,15 +1,20 @@
 """From a series' values on its axis to the task that a model gets. The engines and the estimators share this."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sparkpsf.prepare.closed_hours import Closed
+from sparkpsf.prepare.covariates import is_categorical
 from sparkpsf.prepare.gaps import fill_gaps, regress_latest_gaps
 from sparkpsf.prepare.registers import Register
+from sparkpsf.prepare.screening.explained import Cause
 from sparkpsf.prepare.screening.findings import Screened
 from sparkpsf.prepare.screening.screen import screen
 from sparkpsf.prepare.task import Task
+from sparkpsf.prepare.tracks import Grid, Track
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis
 
@@ -20,6 +25,7 @@ class Preparation:
 
     holidays: days since 1970, sorted.
     cumulative: whether the values are a running register: auto, yes or no.
+    tracks: the covariates, which may explain what looks like a fault. They count as issued by the stamp `issued_by`.
     """
 
     axis: Axis
@@ -27,6 +33,8 @@ class Preparation:
     holidays: np.ndarray | None = None
     screening: bool = True
     cumulative: str = "auto"
+    tracks: Sequence[Track] = ()
+    issued_by: int | None = None
 
     @property
     def weekly(self) -> bool:
@@ -67,7 +75,7 @@ class Preparation:
         if not self.screening:
             return values, Screened()
         start = end - len(values)
-        return screen(values, start, self.cycle, self.weekly, self._holiday_numbers(start, end))
+        return screen(values, start, self.cycle, self.weekly, partial(self._causes, len(values), end))
 
     def _filled(self, values: np.ndarray, missing: np.ndarray, closed: Closed | None, end: int) -> np.ndarray:
         values = fill_gaps(values, self.cycle, self.weekly)
@@ -76,8 +84,13 @@ class Preparation:
             values = regress_latest_gaps(values, missing, self.cycle, self.weekly)
         return closed.hold(values, end) if closed else values
 
-    def _holiday_numbers(self, start: int, end: int) -> np.ndarray | None:
-        if self.holidays is None or not self.axis.step.within_a_day:
-            return None
-        days = self.axis.times(np.arange(start, end)) // DAY
-        return np.where(np.isin(days, self.holidays), days - days[0] + 1, 0)
+    def _causes(self, count: int, end: int) -> list[Cause]:
+        """The covariates and the holidays on the `count` steps before the position `end`."""
+        grid = Grid(self.axis, self.cycle, end - count, end)
+        causes = []
+        for track in self.tracks:
+            values = grid.place(track, self.issued_by, screening=True).values
+            causes.append(Cause(values, is_categorical(values, track.discrete)))
+        if self.holidays is not None and self.axis.step.within_a_day:
+            causes.append(Cause(np.isin(grid.edges[:-1] // DAY, self.holidays).astype(np.float64), discrete=True))
+        return causes

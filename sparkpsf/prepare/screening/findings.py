@@ -31,19 +31,40 @@ class Change:
     level: the usual shape goes on at a new level. Earlier values became `value * factor + shift`.
     regime: something else has lasted until now. Earlier values are dropped.
     pause: something else lasted until `stop`. Its values are treated as gaps.
+    habit: some steps of the cycle have moved, by the `shifts` of the cycle from `start` on. So have the earlier ones.
     """
 
-    kind: Literal["level", "regime", "pause"]
+    kind: Literal["level", "regime", "pause", "habit"]
     start: int
     stop: int | None = None
     factor: float = 1.0
     shift: float = 0.0
+    shifts: tuple[float, ...] = ()
+
+    def applied(self, values: np.ndarray, first: int = 0) -> np.ndarray:
+        """The `values`, which begin at the position `first`, with those before the change made like the later ones."""
+        count = max(self.start - first, 0)
+        return np.append(values[:count] * self.factor + self._added(count), values[count:])
+
+    def undone(self, values: np.ndarray, first: int) -> np.ndarray:
+        """The inverse of `applied`."""
+        count = max(self.start - first, 0)
+        return np.append((values[:count] - self._added(count)) / self.factor, values[count:])
+
+    def _added(self, count: int) -> np.ndarray | float:
+        return np.take(self.shifts, np.arange(-count, 0) % len(self.shifts)) if self.shifts else self.shift
 
     def finding(self, show: Callable[[int], str]) -> Finding:
         """`show` spells a position as a time."""
         start = show(self.start)
         if self.kind == "regime":
             return Finding(Code.CHANGED, f"lasting change at {start}: only the values since then are used")
+        if self.kind == "habit":
+            moved = f"{np.count_nonzero(self.shifts)} of a cycle's {len(self.shifts)} steps"
+            most = f"{max(self.shifts, key=abs):+.4g}"
+            return Finding(
+                Code.CHANGED, f"new habit from {start}: earlier values are shifted at {moved}, by up to {most}"
+            )
         if self.stop is not None:
             return Finding(Code.PAUSED, f"pause from {start} to {show(self.stop - 1)}: its values are treated as gaps")
         how = f"shifted by {self.shift:+.4g}" if self.shift else f"multiplied by {self.factor:.4g}"
@@ -72,6 +93,11 @@ class Screened:
         """The number of suspect readings under each `Flag`."""
         return [int((self.flags == flag).sum()) for flag in Flag]
 
+    def spikes_since(self, position: int) -> int:
+        """The number of spikes from a position on. Adjacent readings count as one."""
+        recent = self.positions[(self.positions >= position) & (self.flags == Flag.SPIKE)]
+        return int(np.count_nonzero(np.diff(recent, prepend=position - 2) > 1))
+
     def with_flags(self, start: int, flags: np.ndarray, given: np.ndarray) -> "Screened":
         """With further suspect readings. `flags` and `given` begin at the position `start`, and cover all."""
         flags = flags.copy()
@@ -79,12 +105,19 @@ class Screened:
         suspect = np.flatnonzero(flags)
         return replace(self, positions=start + suspect, flags=flags[suspect], values=given[suspect])
 
+    def flags_between(self, start: int, stop: int) -> np.ndarray:
+        """The flag at each position from `start` to before `stop`, and 0 where there is none."""
+        return self._spread(self.flags, 0, start, stop)
+
     def as_given(self, start: int, stop: int) -> np.ndarray:
         """The suspect readings at the positions from `start` to before `stop`, and NaN elsewhere."""
-        given = np.full(stop - start, np.nan)
+        return self._spread(self.values, np.nan, start, stop)
+
+    def _spread(self, own: np.ndarray, elsewhere: float, start: int, stop: int) -> np.ndarray:
+        spread = np.full(stop - start, elsewhere)
         inside = (start <= self.positions) & (self.positions < stop)
-        given[self.positions[inside] - start] = self.values[inside]
-        return given
+        spread[self.positions[inside] - start] = own[inside]
+        return spread
 
     def findings(self, since: int, show: Callable[[int], str]) -> list[Finding]:
         """The latest change of each kind, and the suspect readings from the position `since` on."""

@@ -1,12 +1,16 @@
 """The checks in their order, and what becomes of what each one finds."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
+from sparkpsf.prepare.screening.explained import Cause, Departure
 from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, RECENT_CYCLES, Change, Flag, Screened
 from sparkpsf.prepare.screening.level_shifts import is_back, new_level, next_level_shift
 from sparkpsf.prepare.screening.markers import find_markers
+from sparkpsf.prepare.screening.new_habits import new_habit
 from sparkpsf.prepare.screening.spikes import find_spikes
 from sparkpsf.prepare.screening.stuck import find_flat_runs
 
@@ -19,47 +23,101 @@ _SHORTEST_CYCLE = 4
 _MOST_SHIFTS = 12
 # A level shift that ended after more cycles than this was a season of its own, and stays in the history.
 _LONGEST_PAUSE = 28
+# A real departure may have hidden others, so the rest is screened again without it, up to this many times.
+_MOST_RETRIALS = 3
 
 
 def screen(
-    given: np.ndarray, start: int, cycle: int, weekly: bool, holiday: np.ndarray | None = None
+    given: np.ndarray, start: int, cycle: int, weekly: bool, causes: Callable[[], Sequence[Cause]] = tuple
 ) -> tuple[np.ndarray, Screened]:
     """The values as they are believed, with NaN for each that is not, and what was found.
 
-    `given` has NaN in gaps and begins at the position `start`. `weekly` says that cycles are days. `holiday` holds
-    for each step the number of the holiday that it is on, or 0.
+    `given` has NaN in gaps and begins at the position `start`. `weekly` says that cycles are days. `causes` gives what
+    may explain a departure, and is called only if there is one.
     """
-    screening = _Screening(
-        given.copy(), np.zeros(len(given), dtype=np.int8), cycle * -(-_SHORTEST_CYCLE // cycle), weekly
-    )
+    cycle *= -(-_SHORTEST_CYCLE // cycle)
+    causes = cache(causes)
     with np.errstate(all="ignore"):
-        screening.flag(find_markers(given), Flag.MARKER)
-        screening.flat_runs()
-        # Spikes are judged within one level, so lasting changes come first. Brief ones may be mere spikes, and wait.
-        waiting = screening.level_shifts(flag_brief=False)
-        if screening.spikes() or waiting:
-            screening.level_shifts(flag_brief=True)
-    if holiday is not None:
-        screening.spare_holidays(given, holiday)
-    suspect = np.flatnonzero(screening.flags)
+        markers = find_markers(given)
+        readings = np.where(markers, np.nan, given)
+        screening = _Screening.of(readings, np.zeros(len(given), dtype=bool), cycle, weekly)
+        for _ in range(_MOST_RETRIALS):
+            real = screening.real | screening.explained(readings, causes)
+            if (real == screening.real).all():
+                break
+            screening = _Screening.of(readings, real, cycle, weekly)
+        screening.follow_new_habit(readings, causes)
+    flags = np.where(markers, Flag.MARKER, screening.flags).astype(np.int8)
     changes = tuple(replace(x, start=start + x.start, stop=x.stop and start + x.stop) for x in screening.changes)
-    return screening.values, Screened(
-        start + suspect, screening.flags[suspect], given[suspect], changes, screening.dropped_deviation
-    )
+    screened = Screened(changes=changes, dropped_deviation=screening.dropped_deviation)
+    return screening.values, screened.with_flags(start, flags * ~screening.obsolete, given)
 
 
 @dataclass
 class _Screening:
+    """One pass of the checks. `real` marks the readings that are not judged, and that no other is judged by."""
+
     values: np.ndarray
     flags: np.ndarray
+    real: np.ndarray
     cycle: int
     weekly: bool
     changes: list[Change] = field(default_factory=list)
     dropped_deviation: float = 0.0
 
+    @classmethod
+    def of(cls, readings: np.ndarray, real: np.ndarray, cycle: int, weekly: bool) -> "_Screening":
+        screening = cls(np.where(real, np.nan, readings), np.zeros(len(real), dtype=np.int8), real, cycle, weekly)
+        screening.flat_runs()
+        # Spikes are judged within one level, so lasting changes come first. Brief ones may be mere spikes, and wait.
+        waiting = screening.level_shifts(flag_brief=False)
+        if screening.spikes() or waiting:
+            screening.level_shifts(flag_brief=True)
+        if real.any():
+            for change in screening.changes:
+                readings = change.applied(readings)
+            screening.values = np.where(real & ~screening.obsolete, readings, screening.values)
+        return screening
+
     @property
     def shows_habits(self) -> bool:
         return int(np.count_nonzero(~np.isnan(self.values))) > max(_FEWEST_CYCLES * self.cycle, _FEWEST_READINGS)
+
+    @property
+    def obsolete(self) -> np.ndarray:
+        """Whether each step lies before a lasting change."""
+        return np.arange(len(self.values)) < max((x.start for x in self.changes if x.kind == "regime"), default=0)
+
+    def explained(self, readings: np.ndarray, causes: Callable[[], Sequence[Cause]]) -> np.ndarray:
+        """Whether each reading is in a departure that one of the causes explains, or that comes back."""
+        real = np.zeros(len(readings), dtype=bool)
+        for steps in self._departures(np.flatnonzero(~np.isnan(readings) & ~self.real)):
+            departure = Departure(readings, steps, self.cycle)
+            # A stuck value hardly departs from the usual ones, so any cycle might pass for its like.
+            recurs = (
+                (self.flags[steps] > 0).all() and (self.flags[steps] != Flag.STUCK).any() and departure.comes_back()
+            )
+            real[steps if recurs else departure.explained_by(causes())] = True
+        return real
+
+    def follow_new_habit(self, readings: np.ndarray, causes: Callable[[], Sequence[Cause]]) -> None:
+        habit = new_habit(self.values, self.cycle) if self.shows_habits else None
+        if habit is None:
+            return
+        steps = habit.start + np.flatnonzero(np.resize(habit.shifts, len(readings) - habit.start))
+        if not len(Departure(readings, steps, self.cycle).explained_by(causes())):
+            lowest = 0 if np.nanmin(self.values) >= 0 else -np.inf
+            self.values = np.maximum(habit.applied(self.values), lowest)
+            self.changes.append(habit)
+
+    def _departures(self, judged: np.ndarray) -> Iterator[np.ndarray]:
+        """The `judged` steps of each run of suspect readings, and of each change up to the next."""
+        edges = np.flatnonzero(np.diff(self.flags[judged] > 0, prepend=False, append=False))
+        yield from (judged[first:last] for first, last in edges.reshape(-1, 2))
+        for change in self.changes:
+            stop = change.stop or min((x.start for x in self.changes if x.start > change.start), default=None)
+            if len(steps := judged[(judged >= change.start) & (judged < (stop or len(self.values)))]):
+                yield steps
 
     def flag(self, steps: np.ndarray | slice, flag: Flag) -> None:
         self.flags[steps] = np.where(np.isnan(self.values[steps]), self.flags[steps], flag)
@@ -114,6 +172,8 @@ class _Screening:
             elif level:
                 self._rescale_before(found.start, *level)
                 resume = found.shows_at + self.cycle
+            elif found.height > 0 and cycles < 1:
+                pass  # how high a series may spike is for `find_spikes` to say
             elif brief:
                 any_brief = True
                 if flag_brief:
@@ -125,27 +185,13 @@ class _Screening:
             since = max(resume, found.shows_at + 1)
         return any_brief
 
-    def spare_holidays(self, given: np.ndarray, holiday: np.ndarray) -> None:
-        """What a series does on a holiday is right if that is a single step, or if it does so on most holidays."""
-        doubted = (holiday > 0) & (self.flags > Flag.MARKER)
-        if not doubted.any():
-            return
-        days = np.unique(holiday[holiday > 0])
-        if len(days) == np.count_nonzero(holiday) or len(np.unique(holiday[doubted])) > len(days) / 2 > 0.5:
-            believed = given.copy()
-            for change in (each for each in self.changes if each.kind != "pause"):
-                believed[: change.start] = believed[: change.start] * change.factor + change.shift
-                doubted[: change.start] &= change.kind == "level"
-            self.values[doubted] = believed[doubted]
-            self.flags[doubted] = 0
-
     def _pause(self, start: int, stop: int) -> None:
         self.values[start:stop] = np.nan
         self.changes.append(Change("pause", start, stop))
 
     def _rescale_before(self, start: int, factor: float, shift: float) -> None:
-        self.values[:start] = self.values[:start] * factor + shift
         self.changes.append(Change("level", start, factor=factor, shift=shift))
+        self.values = self.changes[-1].applied(self.values)
 
     def _drop_before(self, start: int) -> None:
         earlier = self.values[:start]

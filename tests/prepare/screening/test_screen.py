@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from sparkpsf.prepare.screening.explained import Cause
 from sparkpsf.prepare.screening.findings import Flag
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.screening.screen import screen
@@ -158,10 +159,9 @@ def test_a_shutdown_outlasts_a_blip_and_becomes_a_pause_once_the_series_is_back(
 def test_a_declared_holiday_of_daily_data_is_no_drop():
     values = 100 + np.random.default_rng(0).normal(size=140)
     values[[50, 139]] = 0, 20
-    holiday = np.zeros(140, dtype=int)
-    holiday[[50, 139]] = 1, 2
+    holiday = Cause(np.isin(np.arange(140), [50, 139]) * 1.0, discrete=True)
     assert list(found(values, 7)[0]) == [50, 139]
-    assert found(values, 7, holiday=holiday)[0] == {}
+    assert found(values, 7, causes=lambda: [holiday])[0] == {}
 
 
 @pytest.mark.parametrize("noise", [0, 0.2])
