@@ -8,7 +8,6 @@ import numpy as np
 
 from sparkpsf.prepare.gaps import fill_gaps
 from sparkpsf.prepare.prepare import Preparation
-from sparkpsf.prepare.registers import Register
 from sparkpsf.prepare.screening.findings import Change, Flag, Screened
 from sparkpsf.prepare.task import Task
 
@@ -32,7 +31,7 @@ def clean_history(preparation: Preparation, given: np.ndarray, end: int, fill: F
     start = end - len(given)
     closed, is_open = preparation.opening_hours(given, end)
     whole = Task(given, np.isnan(given), preparation.cycle, 1, preparation.axis, end, closed=closed)
-    register = Register.of(given, is_open, preparation.cycle, preparation.cumulative)
+    register = preparation.register(given, is_open, end)
     use, flags, changes = _mended(preparation, whole, register.increments() if register else given, fill)
     if np.isnan(use).all():
         return None

@@ -6,10 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.closed_hours import Closed
 from sparkpsf.prepare.covariates import is_categorical
 from sparkpsf.prepare.gaps import fill_gaps, regress_latest_gaps
 from sparkpsf.prepare.registers import Register
+from sparkpsf.prepare.screening.doubt import doubt_of
 from sparkpsf.prepare.screening.explained import Cause
 from sparkpsf.prepare.screening.findings import Screened
 from sparkpsf.prepare.screening.screen import screen
@@ -17,6 +19,10 @@ from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Grid, Track
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis
+
+_NO_REGISTER = Finding(
+    Code.NOTE, "forecast as it is, not as a running register: it is reset regularly, or no two readings are adjacent"
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class Preparation:
         """
         start = end - len(given)
         closed, is_open = self.opening_hours(given, end)
-        register = Register.of(given, is_open, self.cycle, self.cumulative)
+        register = self.register(given, is_open, end)
         values, screened = self.screened(register.increments() if register else np.where(is_open, given, np.nan), end)
         missing = np.isnan(values)
         if missing.all():
@@ -62,9 +68,21 @@ class Preparation:
             values = np.where(np.isnan(register.increments()), register.settle(values), values)
             values[first:] = closed.hold(values[first:], end) if closed else values[first:]
             reading = float(register.completed(values)[-1])
-            screened = screened.with_flags(start, register.flags, given)
+            screened = replace(screened.with_flags(start, register.flags, given), doubt=register.doubt(self.cycle))
+        elif len(screened.positions):
+            flags = screened.flags_between(start + first, end)
+            screened = replace(screened, doubt=doubt_of(given[first:], flags, values[first:], self.cycle))
+        notes = (_NO_REGISTER,) if self.cumulative == "yes" and register is None else ()
         task = Task(values[first:], missing[first:], self.cycle, self.cycle, self.axis, end, self.holidays)
-        return replace(task, screened=screened, closed=closed, reading=reading)
+        return replace(task, screened=screened, closed=closed, reading=reading, notes=notes)
+
+    def register(self, given: np.ndarray, is_open: np.ndarray, end: int) -> Register | None:
+        """The series as a register without its stalls, if it is one."""
+        register = Register.of(given, is_open, self.cycle, self.cumulative)
+        if register is None or not (np.diff(given[~np.isnan(given)]) == 0).any():
+            return register
+        _, screened = self.screened(register.increments(), end)
+        return register.without_stalls(screened, end - len(given), self.cycle)
 
     def opening_hours(self, given: np.ndarray, end: int) -> tuple[Closed | None, np.ndarray]:
         """The closed hours, and whether each step is open."""

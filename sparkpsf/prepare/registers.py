@@ -1,10 +1,12 @@
 """Running registers: meters that count up, and whose increments are what repeats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, Flag
+from sparkpsf.prepare.gaps import gap_edges
+from sparkpsf.prepare.screening.expected import recent_cycles
+from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, Doubt, Flag, Screened
 from sparkpsf.prepare.screening.markers import find_markers
 
 # A series is taken for a register only with this many readings and rises, and if it seldom falls.
@@ -24,6 +26,8 @@ _NOISE_CORRELATION = -0.35
 _LEAP = 10  # a step that adds this many cycles' usual use is a misreading, or another meter
 _LONGEST_MISREAD = 3  # readings in a row that are too high
 _CONFIRMING = 3  # readings from a new start, before it is believed
+_MADE_UP = 0.3  # of the usual use in a standstill. A reading that adds more than this has caught up
+_FEWEST_REGULAR_RESETS = 3
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Register:
 
     @classmethod
     def of(cls, values: np.ndarray, is_open: np.ndarray, cycle: int, cumulative: str) -> "Register | None":
-        """`cumulative` is auto, yes or no. None also if no two readings follow each other."""
+        """`cumulative` is auto, yes or no. None also if it is reset regularly, or no two readings are adjacent."""
         if cumulative == "no" or (cumulative == "auto" and not _seldom_falls(values)):
             return None
         flags = np.where(find_markers(values), Flag.MARKER, 0).astype(np.int8)
@@ -52,6 +56,8 @@ class Register:
         steps = np.flatnonzero(~np.isnan(values) & (flags == 0))
         misread, starts = _out_of_order(values[steps], steps, cycle)
         flags[steps[misread]] = Flag.SPIKE
+        if _is_regular(steps[starts], cycle):
+            return None
         restarts = np.isin(np.arange(len(values)), steps[starts])
         register = cls(np.where(flags > 0, np.nan, values), flags, restarts, is_open)
         if np.isnan(register.increments()).all():
@@ -64,6 +70,38 @@ class Register:
         increments = np.full(len(self.readings), np.nan)
         increments[steps[1:]] = np.diff(self.readings[steps])
         return np.where(self.restarts, np.nan, increments)
+
+    def without_stalls(self, screened: Screened, start: int, cycle: int) -> "Register":
+        """This register without the readings that only repeated an earlier one while use went on.
+
+        `screened` is what was found in its increments, which begin at the position `start`. A standstill that is out
+        of the ordinary was a stall if the next reading makes up for most of it, and is taken for one until that comes.
+        """
+        increments = self.increments()
+        doubted = screened.flags_between(start, start + len(increments)) > 0
+        lasting = np.isin(np.arange(len(increments)), [change.start - start for change in screened.changes])
+        steps = np.flatnonzero(~np.isnan(self.readings) & self.is_open)
+        gained = np.diff(self.readings[steps], prepend=np.nan)
+        stalled = np.zeros(len(increments), dtype=bool)
+        for first, stop in gap_edges(gained == 0) if (doubted | lasting).any() else ():
+            span = slice(steps[first], steps[min(stop, len(steps) - 1)] + 1)
+            if stop == len(steps):
+                stalled[span] = doubted[span]
+            elif (doubted | lasting)[span].any() and not self.restarts[steps[stop]]:
+                recent = recent_cycles(increments, span.start, cycle)
+                usual = np.nansum(recent, axis=0) / np.maximum(np.count_nonzero(~np.isnan(recent), axis=0), 1)
+                expected = np.resize(usual, span.stop - span.start)
+                stalled[steps[first:stop]] = gained[stop] - expected[-1] > _MADE_UP * expected[:-1].sum()
+        flags = np.where(stalled, Flag.STUCK, self.flags).astype(np.int8)
+        return replace(self, readings=np.where(stalled, np.nan, self.readings), flags=flags)
+
+    def doubt(self, cycle: int) -> Doubt | None:
+        """A register that seems stalled at the origin may really stand still."""
+        last = np.flatnonzero(~np.isnan(self.readings))[-1]
+        stalled = np.flatnonzero(self.flags[last:] == Flag.STUCK)
+        if not len(stalled):
+            return None
+        return Doubt(min(stalled[-1] / (BELIEVED_CYCLES * cycle), 1), 0.0, self.readings[last])
 
     def settle(self, increments: np.ndarray) -> np.ndarray:
         """Filled increments, scaled so that those of each gap add up to what the register counted over it."""
@@ -108,6 +146,14 @@ class Register:
         return bool(uneven[1:] @ uneven[:-1] > _NOISE_CORRELATION * (uneven @ uneven))
 
 
+def _is_regular(resets: np.ndarray, cycle: int) -> bool:
+    """Whether resets come about every cycle or every week of them, so that a forecast has to foresee them."""
+    if len(resets) < _FEWEST_REGULAR_RESETS:
+        return False
+    short, usual, long = np.quantile(np.diff(resets), [0.25, 0.5, 0.75]) / cycle
+    return bool(long - short < 0.5 and usual < _CYCLES_PER_RESET)
+
+
 def _seldom_falls(values: np.ndarray) -> bool:
     moves = np.diff(values[~np.isnan(values)])
     rises = np.count_nonzero(moves > 0)
@@ -134,6 +180,8 @@ def _out_of_order(readings: np.ndarray, steps: np.ndarray, cycle: int) -> tuple[
         ahead = slice(at, at + max(BELIEVED_CYCLES * cycle, _CONFIRMING))
         gained = readings[ahead] - last
         back = np.flatnonzero((gained >= 0) & (gained <= leap * (steps[ahead] - steps[at - 1])))
+        if len(back) and abs(gained[back[0]] - gained[back[0] - 1]) < abs(gained[0]) / 2:
+            back = back[:0]  # it has counted its way up again, as after a reset, and has not jumped back
         earlier = np.arange(max(at - _LONGEST_MISREAD - 1, *starts[-1:], 0), at)
         earlier = earlier[~wrong[earlier]]
         too_high = earlier[readings[earlier] > readings[at]]

@@ -34,6 +34,7 @@ class Task:
     reading: for a running register, where it stands at the origin. `values` are then its increments.
     covariates: all that a model knows of the time after the origin, besides the calendar.
     lead: how many of the horizon's first steps are forecast only to get past them.
+    notes: what else the user should know of how the series was prepared.
     """
 
     values: np.ndarray
@@ -49,6 +50,7 @@ class Task:
     reading: float | None = None
     covariates: Covariates | None = None
     lead: int = 0
+    notes: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, values: Any, cycle: int, horizon: int) -> "Task":
@@ -110,7 +112,7 @@ class Task:
 
         `show` spells a position as a time.
         """
-        found = self.screened.findings(since, show)
+        found = [*self.screened.findings(since, show), *self.notes]
         if self.reading is not None:
             found.append(Finding(Code.REGISTER, "running register: its increments are forecast and added up"))
         return [*found, self.closed.finding()] if self.closed else found

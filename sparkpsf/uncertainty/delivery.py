@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparkpsf.prepare.screening.findings import Doubt
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.uncertainty.intervals import forecast_bounds, limits_of
 from sparkpsf.uncertainty.means import as_mean
@@ -26,6 +27,11 @@ class Wanted:
     floor: float | None = None
     cap: float | None = None
 
+    @property
+    def shares(self) -> np.ndarray:
+        """For each row of a delivery's `bounds`, the share of values that is to lie below it."""
+        return np.array([*(50 + side * level / 2 for level in self.levels for side in (-1, 1)), *self.quantiles]) / 100
+
 
 class Delivery(NamedTuple):
     """A forecast with its bounds. Everything here is in the input's units, the task and the fit too.
@@ -44,13 +50,13 @@ class Delivery(NamedTuple):
 
 def deliver(task: Task, fit: Fit, wanted: Wanted) -> Delivery:
     floor, cap = limits_of(task, wanted.floor, wanted.cap)
-    reading = task.reading
+    reading, doubt = task.reading, task.screened.doubt
     if reading is not None:
         # A sum of medians would fall short, and a register would lag ever further behind.
         fit = in_input_units(task, as_mean(task, fit))
         used = np.cumsum(task.values * task.is_open(-len(task.values), 0))
         task = replace(task, values=reading - (used[-1] - used), reading=None)
-        floor = max(floor, reading)
+        floor = max(floor, doubt.shift if doubt else reading)
     forecast, bounds = forecast_bounds(task, fit, wanted.levels, floor, cap)
     if wanted.mean and reading is None:
         # The intervals stay where the values fall. A skewed series' mean may lie beyond one, which then reaches it.
@@ -59,11 +65,25 @@ def deliver(task: Task, fit: Fit, wanted: Wanted) -> Delivery:
         bounds = around(forecast, bounds)
     if wanted.quantiles:
         bounds = np.vstack([bounds, np.clip(forecast_quantiles(task, fit, wanted.quantiles), floor, cap)])
+    if doubt:
+        bounds = np.clip(_reaching(bounds, wanted.shares, doubt), floor, cap)
     if reading is not None:
         bounds = np.maximum.accumulate(bounds, axis=1)
     elif wanted.mean:
         fit = fit_of_mean
     return Delivery(task, fit, forecast, bounds, (floor, cap))
+
+
+def _reaching(bounds: np.ndarray, shares: np.ndarray, doubt: Doubt) -> np.ndarray:
+    """The bounds, moved out to where the series will be if its latest readings are real.
+
+    `shares` has the share of values that each bound is to have below it. One that leaves out more than the chance of
+    that stays where it is.
+    """
+    shares = shares[:, None]
+    if_real = bounds * doubt.factor + doubt.shift
+    reached = np.where(shares < 0.5, np.minimum(bounds, if_real), np.maximum(bounds, if_real))
+    return np.where(np.minimum(shares, 1 - shares) < min(doubt.chance, 0.5), reached, bounds)
 
 
 def around(forecast: np.ndarray, bounds: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sparkpsf.prepare.screening.findings import RECENT_CYCLES
 from sparkpsf.prepare.task import Fit, Task
 
 # A held-out cycle's errors are scaled down to this many times those of the cycle at the upper quartile. Real weather
@@ -15,6 +16,8 @@ _SAFEST_STEP = 0.05
 _LEAST_DEVIATION = 0.01
 # Held-out errors show most of what a guessed covariate costs. This allows for their being few, and pooled over steps.
 _GUESSED_COVARIATE = 1.1
+# A feed that keeps spiking also has wrong readings that were not found. This was chosen on us_raw's first two years.
+_FAILING_FEED = 1.3
 
 
 def limits_of(task: Task, floor: float | None, cap: float | None) -> tuple[float, float]:
@@ -47,6 +50,10 @@ def interval_widths(task: Task, errors: np.ndarray, levels: Sequence[float]) -> 
     variances = np.maximum.accumulate(widths, axis=1) ** 2
     widths = np.sqrt(widths[:, :steps] ** 2 + variances[:, unseen:] - variances[:, :steps])
     widths *= np.sqrt(1 + task.filled[-cycle:].mean())
+    if task.screened.spikes_since(task.end - RECENT_CYCLES * cycle) > 1 and task.screened.spikes_since(
+        task.end - cycle
+    ):
+        widths *= _FAILING_FEED
     if task.covariates:
         widths *= np.where(task.covariates.known_between(task.end, task.end + steps), 1, _GUESSED_COVARIATE)
 

@@ -101,3 +101,49 @@ def test_last_nights_forecast_is_scored_in_the_registers_units(tmp_path):
     sparkpsf.forecast(hourly(COUNTER[:-24]), output=tmp_path)
     series = sparkpsf.forecast(hourly(changed(slice(-24, None), COUNTER[-24:] + 2)), output=tmp_path).series
     assert (series.previous_error[0], series.previous_naive_error[0]) == pytest.approx((2, 2))
+
+
+USE = load(40).y.to_numpy()
+METER = 5000 + USE.cumsum()
+
+
+def stalled(hours, since):
+    """The meter up to the day before its last. It has been right again for the last `since` readings."""
+    readings = METER[:-24].copy()
+    stop = len(readings) - since
+    readings[stop - hours : stop] = readings[stop - hours - 1]
+    return hourly(readings)
+
+
+@pytest.mark.parametrize(("hours", "since"), [(3, 1), (12, 1), (30, 3), (70, 1), (70, 30), (12, 0), (30, 0)])
+def test_a_stall_loses_no_energy(hours, since):
+    result = sparkpsf.forecast(stalled(hours, since), k=2, w=1)
+    assert result.forecasts.forecast.iloc[-1] == pytest.approx(METER[-1], abs=0.15 * USE[-24:].sum())
+    assert result.series.suspect[0] == hours
+
+
+def test_a_meter_that_stands_still_at_the_origin_may_stay_so():
+    readings = stalled(30, 0)
+    assert (sparkpsf.forecast(readings, k=2, w=1).forecasts.lo_80 == readings.iloc[-1]).all()
+
+
+def test_a_standstill_that_is_not_made_up_for_does_not_lower_the_forecast():
+    readings = hourly(5000 + np.where(np.isin(np.arange(len(USE)), range(915, 930)), 0, USE).cumsum())
+    forecasts = sparkpsf.forecast(readings[:-24], k=2, w=1).forecasts
+    assert forecasts.forecast.iloc[-1] == pytest.approx(readings.iloc[-1], abs=0.1 * USE[-24:].sum())
+
+
+def test_clean_spreads_a_catch_up_over_the_stall():
+    cleaned = sparkpsf.clean(stalled(30, 50)).cleaned
+    np.testing.assert_allclose(np.diff(cleaned.value), USE[1:-24], rtol=0.1)
+
+
+@pytest.mark.parametrize("days", [1, 7])
+@pytest.mark.parametrize("first_reading", [0, 1])
+def test_a_counter_that_is_reset_regularly_is_forecast_with_its_resets(days, first_reading):
+    period = np.arange(len(USE)) // (24 * days)
+    counter = hourly(pd.Series(USE).groupby(period).cumsum() - (1 - first_reading) * USE)
+    declared, plain = (sparkpsf.forecast(counter, cumulative=each, k=2, w=1) for each in ("yes", "no"))
+    pd.testing.assert_frame_equal(declared.forecasts, plain.forecasts)
+    assert declared.series.suspect[0] == 0
+    assert "reset regularly" in declared.series.reason[0]

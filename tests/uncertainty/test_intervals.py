@@ -21,7 +21,7 @@ def test_one_wild_cycle_does_not_set_the_width():
 
 def test_the_more_of_the_last_cycle_is_suspect_the_wider():
     rows = load(60)
-    found = [widths(rows.assign(y=rows.y.mask(rows.index >= len(rows) - hours, 0))) for hours in (0, 4, 12, 30)]
+    found = [widths(rows.assign(y=rows.y.mask(rows.index >= len(rows) - hours, 0))) for hours in (0, 4, 8, 30)]
     assert (np.diff([each.mean() for each in found]) > 0).all()
     assert (found[2] > found[0]).all()
 

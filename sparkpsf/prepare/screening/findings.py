@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -71,6 +71,17 @@ class Change:
         return Finding(Code.CHANGED, f"new level from {start}: earlier values are {how}")
 
 
+class Doubt(NamedTuple):
+    """The latest readings were set aside, but are real with this `chance`.
+
+    If they are, and the series goes on so, what is forecast as `value` will be `value * factor + shift`.
+    """
+
+    chance: float
+    factor: float
+    shift: float
+
+
 def _none() -> np.ndarray:
     return np.empty(0, dtype=np.int64)
 
@@ -81,6 +92,7 @@ class Screened:
 
     positions, flags, values: (suspect readings,) where each is, why it is suspect, and its value as it was given.
     dropped_deviation: the standard deviation of the values that a lasting change made obsolete.
+    doubt: what would follow if the last readings, which are suspect, were real.
     """
 
     positions: np.ndarray = field(default_factory=_none)
@@ -88,6 +100,7 @@ class Screened:
     values: np.ndarray = field(default_factory=_none)
     changes: tuple[Change, ...] = ()
     dropped_deviation: float = 0.0
+    doubt: Doubt | None = field(default=None, repr=False)
 
     def counts(self) -> list[int]:
         """The number of suspect readings under each `Flag`."""
