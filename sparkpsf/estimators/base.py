@@ -10,15 +10,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sparkpsf.errors import Implausible, InputError, Unsuitable
-from sparkpsf.estimators.inputs import Indexed, past_tracks, with_future
+from sparkpsf.estimators.covariates import past_tracks, with_future
+from sparkpsf.estimators.inputs import Indexed
 from sparkpsf.findings import Code, Finding, warn
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.naive import SeasonalNaive
 from sparkpsf.models.options import MAX_CYCLE, MAX_CYCLES_AHEAD, MAX_HORIZON, ModelOptions, Safeguards
 from sparkpsf.models.plausibility import check_plausible
-from sparkpsf.prepare.align_covariates import Track, align
+from sparkpsf.prepare.align_covariates import align
 from sparkpsf.prepare.prepare import Preparation
 from sparkpsf.prepare.task import Fit, Task
+from sparkpsf.prepare.tracks import Track
 from sparkpsf.report.series import SeriesView
 from sparkpsf.timeline.holidays import listed_days
 from sparkpsf.uncertainty.delivery import Delivery, Wanted, deliver
@@ -50,6 +52,7 @@ class Estimator(BaseEstimator):
     # For estimators that were pickled without them.
     suspect_ = 0
     _tracks: Sequence[Track] = ()
+    _rows: pd.DataFrame | None = None
 
     def _model(self) -> Model:
         given = {x.name: value for x in fields(ModelOptions) if (value := getattr(self, x.name, None)) is not None}
@@ -65,17 +68,22 @@ class Estimator(BaseEstimator):
         cycle = _checked("cycle", whole(1, MAX_CYCLE), cycle)
         given = self._safeguards()
         holidays = None if given.holidays is None else listed_days(given.holidays)
-        preparation = Preparation(series.axis, cycle, holidays, given.screen == "on", given.cumulative)
+        preparation = Preparation(series.axis, cycle, holidays, given.screen == "on", given.cumulative, self._tracks)
         task = preparation.task(series.values, series.end)
         if task is None:
             raise InputError("The series has no values: every reading is a marker, such as -9999.")
         return task
 
     def fit(self, y: Any, X: Any = None) -> Self:
-        """`X` has a column for each covariate, beside `y` or with a time index of its own."""
+        """`X` is a pandas or Polars table, or an array, with a column for each covariate.
+
+        Its rows have times of their own, or stand beside those of `y`.
+        """
         with python_errors(ModelOptions, Safeguards):
             model = self._model()
             series = Indexed.of(y)
+            tracks, self._rows = ([], None) if X is None else past_tracks(X, series, y)
+            self._tracks = tracks if model.uses_covariates else []
             task = self._task(series, model)
 
         def show(position: int) -> str:
@@ -86,12 +94,11 @@ class Estimator(BaseEstimator):
         if np.ptp(task.values) == 0 and not isinstance(model, SeasonalNaive):
             warn(Finding(Code.CONSTANT, "The series is constant, so seasonal naive is used."), stacklevel=2)
             model = SeasonalNaive(model.options)
-        self._tracks = [] if X is None else past_tracks(X, series, y)
-        if self._tracks and not model.uses_covariates:
+        if tracks and not model.uses_covariates:
             message = f"The model {model.name} takes no covariates, so X is not used."
             warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=2)
             self._tracks = []
-        fit = _run(model, _with_covariates(task, self._tracks, model, known_ahead=False))
+        fit = _run(model, self._with_covariates(task, self._tracks, model, known_ahead=False))
         model = SeasonalNaive(model.options) if fit.model == SeasonalNaive.name and not fit.choice else model
         self._fitted = model, series, replace(task, choice=fit.choice)
         self.model_, self.cycle_, self.k_, self.w_ = fit.model, task.cycle, fit.k, fit.w
@@ -115,12 +122,30 @@ class Estimator(BaseEstimator):
             message = "The estimator was fitted without covariates, so X is not used."
             warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=3)
         elif self._tracks:
-            tracks = self._tracks if future is None else with_future(list(self._tracks), future, series)
-            task = _with_covariates(task, tracks, model, known_ahead=True)
+            tracks = (
+                self._tracks if future is None else with_future(self._tracks, self._rows, future, series, len(picks))
+            )
+            task = self._with_covariates(task, tracks, model, known_ahead=True)
         limits = self._safeguards()
         found = deliver(task, _run(model, task), Wanted(levels, floor=limits.floor, cap=limits.cap))
         absent = np.where(task.is_open(0, task.horizon), 0, np.nan)
         return found._replace(forecast=(found.forecast + absent)[picks], bounds=(found.bounds + absent)[:, picks])
+
+    def _with_covariates(self, task: Task, tracks: Sequence[Track], model: Model, known_ahead: bool) -> Task:
+        """Before the horizon's covariates are known, the last cycle's stand in, which is enough to choose k and w."""
+        if not tracks:
+            return task
+        asked = task if known_ahead else replace(task, horizon=0)
+        aligned = align(asked, tracks, None, model.options.validation, self._safeguards().screen == "on")
+        for finding in aligned.findings:
+            warn(finding, stacklevel=4)
+        found = aligned.covariates
+        if found and not known_ahead:
+            ahead = [np.resize(each[-task.cycle :], task.cycle) for each in found.values]
+            found = replace(
+                found, values=np.hstack([found.values, ahead]), guessed=np.pad(found.guessed, ((0, 0), (0, task.cycle)))
+            )
+        return replace(task, covariates=found)
 
     def predict(self, horizon: int | None = None, X: Any = None) -> np.ndarray | pd.Series:
         """The next `horizon` values, by default one cycle: a Series with the index continued if a Series was fitted.
@@ -187,20 +212,6 @@ class Estimator(BaseEstimator):
             chosen=(self.k_, self.w_),
         )
         return plot_series(view, kind, ax)
-
-
-def _with_covariates(task: Task, tracks: Sequence[Track], model: Model, known_ahead: bool) -> Task:
-    """Before the horizon's covariates are known, the last cycle's stand in, which is enough to choose k and w."""
-    if not tracks:
-        return task
-    aligned = align(task if known_ahead else replace(task, horizon=0), tracks, None, model.options.validation, True)
-    for finding in aligned.findings:
-        warn(finding, stacklevel=4)
-    found = aligned.covariates
-    if found and not known_ahead:
-        ahead = [np.resize(each[-task.cycle :], task.cycle) for each in found.values]
-        found = replace(found, values=np.hstack([found.values, ahead]), guessed=np.pad(found.guessed, ((0, 0), (0, task.cycle))))
-    return replace(task, covariates=found)
 
 
 def _run(model: Model, task: Task) -> Fit:
