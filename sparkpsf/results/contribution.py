@@ -13,6 +13,8 @@ from sparkpsf.timeline.steps import Axis
 from sparkpsf.uncertainty.delivery import Delivery
 from sparkpsf.uncertainty.intervals import typical_errors
 
+_TELLING_CHANCE = 0.1  # of suspect readings being real. From here on the 80% interval has to allow for it
+
 
 @dataclass(frozen=True)
 class Steps:
@@ -24,8 +26,8 @@ class Steps:
     cap: np.ndarray
     down: np.ndarray  # how far the forecast may be moved down: by its typical error, but not past its floor
     up: np.ndarray  # the same upwards
-    silent_load: np.ndarray  # the positive forecasts of members that may have left
-    silent_generation: np.ndarray  # the size of their negative ones
+    may_fall: np.ndarray  # by how much, if silent members have left, or suspect readings are real
+    may_rise: np.ndarray
     retiring: np.ndarray  # the forecasts of members that retire within the horizon, and so are in no summed history
     actual: np.ndarray  # in a backtest. NaN where any member's is unknown
 
@@ -34,6 +36,7 @@ class Steps:
         forecast = delivery.forecast[case.picks]
         floor, cap = (np.full(len(forecast), float(limit)) for limit in delivery.limits)
         room = _room(task, delivery)[case.picks]
+        otherwise = _otherwise(case, task, forecast)
         return cls(
             stamps=case.stamps,
             forecast=forecast,
@@ -41,8 +44,8 @@ class Steps:
             cap=cap,
             down=np.clip(forecast - floor, 0, room),
             up=np.clip(cap - forecast, 0, room),
-            silent_load=np.maximum(forecast, 0) * case.is_silent,
-            silent_generation=np.maximum(-forecast, 0) * case.is_silent,
+            may_fall=np.maximum(forecast - otherwise, 0),
+            may_rise=np.maximum(otherwise - forecast, 0),
             retiring=forecast * case.retires,
             actual=np.zeros(len(forecast)) if case.actual is None else case.actual,
         )
@@ -59,6 +62,14 @@ class Steps:
         """With a forecast as near to another as the members may be moved."""
         move = np.clip(forecast - self.forecast, -self.down, self.up)
         return replace(self, forecast=self.forecast + move, down=self.down + move, up=self.up - move)
+
+
+def _otherwise(case: Case, task: Task, forecast: np.ndarray) -> np.ndarray:
+    """What a member's values will be if it is silent because it has left, or if its suspect readings are real."""
+    if case.is_silent:
+        return np.zeros(len(forecast))
+    doubt = task.screened.doubt
+    return doubt.if_real(forecast) if doubt and doubt.chance > _TELLING_CHANCE else forecast
 
 
 def _room(task: Task, delivery: Delivery) -> np.ndarray:

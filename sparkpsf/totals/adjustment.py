@@ -75,13 +75,13 @@ def reconcile(row: Outcome, from_above: bytes | None, plan: Plan) -> None:
 
 
 def _move(forecast: Forecast, final: np.ndarray, own: Steps, plan: Plan, is_total: bool) -> None:
-    """The bounds move along, as far as the limits allow. A total's also allow for its silent members having left."""
+    """The bounds move along, as far as the limits allow. A total's also reach what its members may do instead."""
     bounds = np.reshape(forecast.bounds, (len(forecast.bounds), len(final))) + (final - forecast.values)
     bounds = np.clip(bounds, np.minimum(own.floor, final), np.maximum(own.cap, final))
     if is_total:
         quantiles = [*(50 + side * level / 2 for level in plan.levels for side in (-1, 1)), *plan.quantiles]
         reach = np.clip((np.array(quantiles)[:, None] - 50) / (50 - _SILENT_QUANTILE), -1, 1)
-        widened = bounds + reach * np.where(reach < 0, own.silent_load, own.silent_generation)
+        widened = bounds + reach * np.where(reach < 0, own.may_fall, own.may_rise)
         # The limits of those that have left are gone too, so the sum may pass them as far as 0.
         bounds = np.clip(widened, np.minimum(own.floor, 0), np.maximum(own.cap, 0))
     pairs = 2 * len(plan.levels)

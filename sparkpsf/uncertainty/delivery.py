@@ -81,7 +81,7 @@ def _reaching(bounds: np.ndarray, shares: np.ndarray, doubt: Doubt) -> np.ndarra
     that stays where it is.
     """
     shares = shares[:, None]
-    if_real = bounds * doubt.factor + doubt.shift
+    if_real = doubt.if_real(bounds)
     reached = np.where(shares < 0.5, np.minimum(bounds, if_real), np.maximum(bounds, if_real))
     return np.where(np.minimum(shares, 1 - shares) < min(doubt.chance, 0.5), reached, bounds)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sparkpsf
-from tests.samples import load
+from tests.samples import fleet, load
 
 ROWS = load(41)
 NEXT_DAY = ROWS.y[-24:].to_numpy()
@@ -44,3 +44,12 @@ def test_a_few_readings_that_look_like_a_failed_feed_are_not_reached(factor):
 
 def test_floor_and_cap_still_hold():
     assert forecast([0.5] * 10, floor=60).lo_95.min() == 60
+
+
+def test_a_total_reaches_what_its_members_do():
+    rows = fleet(3, 41)
+    is_dark = (rows.unique_id != "s0") & (rows.ds >= "2024-02-09 10:00")
+    past, coming = (rows[rows.ds < "2024-02-10"], rows[rows.ds >= "2024-02-10"])
+    totals = sparkpsf.forecast(past.assign(y=past.y.mask(is_dark, 0.2 * past.y)), total=True, k=2, w=1).totals
+    for values in (coming.y, coming.y.mask(is_dark, 0.2 * coming.y)):
+        assert values.groupby(coming.ds).sum().reset_index(drop=True).between(totals.lo_95, totals.hi_95).mean() > 0.75

@@ -74,12 +74,16 @@ class Change:
 class Doubt(NamedTuple):
     """The latest readings were set aside, but are real with this `chance`.
 
-    If they are, and the series goes on so, what is forecast as `value` will be `value * factor + shift`.
+    For a register, `shift` is the reading at which it stands still.
     """
 
     chance: float
     factor: float
     shift: float
+
+    def if_real(self, forecast: np.ndarray) -> np.ndarray:
+        """What will come instead of a forecast, if they are real and the series goes on so."""
+        return forecast * self.factor + self.shift
 
 
 def _none() -> np.ndarray:
