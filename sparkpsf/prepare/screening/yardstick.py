@@ -18,6 +18,8 @@ _STEADY_TAIL = 2
 # ... unless that jump is itself about this share of the level or more, or the series crosses zero. Such a restless
 # series, as a price is, has real spikes.
 _RESTLESS = 0.07
+# The last reading anchors the forecast, so there any series' habit is at most this many times the median cycle's jump.
+_LAST_TAIL = 8
 # A short history has not shown its largest jumps yet. If those that it has are over this many times the mean one, as
 # a kettle's are, the next may be as much larger again.
 _LIGHT_TAIL = 10
@@ -61,14 +63,15 @@ class Yardstick:
         level = float(median(np.nansum(np.abs(cycles), axis=1) / np.count_nonzero(~np.isnan(cycles), axis=1)))
         sizes = np.abs(readings.jumps()) / np.sqrt(np.diff(readings.steps)) / _scales(readings, level)
         low, high = np.quantile(readings.values, [_OUTER_SHARE, 1 - _OUTER_SHARE])
-        habit, sound = _largest_jumps(sizes, cycle)
+        habit, sound, usual = _largest_jumps(sizes, cycle)
         if sound and not low < 0 < high:
             restlessness = max(sound, least) / level / _RESTLESS
             habit = min(habit, _STEADY_TAIL * sound * (1 + restlessness**2))
         habit = max(habit, least)
         alike = np.sort(sizes[readings.steps[1:] % cycle == readings.steps[-1] % cycle])
         rank = int(_HABIT_SHARE * len(alike))
-        last_habit = np.clip(alike[-rank], least, habit) if rank >= _FEWEST_FOR_A_HABIT else habit
+        at_last_step = alike[-rank] if rank >= _FEWEST_FOR_A_HABIT else habit
+        last_habit = np.clip(min(at_last_step, _LAST_TAIL * max(usual, least)), least, habit)
         return cls(habit, last_habit, max(high - low, habit), level)
 
     def over(self, readings: Readings) -> np.ndarray:
@@ -82,8 +85,8 @@ def _scales(readings: Readings, level: float) -> np.ndarray:
     return np.maximum(np.minimum(sizes[1:], sizes[:-1]), 1)
 
 
-def _largest_jumps(sizes: np.ndarray, cycle: int) -> tuple[float, float]:
-    """The jump that a few cycles reach, and the one that the sound cycles stay within."""
+def _largest_jumps(sizes: np.ndarray, cycle: int) -> tuple[float, float, float]:
+    """The jump that a few cycles reach, the one that the sound cycles stay within, and the median cycle's."""
     stretch = max(min(cycle, len(sizes) // _FEWEST_STRETCHES), 2)
     largest = np.sort(np.maximum.reduceat(sizes, np.arange(0, len(sizes), stretch)))
     wanted = _HABIT_SHARE * len(largest)
@@ -91,4 +94,4 @@ def _largest_jumps(sizes: np.ndarray, cycle: int) -> tuple[float, float]:
     if wanted < _FEWEST_FOR_A_HABIT and habit > 0:
         heaviness = habit / (_LIGHT_TAIL * np.minimum(sizes, habit).mean())
         habit *= max(heaviness, 1) ** (1 - wanted / _FEWEST_FOR_A_HABIT)
-    return habit, largest[int(_SOUND_SHARE * len(largest))]
+    return habit, largest[int(_SOUND_SHARE * len(largest))], largest[len(largest) // 2]

@@ -58,7 +58,10 @@ def found(values, cycle=24, **kwargs):
 @pytest.mark.parametrize("make", [demand, solar, kettle, price, charger, shop, saturated])
 def test_a_series_own_habits_are_never_suspect(make):
     for end in range(N - 7 * 24, N + 1, 5):
-        assert found(make()[:end]) == ({}, ())
+        flags, changes = found(make()[:end])
+        if make is price:
+            flags.pop(end - 1, None)  # no forecast is to start from a spike
+        assert (flags, changes) == ({}, ())
 
 
 @pytest.mark.parametrize("at", [0, 700, N - 30, N - 2, N - 1])
@@ -180,6 +183,13 @@ def test_a_glitch_that_recurs_on_a_sixth_of_the_days_is_no_habit(factor, apart):
     steps = np.arange(N - 1, 0, -apart)[::-1]
     values[steps] *= factor
     assert list(found(values)[0]) == steps.tolist()
+
+
+@pytest.mark.parametrize("make", [demand, solar, kettle])
+def test_a_wild_last_reading_is_suspect_however_often_there_were_such(make):
+    values = make()[:-12]
+    values[::-77] = 10 * values.max()
+    assert len(values) - 1 in found(values)[0]
 
 
 @pytest.mark.parametrize("gap", [5, 30, 24 * 20])
