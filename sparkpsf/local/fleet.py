@@ -34,8 +34,9 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
     last = feeds.last_run(plan.usual_end)
     details = last.states.read() if last else None
     states = dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True)) if details else {}
+    lost = last.states.series - len(states) if last else None
     if last:
-        expected = [*states, *filter(listing.rows_of, last.absent)]
+        expected = [*states, *filter(listing.rows_of, last.absent), *(listing.keys_without(fleet) if lost else ())]
     else:
         expected = [] if plan.since is None else [*feeds.series.keys_before(plan.since), *feeds.unopened]
     absent = [key for key in sorted(set(expected) - {series.key for series in fleet}) if not listing.is_retired(key)]
@@ -43,7 +44,7 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
         absent=pa.table({"key": pa.array(absent, pa.string())}),
         absent_count=len(absent),
         absent_keys=absent[:MOST_REMEMBERED],
-        lost=last.states.series - len(states) if last else None,
+        lost=lost,
         listed=sum(bool(listing.rows_of(series.key)) for series in fleet),
     )
 
@@ -71,6 +72,11 @@ class _Listing:
 
     def rows_of(self, key: str) -> list[Sighting]:
         return self._rows.get(self._plan.attributes.key_of(key), []) if self._plan.attributes else []
+
+    def keys_without(self, fleet: list[Series]) -> set[str]:
+        """The keys in the rows that no series of the fleet has."""
+        reader = self._plan.attributes
+        return set(self._rows) - {reader.key_of(series.key) for series in fleet} if reader else set()
 
     def attributes(self, key: str, sightings: list[Sighting]) -> Attributes:
         reader = self._plan.attributes

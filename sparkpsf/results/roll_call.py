@@ -17,7 +17,8 @@ class RollCall(Generic[Frame]):
 
     absent: the series that were expected, are not retired and have no rows, in the column `key`.
     absent_keys: the first of them, for the manifest. The next run expects those again that the attributes list.
-    lost: how many of the last run's series could not be read. None if there is no last run.
+    lost: how many of the last run's series could not be read. None if there is no last run. If any are lost, all
+        that the attributes list are expected.
     listed: how many series have a row in `--attributes`.
     """
 
@@ -31,6 +32,8 @@ class RollCall(Generic[Frame]):
     def cause(self) -> str:
         if self.lost is None:
             return "all its rows lie before --since"
+        if self.lost:
+            return "an earlier run or --attributes had it, and this input has no rows of it"
         return "an earlier run had it, and this input has no rows of it"
 
     def findings(self, plan: Plan) -> list[Finding]:
@@ -40,7 +43,8 @@ class RollCall(Generic[Frame]):
             found.append(Finding(Code.INPUT, message))
         elif self.lost:
             message = f"The last run is damaged, so {self.lost:,} of its series are not scored or reused."
-            found.append(Finding(Code.NOTE, message))
+            unchecked = "" if plan.attributes else " Nor is it known whether any of them is absent."
+            found.append(Finding(Code.NOTE, message + unchecked))
         if plan.attributes and not self.listed:
             ids = ", ".join(plan.attributes.ids)
             found.append(Finding(Code.INPUT, f"No series has a row in --attributes. Is {ids} spelled alike in both?"))

@@ -77,6 +77,9 @@ def gather_fleet(
         if listed is not None and last.absent:
             missed = key_frame(spark, last.absent).join(listed, _listed_key(plan) == F.col("listed_key"), "left_semi")
             expected = expected.union(missed)
+        if listed is not None and lost:
+            unmatched = listed.join(pieces.select("key"), _listed_key(plan) == F.col("listed_key"), "left_anti")
+            expected = expected.union(unmatched.select("listed_key")).distinct()
     elif plan.since is not None:
         expected = feeds.series.keys_before(plan.since).union(key_frame(spark, feeds.unopened)).distinct()
     if expected is None:

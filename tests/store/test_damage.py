@@ -55,3 +55,18 @@ def test_damaged_details_cost_only_the_score_and_the_reuse(damage, tmp_path):
     result = night(tmp_path, 12, reuse=True)
     assert "last run is damaged" in result.summary()
     assert (result.series.status.tolist(), result.manifest["alerts"]) == (["ok", "ok"], {})
+
+
+@pytest.mark.parametrize("engine", ["local", pytest.param("series", marks=[pytest.mark.spark, pytest.mark.thorough])])
+def test_after_a_damaged_run_the_attributes_say_which_series_are_absent(engine, request, tmp_path):
+    if engine != "local":
+        request.getfixturevalue("spark")
+    rows, listed = (
+        fleet(4, 6),
+        pd.DataFrame({"unique_id": ["s0", "s1", "s2", "s3"], "retired": [*[None] * 3, "2024-01-05"]}),
+    )
+    settings = {"attributes": listed, "output": tmp_path, "k": 2, "w": 1}
+    sparkpsf.forecast(rows[rows.ds < "2024-01-06"], **settings)
+    shutil.rmtree(*tmp_path.glob("runs/*/details"))
+    sparkpsf.forecast(rows[rows.unique_id < "s2"], engine=engine, **settings)
+    assert sparkpsf.open_run(tmp_path).alerts.query("code == 'absent'").unique_id.tolist() == ["s2"]
