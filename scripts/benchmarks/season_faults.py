@@ -5,7 +5,7 @@ A fault changes one night's feeds at a meter or around it, and returns the ids o
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -34,6 +34,20 @@ class Strike:
     def withhold(self, hours: float | None, column: str | None = "unique_id") -> set[str]:
         self.feeds.readings = self.feeds.readings[~self.rows(hours, column)]
         return self.ids(column)
+
+    def overwrite(self, rows: pd.Index, times_largest: float) -> set[str]:
+        """Some of the meter's readings become a multiple of its largest."""
+        readings = self.feeds.readings
+        readings.loc[rows, "y"] = times_largest * max(readings.y[self.rows()], key=abs)
+        return self.ids("unique_id")
+
+    def change_weather(self, hours: tuple[float, float], change: Callable[[pd.Series], Any]) -> set[str]:
+        """The temperatures of the meter's station, between two times that are given in hours from now."""
+        weather = self.feeds.weather
+        within = weather.ds.between(*(self.feeds.now + each * HOUR for each in hours))
+        rows = within & (weather.station == self.meter.station)
+        self.feeds.weather = weather.assign(temperature=weather.temperature.mask(rows, change(weather.temperature)))
+        return self.ids("station")
 
     def set_attribute(self, name: str, value: object) -> None:
         self.feeds.attributes.loc[self.feeds.attributes.unique_id == self.meter.unique_id, name] = value
@@ -96,6 +110,52 @@ def weather_stale(strike: Strike) -> set[str]:
     return strike.ids("station")
 
 
+def weather_short(strike: Strike) -> set[str]:
+    """Tomorrow ends in 38 hours."""
+    return strike.change_weather((38 - 2 * strike.age, 999), lambda _: None)
+
+
+def weather_gap(strike: Strike) -> set[str]:
+    return strike.change_weather((-48 * strike.age, 0), lambda _: None)
+
+
+def weather_stuck(strike: Strike) -> set[str]:
+    return strike.change_weather((-24 * strike.age, 0), lambda _: 7.5)
+
+
+def weather_zero(strike: Strike) -> set[str]:
+    return strike.change_weather((0, 999), lambda _: 0)
+
+
+def weather_in_fahrenheit(strike: Strike) -> set[str]:
+    return strike.change_weather((-24 * (strike.age - 1), 999), lambda celsius: 1.8 * celsius + 32)
+
+
+def glitches_recur(strike: Strike) -> set[str]:
+    """On about every fourth day, and in the last reading."""
+    return strike.overwrite(strike.feeds.readings.index[strike.rows()][::-101], 10)
+
+
+def wild_after_gap(strike: Strike) -> set[str]:
+    rows = strike.feeds.readings.index[strike.rows(20 * strike.age)]
+    strike.feeds.readings = strike.feeds.readings.drop(rows[:-1])
+    return strike.overwrite(rows[-1:], 10)
+
+
+def meter_reads_zero(strike: Strike) -> set[str]:
+    return strike.overwrite(strike.feeds.readings.index[strike.rows(14 * strike.age)], 0)
+
+
+def register_stalls(strike: Strike) -> set[str]:
+    """One of the registers repeats a reading. On its first night it has not caught up yet."""
+    meters = strike.fleet.meters
+    registers = meters[meters.kind == "register"]
+    strike = replace(strike, meter=registers.iloc[strike.meter.name % len(registers)])
+    rows = strike.feeds.readings.index[strike.rows(14 + 18 * (strike.age - 1))][:30]
+    strike.feeds.readings.loc[rows, "y"] = strike.feeds.readings.y[rows[0]]
+    return strike.ids("unique_id")
+
+
 def feeder_blank(strike: Strike) -> set[str]:
     strike.feeds.readings.loc[strike.rows(5), "feeder"] = None
     return set()
@@ -150,6 +210,8 @@ Fault = Callable[[Strike], set[str]]
 FAULTS: list[Fault] = [
     *(folder_absent, region_late, meter_hours_late, meter_silent, meter_dropped, meter_retired, meter_swapped),
     *(feeder_changed, station_changed, weather_ends, weather_stale),
+    *(weather_short, weather_gap, weather_stuck, weather_zero, weather_in_fahrenheit),
+    *(glitches_recur, wild_after_gap, meter_reads_zero, register_stalls),
     # These must change no forecast.
     *(feeder_blank, readings_corrected, stamp_mistyped, writer_busy, column_added, odd_meter_joins),
     *(details_damaged, manifest_damaged),

@@ -6,7 +6,7 @@ from scripts.benchmarks.season import MOST_ALERTED, Trouble, run_season, schedul
 from scripts.benchmarks.season_faults import FAULTS, meter_dropped, weather_ends
 from scripts.benchmarks.season_fleet import Fleet
 
-NIGHTS = 13
+NIGHTS = 18
 FLEET = Fleet.simulated(regions=2, per_feeder=3, history=16, nights=NIGHTS, seed=0)
 SMALL = {"k": 2, "w": 1, "since": "15d"}
 
