@@ -26,6 +26,12 @@ class Readings:
         steps = np.flatnonzero(~np.isnan(values))
         return cls(steps, values[steps], np.array([_earlier(values, n * cycle)[steps] for n in cycles]))
 
+    def jump_with_slack(self, at: int) -> float:
+        """The jump after the reading `at`, if the nearby cycles' moves may come a step earlier or later."""
+        others = np.diff(self.others[:, max(at - 1, 0) : at + 3]).ravel()
+        move = self.values[at + 1] - self.values[at]
+        return move - np.clip(move, np.fmin.reduce(others, initial=0), np.fmax.reduce(others, initial=0))
+
     def jumps(self) -> np.ndarray:
         """(readings - 1,) by how much each move to the next reading goes beyond the same move in nearby cycles.
 

@@ -35,7 +35,9 @@ def find_spikes(values: np.ndarray, cycle: int, weekly: bool) -> np.ndarray:
         large = np.flatnonzero(sizes > 1)
         for at in large[np.argsort(-sizes[large], kind="stable")]:
             if not found[at : at + 2].any():
-                found[_wrong_side(readings, jumps, at, cycle)] = True
+                wrong = _wrong_side(readings, jumps, at, cycle)
+                # A ramp may come a step early or late, as the evening's does after a clock change.
+                found[wrong] |= len(wrong) == 1 or sizes[at] * readings.jump_with_slack(at) / jumps[at] > 1
         if not found.any():
             break
         suspect[readings.steps[found]] = True

@@ -1,6 +1,7 @@
 """What is found in made-up series whose faults and changes are known."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from sparkpsf.prepare.screening.explained import Cause
@@ -216,3 +217,9 @@ def test_a_light_frost_and_a_generators_own_use_are_no_markers():
     for values in (frost, np.where(solar() > 0, np.round(1000 * solar()), -2)):
         assert (values < 0).sum() > 5
         assert not find_markers(values).any()
+
+
+def test_a_ramp_that_comes_an_hour_late_is_no_fault(public):
+    """The clocks changed on 2 April 2006, and with them the evening's peak."""
+    rows = pd.read_parquet(public / "nyiso.parquet")
+    assert found(rows.y[rows.ds < "2006-04-03"].to_numpy(float)[-8760:]) == ({}, ())
