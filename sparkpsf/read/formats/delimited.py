@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from sparkpsf.read.formats.header import usual_width
-from sparkpsf.read.parse.kinds import NUMERIC, kind_of
+from sparkpsf.read.parse.kinds import NUMERIC, kinds_of
 from sparkpsf.read.parse.numbers import BLANKS, is_number
 from sparkpsf.read.table import BadCell
 
@@ -64,7 +64,7 @@ def _typed_columns(head: str, separator: str) -> int:
     if width < 2 or len(split_rows) < len(rows) / 2:
         return _NO_TABLE
     trial = [row[:_TRIAL_COLUMNS] for row in rows if len(row) == width][-_TRIAL_ROWS:]
-    kinds = [kind_of(pa.array(cells, pa.string())) for cells in zip(*trial, strict=True)]
+    kinds = kinds_of([pa.array(cells, pa.string()) for cells in zip(*trial, strict=True)])
     return sum(kind in ("time", "clock", *NUMERIC) for kind in kinds)
 
 

@@ -1,6 +1,8 @@
 """What a column holds, judged from a sample of its cells."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Literal
 
@@ -24,8 +26,6 @@ _NUMBER_SHARE = 0.6
 _TIME_SHARE = 0.5
 _CLOCK_SHARE = 0.6
 
-_FEW_COLUMNS = 8  # are as quickly judged one by one
-
 _FLAGS = pa.array(["true", "false", "yes", "no", "wahr", "falsch"])
 _WHOLE = r"^[+-]?\d+(\.0+)?$"  # 12 or 12.0
 _CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])")  # between the words of meterId
@@ -48,24 +48,20 @@ def spread_sample(cells: pa.Array, size: int = _SAMPLE) -> pa.Array:
 
 
 def kinds_of(columns: list[pa.Array]) -> list[Kind]:
-    """Each one's `kind_of`. They are equally long, and those with numbers as text are judged together."""
-    texts = [index for index, cells in enumerate(columns) if pa.types.is_string(cells.type) and len(cells)]
-    found: dict[int, Kind] = {}
-    if len(texts) > _FEW_COLUMNS:
-        rows = spread_sample(pa.array(np.arange(len(columns[0]))))
-        cells = trimmed(pa.concat_arrays([columns[index].take(rows) for index in texts]))
-        filled, numbers, whole = (
-            each.reshape(len(texts), -1)
-            for each in (~is_missing(cells), is_number(cells), flags(pc.match_substring_regex(cells, _WHOLE)))
-        )
-        counts = filled.sum(axis=1)
-        numeric = (counts >= _FEWEST_FILLED) & (numbers.sum(axis=1) >= _NUMBER_SHARE * counts)
-        fractions = (numbers & ~whole).any(axis=1)
-        found = {texts[n]: "number" if fractions[n] else "whole" for n in np.flatnonzero(numeric)}
-    return [found.get(index) or kind_of(cells) for index, cells in enumerate(columns)]
+    """The kinds of equally long columns.
+
+    Those of text are judged together. Each call to Arrow has a fixed cost, and a table may have thousands of columns.
+    """
+    texts = [cells for cells in columns if pa.types.is_string(cells.type)]
+    found = iter(_text_kinds(texts))
+    return [next(found) if pa.types.is_string(cells.type) else _typed_kind(cells) for cells in columns]
 
 
 def kind_of(cells: pa.Array) -> Kind:
+    return kinds_of([cells])[0]
+
+
+def _typed_kind(cells: pa.Array) -> Kind:
     held = cells.type
     if pa.types.is_timestamp(held) or pa.types.is_date(held):
         return "time"
@@ -78,30 +74,43 @@ def kind_of(cells: pa.Array) -> Kind:
     if pa.types.is_floating(held) or pa.types.is_decimal(held):
         values = np.array(spread_sample(cells.drop_null()).cast(pa.float64()))
         return "whole" if len(values) and (values == np.round(values)).all() else "number"
-    if pa.types.is_string(held):
-        return _text_kind(cells)
     return "empty" if pa.types.is_null(held) else "other"
 
 
-def _filled_sample(cells: pa.Array) -> pa.Array:
-    sample = spread_sample(cells)
-    sample = sample.filter(~is_missing(sample))
-    if len(sample) < _FEWEST_FILLED:
-        sample = spread_sample(cells.filter(~is_missing(cells)))
-    return trimmed(sample)
+def _filled_samples(columns: list[pa.Array]) -> tuple[pa.Array, np.ndarray]:
+    """Some filled cells of each column, end to end, and (columns + 1,) where each column's start."""
+    length = len(columns[0])
+    rows = spread_sample(pa.array(np.arange(length)))
+    samples = columns if len(rows) == length else [cells.take(rows) for cells in columns]
+    filled = ~is_missing(pa.concat_arrays(samples))
+    if len(rows) < length:
+        for index in np.flatnonzero(filled.reshape(len(columns), -1).sum(axis=1) < _FEWEST_FILLED):
+            samples[index] = spread_sample(columns[index].filter(~is_missing(columns[index])))
+        filled = ~is_missing(pa.concat_arrays(samples))
+    ends = np.cumsum([0, *map(len, samples)])
+    return trimmed(pa.concat_arrays(samples).filter(filled)), np.append(0, np.cumsum(filled))[ends]
 
 
-def _text_kind(cells: pa.Array) -> Kind:
-    sample = _filled_sample(cells)
-    if not len(sample):
-        return "empty"
-    numbers = is_number(sample)
-    if numbers.mean() >= _NUMBER_SHARE:
-        whole = flags(pc.match_substring_regex(sample, _WHOLE))
-        return "whole" if whole[numbers].all() else "number"
-    texts = sample.to_pylist()
-    if np.mean([is_stamp(text) for text in texts]) >= _TIME_SHARE:
+def _text_kinds(columns: list[pa.Array]) -> Iterator[Kind]:
+    if not columns:
+        return
+    cells, edges = _filled_samples(columns)
+    numbers = is_number(cells)
+    fractions = numbers & ~flags(pc.match_substring_regex(cells, _WHOLE))
+    are_flags = flags(pc.is_in(pc.utf8_lower(cells), _FLAGS))
+    for own in map(slice, edges[:-1], edges[1:]):
+        if own.start == own.stop:
+            yield "empty"
+        elif numbers[own].mean() >= _NUMBER_SHARE:
+            yield "number" if fractions[own].any() else "whole"
+        else:
+            yield "flag" if are_flags[own].all() else _time_or_text(cells[own].to_pylist())
+
+
+def _time_or_text(texts: list[str]) -> Kind:
+    counts = Counter(texts)
+    if sum(count for text, count in counts.items() if is_stamp(text)) >= _TIME_SHARE * len(texts):
         return "time"
-    if np.mean([parse_clock(text) is not None for text in texts]) >= _CLOCK_SHARE:
+    if sum(count for text, count in counts.items() if parse_clock(text)) >= _CLOCK_SHARE * len(texts):
         return "clock"
-    return "flag" if flags(pc.is_in(pc.utf8_lower(sample), _FLAGS)).all() else "text"
+    return "text"
