@@ -20,9 +20,13 @@ from sparkpsf.read.table import BadCell, RawTable, column, position
 Blame = list[tuple[str, np.ndarray]]  # columns, each with (rows,) whether its cell is at fault
 
 _SUMMARY_LABEL = re.compile(
-    r"\W*(grand |sub)?(totals?|sum|summe|gesamt\w*|average|avg|mean|mittel\w*|min(imum)?|max(imum)?|count)\b",
+    r"\W*(grand |sub)?(totals?|sum|summe|gesamt\w*|average|avg|mean|mittel\w*|min(imum)?|max(imum)?|count"
+    r"|ftr|footer|trl|trailer|eof|end of)\b",
     re.IGNORECASE,
 )
+_START_OF_A_TIME = re.compile(
+    r"\d+[-/.: ]+\d|\d\d?[-/. ]+[^\W\d]+[-/. ]+\d|\d{8}"
+)  # but not a count, such as "96 rows"
 _TEXT_FORMULA = re.compile(r'^="(.*)"$')  # ="007", which keeps a spreadsheet from dropping the zeros
 _QUOTED_CHARACTERS = 80  # of a bad cell, so that its message stays readable
 _FEW_BAD = 3
@@ -207,7 +211,7 @@ class RowReader:
         return _ADVICE
 
     def _skipped(self, table: pa.Table, rows: np.ndarray, blame: Blame) -> int:
-        """Count the rows without a time or id that are totals, notes or headers, and raise for any other."""
+        """Count the rows without a time or id that are totals, notes, headers or trailers, and raise for any other."""
         cells = {name: column(table, name).take(rows).cast(pa.string()) for name in self.needs}
         empty = np.logical_and.reduce([is_missing(each) for each in cells.values()])
         filled = np.flatnonzero(~empty)
@@ -219,7 +223,7 @@ class RowReader:
             name = next(name for name, at_fault in blame if at_fault[row])
             text = (cells[name][index].as_py() or "").strip()
             is_header = text.lower() == name.lower()
-            is_note = not has_number[index] and not text[:1].isdigit()
+            is_note = not has_number[index] and not _START_OF_A_TIME.match(text)
             if not (_is_summary(table, row) or is_header or is_note or (not text and self._is_total(table, rows, row))):
                 raise BadCell(row, name, self._problem(name, text))
         return len(filled)

@@ -86,8 +86,10 @@ def _below_metadata(rows: list[list[str]], data: _Data) -> int | None:
     reach = data.first + (0 if "time" in data.kinds else _METADATA_ROWS)
     for index in range(min(reach, len(rows) - 1), 1, -1):
         row = _padded(rows[index], len(data.kinds))
-        names = {row[column] for column in data.used}
-        is_header = len(names - {""}) == len(data.used) > 1 and not _has_value(row) and row not in rows[:index]
+        # The values may well start further down than the head reaches.
+        named = data.used if len(data.used) > 1 else range(len(data.kinds))
+        names = {row[column] for column in named}
+        is_header = len(names - {""}) == len(named) > 1 and not _has_value(row) and row not in rows[:index]
         if is_header and _has_value(rows[index - 1]) and index + 1 < len(rows) and _has_value(rows[index + 1]):
             return index
     return None

@@ -52,8 +52,12 @@ _CLOCK = re.compile(
 )
 _CLOCK_SIGN = re.compile(r"\d:\d\d|\d ?[ap]\.?m")  # what tells 14:30 or 2 pm from a number
 _CLOCK_INTERVAL = re.compile(r"(\d\d?:\d\d)-(\d\d?:\d\d)")
-# +01:00, utc+1, -0500 est or +01:00[europe/berlin]
-_OFFSET = re.compile(r"(?:utc|gmt)? ?(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?: ?\[.*\]| [a-z]{3,4})?")
+# +01:00, utc+1, cest+0200, -0500 est or +01:00[europe/berlin]. The short est+5 is left out, since POSIX means -05:00.
+_OFFSET = re.compile(
+    r"(?:utc|gmt|[a-z]{3,5}(?= ?[+-]\d\d:?\d\d))? ?"
+    r"(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?"
+    r"(?: ?[\[(].*| [a-z]{3,5})?"
+)
 # What stands between an interval's start and end.
 _INTERVAL_MARK = re.compile(
     r" (?:-|–|to|bis) (?=\w)"  # 10:00 - 11:00

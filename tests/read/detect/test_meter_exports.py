@@ -165,3 +165,24 @@ def test_a_column_without_numbers_is_not_to_be_made_gaps(file):
     with pytest.raises(sparkpsf.InputError, match=r'read with "time" as the time.*value_col') as caught:
         sparkpsf.forecast(file(PLAIN.assign(kind="a b")), value_col="kind")
     assert "bad_values" not in str(caught.value)
+
+
+@pytest.mark.parametrize("zone", ["CEST+0200", "CEST +02:00", "GMT+0200 (Central European Summer Time)"])
+def test_a_zones_name_may_stand_beside_its_offset(zone, file):
+    rows = PLAIN.assign(time=(TIMES + pd.Timedelta("2h")).strftime(f"%Y-%m-%d %H:%M:%S {zone}"))
+    assert read(file(rows)) == ONE
+
+
+@pytest.mark.parametrize("trailer", ["FTR,48", "ZZ,48", "TRL,,48", "C,END OF REPORT,48", ",48 rows selected."])
+def test_a_trailer_row_is_left_out_but_a_line_that_was_cut_off_is_not(trailer, file):
+    rows = PLAIN.assign(time=TIMES.strftime("%Y%m%d%H%M%S"), record="VD")[["record", "time", "kwh"]].to_csv(index=False)
+    assert list(read(file(rows + trailer)).values()) == [ONE["kwh"]]
+    with pytest.raises(sparkpsf.InputError, match="line 50"):
+        read(file(PLAIN.to_csv(index=False) + "2024-03-"))
+
+
+def test_metadata_is_passed_over_though_the_first_values_are_missing(file):
+    rows = pd.DataFrame(
+        {"time": pd.date_range("2024-01-01", periods=500, freq="h"), "kwh": [np.nan] * 400 + [1.5] * 100}
+    )
+    assert np.nansum(read(file(METADATA["wider"] + rows.to_csv(index=False, na_rep="NaN")))["kwh"][1]) == 150
