@@ -1,6 +1,5 @@
 """How a text file is laid out, and its text as a table of text cells."""
 
-import re
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
@@ -15,7 +14,6 @@ from sparkpsf.read.table import BadCell, RawTable
 
 # Bounds the head where lines are very long, and spares copying a large text to split off its first lines.
 _HEAD_CHARACTERS = 4_000_000
-_MONASH = re.compile(r"(?im)^@attribute .*\n(.*\n)*?@data\s*$")
 
 
 @dataclass(frozen=True)
@@ -42,11 +40,6 @@ class Dialect:
         head = "\n".join(lines)
         if json_lines.is_json(head):
             return cls(encoding, separator=None, names=())
-        if _MONASH.search(head):
-            raise InputError(
-                f"{place} is in the .tsf or .arff format, with a series on each line, which is not read. Convert it "
-                "to a table of id, time and value."
-            )
         for mark in delimited.SEPARATORS:
             if is_nem12(delimited.numbered_records(head, mark)):
                 return cls(encoding, mark, names=(), nem12=True)

@@ -11,6 +11,7 @@ from sparkpsf.read.formats.content import Content, check_unpacked
 from sparkpsf.read.formats.dialect import Dialect
 from sparkpsf.read.formats.encoding import decode, detect_encoding
 from sparkpsf.read.formats.json_document import is_document
+from sparkpsf.read.formats.unread import refuse_unread_forms
 from sparkpsf.read.parse.numbers import BLANKS
 from sparkpsf.read.table import BadCell, RawTable
 
@@ -39,6 +40,7 @@ def sniff_text(content: Content, encoding: str | None, whole: bool) -> tuple[Dia
     if whole and not text.strip(BLANKS):
         return None
     if not json_lines.is_json(text[:HEAD_BYTES]) or not is_document(text):
+        refuse_unread_forms(text[:HEAD_BYTES], content.name)  # which may well be one long line
         check_lines(text, content.name)
         text = text if whole else text[: text.rfind("\n") + 1]
     return Dialect.sniff(text, encoding, content.name), text
