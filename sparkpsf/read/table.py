@@ -12,6 +12,11 @@ from sparkpsf.findings import Finding
 FILE_COLUMN = "source_file"  # added where an input has several files
 TEXT_TYPES = (pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary())
 
+# Ragged rows are padded, and JSON's inherit cells. Unchecked, a text's table could grow with the square of its size.
+_FREE_CELLS = 200_000
+_CELLS_PER_CHARACTER = 5
+_CHARACTERS_PER_CELL = 50
+
 
 @dataclass(frozen=True)
 class RawTable:
@@ -48,6 +53,16 @@ class BadCell(Exception):
     def at(self, place: str) -> InputError:
         named = f', column "{self.column}"' if self.column else ""
         return InputError(f"{place}{named}: {self.problem}")
+
+
+def check_density(rows: int, columns: int, characters: int, filled: int = 0) -> None:
+    """Raise `BadCell` for a table that is far larger than the text which it comes from. Its cells hold `filled`."""
+    if rows * columns + filled // _CHARACTERS_PER_CELL > _FREE_CELLS + _CELLS_PER_CHARACTER * characters:
+        raise BadCell(
+            rows - 1,
+            None,
+            f"{rows:,} rows of {columns:,} columns are far more than the text spells out. Give each row all cells.",
+        )
 
 
 def position(table: pa.Table | pa.RecordBatch, name: str) -> int:

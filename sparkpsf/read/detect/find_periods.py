@@ -16,7 +16,8 @@ from sparkpsf.read.parse.kinds import NUMERIC, plain_name
 from sparkpsf.read.parse.numbers import BAD, is_missing
 from sparkpsf.read.parse.stamps import parse_clock
 from sparkpsf.read.parse.timing import Periods, Timing, period_numbers
-from sparkpsf.timeline.months import DAY, HOUR
+from sparkpsf.timeline.months import DAY, HOUR, days_of
+from sparkpsf.timeline.steps import weekdays_of
 
 # These match plain names.
 _PERIOD_NAMES = (
@@ -45,6 +46,7 @@ _ORDERED_SHARE = 0.8
 _UNEVEN = 1.5
 # Fewer columns named like times of day are not taken for a day's periods.
 _FEWEST_CLOCK_COLUMNS = 4
+_SUNDAY = 6  # on which clocks change
 
 
 def with_period_column(timing: Timing, columns: Columns, options: ReadOptions) -> Timing:
@@ -119,12 +121,9 @@ def _through_clock_changes(
         elapsed = replace(periods, zone=zone)
         lengths = elapsed.after(early + DAY, np.zeros_like(early)) - elapsed.after(early, np.zeros_like(early))
         return elapsed if (lengths < DAY).any() else periods
-    if sundays := [day for day in pd.to_datetime(early, unit="us") if day.dayofweek == 6]:
-        columns.findings.append(
-            Finding(
-                Code.INPUT, f"{sundays[0]:%Y-%m-%d} is an hour short. If clocks went forward then, pass --timezone."
-            )
-        )
+    if len(sundays := early[weekdays_of(early // DAY) == _SUNDAY]):
+        message = f"{days_of(sundays)[0]} is an hour short. If clocks went forward then, pass --timezone."
+        columns.findings.append(Finding(Code.INPUT, message))
     return periods
 
 

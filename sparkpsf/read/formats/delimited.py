@@ -12,7 +12,7 @@ import pyarrow.csv
 from sparkpsf.read.formats.header import usual_width
 from sparkpsf.read.parse.kinds import NUMERIC, kinds_of
 from sparkpsf.read.parse.numbers import BLANKS, is_number
-from sparkpsf.read.table import BadCell
+from sparkpsf.read.table import BadCell, check_density
 
 # The earlier one wins a tie. The comma, also a decimal mark, is last.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
@@ -24,6 +24,8 @@ _TRIAL_ROWS = 20
 _TRIAL_COLUMNS = 8
 # If more than this share of the lines are numbers as they stand, their commas are marks within the numbers.
 _NUMBER_LINES_SHARE = 0.9
+
+_WIDEST_FOR_ARROW = 10_000  # columns. Its reader sets memory aside for each, however few rows there are
 
 _NOT_OF_A_NUMBER = re.compile(r"[^\d\s,.eE+-]")
 _BLANK_LINE = re.compile(r"(?m)^[ \t]+$")
@@ -81,13 +83,16 @@ def parse(body: str, separator: str, names: tuple[str, ...]) -> pa.Table:
     """Raises `BadCell`."""
     width = len(names)
     # Arrow would take a quote after a space for text, and would not say where an unclosed one opens.
-    if width > 1 and f'{separator} "' not in body and not has_open_quote(body):
+    if 1 < width <= _WIDEST_FOR_ARROW and f'{separator} "' not in body and not has_open_quote(body):
         try:
             return _parse_with_arrow(body, separator, names)
         except pa.ArrowInvalid:
             pass  # rows of uneven length, which the slower reader below sorts out
-    records = _kept_records(body, separator, width)
-    rows = [_fitted(record, row, body, separator, width) for row, (_, record) in enumerate(records)]
+    rows: list[list[str | None]] = []
+    is_open = has_open_quote(body)
+    for _, record in _kept_records(body, separator, width):
+        rows.append(_fitted(record, len(rows), is_open, separator, width))
+        check_density(len(rows), width, len(body))
     columns = zip(*rows, strict=True) if rows else [()] * width
     return pa.table([pa.array(cells, pa.string()) for cells in columns], names=names)
 
@@ -118,11 +123,14 @@ def _kept_records(body: str, separator: str, width: int) -> Iterator[tuple[int, 
     return islice(records, leading_empty_lines, None)
 
 
-def _fitted(record: list[str], row: int, body: str, separator: str, width: int) -> list[str | None]:
-    """A record cut or padded to `width` cells. An empty line gives nulls, which tells it from empty cells."""
+def _fitted(record: list[str], row: int, is_open: bool, separator: str, width: int) -> list[str | None]:
+    """A record cut or padded to `width` cells. An empty line gives nulls, which tells it from empty cells.
+
+    `is_open` says that some quote in the text is never closed.
+    """
     if not record:
         return [None] * width
-    if "\n" in record[-1] and has_open_quote(body):
+    if "\n" in record[-1] and is_open:
         raise BadCell(row, None, "a quote opens here and is never closed. Close it or remove it.")
     if any(cell.strip(BLANKS) for cell in record[width:]):
         if is_number(pa.array(record, pa.string())).any():

@@ -2,17 +2,26 @@
 
 import json
 from collections import defaultdict
-from typing import Any
-
-import pyarrow as pa
+from typing import Any, NamedTuple
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.formats.json_lines import check_depth
-from sparkpsf.read.table import RawTable
+from sparkpsf.read.formats.json_lines import check_depth, table_of
+from sparkpsf.read.table import BadCell, RawTable
 
 _MINOR = 5  # a table with under a fifth of the largest one's rows is a note or a summary
+_LONGEST_PATH = 500  # characters. Every key below a path repeats it, so a long one would cost its square
 
 Row = dict[str, Any]
+
+
+class _Item(NamedTuple):
+    """An element of an array, and the element that encloses it. `cells` is None if it is an array itself."""
+
+    cells: Row | None
+    parent: "_Item | None"
+
+    def row(self) -> Row:
+        return (self.parent.row() if self.parent else {}) | (self.cells or {})
 
 
 def is_document(text: str) -> bool:
@@ -31,41 +40,54 @@ def read_document(text: str, name: str) -> RawTable:
         document = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
     except json.JSONDecodeError as error:
         raise InputError(f"{name}, line {error.lineno}: this is not JSON ({error.msg}).") from None
-    tables: dict[str, list[Row]] = defaultdict(list)
-    _collect(document, "", {}, tables)
+    tables: dict[str, list[_Item]] = defaultdict(list)
+    _collect(document, "", None, tables)
     if not tables:
         raise InputError(f"{name} is nested JSON that holds no table. Write one flat object per row.")
-    most = max(map(len, tables.values()))
-    paths = [path for path, rows in tables.items() if len(rows) > most / _MINOR]
+    named = {path: [item for item in items if item.cells is not None] for path, items in tables.items()}
+    most = max(map(len, named.values()))
+    longest = max(tables, key=lambda path: len(tables[path]))
+    if len(tables[longest]) > _MINOR * most:
+        raise InputError(
+            f"{name} is JSON whose rows{_under(longest)} are arrays without names, such as pairs of time and value, "
+            'which are not read. Write each as an object, such as {"id": "a", "time": 1717372800, "value": 1.5}.'
+        )
+    paths = [path for path, items in named.items() if len(items) > most / _MINOR]
+    under = _under(paths[0])
     if len(paths) > 1:
         raise InputError(
             f"{name} is nested JSON with several tables, under {', '.join(paths[:_MINOR])}. Save the one to read as a "
             "file of its own."
         )
-    rows = tables[paths[0]]
-    keys = dict.fromkeys(key for row in rows for key in row)
-    cells = {key.strip(): [None if row.get(key) is None else str(row[key]) for row in rows] for key in keys}
-    under = f" under {paths[0]}" if paths[0] else ""
-    table = pa.table({key: pa.array(column, pa.string()) for key, column in cells.items()})
+    try:
+        table = table_of((item.row() for item in named[paths[0]]), len(text))
+    except BadCell as bad:
+        raise bad.at(f"{name}, item {bad.row + 1}{under}") from None
     facts = {"format": f"JSON{under}"}
     return RawTable(table, name, lambda row: f"{name}, item {row + 1}{under}", textual=True, facts=facts)
 
 
-def _collect(node: Any, path: str, inherited: Row, tables: dict[str, list[Row]]) -> None:
+def _under(path: str) -> str:
+    return f" under {path}" if path else ""
+
+
+def _collect(node: Any, path: str, parent: _Item | None, tables: dict[str, list[_Item]]) -> None:
     if isinstance(node, dict):
         columns = {key: value for key, value in node.items() if _is_column(value)}
         lengths = set(map(len, columns.values()))
         if len(columns) > 1 and len(lengths) == 1:
             rows = zip(*columns.values(), strict=True)
-            tables[path] += [inherited | dict(zip(columns, row, strict=True)) for row in rows]
+            tables[path] += [_Item(dict(zip(columns, row, strict=True)), parent) for row in rows]
         for key, value in node.items():
-            _collect(value, f"{path}.{key}" if path else key, inherited, tables)
+            _collect(value, (f"{path}.{key}" if path else key)[-_LONGEST_PATH:], parent, tables)
     elif isinstance(node, list):
-        for item in (each for each in node if isinstance(each, dict)):
-            row = inherited | _flat(item)
-            tables[path].append(row)
-            if any(isinstance(value, list | dict) for value in item.values()):
-                _collect(item, f"{path}[]", row, tables)
+        for each in node:
+            if isinstance(each, list):
+                tables[path].append(_Item(None, parent))
+            elif isinstance(each, dict):
+                tables[path].append(item := _Item(_flat(each), parent))
+                if any(isinstance(value, list | dict) for value in each.values()):
+                    _collect(each, f"{path}[]", item, tables)
 
 
 def _is_column(value: Any) -> bool:
@@ -77,7 +99,7 @@ def _flat(item: Row, prefix: str = "") -> Row:
     flat: Row = {}
     for key, value in item.items():
         if isinstance(value, dict):
-            flat |= _flat(value, f"{prefix}{key}.")
+            flat |= _flat(value, f"{prefix}{key}."[-_LONGEST_PATH:])
         elif not isinstance(value, list):
             flat[prefix + key] = value
     return flat

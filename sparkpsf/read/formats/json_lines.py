@@ -2,16 +2,17 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.parse.numbers import BLANKS
-from sparkpsf.read.table import BadCell
+from sparkpsf.read.table import BadCell, check_density
 
-# {" or [{", or brackets that are nested far deeper, after at most two lines that hold no comma, semicolon or tab.
-_START = re.compile(r'([^\n,;\t]*\n){0,2}\s*((\[\s*)?\{\s*"|\[{10})')
+# {" or [{" or [[, after at most two lines that hold no comma, semicolon or tab.
+_START = re.compile(r'([^\n,;\t]*\n){0,2}\s*+((\[\s*+)?\{\s*+"|\[\s*+\[)')
 _AROUND_OBJECT = BLANKS + ","
 
 DEEPEST = 100  # levels of objects and arrays. A table needs two, and Python's parser gives out at about a thousand
@@ -31,10 +32,25 @@ def check_depth(text: str, name: str) -> None:
 
 def parse(body: str, names: tuple[str, ...]) -> pa.Table:
     """Without `names`, every key is a column. Raises `BadCell`."""
-    records = [_record(line, row) for row, (_, line) in enumerate(_filled_lines(body))]
-    if not names:
-        names = tuple(dict.fromkeys(key for record in records for key in record))
-    return pa.table({name: pa.array([record.get(name) for record in records], pa.string()) for name in names})
+    return table_of((_record(line, row) for row, (_, line) in enumerate(_filled_lines(body))), len(body), names)
+
+
+def table_of(records: Iterable[dict[str, Any]], characters: int, names: tuple[str, ...] = ()) -> pa.Table:
+    """Objects from a text of so many characters, as text cells. Raises `BadCell`."""
+    rows: list[dict[str, str | None]] = []
+    keys: dict[str, str | None] = dict.fromkeys(names)
+    size = 0
+    for record in records:
+        rows.append({_sound(key.strip()): None if x is None else _sound(str(x)) for key, x in record.items()})
+        keys |= {} if names else rows[-1]
+        size += sum(map(len, filter(None, rows[-1].values())))
+        check_density(len(rows), len(keys), characters, size)
+    return pa.table({key: pa.array([row.get(key) for row in rows], pa.string()) for key in keys})
+
+
+def _sound(text: str) -> str:
+    """JSON can spell half of a character, which no encoding holds."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
 
 
 def line_of(body: str, row: int) -> int:
@@ -61,7 +77,7 @@ def _filled_lines(body: str) -> Iterator[tuple[int, str]]:
             yield number, content
 
 
-def _record(line: str, row: int) -> dict[str, str | None]:
+def _record(line: str, row: int) -> dict[str, Any]:
     """Numbers stay as they were written, to be read like those of any other text file."""
     if _too_deep(line) is not None:
         raise BadCell(row, None, _TOO_DEEP)
@@ -71,4 +87,4 @@ def _record(line: str, row: int) -> dict[str, str | None]:
         raise BadCell(row, None, f"this is not a line of JSON ({error.msg}). Write one object per line.") from None
     if not isinstance(record, dict):
         raise BadCell(row, None, "this is not a JSON object. Write one object per line.")
-    return {key.strip(): None if value is None else str(value) for key, value in record.items()}
+    return record
