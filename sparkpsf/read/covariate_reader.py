@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sparkpsf.prepare.covariates import category_code
-from sparkpsf.read.parse.numbers import BAD, MISSING, flags, is_missing
+from sparkpsf.read.parse.numbers import BAD, MISSING, is_missing
 from sparkpsf.read.parse.timing import Timing
 from sparkpsf.read.reader import RowReader, texts_of
 from sparkpsf.read.rows import Rows
@@ -70,7 +69,7 @@ class CovariateReader(RowReader):
         """NaN for an empty cell, which is an observation's."""
         times, _ = issued.read(table)
         cells = column(table, issued.columns[0])
-        empty = is_missing(cells) if pa.types.is_string(cells.type) else flags(pc.is_null(cells, nan_is_null=True))
+        empty = is_missing(cells)
         if (bad := (times == BAD) & ~empty & ~unplaced).any():
             row = int(bad.argmax())
             raise BadCell(row, issued.columns[0], f'"{cells[row].as_py()}" is not {issued.example}. Correct it.')

@@ -10,15 +10,17 @@ import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.detect.columns import Columns, clashing, codes_of, distinct, listed, paired
-from sparkpsf.read.detect.find_series import is_counter, is_id_name, is_plain_id
+from sparkpsf.read.detect.find_series import MOST_CLASHES
+from sparkpsf.read.detect.find_values import is_counter
+from sparkpsf.read.detect.names import is_id_name, is_plain_id
 from sparkpsf.read.detect.roles import Roles
+from sparkpsf.read.detect.splits import Pattern
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.read.parse.numbers import BAD, flags, trimmed
 from sparkpsf.read.table import RawTable, column
 
-_MOST = 0.4  # of the rows. Two series under one id make just under half of them clash
 _FEWEST_JUDGED = 10  # rows
 # Series stand side by side. A column with this many times the values that any one time has is a measurement.
 _SCATTERED = 3
@@ -60,10 +62,10 @@ def check_reading(
     raw: RawTable, columns: Columns, roles: Roles, block_starts: np.ndarray, options: ReadOptions
 ) -> None:
     """`block_starts` are the rows that follow a repeated header."""
-    if not roles.timing.columns or len(raw.table) < _FEWEST_JUDGED:
+    if not roles.finder or len(raw.table) < _FEWEST_JUDGED:
         return
     assumed = assumption(columns, roles)
-    times = roles.times if roles.times is not None else roles.timing.read(raw.table)[0]
+    times = roles.finder.times
     timed = times != BAD
     filled = np.logical_or.reduce([_is_filled(columns.cells(name)) for name in roles.values[:4]])
     if np.count_nonzero(filled & ~timed) > max(int(timed.sum()), _TITLE_ROWS):
@@ -75,7 +77,12 @@ def check_reading(
         return
     moments = pd.factorize(times)[0]
     for name in () if options.id_col else roles.ids:
-        if columns.kinds[name] == "whole" and not is_id_name(name):
+        split = roles.finder.split(name, [each for each in roles.ids if each != name])
+        if (
+            columns.kinds[name] == "whole"
+            and not is_id_name(name)
+            and not (split and split.pattern is Pattern.STAGGERED)
+        ):
             _check_not_scattered(name, codes_of(columns.cells(name)), moments, assumed)
     unexplained = [name for name in columns.free if _varies(columns, name)]
     guessed = unexplained or (len(roles.values) > 1 and not options.value_col and not roles.hours)
@@ -83,7 +90,7 @@ def check_reading(
         return
     key = pd.factorize(reduce(paired, (codes_of(columns.cells(name)) for name in roles.ids), moments)[timed])[0]
     content = reduce(paired, (codes_of(columns.cells(name)) for name in roles.values[:4]))[timed]
-    if clashing(key, content) <= _MOST * len(key):
+    if clashing(key, content) <= MOST_CLASHES * len(key):
         return
     if len(block_starts):
         raise InputError(
@@ -100,7 +107,7 @@ def check_one_row_each(raw: RawTable, columns: Columns, keys: list[str], values:
     """Covariates whose rows repeat a key would be averaged, over stations or over times of issue."""
     key = reduce(paired, (codes_of(columns.cells(name)) for name in keys))
     content = reduce(paired, (codes_of(columns.cells(name)) for name in values[:4]))
-    if len(key) >= _FEWEST_JUDGED and clashing(key, content) > _MOST * len(key):
+    if len(key) >= _FEWEST_JUDGED and clashing(key, content) > MOST_CLASHES * len(key):
         others = listed([f'"{name}"' for name in columns.free if _varies(columns, name)])
         raise InputError(
             f"--covariates: {raw.name} has several rows for each time, and its other columns are {others}. Give the "

@@ -44,7 +44,10 @@ def _kind(name: str, kind: Kind) -> Kind:
 
 
 class Columns:
-    """`free` lists the columns that have no role yet, and `findings` what the user should know of the roles given."""
+    """`free` lists the columns that have no role yet, and `findings` what the user should know of the roles given.
+
+    `reasons` says what the columns are that were found to be no series.
+    """
 
     def __init__(self, raw: RawTable, markers: tuple[str, ...] = ()) -> None:
         self.table = raw.table
@@ -59,6 +62,7 @@ class Columns:
         ]
         self.kinds = {name: _kind(name, kind) for name, kind in zip(self._cells, kinds_of(unmarked), strict=True)}
         self.findings: list[Finding] = []
+        self.reasons: dict[str, str | None] = {}
         self.free = list(self.names)
 
     def cells(self, name: str) -> pa.Array:

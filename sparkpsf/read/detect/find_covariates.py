@@ -1,6 +1,5 @@
 """Working out a table of covariates: which they are, when they were issued, and how series find theirs."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,13 +12,13 @@ from sparkpsf.read.covariate_reader import CovariateReader, CovariateTable
 from sparkpsf.read.detect.checks import check_one_row_each
 from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.detect import decimal_of
-from sparkpsf.read.detect.find_series import is_counter, is_id_name
 from sparkpsf.read.detect.find_style import column_timing
 from sparkpsf.read.detect.find_time import find_timing, further_times
-from sparkpsf.read.detect.find_values import PLACE_NAMES
+from sparkpsf.read.detect.find_values import is_counter
+from sparkpsf.read.detect.names import is_id_name, is_place_name
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.options import ReadOptions
-from sparkpsf.read.parse.kinds import NUMERIC, plain_name
+from sparkpsf.read.parse.kinds import NUMERIC
 from sparkpsf.read.parse.timing import Timing
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.table import RawTable
@@ -85,7 +84,7 @@ def in_second_table(side: RawTable, main: RowReader, linked: Sequence[str], opti
     names = [columns.named(name, "--covariate-col") for name in options.covariate_col]
     if not names:
         numeric = [name for name in columns.of_kind(*NUMERIC, "flag") if not is_counter(columns, name)]
-        names = [name for name in numeric if not re.fullmatch(PLACE_NAMES, plain_name(name)) and not is_id_name(name)]
+        names = [name for name in numeric if not is_place_name(name) and not is_id_name(name)]
     if not names:
         raise InputError(f"{side.name} has no column of numbers. {columns.listing()} Name one with --covariate-col.")
     columns.take(*names)

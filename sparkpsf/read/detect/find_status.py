@@ -6,10 +6,9 @@ import pyarrow.compute as pc
 
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.columns import Columns
+from sparkpsf.read.detect.names import STATUS_WORDS
 from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.read.parse.statuses import INVALID, VALID, asks_valid, words_of
-
-_STATUS_WORDS = r"\b(status|quality|flag|validity|valid|qualität|qualité|estado|statut|kwaliteit)\b"
 
 
 def status_columns(columns: Columns) -> list[str]:
@@ -22,7 +21,7 @@ def status_columns(columns: Columns) -> list[str]:
             words = set(words_of(pc.unique(columns.cells(name)).drop_null()).to_pylist()) - {""}
             known = words & {*VALID, *INVALID}
             if known and (
-                re.search(_STATUS_WORDS, plain_name(name)) or (known == words and known & {"valid", "invalid"})
+                re.search(STATUS_WORDS, plain_name(name)) or (known == words and known & {"valid", "invalid"})
             ):
                 found.append(name)
     return found
@@ -33,7 +32,7 @@ def pair_statuses(columns: Columns, statuses: list[str], values: list[str]) -> d
     paired: dict[str, str] = {}
     numeric = [name for name in columns.names if name in values or columns.kinds[name] in ("whole", "number")]
     for status in statuses:
-        subject = set(re.sub(_STATUS_WORDS, "", plain_name(status)).split()) - {"is"}
+        subject = set(re.sub(STATUS_WORDS, "", plain_name(status)).split()) - {"is"}
         owners = [name for name in numeric if name != status and subject and subject <= set(plain_name(name).split())]
         if not owners:
             before = columns.names[: columns.names.index(status)]

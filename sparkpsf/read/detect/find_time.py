@@ -71,7 +71,7 @@ def further_times(columns: Columns, timing: Timing) -> list[str]:
 def is_midnight(timing: Timing, table: pa.Table) -> bool:
     """Whether the times are plain days."""
     rows = spread_sample(pa.array(np.arange(len(table))))
-    times, _ = timing.read(table.take(rows))
+    times, _ = timing.read(table.select(timing.columns).take(rows))
     return timing.kind in ("date", "wall") and not has_time_of_day(times)
 
 

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code
 from sparkpsf.read.attributes import AttributeColumns
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.detect.find_periods import hour_columns
-from sparkpsf.read.detect.find_series import find_ids
+from sparkpsf.read.detect.find_series import SeriesFinder
 from sparkpsf.read.detect.find_status import pair_statuses, status_columns
 from sparkpsf.read.detect.find_time import find_timing, further_times, is_midnight
 from sparkpsf.read.detect.find_values import find_values
+from sparkpsf.read.detect.splits import Pattern
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC
 from sparkpsf.read.parse.timing import Periods, Timing
@@ -24,7 +24,7 @@ class Roles:
 
     hours: for a table with a row per day, each value column's period number, and what those numbers mean.
     statuses: for each value column that has one, the column that marks its invalid readings.
-    times: each row's time, if finding the roles needed those.
+    finder: what tried the columns as ids. None if the rows have no times.
     """
 
     timing: Timing
@@ -33,7 +33,7 @@ class Roles:
     hours: tuple[tuple[int, ...], Periods] | None
     attributes: AttributeColumns
     statuses: dict[str, str]
-    times: np.ndarray | None
+    finder: SeriesFinder | None
 
     @property
     def by_column(self) -> bool:
@@ -62,18 +62,17 @@ def find_roles(columns: Columns, options: ReadOptions, links: Sequence[str]) -> 
     statuses = [name for name in status_columns(columns) if name != group]
     columns.take(*statuses)
 
-    hours = times = None
+    hours = None
     if not values and _has_plain_days(columns, timing) and (found := hour_columns(columns, timing, options)):
         numbers, periods = found
         values = list(numbers)
         hours = (tuple(numbers.values()), periods)
         columns.take(*values)
 
-    if not ids and timing.columns:
-        times, _ = timing.read(columns.table)
-        ids = find_ids(columns, times, values)
-        if not ids and group:
-            ids = [group]
+    finder = SeriesFinder(columns, timing.read(columns.table)[0], values) if timing.columns else None
+    if finder and not ids:
+        groups = {group, *totals, *map(columns.find, links)}
+        ids = finder.find_ids(set(filter(None, groups))) or ([group] if group else [])
     columns.take(*ids)
     linked = tuple(name for name in map(columns.find, links) if name and name in (*ids, *columns.free))
     attributes = AttributeColumns((group,) if group else (), linked, totals)
@@ -82,6 +81,8 @@ def find_roles(columns: Columns, options: ReadOptions, links: Sequence[str]) -> 
     values = values or find_values(columns, ids)
     _check_numbers(columns, values)
     columns.take(*values)
+    if finder:
+        _ask_about_the_rest(finder, ids, options)
     return Roles(
         timing=timing,
         ids=ids,
@@ -89,8 +90,18 @@ def find_roles(columns: Columns, options: ReadOptions, links: Sequence[str]) -> 
         hours=hours,
         attributes=attributes,
         statuses=pair_statuses(columns, statuses, values),
-        times=times,
+        finder=finder,
     )
+
+
+def _ask_about_the_rest(finder: SeriesFinder, ids: list[str], options: ReadOptions) -> None:
+    """An option may have answered a question already, but none explains series that run side by side unnamed."""
+    for name, pattern in finder.merged_series(ids).items():
+        is_harmless = pattern is Pattern.ONE_AFTER_ANOTHER or finder.is_one_thing(name, ids)
+        if (options.id_col and is_harmless) or (options.aggregate and pattern is Pattern.SAME_TIMES):
+            continue
+        # A table of one series has no id to name, so there naming the values turns the alert into a note.
+        finder.ask(name, pattern, Code.NOTE if is_harmless and options.value_col and not ids else Code.INPUT)
 
 
 def _has_plain_days(columns: Columns, timing: Timing) -> bool:

@@ -12,12 +12,13 @@ from sparkpsf.errors import InputError
 from sparkpsf.read.detect.columns import Columns, codes_of, paired
 from sparkpsf.read.detect.detect import detect_table
 from sparkpsf.read.detect.find_periods import HIGHEST_PERIOD
-from sparkpsf.read.detect.find_series import id_candidates, is_plain_id
+from sparkpsf.read.detect.find_series import id_candidates
 from sparkpsf.read.detect.find_time import find_timing
+from sparkpsf.read.detect.names import is_plain_id
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.day_first import shown_order
 from sparkpsf.read.parse.kinds import plain_name
-from sparkpsf.read.parse.numbers import telling
+from sparkpsf.read.parse.numbers import flags, telling
 from sparkpsf.read.parse.timing import Timing, period_numbers
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.table import RawTable, column
@@ -30,6 +31,7 @@ _PROBES = 4
 # A column with up to this many values shows them all. Five-minute periods on a long day are that many.
 _FEW_VALUES = HIGHEST_PERIOD + 1
 _EXAMPLES = 3  # of any other, enough to show that it is neither empty nor constant
+_STRETCH = 24  # the first rows of a few new values, which show whether those are series beside the others
 
 _DAY_FIRST = r"^\D*(1[3-9]|[23]\d)[-/.] ?\d\d?[-/.]"  # 13/03/2024
 _MONTH_FIRST = r"^\D*\d\d?[-/.] ?(1[3-9]|[23]\d)[-/.]"  # 03/13/2024
@@ -123,7 +125,8 @@ def _new_value_rows(cells: pa.Array, shown: set[object]) -> list[int]:
     wanted = distinct if len(distinct) <= _FEW_VALUES else distinct[:_EXAMPLES]
     new = [each for each in wanted if each.as_py() not in shown]
     shown.update(distinct[: _FEW_VALUES + 1].to_pylist())
-    return pc.index_in(pa.array(new, cells.type), cells).to_pylist()
+    stretches = [np.flatnonzero(flags(pc.equal(cells, each)))[:_STRETCH] for each in new[:_EXAMPLES]]
+    return [*pc.index_in(pa.array(new, cells.type), cells).to_pylist(), *(int(row) for x in stretches for row in x)]
 
 
 def day_end_rows(table: pa.Table, timing: Timing) -> np.ndarray:

@@ -87,6 +87,8 @@ _FORMS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
 
 
 def is_missing(cells: pa.Array) -> np.ndarray:
+    if not pa.types.is_string(cells.type):
+        return flags(pc.is_null(cells, nan_is_null=True))
     marked = pc.is_in(pc.utf8_lower(trimmed(cells)), pa.array(MISSING))
     return flags(pc.or_kleene(pc.is_null(cells), marked))
 

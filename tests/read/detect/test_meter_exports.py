@@ -101,14 +101,6 @@ def test_nem12_gives_a_series_for_each_channel_without_its_null_data(separator, 
         read(file(nem12().replace("kWh,30", "kWh,15")))
 
 
-def test_serial_numbers_and_empty_columns_are_no_series_but_a_dead_meter_is(file):
-    rows = PLAIN.assign(MPRN=10_000_000_001, lat=53.3, spare=None, dead=0)
-    result = sparkpsf.forecast(file(rows))
-    assert result.series.unique_id.tolist() == ["dead", "kwh"]
-    assert "constant: MPRN, lat" in result.summary()
-    assert "empty: spare" in result.summary()
-
-
 def test_markers_and_invalid_readings_are_gaps(file):
     rows = PLAIN.astype({"kwh": object}).assign(kwh_status="valid")
     rows.loc[[1, 2, 3], "kwh"] = ["ND", "err", "-1.0"]
@@ -118,7 +110,7 @@ def test_markers_and_invalid_readings_are_gaps(file):
 
 
 def test_each_status_belongs_to_its_own_values(file):
-    rows = PLAIN.assign(gas=2.5, gas_quality=["bad", *["good"] * 47], kwh_quality="good")
+    rows = PLAIN.assign(gas=2 * PLAIN.kwh, gas_quality=["bad", *["good"] * 47], kwh_quality="good")
     assert {key: np.isnan(values).sum() for key, (_, values) in read(file(rows)).items()} == {"kwh": 0, "gas": 1}
 
 

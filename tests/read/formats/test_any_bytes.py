@@ -1,4 +1,4 @@
-"""Any bytes give rows or an InputError. `python -m scripts.fuzz` is the long form, which also watches time and memory."""
+"""Any bytes give rows or an InputError. `python -m scripts.fuzz` is the long form, which watches time and memory."""
 
 import json
 import random
