@@ -47,8 +47,8 @@ class Layout:
     def check_series(self, series: int, rows: int) -> None:
         if series >= _MANY_SERIES and rows < self.fewest_rows * series:
             raise InputError(
-                f"{self.assumed} That gives {series:,} series from only {rows:,} rows. Name the columns with --id-col, "
-                "--time-col and --value-col."
+                f"{self.assumed} That gives {series:,} series from only {rows:,} rows. Add a column that names the "
+                "series. If they are really so short, name their id with --id-col."
             )
 
     def id_columns(self, keys: pa.ChunkedArray | pa.Array) -> dict[str, pa.Array]:

@@ -11,7 +11,16 @@ import pyarrow.compute as pc
 
 from sparkpsf.read.attributes import AttributeColumns
 from sparkpsf.read.layout import ID_SEPARATOR, Layout
-from sparkpsf.read.parse.numbers import BAD, BLANKS, either_mark, is_marked, is_missing, is_number, parse_numbers
+from sparkpsf.read.parse.numbers import (
+    BAD,
+    BLANKS,
+    either_mark,
+    is_marked,
+    is_missing,
+    is_number,
+    parse_numbers,
+    trimmed,
+)
 from sparkpsf.read.parse.statuses import says_invalid
 from sparkpsf.read.parse.timing import Periods, Timing
 from sparkpsf.read.rows import Rows
@@ -32,6 +41,7 @@ _QUOTED_CHARACTERS = 80  # of a bad cell, so that its message stays readable
 _FEW_BAD = 3
 _ROUNDING = 0.01  # by which a total may differ from the sum of the rounded values above it
 _ADVICE = "Correct it, or pass --bad-values missing."
+_MOSTLY = "Most rows have that fault. Correct them."
 
 
 @dataclass(frozen=True)
@@ -188,7 +198,7 @@ class RowReader:
             row = int(bad.argmax())
             text = cells[row].as_py().strip()[:_QUOTED_CHARACTERS]
             with_mark = f" with a decimal {self.decimal}" if is_number(cells[row : row + 1])[0] else ""
-            raise BadCell(row, name, f'"{text}" is not a number{with_mark}. {self._advice(text, bad, values)}')
+            raise BadCell(row, name, f'"{text}" is not a number{with_mark}. {self._advice(cells, bad, values)}')
         if not self.timing.columns and self.textual and cells.null_count:
             problem = "this empty line may be a missing value or nothing. Remove it, or pass --bad-values missing."
             raise BadCell(cells.is_null().index(True).as_py(), name, problem)
@@ -202,13 +212,20 @@ class RowReader:
             void |= says_invalid(status, column(table, status))
         return void
 
-    def _advice(self, text: str, bad: np.ndarray, values: np.ndarray) -> str:
-        """Making gaps of a column without numbers would only hide that it is the wrong one."""
-        if bad.sum() > _FEW_BAD and np.isnan(values).all():
-            return f"Nor is any other cell there. {self.layout.assumed} Name the values with --value-col."
-        if bad.sum() > 1 and not any(each.isdigit() for each in text):
-            return f"If it means no reading, pass --missing-value {shlex.quote(text)}, or --bad-values missing."
-        return _ADVICE
+    def _advice(self, cells: pa.Array, bad: np.ndarray, values: np.ndarray) -> str:
+        """Only an option that would leave a column of numbers, since gaps for most cells would hide the fault."""
+        numbers = np.count_nonzero(~np.isnan(values))
+        other = "comma" if self.decimal == "point" else "point"
+        if not parse_numbers(cells.filter(bad | ~np.isnan(values)), other)[1].any():
+            return f"Pass --decimal {other}."
+        if bad.sum() > _FEW_BAD and not numbers:
+            return f"Nor is any other cell there. {self.layout.assumed} Correct them, or name others with --value-col."
+        words = pc.unique(trimmed(cells.filter(bad)))[: _FEW_BAD + 1].to_pylist()
+        are_few = bad.sum() <= max(numbers, 1)
+        if bad.sum() > 1 and len(words) <= _FEW_BAD and not any(map(str.isdigit, "".join(words))):
+            markers = " ".join(f"--missing-value {shlex.quote(word[:_QUOTED_CHARACTERS])}" for word in words)
+            return f"If it means no reading, pass {markers}" + (", or --bad-values missing." if are_few else ".")
+        return _ADVICE if are_few else _MOSTLY
 
     def _skipped(self, table: pa.Table, rows: np.ndarray, blame: Blame) -> int:
         """Count the rows without a time or id that are totals, notes, headers or trailers, and raise for any other."""
@@ -225,7 +242,8 @@ class RowReader:
             is_header = text.lower() == name.lower()
             is_note = not has_number[index] and not _START_OF_A_TIME.match(text)
             if not (_is_summary(table, row) or is_header or is_note or (not text and self._is_total(table, rows, row))):
-                raise BadCell(row, name, self._problem(name, text))
+                advice = _ADVICE if len(filled) <= max(len(table) / 2, 1) else _MOSTLY
+                raise BadCell(row, name, f"{self._problem(name, text)} {advice}")
         return len(filled)
 
     def _is_total(self, table: pa.Table, unplaced: np.ndarray, row: int) -> bool:
@@ -244,12 +262,11 @@ class RowReader:
     def _problem(self, name: str, text: str) -> str:
         """What is wrong with a cell of an id or time column."""
         if name in self.ids:
-            return f"this row has values but no id. {_ADVICE}"
+            return "this row has values but no id."
         if not text:
-            return f"this row has values but no time. {_ADVICE}"
+            return "this row has values but no time."
         expected = self.timing.example if name == self.timing.main else "a valid part of a time"
-        advice = "Correct it, or pass --time-format or --bad-values missing."
-        return f'"{text[:_QUOTED_CHARACTERS]}" is not {expected}. {advice}'
+        return f'"{text[:_QUOTED_CHARACTERS]}" is not {expected}.'
 
 
 def texts_of(table: pa.Table, name: str, textual: bool) -> tuple[np.ndarray, list[str | None]]:

@@ -4,21 +4,22 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
+from sparkpsf.read.detect.advice import Misreading, without_times
 from sparkpsf.read.detect.columns import Columns, clashing, codes_of, distinct, listed, paired
-from sparkpsf.read.detect.find_series import MOST_CLASHES
+from sparkpsf.read.detect.find_series import MOST_CLASHES, SeriesFinder
 from sparkpsf.read.detect.find_values import is_counter
 from sparkpsf.read.detect.names import is_id_name, is_plain_id
 from sparkpsf.read.detect.roles import Roles
 from sparkpsf.read.detect.splits import Pattern
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.options import ReadOptions
-from sparkpsf.read.parse.kinds import plain_name
-from sparkpsf.read.parse.numbers import BAD, flags, trimmed
+from sparkpsf.read.parse.kinds import plain_name, spread_sample
+from sparkpsf.read.parse.numbers import BAD, flags, is_marked, is_missing, is_number, trimmed
 from sparkpsf.read.table import RawTable, column
 
 _FEWEST_JUDGED = 10  # rows
@@ -28,6 +29,8 @@ _SCATTERED = 3
 _FEWEST_ROWS = 5
 _FEWEST_NAMED_ROWS = 2
 _TITLE_ROWS = 10  # above a repeated header, at most
+_COMPARED_COLUMNS = 4  # of values, so that a wide table costs no more than a narrow one
+_STARTS_WITH_LETTER = r"^\W*\pL"
 
 
 def without_headers(raw: RawTable) -> tuple[RawTable, np.ndarray]:
@@ -62,45 +65,72 @@ def check_reading(
     raw: RawTable, columns: Columns, roles: Roles, block_starts: np.ndarray, options: ReadOptions
 ) -> None:
     """`block_starts` are the rows that follow a repeated header."""
-    if not roles.finder or len(raw.table) < _FEWEST_JUDGED:
+    if not roles.finder:
         return
     assumed = assumption(columns, roles)
-    times = roles.finder.times
-    timed = times != BAD
-    filled = np.logical_or.reduce([_is_filled(columns.cells(name)) for name in roles.values[:4]])
-    if np.count_nonzero(filled & ~timed) > max(int(timed.sum()), _TITLE_ROWS):
-        raise InputError(
-            f"{assumed} Most rows have no valid time then, as at {raw.place(int((filled & ~timed).argmax()))}. "
-            "Name the time column with --time-col, and give its form with --time-format."
-        )
-    if options.id_col and not len(block_starts):
+    timed = roles.finder.times != BAD
+    filled = np.logical_or.reduce([~is_missing(columns.cells(name)) for name in roles.values[:_COMPARED_COLUMNS]])
+    if np.count_nonzero(filled & ~timed) > max(int(timed.sum()), _TITLE_ROWS if timed.any() else 0):
+        problem = f"{assumed} Most rows have no valid time then, as at {raw.place(int((filled & ~timed).argmax()))}."
+        raise Misreading(problem, without_times(columns), "time")
+    if len(raw.table) < _FEWEST_JUDGED:
         return
-    moments = pd.factorize(times)[0]
+    if options.bad_values == "missing":
+        _check_little_is_lost(columns, roles, filled & timed, options)
     for name in () if options.id_col else roles.ids:
-        split = roles.finder.split(name, [each for each in roles.ids if each != name])
-        if (
-            columns.kinds[name] == "whole"
-            and not is_id_name(name)
-            and not (split and split.pattern is Pattern.STAGGERED)
-        ):
-            _check_not_scattered(name, codes_of(columns.cells(name)), moments, assumed)
+        _check_not_scattered(columns, name, roles.ids, roles.finder, assumed)
+
+    headers = _other_headers(columns, roles, timed)
+    # Under one header, blocks may be deliveries to merge. Under another, they hold something else.
+    blocks = np.union1d(headers, () if options.aggregate else block_starts).astype(np.int64)
     unexplained = [name for name in columns.free if _varies(columns, name)]
     guessed = unexplained or (len(roles.values) > 1 and not options.value_col and not roles.hours)
-    if options.aggregate or not (guessed or len(block_starts)) or not timed.any():
-        return
-    key = pd.factorize(reduce(paired, (codes_of(columns.cells(name)) for name in roles.ids), moments)[timed])[0]
-    content = reduce(paired, (codes_of(columns.cells(name)) for name in roles.values[:4]))[timed]
-    if clashing(key, content) <= MOST_CLASHES * len(key):
-        return
-    if len(block_starts):
-        raise InputError(
-            f"{raw.place(min(int(block_starts[0]), len(raw.table) - 1))}: the table is {len(block_starts) + 1} stacked "
-            "blocks, each with its own header, and their times repeat. Save each block as a file, or add an id column."
+    may_lack_id = guessed and not options.id_col and not options.aggregate
+    if (len(blocks) or may_lack_id) and roles.finder.mostly_clash(roles.ids, roles.values):
+        if len(blocks):
+            count = len(np.union1d(headers, block_starts)) + 1
+            raise InputError(
+                f"{raw.place(min(int(blocks[0]), len(raw.table) - 1))}: the table is {count} stacked blocks, each with "
+                "its own header, and their times repeat. Save each block as a file, or add an id column."
+            )
+        raise Misreading(
+            f"{assumed} Most rows then repeat another's time with other values, so an id or a part of the time may be "
+            "missing.",
+            "Add it as a column.",
+            *("time", "aggregate"),
         )
-    raise InputError(
-        f"{assumed} Most rows then repeat another's time with other values, so an id or a part of the time may be "
-        "missing. Name the columns with --id-col and --time-col, or merge such rows with --aggregate mean or sum."
-    )
+    for row in [row for row in headers.tolist() if _resembles_header(columns, roles, row)][:1]:
+        message = f"{raw.place(row)} looks like the header of another table, whose rows are read as more of the first."
+        columns.findings.append(Finding(Code.INPUT, message))
+
+
+def _other_headers(columns: Columns, roles: Roles, timed: np.ndarray) -> np.ndarray:
+    """The rows amid the data that have words for both a time and a value, and data right below them."""
+    rows = np.flatnonzero(~timed & np.append(timed[1:], False) & np.logical_or.accumulate(timed))
+    for name in (roles.timing.columns[0], roles.values[0]):
+        cells = columns.cells(name).take(rows).cast(pa.string())
+        rows = rows[~is_missing(cells) & flags(pc.match_substring_regex(cells, _STARTS_WITH_LETTER))]
+    return rows
+
+
+def _resembles_header(columns: Columns, roles: Roles, row: int) -> bool:
+    """Whether the row shares a word with the header, as a note would not."""
+    names = (roles.timing.columns[0], roles.values[0])
+    return any({*plain_name(x).split()} & {*plain_name(str(columns.cells(x)[row].as_py())).split()} for x in names)
+
+
+def _check_little_is_lost(columns: Columns, roles: Roles, rows: np.ndarray, options: ReadOptions) -> None:
+    """`--bad-values missing` is for the odd cell, and must not hide that most of a column is something else."""
+    sample = spread_sample(pa.array(np.flatnonzero(rows)))
+    for name in (*roles.ids, *roles.values[:_COMPARED_COLUMNS]):
+        cells = columns.cells(name).take(sample).cast(pa.string())
+        if name in roles.ids:
+            lost = flags(pc.equal(trimmed(cells.fill_null("")), ""))
+        else:
+            lost = ~(is_number(cells) | is_marked(cells, options.missing_value))[~is_missing(cells)]
+        if lost.sum() > len(lost) / 2:
+            message = f'Most cells of "{name}" are bad, and --bad-values missing leaves those readings out.'
+            columns.findings.append(Finding(Code.INPUT, message))
 
 
 def check_one_row_each(raw: RawTable, columns: Columns, keys: list[str], values: list[str]) -> None:
@@ -115,19 +145,22 @@ def check_one_row_each(raw: RawTable, columns: Columns, keys: list[str], values:
         )
 
 
-def _is_filled(cells: pa.Array) -> np.ndarray:
-    return flags(pc.not_equal(trimmed(cells), "") if pa.types.is_string(cells.type) else cells.is_valid())
-
-
 def _varies(columns: Columns, name: str) -> bool:
     if columns.kinds[name] in ("other", "empty") or is_counter(columns, name):
         return False
     return len(pc.unique(columns.cells(name))) > 1
 
 
-def _check_not_scattered(name: str, codes: np.ndarray, moments: np.ndarray, assumed: str) -> None:
-    if distinct(codes) > _SCATTERED * np.bincount(moments).max():
-        raise InputError(
-            f'{assumed} But "{name}" looks like a measurement: it has {distinct(codes):,} different numbers, and few '
-            "of them at any one time. Name the columns with --id-col, --time-col and --value-col."
+def _check_not_scattered(columns: Columns, name: str, ids: list[str], finder: SeriesFinder, assumed: str) -> None:
+    if columns.kinds[name] != "whole" or is_id_name(name):
+        return
+    split = finder.split(name, [each for each in ids if each != name])
+    count = distinct(codes_of(columns.cells(name)))
+    at_once = np.unique(finder.times, return_counts=True)[1].max()
+    if count > _SCATTERED * at_once and not (split and split.pattern is Pattern.STAGGERED):
+        raise Misreading(
+            f'{assumed} But "{name}" looks like a measurement: it has {count:,} different numbers, and few of them at '
+            "any one time.",
+            "Add a column that names the series, or the time of day. If it is the id after all, name it with --id-col.",
+            "time",
         )

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
+from sparkpsf.read.detect.advice import Misreading, advised
 from sparkpsf.read.detect.checks import assumption, check_reading, fewest_rows, without_headers
 from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.roles import Roles, find_roles
@@ -34,6 +35,13 @@ def detect_table(raw: RawTable, options: ReadOptions, links: Sequence[str] = ())
     """`links` are the columns of a table of covariates on which it can be joined."""
     if not len(raw.table):
         raise InputError(f"{raw.name} has no rows of data.")
+    try:
+        return _detect(raw, options, links)
+    except Misreading as problem:
+        raise advised(problem, raw, options, lambda other: _detect(raw, other, links)) from None
+
+
+def _detect(raw: RawTable, options: ReadOptions, links: Sequence[str]) -> RowReader:
     options = replace(options, id_col=raw.ids) if raw.ids and not options.id_col else options
     data, block_starts = without_headers(raw)
     columns = Columns(data, options.missing_value)

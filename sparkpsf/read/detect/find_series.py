@@ -98,6 +98,12 @@ class SeriesFinder:
                 found[name] = split.pattern
         return found
 
+    def mostly_clash(self, ids: Sequence[str], values: Sequence[str]) -> bool:
+        """Whether so many rows repeat another's id and time with other values that something is missing."""
+        timed = self.times != BAD
+        key, content = self._key(ids)[timed], self._series(values[:_COMPARED_COLUMNS])[timed]
+        return bool(timed.any()) and clashing(pd.factorize(key)[0], content) > MOST_CLASHES * len(key)
+
     def ask(self, name: str, pattern: Pattern, code: Code = Code.INPUT) -> None:
         self._columns.reasons[name] = "perhaps an id"
         message = (
@@ -159,7 +165,7 @@ class SeriesFinder:
         """Whether a column that tells clashing rows apart does so by more than chance, and gives sensible series."""
         if is_label_name(name) and others:
             # Rows that are sent again often have another quality.
-            return clashing(self._key(others), self._content) > MOST_CLASHES * len(self.times)
+            return self.mostly_clash(others, self._measured)
         if is_id_name(name) and not is_label_name(name):
             return True
         has_named_id = any(map(is_id_name, others))

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparkpsf.errors import InputError
+from sparkpsf.read.detect.advice import Misreading, without_times
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.day_first import day_order
@@ -53,7 +53,7 @@ def column_timing(columns: Columns, name: str, options: ReadOptions) -> Timing:
     if pa.types.is_timestamp(cells.type):
         return Timing(name, style="typed", kind="instant" if cells.type.tz else "wall")
     if columns.kinds[name] in ("other", "flag"):
-        raise InputError(f"{columns.place(name)} holds no times. Name the time column with --time-col.")
+        raise Misreading(f"{columns.place(name)} holds no times.", without_times(columns), "time")
     if options.time_format:
         style = options.time_format
     elif columns.kinds[name] in NUMERIC:

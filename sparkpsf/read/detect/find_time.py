@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
+from sparkpsf.read.detect.advice import Misreading, without_times
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.detect.find_periods import with_period_column
 from sparkpsf.read.detect.find_style import (
@@ -17,6 +18,7 @@ from sparkpsf.read.detect.find_style import (
     looks_like_excel_times,
     number_style,
 )
+from sparkpsf.read.detect.shapes import refuse_times_as_columns
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name, spread_sample
@@ -86,9 +88,12 @@ def _main_timing(columns: Columns, options: ReadOptions) -> Timing:
         main = columns.named(options.time_col, "--time-col")
     elif timed := columns.of_kind("time"):
         main = _best_time_column(columns, timed)
-    elif from_parts := _date_parts(columns):
-        return from_parts
     else:
+        from_parts = _date_parts(columns)
+        if not options.value_col:
+            refuse_times_as_columns(columns, has_months=from_parts is not None and len(from_parts.parts) == 2)
+        if from_parts:
+            return from_parts
         main = _likely_time_column(columns, options)
     if main is None:
         return Timing(None, style="steps", kind="step")
@@ -148,10 +153,8 @@ def _likely_time_column(columns: Columns, options: ReadOptions) -> str | None:
         if first and (options.time_format or looks_like_excel_times(columns, first)):
             return first
     if columns.of_kind("text", "clock", "other"):
-        raise InputError(
-            f"{columns.source}: no column holds times that can be read. {columns.listing()} "
-            "Name the time column with --time-col, and give its form with --time-format."
-        )
+        problem = f"{columns.source}: no column holds times that can be read. {columns.listing()}"
+        raise Misreading(problem, without_times(columns), "time")
     return None
 
 

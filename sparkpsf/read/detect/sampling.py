@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
+from sparkpsf.read.detect.advice import Misreading
 from sparkpsf.read.detect.columns import Columns, codes_of, paired
 from sparkpsf.read.detect.detect import detect_table
 from sparkpsf.read.detect.find_periods import HIGHEST_PERIOD
@@ -88,7 +89,11 @@ def head_timing(head: RawTable, options: ReadOptions) -> Timing:
     # Any order will do to find the columns, and the head may not show the true one.
     columns = Columns(head)
     columns.take(*filter(None, map(columns.find, [*options.covariate_col, options.issued_col or ""])))
-    return find_timing(columns, replace(options, date_order="dmy"))
+    try:
+        return find_timing(columns, replace(options, date_order="dmy"))
+    except Misreading:
+        detect_table(head, options)  # which raises it with advice
+        raise
 
 
 def probe_times(head: RawTable, timing: Timing) -> dict[str, pa.Array]:
