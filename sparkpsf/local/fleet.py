@@ -14,7 +14,7 @@ from sparkpsf.read.attribute_reader import ListedRow
 from sparkpsf.read.attributes import Attributes, Sighting
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows, usual_end
-from sparkpsf.results.roll_call import MOST_REMEMBERED, RollCall
+from sparkpsf.results.roll_call import MOST_REMEMBERED, Keys, RollCall
 from sparkpsf.timeline.steps import commonest_step
 from sparkpsf.timeline.strays import last_observed
 
@@ -40,12 +40,15 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
     else:
         expected = [] if plan.since is None else [*feeds.series.keys_before(plan.since), *feeds.unopened]
     absent = [key for key in sorted(set(expected) - {series.key for series in fleet}) if not listing.is_retired(key)]
+    unlisted = [series.key for series in fleet if not listing.rows_of(series.key)]
     roll_call = RollCall(
         absent=pa.table({"key": pa.array(absent, pa.string())}),
         absent_count=len(absent),
         absent_keys=absent[:MOST_REMEMBERED],
         lost=lost,
-        listed=sum(bool(listing.rows_of(series.key)) for series in fleet),
+        listed=len(fleet) - len(unlisted),
+        unlisted=Keys.of(unlisted),
+        unmatched=Keys.of([key for key in listing.keys_without(fleet) if not listing.is_retired(key)]),
     )
 
     tables = [

@@ -1,14 +1,32 @@
 """The input's series against those that were expected: the last run's, or else those that `--since` cut off."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
+from sparkpsf.read.layout import label_of
 
 Frame = TypeVar("Frame")
 MOST_REMEMBERED = 1000  # absent series. More are an outage, and --fail-on keeps the last sound run for those
+
+
+class Keys(NamedTuple):
+    """The number of some keys, and the first of them in order."""
+
+    number: int
+    first: str | None
+
+    @classmethod
+    def of(cls, keys: Collection[str]) -> "Keys":
+        return cls(len(keys), min(keys, default=None))
+
+    def __str__(self) -> str:
+        return f"{self.number:,}, like {label_of(self.first or '')!r}"
+
+
+NO_KEYS = Keys(0, None)
 
 
 @dataclass(frozen=True)
@@ -20,6 +38,8 @@ class RollCall(Generic[Frame]):
     lost: how many of the last run's series could not be read. None if there is no last run. If any are lost, all
         that the attributes list are expected.
     listed: how many series have a row in `--attributes`.
+    unlisted: the other series.
+    unmatched: the ids in `--attributes` that no series has, unless they are retired.
     """
 
     absent: Frame | None = None
@@ -27,6 +47,8 @@ class RollCall(Generic[Frame]):
     absent_keys: Sequence[str] = ()
     lost: int | None = None
     listed: int = 0
+    unlisted: Keys = NO_KEYS
+    unmatched: Keys = NO_KEYS
 
     @property
     def cause(self) -> str:
@@ -45,7 +67,21 @@ class RollCall(Generic[Frame]):
             message = f"The last run is damaged, so {self.lost:,} of its series are not scored or reused."
             unchecked = "" if plan.attributes else " Nor is it known whether any of them is absent."
             found.append(Finding(Code.NOTE, message + unchecked))
-        if plan.attributes and not self.listed:
-            ids = ", ".join(plan.attributes.ids)
-            found.append(Finding(Code.INPUT, f"No series has a row in --attributes. Is {ids} spelled alike in both?"))
+        if plan.attributes and (self.unlisted.number or self.unmatched.number):
+            found.append(self._mismatch(", ".join(plan.attributes.ids)))
         return found
+
+    def _mismatch(self, ids: str) -> Finding:
+        """A table may well list only some series, or more. With both at once, an id may be spelled in two ways."""
+        told = [
+            f"{what}: {keys}."
+            for what, keys in (
+                ("Series without a row in --attributes", self.unlisted),
+                ("Ids in --attributes without a series", self.unmatched),
+            )
+            if keys.number
+        ]
+        if self.listed and len(told) == 1:
+            return Finding(Code.NOTE, told[0])
+        none = [] if self.listed else ["No series has a row in --attributes."]
+        return Finding(Code.INPUT, " ".join([*none, *told, f"Is {ids} spelled alike in both?"]))

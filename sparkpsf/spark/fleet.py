@@ -11,7 +11,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.read.attributes import Attributes, Sighting
 from sparkpsf.read.layout import ID_SEPARATOR
 from sparkpsf.results.arrow import schema_of
-from sparkpsf.results.roll_call import MOST_REMEMBERED, RollCall
+from sparkpsf.results.roll_call import MOST_REMEMBERED, Keys, RollCall
 from sparkpsf.spark.scan.attributes import AttributeRow
 from sparkpsf.spark.scan.inputs import Input, key_frame
 from sparkpsf.spark.scan.survey import Survey, usual_end_of
@@ -61,13 +61,22 @@ def gather_fleet(
     pieces = pieces.where(F.col("key").isNotNull())
     plan = replace(plan, fleet_end=found.end, usual_end=found.usual_end)
     listed = None if feeds.attributes is None else _checked(caches.keep(feeds.attributes))
-    placed, matched = None, 0
+    placed, roll_call = None, RollCall[DataFrame]()
     if listed is not None or found.regrouped:
         placed = caches.keep(_placed(pieces, listed, plan))
     if placed is not None and listed is not None:
-        usual_end, calendars, matched = placed.agg(
-            usual_end_of("IF(in_service, last, NULL)"), F.collect_set(attribute("holidays")), F.count_if("is_listed")
-        ).collect()[0]
+        unlisted = F.when(~F.col("is_listed"), F.col("key"))
+        of_series = placed.agg(
+            usual_end_of("IF(in_service, last, NULL)"),
+            F.collect_set(attribute("holidays")),
+            F.count_if("is_listed"),
+            F.struct(F.count(unlisted), F.min(unlisted)),
+        )
+        of_rows = _in_service(_unmatched(listed, placed, plan), listed, plan).agg(
+            F.struct(F.count("key"), F.min("key"))
+        )
+        usual_end, calendars, matched, without_row, without_series = of_series.crossJoin(of_rows).collect()[0]
+        roll_call = RollCall(listed=matched, unlisted=Keys(*without_row), unmatched=Keys(*without_series))
         plan = replace(plan.with_calendars(calendars), usual_end=found.usual_end if usual_end is None else usual_end)
 
     spark, states, expected, lost = pieces.sparkSession, None, None, None
@@ -78,16 +87,23 @@ def gather_fleet(
             missed = key_frame(spark, last.absent).join(listed, _listed_key(plan) == F.col("listed_key"), "left_semi")
             expected = expected.union(missed)
         if listed is not None and lost:
-            unmatched = listed.join(pieces.select("key"), _listed_key(plan) == F.col("listed_key"), "left_anti")
-            expected = expected.union(unmatched.select("listed_key")).distinct()
+            expected = expected.union(_unmatched(listed, pieces, plan)).distinct()
     elif plan.since is not None:
         expected = feeds.series.keys_before(plan.since).union(key_frame(spark, feeds.unopened)).distinct()
     if expected is None:
-        return Fleet(plan, placed, states, RollCall(listed=matched))
+        return Fleet(plan, placed, states, roll_call)
     absent = kept.keep(_in_service(expected.join(pieces.select("key"), "key", "left_anti"), listed, plan))
     count = absent.count()
     keys = [row.key for row in absent.orderBy("key").limit(MOST_REMEMBERED).collect()] if count else []
-    return Fleet(plan, placed, states, RollCall(absent, count, keys, lost, matched))
+    return Fleet(
+        plan, placed, states, replace(roll_call, absent=absent, absent_count=count, absent_keys=keys, lost=lost)
+    )
+
+
+def _unmatched(listed: DataFrame, series: DataFrame, plan: Plan) -> DataFrame:
+    """The distinct keys in the attributes that none of the `series` has, as `key`."""
+    others = listed.join(series.select("key"), _listed_key(plan) == F.col("listed_key"), "left_anti")
+    return others.select(F.col("listed_key").alias("key")).distinct()
 
 
 def _checked(listed: DataFrame) -> DataFrame:
