@@ -145,7 +145,7 @@ def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
 
 
 def tracks_for(series: Series, plan: Plan) -> list[Track]:
-    return tracks_of(series.covariates, plan) if plan.model.uses_covariates else []
+    return tracks_of(series.covariates, series.key, series.attributes, plan) if plan.model.uses_covariates else []
 
 
 def with_suspects(facts: Facts, screened: Screened, observations: Observations) -> Facts:

@@ -14,7 +14,7 @@ from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
-from sparkpsf.read.layout import ID_SEPARATOR
+from sparkpsf.read.layout import ID_SEPARATOR, label_of
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import TimeKind
 from sparkpsf.timeline.zones import Clock
@@ -40,12 +40,12 @@ def covariate_key(table: CovariateTable, key: str, attributes: Attributes) -> st
     return ID_SEPARATOR.join(key.split(ID_SEPARATOR)[: table.by_id])
 
 
-def tracks_of(found: tuple[CovariateRows | None, ...], plan: Plan) -> list[Track]:
+def tracks_of(found: tuple[CovariateRows | None, ...], key: str, attributes: Attributes, plan: Plan) -> list[Track]:
     tracks, clock = [], plan.clock
     for table, rows in zip(plan.covariates, found, strict=True):
         times, values = rows or (np.empty(0, dtype=np.int64), np.empty((0, table.width)))
         resent = plan.settings.aggregate == "last" and not table.issued
-        stamps = _stamps(times, table.kind, clock, resent)
+        stamps = _stamps(times, table.kind, table.zone, plan, resent)
         if resent:
             latest = latest_rows(stamps)
             stamps, values = stamps[latest], values[latest]
@@ -54,7 +54,7 @@ def tracks_of(found: tuple[CovariateRows | None, ...], plan: Plan) -> list[Track
             # A row without a time of issue is an observation, known once its own time has come.
             given = np.flatnonzero(~np.isnan(values[:, -1]))
             issued = stamps.copy()
-            issued[given] = _stamps(values[given, -1].astype(np.int64), table.issued, clock)
+            issued[given] = _stamps(values[given, -1].astype(np.int64), table.issued, table.zone, plan)
         wall = clock.wall(stamps)
         for index, (name, discrete) in enumerate(zip(table.names, table.discrete, strict=True)):
             track = Track.of(name, discrete, wall, values[:, index], issued)
@@ -62,8 +62,19 @@ def tracks_of(found: tuple[CovariateRows | None, ...], plan: Plan) -> list[Track
                 track = replace(
                     track, forecast_issues=np.unique(issued[(issued < stamps) & np.isfinite(values[:, index])])
                 )
-            tracks.append(track)
+            tracks.append(track if rows else replace(track, absence=_absence(table, key, attributes)))
     return tracks
+
+
+def _absence(table: CovariateTable, key: str, attributes: Attributes) -> str | None:
+    """Why a series finds no rows, if that is for its key."""
+    columns, examples = table.keys
+    if not columns:
+        return None
+    own = label_of(covariate_key(table, key, attributes))
+    if not own:
+        return f"it has no {columns}, by which to find its covariates"
+    return f"the covariates have no rows for {columns} {own!r}, only for others such as {examples}"
 
 
 def aligned_at(task: Task, tracks: list[Track], origin: Origin, plan: Plan) -> Aligned:
@@ -107,8 +118,15 @@ def _staleness(track: Track, limit: int, period: int, clock: Clock) -> Finding |
     return Finding(Code.COVARIATE_STALE, message)
 
 
-def _stamps(times: np.ndarray, kind: TimeKind, clock: Clock, resent: bool = False) -> np.ndarray:
-    """Another table's times as the series' stamps. A date begins at midnight on the series' wall clock."""
+def _stamps(times: np.ndarray, kind: TimeKind, zone: str | None, plan: Plan, resent: bool = False) -> np.ndarray:
+    """Another table's times as the series' stamps. `zone` is that table's own, if it was given one.
+
+    A date begins at midnight on the series' wall clock, and the series' own dates are days in `--timezone`.
+    """
+    clock = plan.clock
     if kind == "date":
         return clock.from_wall(times)
-    return Clock(kind, clock.zone, clock.input_zone).stamps(times, resent)
+    if clock.kind == "date" and (zone or kind == "instant"):
+        days = Clock(kind, plan.settings.timezone or zone, zone)
+        return days.wall(days.stamps(times, resent))
+    return Clock(kind, clock.zone or zone, zone or clock.input_zone).stamps(times, resent)

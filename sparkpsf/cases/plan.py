@@ -189,7 +189,7 @@ class Plan:
             self.cycle_for(self.step or Step("count", 1))
 
     def findings(self) -> list[Finding]:
-        """The settings that have no effect on this input or model, and what is assumed of the covariates."""
+        """The settings that have no effect on this input or model."""
         settings = self.settings
         found = [Finding(Code.IGNORED_SETTING, message) for message in self._ignored_settings()]
         if self.covariates and not self.model.uses_covariates:
@@ -198,15 +198,12 @@ class Plan:
         elif self.covariates and self.backtest and not all(table.issued for table in self.covariates):
             message = "Without --issued-col, the backtest uses the covariates' true values over each horizon."
             found.append(Finding(Code.NOTE, message))
-        zoned = {kind == "instant" for kind in (self.clock.kind, *(x.kind for x in self.covariates)) if kind != "date"}
-        if len(zoned) > 1 and not settings.timezone:
-            message = "Only one of the input and the covariates has a zone, so the other is taken as UTC."
-            found.append(Finding(Code.INPUT, f"{message} See --timezone."))
         return found
 
     def _ignored_settings(self) -> Iterator[str]:
         settings = self.settings
-        if settings.timezone and self.clock.zone is None:
+        places_covariates = any(table.kind == "instant" or table.zone for table in self.covariates)
+        if settings.timezone and self.clock.zone is None and not places_covariates:
             yield "--timezone has no effect, since the input has no times of day."
         if settings.input_timezone and self.clock.kind == "instant":
             yield "--input-timezone has no effect, since the input's times carry a zone."

@@ -20,6 +20,12 @@ from sparkpsf.store.output_checks import check_file
 from sparkpsf.utils.progress import Progress
 
 
+class _NaiveWithCovariates(SeasonalNaive):
+    """Has the covariates lined up and checked, as the real model would, and ignores them."""
+
+    takes_covariates = True
+
+
 def inspect_command(source: str, settings: Settings, output: str | None) -> None:
     """A run with the cheapest model finds exactly the steps, cycles and repairs that a real one would."""
     settings = replace(
@@ -36,13 +42,24 @@ def inspect_command(source: str, settings: Settings, output: str | None) -> None
     if output:
         check_file(output, ".csv")
     run = Run.open(source, settings, "inspect", Progress())
-    tables, _, manifest = replace(run, plan=replace(run.plan, model=SeasonalNaive(run.plan.model.options))).compute()
+    cheapest = _NaiveWithCovariates if run.plan.model.uses_covariates else SeasonalNaive
+    tables, _, manifest = replace(run, plan=replace(run.plan, model=cheapest(run.plan.model.options))).compute()
     tables.release()
-    facts = [(name.capitalize(), printable(value)) for name, value in run.layout.facts.items()]
-    print("\n".join(f"{head:<14}{text}" for head, text in [*facts, *summary_lines(manifest)]))
+    _print([*_lines(run.layout.facts), *summary_lines(manifest)])
+    for title, facts in run.input.further.items():
+        print(f"\n{printable(title)}")
+        _print(_lines(facts))
     if output:
         replace_file(output, partial(write_csv, _rows(run)))
         tell([("Wrote", f"the rows as read to {output}")])
+
+
+def _lines(facts: dict[str, str]) -> list[tuple[str, str]]:
+    return [(name.capitalize(), printable(value)) for name, value in facts.items()]
+
+
+def _print(lines: list[tuple[str, str]]) -> None:
+    print("\n".join(f"{head:<14}{text}" for head, text in lines))
 
 
 def _rows(run: Run) -> Iterator[pa.Table]:

@@ -15,7 +15,7 @@ _FOR_INSPECT = (
     *("output", "id_col", "time_col", "value_col", "freq", "timezone", "cycle", "history", "as_of", "model", "screen"),
     *("date_order", "time_format", "decimal", "encoding", "sheet", "bad_values", "master"),
     *("missing_value", "missing_rows", "aggregate", "cumulative", "input_timezone"),
-    *("covariate_col", "covariates", "issued_col", "since"),
+    *("covariate_col", "covariates", "covariates_option", "issued_col", "since", "attributes"),
 )
 Command = Callable[..., None]
 

@@ -48,7 +48,7 @@ def align(
         candidate = _Candidate(task, track, grid.place(track, limit, screening=screening))
         _check_no_copy(track.name, candidate.placed.values[: len(task.values)], task)
         findings += candidate.faults()
-        if lack := candidate.lack():
+        if lack := track.absence or candidate.lack():
             findings.append(Finding(Code.COVARIATE_MISSING, f'{done} without "{track.name}": {lack}'))
         else:
             findings += candidate.caveats()

@@ -26,6 +26,7 @@ class Track:
     issued: the stamp at which each row became known, if that is given.
     forecast_issues: the distinct stamps, in order, at which rows were issued ahead of their time.
     lists_events: whether its blanks mean that there is no event, rather than that a value is missing.
+    absence: why it has no rows, if the series' key matches none.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Track:
     issued: np.ndarray | None = None
     forecast_issues: np.ndarray | None = None
     lists_events: bool = False
+    absence: str | None = None
 
     @classmethod
     def of(cls, name: str, discrete: bool, times: np.ndarray, values: np.ndarray, issued: np.ndarray | None) -> "Track":

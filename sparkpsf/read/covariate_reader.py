@@ -22,14 +22,18 @@ class CovariateTable:
     kind: the kind of the table's times.
     issued: the kind of its times of issue, if it has any.
     by_id: how many of a series' own ids are the key to its rows. With 0, the key is its `Attributes.link`.
+    zone: that of its wall-clock times, if it has one of its own.
+    keys: the columns of the join, and some of their cells, for the message to a series that finds no rows.
     """
 
     names: tuple[str, ...]
     discrete: tuple[bool, ...]
     kind: TimeKind
     issued: TimeKind | None
-    by_id: int
-    in_input: bool
+    by_id: int = 0
+    in_input: bool = False
+    zone: str | None = None
+    keys: tuple[str, str] = ("", "")
 
     @property
     def width(self) -> int:

@@ -2,12 +2,18 @@
 
 import codecs
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from sparkpsf.utils.option import MomentArgument, Options, moment, one_of, option, text
 
+# What `--covariates-option` may set.
+TABLE_OPTIONS = (
+    *("input_timezone", "time_col", "time_format", "date_order", "decimal", "encoding", "sheet"),
+    *("bad_values", "missing_value"),
+)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -60,6 +66,17 @@ def _encoding(value: Any) -> str:
     except LookupError:
         raise ValueError(f"{value!r} is not an encoding. Use a name such as utf-8 or cp1252.") from None
     return codecs.lookup(value).name
+
+
+def _table_option(value: Any) -> str:
+    name, equals, given = text(value).partition("=")
+    name = name.strip().lstrip("-").lower().replace("-", "_")
+    name = "input_timezone" if name == "timezone" else name  # a second table has no cycles, so only one zone
+    if not equals or name not in TABLE_OPTIONS:
+        names = ", ".join(each.replace("_", "-") for each in TABLE_OPTIONS)
+        raise ValueError(f"expected NAME=VALUE with one of {names}, found {value!r}.")
+    parse = next(spec for spec in fields(ReadOptions) if spec.name == name).metadata["parse"]
+    return f"{name}={parse(given.strip())}"
 
 
 @dataclass(frozen=True)
@@ -164,3 +181,18 @@ class ReadOptions(RowOptions):
         accepts=Any,
     )
     issued_col: str | None = option(None, text, "NAME", "The column that says when a row of covariates became known.")
+    covariates_option: tuple[str, ...] = option(
+        (),
+        _table_option,
+        "NAME=VALUE",
+        "A reading option for --covariates alone, such as input-timezone=UTC or encoding=cp1250. Repeatable.",
+        repeat=True,
+        accepts=str | Mapping[str, Any],
+    )
+
+    @property
+    def for_covariates(self) -> dict[str, Any]:
+        """What `--covariates-option` sets, as keyword arguments. The last value counts, and markers add up."""
+        pairs = [each.split("=", 1) for each in self.covariates_option]
+        markers = tuple(value for name, value in pairs if name == "missing_value")
+        return dict[str, Any](pairs) | ({"missing_value": markers} if markers else {})

@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sparkpsf.errors import InputError
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.attribute_reader import AttributeReader
-from sparkpsf.read.covariate_reader import CovariateReader, CovariateTable
+from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.read.detect.detect import detect_table
-from sparkpsf.read.detect.find_attributes import for_input, with_attributes
-from sparkpsf.read.detect.find_covariates import in_input, in_second_table, link_candidates, split_options
+from sparkpsf.read.detect.find_attributes import attribute_facts, for_input, with_attributes
+from sparkpsf.read.detect.find_covariates import in_input, in_second_table, link_candidates, split_options, to_open
 from sparkpsf.read.files.locate import Files
 from sparkpsf.read.files.skip_old import DatedFiles, roughly
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.options import ReadOptions, is_named_zone
 from sparkpsf.read.rows import Rows
+from sparkpsf.run.further_tables import errors_of, open_further
 from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import Source, find_source, open_source
 from sparkpsf.timeline.months import DAY
@@ -36,6 +38,7 @@ class Inputs:
     usual_end: finds the time that half of the series reach, which may take a pass over the input.
     attributes: the reader of `--attributes`, and that table.
     unopened: some of the series that have rows in the folders which `--since` has left out.
+    further: under a title for each further table, how it was understood.
     """
 
     name: str
@@ -46,15 +49,18 @@ class Inputs:
     covariates: "dict[CovariateTable, Rows | Input]"
     attributes: tuple[AttributeReader, Source] | None
     unopened: frozenset[str]
+    further: dict[str, dict[str, str]]
 
 
 def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
     """Whatever can be checked without Spark is checked before it starts."""
-    side = _further(settings.covariates, "covariates", settings, progress)
-    listed = _further(settings.attributes, "attributes", settings, progress)
+    side = open_further(settings.covariates, "covariates", to_open(settings), settings, progress)
+    plain = ReadOptions(date_order=settings.date_order)
+    listed = open_further(settings.attributes, "attributes", plain, settings, progress)
     settings = replace(settings, covariates=side and side.name, attributes=listed and listed.name)
     options, side_options = split_options(side.raw if side else None, settings.only(ReadOptions))
-    links = link_candidates(side.raw, side_options) if side else []
+    with errors_of("covariates"):
+        links = link_candidates(side.raw, side_options) if side else []
     listing = listed.raw if listed else None
     recent = _Recent.of(data, for_input(listing, None, options), settings, progress)
     main = recent.source
@@ -65,17 +71,27 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
             settings, options = replace(settings, timezone=zone), replace(options, timezone=zone)
             reader = detect_table(main.raw, for_input(listing, main.raw, options), links)
         attributes, linked = None, list(filter(None, reader.attributes.link))
+        further = {}
         if listed:
-            reader, attribute_reader, linked = with_attributes(listed.raw, main.raw, reader, links, options)
+            with errors_of("attributes"):
+                reader, attribute_reader, linked = with_attributes(listed.raw, main.raw, reader, links, options)
             attributes = attribute_reader, listed
-        others: list[tuple[Source, CovariateReader]] = []
-        if options.covariate_col:
-            others.append((main, in_input(main.raw, reader, options)))
-        if side and (side_options.covariate_col or not options.covariate_col):
-            others.append((side, in_second_table(side.raw, reader, linked, side_options)))
+            further[f"The attributes, {listed.name}"] = attribute_facts(listed.raw, attribute_reader)
         findings = [*reader.layout.findings, *(x for each in (main, side, listed) if each for x in each.findings)]
-        findings += [finding for _, each in others for finding in each.layout.findings]
-        covariates = {each.table: table.read(each) for table, each in others}
+        covariates = {}
+        if options.covariate_col:
+            beside = in_input(main.raw, reader, options)
+            covariates[beside.table] = main.read(beside)
+            findings += beside.layout.findings
+        if side and options.covariate_col and not side_options.covariate_col:
+            message = f"{side.name} is not used, since it has none of the columns of --covariate-col."
+            findings.append(Finding(Code.INPUT, message))
+        elif side:
+            with errors_of("covariates"):
+                second = in_second_table(side.raw, reader, linked, side_options, options)
+                covariates[second.table] = side.read(second)
+            findings += second.layout.findings
+            further[f"The covariates, {side.name}"] = second.layout.facts
         source = main.read(reader)
     return Inputs(
         name=main.name,
@@ -85,17 +101,9 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
         usual_end=lambda: source.usual_end() if recent.usual_end is None else recent.usual_end,
         covariates=covariates,
         attributes=attributes,
+        further=further,
         unopened=recent.dated.keys if recent.dated and recent.dated.ids == reader.ids else frozenset(),
     )
-
-
-def _further(data: Any, role: str, settings: Settings, progress: Progress) -> Source | None:
-    if data is None:
-        return None
-    plain = ReadOptions(date_order=settings.date_order)
-    if role == "covariates":
-        plain = replace(plain, value_col=settings.covariate_col, issued_col=settings.issued_col)
-    return open_source(find_source(data, role, settings, progress), role, plain, settings, progress)
 
 
 class _Recent(NamedTuple):

@@ -17,7 +17,7 @@ GROUPS = {
     "Everyday": "runs output horizon windows step holidays level model engine",
     "Columns": "id_col time_col value_col attributes freq cycle timezone",
     "What is forecast": "start issued_at quantile point total total_by floor cap against",
-    "Covariates": "covariate_col covariates issued_col",
+    "Covariates": "covariate_col covariates covariates_option issued_col",
     "Reading": "since as_of input_timezone date_order time_format decimal encoding sheet bad_values missing_value",
     "Repairs": "screen cumulative missing_rows aggregate",
     "Nightly runs": "run_id reuse keep max_failed fail_on summary_file output_table master jobs",

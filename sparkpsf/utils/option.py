@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import Field, dataclass, field, fields
 from datetime import date, datetime
@@ -80,6 +80,12 @@ def in_python_terms(message: str, *groups: type[Options]) -> str:
             return name + following
         return f"{name}={word}" if math.isfinite(_as_float(word)) else f'{name}="{word}"'
 
+    def entry(found: re.Match[str]) -> str:
+        if found[1] not in specs:
+            return found[0]
+        return f'{specs[found[1]].name}={{"{found[2].replace("-", "_")}": "{found[3] or found[4]}"}}'
+
+    message = re.sub(r"(--[a-z]+-option) ([a-z-]+)=(?:'([^']*)'|(\S*[^\s.,]))", entry, message)
     return re.sub(r"(?<![\w-])(--[a-z]+(?:-[a-z]+)*)( \w(?:[\w.:/-]*\w)?(?: \d\d:[\d:]*\d)?)?", argument, message)
 
 
@@ -105,8 +111,8 @@ def _is_value(word: str, parse: Parser) -> bool:
 
 
 def _items(value: Any) -> list[Any]:
-    if isinstance(value, dict):
-        return [f"{name}={each}" for name, each in value.items()]
+    if isinstance(value, Mapping):
+        return [f"{name}={each}" for name, given in value.items() for each in _items(given)]
     return [value] if isinstance(value, str) or not hasattr(value, "__iter__") else list(value)
 
 

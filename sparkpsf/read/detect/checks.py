@@ -1,7 +1,6 @@
 """Checking the reading itself. Where guessed roles make nonsense of a table, the run stops and says what they were."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +9,8 @@ import pyarrow.compute as pc
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.advice import Misreading, without_times
-from sparkpsf.read.detect.columns import Columns, clashing, codes_of, distinct, listed, paired
-from sparkpsf.read.detect.find_series import MOST_CLASHES, SeriesFinder
+from sparkpsf.read.detect.columns import Columns, codes_of, distinct, listed
+from sparkpsf.read.detect.find_series import SeriesFinder
 from sparkpsf.read.detect.find_values import is_counter
 from sparkpsf.read.detect.names import is_id_name, is_plain_id
 from sparkpsf.read.detect.roles import Roles
@@ -20,6 +19,7 @@ from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import plain_name, spread_sample
 from sparkpsf.read.parse.numbers import BAD, flags, is_marked, is_missing, is_number, trimmed
+from sparkpsf.read.parse.timing import Timing
 from sparkpsf.read.table import RawTable, column
 
 _FEWEST_JUDGED = 10  # rows
@@ -29,6 +29,7 @@ _SCATTERED = 3
 _FEWEST_ROWS = 5
 _FEWEST_NAMED_ROWS = 2
 _TITLE_ROWS = 10  # above a repeated header, at most
+_SIDE_BY_SIDE = (Pattern.STAGGERED, Pattern.IN_TURNS)
 _COMPARED_COLUMNS = 4  # of values, so that a wide table costs no more than a narrow one
 _STARTS_WITH_LETTER = r"^\W*\pL"
 
@@ -133,16 +134,21 @@ def _check_little_is_lost(columns: Columns, roles: Roles, rows: np.ndarray, opti
             columns.findings.append(Finding(Code.INPUT, message))
 
 
-def check_one_row_each(raw: RawTable, columns: Columns, keys: list[str], values: list[str]) -> None:
-    """Covariates whose rows repeat a key would be averaged, over stations or over times of issue."""
-    key = reduce(paired, (codes_of(columns.cells(name)) for name in keys))
-    content = reduce(paired, (codes_of(columns.cells(name)) for name in values[:4]))
-    if len(key) >= _FEWEST_JUDGED and clashing(key, content) > MOST_CLASHES * len(key):
-        others = listed([f'"{name}"' for name in columns.free if _varies(columns, name)])
+def check_one_row_each(columns: Columns, timing: Timing, keys: list[str], values: list[str]) -> None:
+    """Covariates whose rows share a key and a step would be averaged, over stations or over times of issue."""
+    finder = SeriesFinder(columns, timing.read(columns.table)[0], values)
+    merged = {name: x for name, x in finder.merged_series(keys).items() if not finder.is_one_thing(name, keys)}
+    stations = [
+        name for name, pattern in merged.items() if finder.names_series(name, keys) and pattern in _SIDE_BY_SIDE
+    ]
+    if stations or (len(columns.table) >= _FEWEST_JUDGED and finder.mostly_clash(keys, values)):
+        others = listed([f'"{name}"' for name in stations or columns.free if _varies(columns, name)])
         raise InputError(
-            f"--covariates: {raw.name} has several rows for each time, and its other columns are {others}. Give the "
-            "input the column that names each series' station, or pass --issued-col for archived forecasts."
+            f"--covariates: {columns.source} has several rows for each time, and its other columns are {others}. Give "
+            "the input the column that names each series' station, or pass --issued-col for archived forecasts."
         )
+    for name, pattern in merged.items():
+        finder.ask(name, pattern, "If it names stations, give the input that column too.")
 
 
 def _varies(columns: Columns, name: str) -> bool:

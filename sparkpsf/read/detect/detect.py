@@ -9,23 +9,19 @@ from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.advice import Misreading, advised
 from sparkpsf.read.detect.checks import assumption, check_reading, fewest_rows, without_headers
+from sparkpsf.read.detect.clocks import clock_of
 from sparkpsf.read.detect.columns import Columns, listed
+from sparkpsf.read.detect.facts import time_fact, unused_fact
 from sparkpsf.read.detect.roles import Roles, find_roles
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.options import ReadOptions
-from sparkpsf.read.parse.day_first import shown_order
 from sparkpsf.read.parse.numbers import decimal_mark
 from sparkpsf.read.parse.timing import Timing
 from sparkpsf.read.reader import RowReader
-from sparkpsf.read.table import FILE_COLUMN, RawTable
+from sparkpsf.read.table import RawTable
 from sparkpsf.timeline.steps import TimeKind
 
-_KIND_WORDS = {"step": "whole steps", "date": "dates", "wall": "wall clock", "instant": "instants"}
-_ORDER_WORDS = {"dmy": "day first", "mdy": "month first"}
-
-# The first cells show whether dates have a form such as 01/02/2024, whose order is worth telling.
-_FIRST_DATES = 20
 # A narrower integer could overflow in the forecast's steps.
 _NARROWEST_STEP_BITS = 32
 _UINT64_DIGITS = 20
@@ -36,19 +32,20 @@ def detect_table(raw: RawTable, options: ReadOptions, links: Sequence[str] = ())
     if not len(raw.table):
         raise InputError(f"{raw.name} has no rows of data.")
     try:
-        return _detect(raw, options, links)
+        return read_as_given(raw, options, links)
     except Misreading as problem:
-        raise advised(problem, raw, options, lambda other: _detect(raw, other, links)) from None
+        raise advised(problem, raw, options, lambda other: read_as_given(raw, other, links)) from None
 
 
-def _detect(raw: RawTable, options: ReadOptions, links: Sequence[str]) -> RowReader:
+def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()) -> RowReader:
+    """The same, but raises a `Misreading` without trying other options."""
     options = replace(options, id_col=raw.ids) if raw.ids and not options.id_col else options
     data, block_starts = without_headers(raw)
     columns = Columns(data, options.missing_value)
     roles = find_roles(columns, options, links)
     check_reading(data, columns, roles, block_starts, options)
     decimal = decimal_of(raw, columns, roles.values, options)
-    facts = raw.facts | _facts(columns, roles)
+    facts = raw.facts | _facts(columns, roles, options)
     if any(pa.types.is_string(columns.cells(name).type) for name in roles.values):
         facts["decimal mark"] = decimal
     time = pa.field(_time_name(roles.timing), _time_type(columns, roles, options))
@@ -147,16 +144,24 @@ def _findings(raw: RawTable, timing: Timing, time: pa.Field, options: ReadOption
     return found
 
 
-def _facts(columns: Columns, roles: Roles) -> dict[str, str]:
-    time = listed(roles.timing.columns) if roles.timing.columns else "row numbers"
-    unused = [name for name in columns.free if name != FILE_COLUMN and not is_unnamed(name)]
+def _facts(columns: Columns, roles: Roles, options: ReadOptions) -> dict[str, str]:
+    kind = _time_kind(roles)
+    further = {
+        "status": sorted(set(roles.statuses.values())),
+        "groups": [name for name in roles.attributes.names if name not in roles.ids],
+        "covariates": list(filter(None, map(columns.find, options.covariate_col))),
+        "issued": list(filter(None, [options.issued_col and columns.find(options.issued_col)])),
+    }
+    clock = clock_of(roles.timing, kind, options.input_timezone or options.timezone)
+    used = [*roles.ids, *roles.timing.columns, *roles.values, *(name for names in further.values() for name in names)]
     return {
         "layout": _shape(roles),
         "id": listed(roles.ids),
-        "time": f"{time} ({_time_form(columns, roles)})",
+        "time": time_fact(columns, roles.timing, kind),
+        **({"clock": clock} if clock else {}),
         "values": listed(roles.values),
-        **({"status": listed(sorted(set(roles.statuses.values())))} if roles.statuses else {}),
-        "unused": listed(unused),
+        **{role: listed(names) for role, names in further.items() if names},
+        "unused": unused_fact(columns, used),
     }
 
 
@@ -166,16 +171,3 @@ def _shape(roles: Roles) -> str:
     if roles.ids:
         return "long"
     return "a column per series" if len(roles.values) > 1 else "one series"
-
-
-def _time_form(columns: Columns, roles: Roles) -> str:
-    """Such as "wall clock, day first"."""
-    timing = roles.timing
-    words = [_KIND_WORDS["wall" if roles.hours else timing.kind]]
-    if timing.style in ("excel", "epoch"):
-        words.append(timing.style)
-    if timing.style == "text" and timing.main:
-        first_dates = columns.cells(timing.main)[:_FIRST_DATES].to_pylist()
-        if any(shown_order(text or "") for text in first_dates):
-            words.append(_ORDER_WORDS[timing.order])
-    return ", ".join(words)

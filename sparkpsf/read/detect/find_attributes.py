@@ -12,6 +12,7 @@ from sparkpsf.read.attribute_reader import NUMBERS, OWN_COLUMNS, AttributeReader
 from sparkpsf.read.attributes import AttributeColumns
 from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.detect import decimal_of
+from sparkpsf.read.detect.facts import unused_fact
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.day_first import day_order, shown_order
 from sparkpsf.read.reader import RowReader
@@ -59,6 +60,14 @@ def with_attributes(
     totals = tuple(mine or theirs or "" for mine, theirs in zip(own.totals, listed_there.totals, strict=True))
     layout = replace(reader.layout, totals=totals, findings=(*reader.layout.findings, Finding(Code.NOTE, note)))
     return replace(reader, attributes=own, layout=layout), attributes, linked
+
+
+def attribute_facts(table: RawTable, reader: AttributeReader) -> dict[str, str]:
+    return table.facts | {
+        "id": listed(list(reader.ids)),
+        "attributes": listed([name for name in reader.needs if name not in reader.ids]),
+        "unused": unused_fact(Columns(table), reader.needs),
+    }
 
 
 def _date_order(columns: Columns, name: str | None) -> str | None:

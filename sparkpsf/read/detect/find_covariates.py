@@ -2,28 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.attributes import AttributeColumns
 from sparkpsf.read.covariate_reader import CovariateReader, CovariateTable
+from sparkpsf.read.detect.advice import Misreading, advised, without_times
 from sparkpsf.read.detect.checks import check_one_row_each
+from sparkpsf.read.detect.clocks import clock_of, compare_clocks
 from sparkpsf.read.detect.columns import Columns, listed
-from sparkpsf.read.detect.detect import decimal_of
+from sparkpsf.read.detect.detect import decimal_of, read_as_given
+from sparkpsf.read.detect.facts import time_fact, unused_fact
 from sparkpsf.read.detect.find_style import column_timing
-from sparkpsf.read.detect.find_time import find_timing, further_times
-from sparkpsf.read.detect.find_values import is_counter
+from sparkpsf.read.detect.find_time import find_timing, further_times, on_stated_clock
+from sparkpsf.read.detect.find_values import EMPTY, WITH_UNITS, WITH_WORDS, is_counter, left_out, why_no_series
 from sparkpsf.read.detect.names import is_id_name, is_place_name
-from sparkpsf.read.layout import Layout
+from sparkpsf.read.layout import ID_SEPARATOR, Layout, label_of
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC
+from sparkpsf.read.parse.numbers import BAD
 from sparkpsf.read.parse.timing import Timing
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.table import RawTable
 
 _MOST_COVARIATES = 32
+_SEARCHED_ROWS = 50_000  # for the keys that a message shows
+_SHOWN_KEYS = 3
+
+
+def to_open(options: ReadOptions) -> ReadOptions:
+    """The options with which the second table's files are opened. The input's dialect is no guide to theirs."""
+    shared = {name: getattr(options, name) for name in ("date_order", "bad_values", "missing_value", "issued_col")}
+    return ReadOptions(**shared | options.for_covariates, value_col=options.covariate_col)
 
 
 def split_options(side: RawTable | None, options: ReadOptions) -> tuple[ReadOptions, ReadOptions]:
@@ -31,23 +45,16 @@ def split_options(side: RawTable | None, options: ReadOptions) -> tuple[ReadOpti
     if side is None:
         if options.issued_col and not options.covariate_col:
             raise InputError("--issued-col needs covariates. Pass --covariate-col or --covariates.")
+        if options.covariates_option:
+            raise InputError("--covariates-option needs a second table. Pass --covariates.")
         return options, options
     columns = Columns(side)
     there = tuple(name for name in options.covariate_col if columns.find(name))
     here = tuple(name for name in options.covariate_col if name not in there)
-    # The input's dialect is no guide to another publisher's. Its time column's name may be.
-    time_col = options.time_col and columns.find(options.time_col)
-    own = ReadOptions(
-        time_col=time_col,
-        time_format=options.time_format if time_col else None,
-        timezone=options.timezone,
-        input_timezone=options.input_timezone,
-        date_order=options.date_order,
-        bad_values=options.bad_values,
-        missing_value=options.missing_value,
-        covariate_col=there,
-        issued_col=options.issued_col,
-    )
+    own = replace(to_open(options), value_col=(), covariate_col=there)
+    own = replace(own, timezone=own.input_timezone or options.input_timezone or options.timezone)
+    if not own.time_col and (time_col := options.time_col and columns.find(options.time_col)):
+        own = replace(own, time_col=time_col, time_format=own.time_format or options.time_format)
     return replace(options, covariate_col=here, issued_col=None), own
 
 
@@ -64,32 +71,81 @@ def in_input(raw: RawTable, reader: RowReader, options: ReadOptions) -> Covariat
         raise InputError("--covariate-col needs a time column and a row for each time. Pass them with --covariates.")
     columns = Columns(raw, options.missing_value)
     names = [columns.named(name, "--covariate-col") for name in options.covariate_col]
-    issued = _issued(columns, options)
-    return _reader(
-        raw, columns, reader.timing, issued, reader.ids, names, options, by_id=len(reader.ids), in_input=True
-    )
+    found = _reader(raw, columns, reader.timing, _issued(columns, options), reader.ids, names, options)
+    layout = replace(found.layout, findings=(Finding(Code.NOTE, f"Covariates: {listed(names)}."), *columns.findings))
+    return replace(found, layout=layout, table=replace(found.table, by_id=len(reader.ids), in_input=True))
 
 
-def in_second_table(side: RawTable, main: RowReader, linked: Sequence[str], options: ReadOptions) -> CovariateReader:
+def in_second_table(
+    side: RawTable, main: RowReader, linked: Sequence[str], options: ReadOptions, main_options: ReadOptions
+) -> CovariateReader:
     """`linked` are those of the `link_candidates` that the input or its attributes have too."""
+    zone = (main.layout.kind == "wall" and main_options.input_timezone) or main_options.timezone
+    # Beside instants, a clock that the second table states can always be converted.
+    options = replace(options, timezone=options.timezone or zone or ("UTC" if main.layout.kind == "instant" else None))
     columns, timing, issued = _timed(side, options)
     if not timing.columns:
         raise InputError(f"{side.name} has no time column. {columns.listing()}")
     if (timing.kind == "step") != (main.layout.kind == "step"):
         raise InputError(f"--covariates: {side.name} and the input must both have times, or both whole steps.")
-    links = [columns.named(name, "--covariates") for name in linked]
     own_id = None if main.ids else columns.find("unique_id")
-    links = [own_id] if own_id else links
+    links = [own_id] if own_id else [columns.named(name, "--covariates") for name in linked]
     columns.take(*links)
-    names = [columns.named(name, "--covariate-col") for name in options.covariate_col]
-    if not names:
-        numeric = [name for name in columns.of_kind(*NUMERIC, "flag") if not is_counter(columns, name)]
-        names = [name for name in numeric if not is_place_name(name) and not is_id_name(name)]
-    if not names:
-        raise InputError(f"{side.name} has no column of numbers. {columns.listing()} Name one with --covariate-col.")
+    names = [columns.named(name, "--covariate-col") for name in options.covariate_col] or _all_covariates(columns)
     columns.take(*names)
-    check_one_row_each(side, columns, [*links, *timing.columns, *(issued.columns if issued else ())], names)
-    return _reader(side, columns, timing, issued, tuple(links), names, options, by_id=int(bool(own_id)), in_input=False)
+    issues = issued.columns if issued else []
+    check_one_row_each(columns, timing, [*links, *issues], names)
+    found = _reader(side, columns, timing, issued, tuple(links), names, options)
+
+    unused = unused_fact(columns, [*timing.columns, *links, *issues, *names])
+    clock = clock_of(timing, timing.kind, options.input_timezone)
+    facts = side.facts | {
+        "joined on": listed(["time", *links]),
+        "time": time_fact(columns, timing, timing.kind),
+        **({"clock": clock} if clock else {}),
+        "covariates": listed(names),
+        **({"issued": listed(issues)} if issues else {}),
+        "unused": unused,
+    }
+    joined = f"joined on time and {listed(links)}" if links else "shared by all series"
+    note = f"Covariates: {listed(names)}, from {side.name}, {joined}."
+    findings = [
+        Finding(Code.NOTE, note if unused == "none" or options.covariate_col else f"{note} Not used: {unused}."),
+        *columns.findings,
+        *filter(None, [compare_clocks(main.timing, main.layout.kind, zone, timing, options.input_timezone)]),
+    ]
+    if options.input_timezone and clock != options.input_timezone:
+        message = (
+            "--covariates-option has no effect on the covariates' zone, since their times are not on a wall clock."
+        )
+        findings.append(Finding(Code.IGNORED_SETTING, message))
+    table = replace(found.table, by_id=int(bool(own_id)), zone=options.input_timezone, keys=_keys(columns, links))
+    return replace(found, layout=replace(found.layout, facts=facts, findings=tuple(findings)), table=table)
+
+
+def _all_covariates(columns: Columns) -> list[str]:
+    """The numbers and flags, except ids and coordinates."""
+    numeric = [name for name in columns.free if _holds_numbers(columns, name) or columns.kinds[name] == "flag"]
+    names = [name for name in numeric if not (is_counter(columns, name) or is_place_name(name) or is_id_name(name))]
+    if not names:
+        raise InputError(
+            f"{columns.source} has no column of numbers. {columns.listing()} Name one with --covariate-col."
+        )
+    for reason, lost in left_out(columns, names, (EMPTY, WITH_UNITS)).items():
+        message = f"Not used as covariates, since they are {reason}: {listed(lost)}."
+        columns.findings.append(Finding(Code.INPUT, message))
+    return names
+
+
+def _holds_numbers(columns: Columns, name: str) -> bool:
+    """Numbers that a word such as Calm outnumbers are no categories. The word gets an error, which names its cure."""
+    return columns.kinds[name] in NUMERIC or why_no_series(columns, name) == WITH_WORDS
+
+
+def _keys(columns: Columns, links: list[str]) -> tuple[str, str]:
+    first = [columns.cells(name)[:_SEARCHED_ROWS].cast(pa.string()).fill_null("").to_pylist() for name in links]
+    keys = [repr(label_of(ID_SEPARATOR.join(cells))) for cells in dict.fromkeys(zip(*first, strict=True))]
+    return " and ".join(links), ", ".join(keys[:_SHOWN_KEYS])
 
 
 def _timed(side: RawTable, options: ReadOptions) -> tuple[Columns, Timing, Timing | None]:
@@ -98,7 +154,14 @@ def _timed(side: RawTable, options: ReadOptions) -> tuple[Columns, Timing, Timin
     columns = Columns(side, options.missing_value)
     issued = _issued(columns, options)
     columns.take(*(columns.named(name, "--covariate-col") for name in options.covariate_col))
-    timing = find_timing(columns, options)
+    as_series = replace(options, value_col=options.covariate_col[:1], covariate_col=())
+    try:
+        timing = find_timing(columns, options)
+        if timing.columns and np.mean(timing.read(side.table)[0] == BAD) > 1 / 2:
+            problem = f'{side.name}: most rows have no valid time in "{timing.columns[0]}".'
+            raise Misreading(problem, without_times(columns), "time")
+    except Misreading as problem:
+        raise advised(problem, side, as_series, partial(read_as_given, side)) from None
     columns.take(*timing.columns, *further_times(columns, timing))
     return columns, timing, issued
 
@@ -119,23 +182,22 @@ def _reader(
     links: tuple[str, ...],
     names: list[str],
     options: ReadOptions,
-    by_id: int,
-    in_input: bool,
 ) -> CovariateReader:
+    issued = issued and on_stated_clock(issued, options, timing.stated)
     if len(names) > _MOST_COVARIATES:
         raise InputError(
             f"{raw.name} has {len(names)} covariates. Choose up to {_MOST_COVARIATES} with --covariate-col."
         )
+    for name in (name for name in names if why_no_series(columns, name) == WITH_UNITS):
+        columns.findings.append(Finding(Code.INPUT, f'"{name}" holds more than numbers, so it is used as categories.'))
     for name in (name for name in names if columns.kinds[name] in ("time", "clock", "other")):
         raise InputError(f"{columns.place(name)} holds neither numbers, flags nor categories, so it is no covariate.")
     if issued and (issued.kind == "step") != (timing.kind == "step"):
         raise InputError(f"{columns.place(issued.columns[0])} must hold times of the same kind as the time column.")
-    discrete = tuple(columns.kinds[name] in ("text", "flag") for name in names)
+    discrete = tuple(columns.kinds[name] in ("text", "flag") and not _holds_numbers(columns, name) for name in names)
     numeric = [name for name, each in zip(names, discrete, strict=True) if not each]
-    joined = f"joined on time and {listed(list(links))}" if links else "shared by all series"
-    note = f"Covariates: {listed(names)}" + ("." if in_input else f", from {raw.name}, {joined}.")
     return CovariateReader(
-        layout=Layout((), pa.field("time", pa.int64()), timing.kind, findings=(Finding(Code.NOTE, note),)),
+        layout=Layout((), pa.field("time", pa.int64()), timing.kind),
         timing=timing,
         ids=links,
         values=tuple(names),
@@ -147,6 +209,6 @@ def _reader(
         lenient=options.bad_values == "missing",
         markers=options.missing_value,
         statuses={},
-        table=CovariateTable(tuple(names), discrete, timing.kind, issued.kind if issued else None, by_id, in_input),
+        table=CovariateTable(tuple(names), discrete, timing.kind, issued.kind if issued else None),
         issued=issued,
     )

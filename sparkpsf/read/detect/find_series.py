@@ -84,7 +84,7 @@ class SeriesFinder:
             if not self._is_needed(name, [each for each in ids if each != name], by_clashes):
                 ids.remove(name)
         for name in self.candidates:
-            if name not in ids and not (ids and name in groups) and self._names_series(name, ids):
+            if name not in ids and not (ids and name in groups) and self.names_series(name, ids):
                 ids.append(name)
         for name in ids:
             self._ask_if_doubtful(name, [each for each in ids if each != name])
@@ -104,13 +104,10 @@ class SeriesFinder:
         key, content = self._key(ids)[timed], self._series(values[:_COMPARED_COLUMNS])[timed]
         return bool(timed.any()) and clashing(pd.factorize(key)[0], content) > MOST_CLASHES * len(key)
 
-    def ask(self, name: str, pattern: Pattern, code: Code = Code.INPUT) -> None:
+    def ask(self, name: str, pattern: Pattern, advice: str, code: Code = Code.INPUT) -> None:
         self._columns.reasons[name] = "perhaps an id"
-        message = (
-            f'"{name}" divides the rows into parts that {_PATTERN_WORDS[pattern]}, and they are read as one series. '
-            "If it names series, add it with --id-col."
-        )
-        self._columns.findings.append(Finding(code, message))
+        message = f'"{name}" divides the rows into parts that {_PATTERN_WORDS[pattern]}, and they are read as one.'
+        self._columns.findings.append(Finding(code, f"{message} {advice}"))
 
     def is_one_thing(self, name: str, ids: Sequence[str]) -> bool:
         """Whether the parts are reports of one thing at different rates, as a weather station's are."""
@@ -181,7 +178,7 @@ class SeriesFinder:
         )
         return after < _UNRESOLVED * before
 
-    def _names_series(self, name: str, ids: list[str]) -> bool:
+    def names_series(self, name: str, ids: list[str]) -> bool:
         """Whether a column surely does, though the rows do not clash without it."""
         split = self.split(name, ids)
         if not split or not self._may_name_series(name, split):

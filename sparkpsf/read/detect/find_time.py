@@ -35,6 +35,8 @@ _DAY_NAMES = "day|dd|dy|tag|día|dia|jour|giorno|dag|dzień|päivä"
 _ORDINAL_NAMES = "doy|yday|jday|day ?of ?(the )?year|(julian|ordinal)( day)?"
 _END_WORDS = r"\b(to|end|ending|bis|ende|until|created|updated|modified|loaded|published|cutoff)\b"
 _UTC_WORDS = r"\b(utc|gmt)\b"
+# The UTC of DateUTC or date_utc, and the GMT-05:00 of a logger.
+_STATED_CLOCK = re.compile(r"(?:(?<![A-Z])(?:UTC|GMT|Utc|Gmt)|(?<![A-Za-z])(?:utc|gmt))(?![a-z])(?: ?[+-]\d[\d:]*)?")
 _ZONE_WORDS = r"\b(tz|offset)\b|time ?zone"
 
 # Steps without a telling name are the first column of whole numbers, or the second after an index or an id.
@@ -57,9 +59,16 @@ def find_timing(columns: Columns, options: ReadOptions) -> Timing:
         return timing
     if zone := _zone_column(columns):
         return replace(timing, zone=zone, kind="instant")
-    if options.timezone and not options.input_timezone and _has_word(timing.main or "", _UTC_WORDS):
-        return replace(timing, kind="instant")
-    return timing
+    return on_stated_clock(timing, options)
+
+
+def on_stated_clock(timing: Timing, options: ReadOptions, stated: int | None = None) -> Timing:
+    """Wall-clock times under a name such as "Time (UTC+1)" are instants, if cycles are to follow another clock."""
+    offsets = {parse_offset(found) for name in timing.columns for found in _STATED_CLOCK.findall(name)}
+    stated = offsets.pop() if len(offsets) == 1 else stated
+    if timing.kind != "wall" or stated is None or options.input_timezone:
+        return timing
+    return replace(timing, stated=stated, kind="instant" if options.timezone else "wall")
 
 
 def further_times(columns: Columns, timing: Timing) -> list[str]:

@@ -101,7 +101,8 @@ def _ask_about_the_rest(finder: SeriesFinder, ids: list[str], options: ReadOptio
         if (options.id_col and is_harmless) or (options.aggregate and pattern is Pattern.SAME_TIMES):
             continue
         # A table of one series has no id to name, so there naming the values turns the alert into a note.
-        finder.ask(name, pattern, Code.NOTE if is_harmless and options.value_col and not ids else Code.INPUT)
+        code = Code.NOTE if is_harmless and options.value_col and not ids else Code.INPUT
+        finder.ask(name, pattern, "If it names series, add it with --id-col.", code)
 
 
 def _has_plain_days(columns: Columns, timing: Timing) -> bool:

@@ -36,6 +36,10 @@ _NOT_WESTERN = re.compile(rb"[\x81\x83\x86-\x88\x8d\x8f\x90\x98\x9d]")  # unused
 _LINE_END_WITH_CR = re.compile(r"\r+\n|\r")
 
 
+class UnclearEncoding(InputError):
+    """The text is in a code page that its letters do not show."""
+
+
 def detect_encoding(data: bytes, place: str) -> str:
     """`data` may be only the start of a file."""
     for mark, name in _BYTE_ORDER_MARKS.items():
@@ -68,7 +72,7 @@ def _code_page(data: bytes, place: str) -> str:
     lines = list(dict.fromkeys(line for line in data.splitlines() if not line.isascii()))
     best = from_bytes(b"\n".join(lines[:_GUESS_LINES])).best()
     if best is None or best.coherence < _SURE_COHERENCE:
-        raise InputError(
+        raise UnclearEncoding(
             f"{place}: the text is not UTF-8, and its code page is unclear. Save it as UTF-8, or pass --encoding."
         )
     return codecs.lookup(best.encoding).name

@@ -59,6 +59,8 @@ class Timing:
     intervals: whether 10:00-11:00 in it is an interval.
     parts: the columns of the year, month and day or, in the style `ordinal`, of the year and its day.
     clock, period, minute, zone: further columns that add to the date.
+    stated: the fixed offset from UTC that a header or the format gives to wall-clock times. With the kind `instant`
+        it is taken off.
     """
 
     main: str | None
@@ -73,6 +75,7 @@ class Timing:
     periods: Periods = Periods(HOUR, 0)
     minute: str | None = None
     zone: str | None = None
+    stated: int | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -109,6 +112,8 @@ class Timing:
             added = np.where(good, added, 0)
             later = self.periods.after(times, added) if name == self.period else times + added
             times = np.where(good, later, BAD)
+        if self.stated and self.kind == "instant":
+            times = np.where(times == BAD, BAD, times - self.stated)
         return times, blame
 
     def _additions(self, table: pa.Table) -> Iterator[tuple[str, np.ndarray]]:
