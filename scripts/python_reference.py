@@ -16,7 +16,7 @@ STUB = Path(__file__).parent.parent / "sparkpsf" / "api" / "functions.pyi"
 _STUB_HEAD = """\
 # What editors and type checkers see of functions.py. `python -m scripts.python_reference` writes this file.
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, time
 from os import PathLike
 from typing import Any, Literal, Never

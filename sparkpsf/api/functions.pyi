@@ -1,6 +1,6 @@
 # What editors and type checkers see of functions.py. `python -m scripts.python_reference` writes this file.
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, time
 from os import PathLike
 from typing import Any, Literal, Never
