@@ -78,17 +78,20 @@ class Files:
         first = self.content(self.files[0])
         if not self.is_local and len(self.files) > _MANY_REMOTE_FILES:
             return True
-        if first.format == "workbook":
+        if first.format == "workbook" and len(self.files) == 1:
             return False
         room = LARGE_ROWS if first.format == "parquet" else LARGE_BYTES
         for file in self.files:
             room -= self._extent(file, room)
             if room < 0:
                 break
-        if room >= 0 or first.format == "parquet":
+        if room >= 0 or first.format != "text":
             return room < 0
         sniffed = sniff_text(first, options.encoding, whole=False)
-        return sniffed is None or sniffed[0].splits_into_lines(sniffed[1])
+        if sniffed is None or sniffed[0].splits_into_lines(sniffed[1]):
+            return True
+        # Files that cannot be split are shared out whole. A single column has no times, so its rows must stay in order.
+        return len(self.files) > 1 and len(sniffed[0].names) != 1
 
     def _extent(self, file: File, most: int) -> int:
         """Its rows if it is Parquet, or else its unpacked bytes, which are counted no further than past `most`."""
@@ -96,7 +99,8 @@ class Files:
         if content.format == "parquet":
             with open_parquet(content) as opened:
                 return opened.metadata.num_rows
-        return content.unpacked_size(most) if content.is_packed else file.entry.size or 0
+        is_packed = content.is_packed or content.format == "workbook"
+        return (content.unpacked_size(most) if is_packed else 0) or file.entry.size or 0
 
 
 @dataclass(frozen=True)
