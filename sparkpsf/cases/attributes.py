@@ -21,6 +21,8 @@ def attribute_findings(attributes: Attributes, task: Task, state: State | None, 
         yield Finding(Code.REGROUPED, f"regrouped: it has moved {moved}")
     if _passes_limits(attributes, task):
         yield Finding(Code.LIMITED, "its latest readings lie well beyond its floor or cap, which hold its forecast")
+    if attributes.repaired:
+        yield Finding(Code.NOTE, attributes.repaired)
     if attributes.problem:
         yield Finding(Code.INPUT, attributes.problem)
     if attributes.holidays and plan.calendars.get(attributes.holidays) is None:

@@ -27,6 +27,7 @@ class Attributes(NamedTuple):
     retired: the stamp from which it is no longer forecast.
     problem: what is wrong with its row in `--attributes`.
     moved: how its placement last changed within its rows, in words.
+    repaired: what the reader did to its rows, in words.
     """
 
     pool: str = ""
@@ -39,6 +40,7 @@ class Attributes(NamedTuple):
     retired: str = ""
     problem: str = ""
     moved: str = ""
+    repaired: str = ""
 
     @classmethod
     def parse(cls, text: str) -> "Attributes":
@@ -64,7 +66,8 @@ class Attributes(NamedTuple):
             columns = [list(dict.fromkeys(filter(None, cells))) for cells in zip(*given, strict=True)]
             placement.append(ID_SEPARATOR.join(cells[0] if cells else "" for cells in columns))
             moves += [move(cells[1], cells[0]) for cells in columns if len(cells) > 1]
-        return cls(*placement, *found[len(placement) :])._replace(moved=" and ".join(dict.fromkeys(moves)))
+        found = found._replace(moved=" and ".join(dict.fromkeys(moves)), repaired=own[0].repaired if own else "")
+        return cls(*placement, *found[len(placement) :])
 
     def groups(self, levels: int) -> str:
         """The names of its groups, the coarsest first, for this many levels of `--total-by`."""

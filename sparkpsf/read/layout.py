@@ -32,6 +32,7 @@ class Layout:
     totals: the columns of `--total-by`.
     fewest_rows: if a series has fewer rows than this on average, the id was most likely guessed wrongly.
     quantity: the value column's name, if it says what is measured.
+    units: those of the values, if the format names them.
     """
 
     ids: tuple[pa.Field, ...]
@@ -43,6 +44,7 @@ class Layout:
     totals: tuple[str, ...] = ()
     fewest_rows: int = 0
     quantity: str = ""
+    units: tuple[str, ...] = ()
 
     def check_series(self, series: int, rows: int) -> None:
         if series >= _MANY_SERIES and rows < self.fewest_rows * series:

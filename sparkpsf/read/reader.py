@@ -79,7 +79,18 @@ class RowReader:
     def _naming(self) -> list[str]:
         return list(dict.fromkeys([*self.ids, *self.attributes.names]))
 
+    @property
+    def needs_whole_series(self) -> bool:
+        """Whether the rows of a `part` are unfinished until all those of a series have been `merged`."""
+        return False
+
+    def merged(self, rows: Rows) -> Rows:
+        return rows
+
     def whole(self, raw: RawTable) -> Rows:
+        return self.merged(self.part(raw))
+
+    def part(self, raw: RawTable) -> Rows:
         try:
             return self.rows(raw.table)
         except BadCell as bad:

@@ -28,7 +28,7 @@ class RawTable:
     separator: the file's separator, if it has one.
     facts: how the table was read, for `sparkpsf inspect`.
     findings: what the summary should say about the reading.
-    ids: the id columns, where the format says which they are.
+    is_nem12: whether its columns are those of that format, which says what they mean.
     """
 
     table: pa.Table
@@ -38,7 +38,7 @@ class RawTable:
     separator: str | None = None
     facts: dict[str, str] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
-    ids: tuple[str, ...] = ()
+    is_nem12: bool = False
 
 
 class BadCell(Exception):

@@ -67,7 +67,12 @@ def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcom
         window=0,
         status="ok",
         facts=replace(facts, filled=int(np.count_nonzero(cleaned.flag == MISSING))),
-        findings=[*observations.findings, *of_history, *dict.fromkeys(of_filling)],
+        findings=[
+            *as_findings([series.attributes.repaired]),
+            *observations.findings,
+            *of_history,
+            *dict.fromkeys(of_filling),
+        ],
         fitted=Fitted(model=plan.model.name),
         sizes=Sizes(steps=len(cleaned.times), unusual=len(starts)),
         cleaned=cleaned,

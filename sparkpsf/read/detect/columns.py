@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
+from sparkpsf.read.formats import nem12
 from sparkpsf.read.parse.kinds import Kind, kinds_of, plain_name
 from sparkpsf.read.parse.numbers import is_marked, is_number
 from sparkpsf.read.table import FILE_COLUMN, RawTable, column
@@ -46,7 +47,8 @@ def _kind(name: str, kind: Kind) -> Kind:
 class Columns:
     """`free` lists the columns that have no role yet, and `findings` what the user should know of the roles given.
 
-    `reasons` says what the columns are that were found to be no series.
+    `reasons` says what the columns are that were found to be no series. A format may keep `details` for itself,
+    and have its times at a fixed `offset` from UTC.
     """
 
     def __init__(self, raw: RawTable, markers: tuple[str, ...] = ()) -> None:
@@ -63,7 +65,9 @@ class Columns:
         self.kinds = {name: _kind(name, kind) for name, kind in zip(self._cells, kinds_of(unmarked), strict=True)}
         self.findings: list[Finding] = []
         self.reasons: dict[str, str | None] = {}
-        self.free = list(self.names)
+        self.details = nem12.DETAILS if raw.is_nem12 else ()
+        self.offset = nem12.MARKET_TIME if raw.is_nem12 else None
+        self.free = [name for name in self.names if name not in self.details]
 
     def cells(self, name: str) -> pa.Array:
         return self._cells[name]

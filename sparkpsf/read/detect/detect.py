@@ -13,8 +13,10 @@ from sparkpsf.read.detect.clocks import clock_of
 from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.facts import time_fact, unused_fact
 from sparkpsf.read.detect.roles import Roles, find_roles
+from sparkpsf.read.formats import nem12
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.layout import Layout
+from sparkpsf.read.nem12_reader import Nem12Reader
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.numbers import decimal_mark
 from sparkpsf.read.parse.timing import Timing
@@ -39,7 +41,8 @@ def detect_table(raw: RawTable, options: ReadOptions, links: Sequence[str] = ())
 
 def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()) -> RowReader:
     """The same, but raises a `Misreading` without trying other options."""
-    options = replace(options, id_col=raw.ids) if raw.ids and not options.id_col else options
+    if raw.is_nem12:
+        options = replace(options, id_col=options.id_col or nem12.IDS, value_col=options.value_col or (nem12.VALUE,))
     data, block_starts = without_headers(raw)
     columns = Columns(data, options.missing_value)
     roles = find_roles(columns, options, links)
@@ -60,7 +63,7 @@ def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()
         fewest_rows=fewest_rows(roles, options),
         quantity=_quantity(roles),
     )
-    return RowReader(
+    reader = RowReader(
         layout=layout,
         timing=roles.timing,
         ids=tuple(roles.ids),
@@ -74,6 +77,7 @@ def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()
         markers=options.missing_value,
         statuses=roles.statuses,
     )
+    return Nem12Reader.of(reader, raw) if raw.is_nem12 else reader
 
 
 def decimal_of(raw: RawTable, columns: Columns, names: list[str], options: ReadOptions) -> str:
@@ -153,7 +157,13 @@ def _facts(columns: Columns, roles: Roles, options: ReadOptions) -> dict[str, st
         "issued": list(filter(None, [options.issued_col and columns.find(options.issued_col)])),
     }
     clock = clock_of(roles.timing, kind, options.input_timezone or options.timezone)
-    used = [*roles.ids, *roles.timing.columns, *roles.values, *(name for names in further.values() for name in names)]
+    used = [
+        *columns.details,
+        *roles.ids,
+        *roles.timing.columns,
+        *roles.values,
+        *(name for names in further.values() for name in names),
+    ]
     return {
         "layout": _shape(roles),
         "id": listed(roles.ids),

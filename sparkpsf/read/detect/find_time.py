@@ -59,7 +59,7 @@ def find_timing(columns: Columns, options: ReadOptions) -> Timing:
         return timing
     if zone := _zone_column(columns):
         return replace(timing, zone=zone, kind="instant")
-    return on_stated_clock(timing, options)
+    return on_stated_clock(timing, options, columns.offset)
 
 
 def on_stated_clock(timing: Timing, options: ReadOptions, stated: int | None = None) -> Timing:

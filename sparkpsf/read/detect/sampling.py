@@ -44,6 +44,8 @@ def is_settled(head: RawTable, options: ReadOptions) -> bool:
         reader = detect_table(head, options)
     except InputError:
         return False
+    if head.is_nem12:
+        return False  # other files may have other units
     if reader.timing.period or (reader.hours and options.timezone):
         return False  # a day further down with more or fewer periods would change what they mean
     columns = Columns(head, options.missing_value)

@@ -5,7 +5,7 @@ bucket, and the pieces are made there, one for each whole series.
 """
 
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -66,8 +66,13 @@ def split(rows: Rows, buckets: int) -> Iterator[tuple[int, Rows]]:
             )
 
 
-def pack_by_buckets(rows: Stage[tuple[int, Rows | Exception]], until: int | None, token: str) -> DataFrame:
-    """The same rows as `pack` gives, in fewer and longer pieces."""
+def pack_by_buckets(
+    rows: Stage[tuple[int, Rows | Exception]],
+    until: int | None,
+    token: str,
+    finish: Callable[[Rows], Rows] | None = None,
+) -> DataFrame:
+    """The same rows as `pack` gives, in fewer and longer pieces. `finish` is applied to rows of whole series."""
     tasks = parallelism(rows.frame.sparkSession)
     buckets = min(max(_FEWEST_BUCKETS, _BUCKETS_PER_TASK * tasks), 2**16)
 
@@ -84,7 +89,9 @@ def pack_by_buckets(rows: Stage[tuple[int, Rows | Exception]], until: int | None
                     yield Piece(row.order, b"", b"", problem=row.content)
                 else:
                     parts.append(part)
-            yield from pieces_of(Rows.joined(parts), 0, None) if parts else ()
+            if parts:
+                whole = Rows.joined(parts)
+                yield from pieces_of(finish(whole) if finish else whole, 0, None)
 
     sent = rows.pipe(send).to_frame(BucketRow).repartition(2 * tasks, "bucket").sortWithinPartitions("bucket", "order")
     return Stage.of(sent, BucketRow).pipe(merge).to_frame(Piece, batch_rows=256)

@@ -88,6 +88,9 @@ class Scanned:
         typed = timing.main if timing.style == "typed" else None
 
         def pieces(since: int | None, until: int | None, token: str, reader: RowReader = reader) -> DataFrame:
+            if reader.needs_whole_series:
+                unfinished = scan.parts(reader.needs, None).map(lambda part: (part[0], _read(reader, part[1], None)))
+                return pack_by_buckets(unfinished, None, token, lambda rows: reader.merged(rows).between(since, until))
             parts = scan.parts(reader.needs, Since(typed, since - MARGIN) if typed and since is not None else None)
             rows = parts.map(lambda part: (part[0], _read(reader, part[1], since)))
             return (pack_by_buckets if by_buckets else pack)(rows, until, token)
@@ -157,7 +160,7 @@ def _table_at(spark: SparkSession, table: TableFolder) -> DataFrame:
 
 def _read(reader: RowReader, part: RawTable | Exception, since: int | None) -> Rows | Exception:
     try:
-        return part if isinstance(part, Exception) else reader.whole(part).between(since, None)
+        return part if isinstance(part, Exception) else reader.part(part).between(since, None)
     except InputError as error:
         return error
 

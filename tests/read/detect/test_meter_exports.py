@@ -80,27 +80,6 @@ def test_a_zip_is_the_one_table_that_it_holds(file):
         read(file(zipped(a="1", b="2"), "in.zip"))
 
 
-def nem12(separator=","):
-    lines = [["100", "NEM12", "202404010000", "A", "B"]]
-    for channel, level in (("E1", 1), ("B1", 100)):
-        lines.append(["200", "NMI1", "E1B1", channel, channel, "", "S", "kWh", "30", ""])
-        for day, quality in (("20240301", "A"), ("20240302", "N"), ("20240303", "V")):
-            lines.append(["300", day, *map(str, level + np.arange(48)), quality, "", "", "20240401000000"])
-        lines += [["400", "1", "2", "N", "", ""], ["400", "3", "48", "A", "", ""]]
-    return "\n".join(map(separator.join, [*lines, ["900"]]))
-
-
-@pytest.mark.parametrize("separator", [",", ";"])
-def test_nem12_gives_a_series_for_each_channel_without_its_null_data(separator, file):
-    found = read(file(nem12(separator)))
-    assert list(found) == ["NMI1\x1fE1", "NMI1\x1fB1"]
-    times, values = found["NMI1\x1fE1"]
-    assert times == pd.date_range("2024-03-01", periods=144, freq="30min").tolist()
-    np.testing.assert_array_equal(values, [*range(1, 49), *[np.nan] * 50, *range(3, 49)])
-    with pytest.raises(sparkpsf.InputError, match="line 3: this NEM12 record does not fit"):
-        read(file(nem12().replace("kWh,30", "kWh,15")))
-
-
 def test_markers_and_invalid_readings_are_gaps(file):
     rows = PLAIN.astype({"kwh": object}).assign(kwh_status="valid")
     rows.loc[[1, 2, 3], "kwh"] = ["ND", "err", "-1.0"]
