@@ -2,7 +2,7 @@
 
 python -m scripts.fuzz [--seconds 300] [--seed 0] [--keep DIR]
 
-Half of the trials damage a small sample. The others repeat a part of one, to two sizes, and compare the times.
+Half of the trials damage a small sample. The others repeat a part of one, to growing sizes, and compare the times.
 """
 
 import argparse
@@ -31,10 +31,10 @@ from sparkpsf.read.files.load import load
 from sparkpsf.read.files.locate import Files, locate
 from sparkpsf.read.options import ReadOptions
 
-_MOST_SECONDS = 20  # for one input
+_MOST_SECONDS = 30  # for one input
 _MOST_MEMORY = 600_000_000  # bytes in use, the libraries' included
 _MOST_RESERVED = 4_000_000_000  # bytes of addresses beyond those at the start, so that a fault spares the machine
-_SIZES = (60_000, 240_000)
+_SIZES = (60_000, 240_000, 960_000)
 # Four times the size takes four times as long, or sixteen times if the cost is its square. Brief times are noise.
 _MOST_GROWTH = 8
 _TELLING_SECONDS = 0.5
@@ -190,19 +190,26 @@ def main() -> None:
             trials += 1
             data = rng.choice(sound)
             data = damaged(data, rng) if trials % 2 or rng.random() < 0.3 else data
-            inputs = [data] if trials % 2 else list(map(grower(data, rng), _SIZES))
+            grown = None if trials % 2 else grower(data, rng)
             try:
-                seconds = [_seconds(each, folder) for each in inputs]
-                slowest = max(slowest, seconds[-1])
-                if seconds[-1] > max(_TELLING_SECONDS, _MOST_GROWTH * seconds[0]):
-                    raise TimeoutError(f"{seconds[0]:.2f} s grew to {seconds[-1]:.2f} s in trial {trials}")
+                seconds: list[float] = []
+                # One leap in time may only mean that the larger input is read and the smaller refused, so it takes two.
+                for size in _SIZES if grown else _SIZES[:1]:
+                    data = grown(size) if grown else data
+                    seconds.append(_seconds(data, folder))
+                    slowest = max(slowest, seconds[-1])
+                    if len(seconds) > 1 and seconds[-1] <= max(_TELLING_SECONDS, _MOST_GROWTH * seconds[-2]):
+                        break
+                else:
+                    if grown:
+                        raise TimeoutError(f"the time grew as {np.round(seconds, 2)}")
             except Exception as error:
                 frames = [x for x in traceback.extract_tb(error.__traceback__) if "/sparkpsf/read/" in x.filename]
                 fault = f"{type(error).__name__} in {frames[-1].name}" if frames else str(error)
                 if fault not in faults:
                     print(f"Trial {trials}: {fault}: {str(error)[:100]}", flush=True)
                     if given.keep:
-                        (given.keep / f"{given.seed}-{trials}").write_bytes(inputs[-1])
+                        (given.keep / f"{given.seed}-{trials}").write_bytes(data)
                 faults.add(fault)
     print(f"{trials:,} trials, {len(faults)} kinds of fault. The slowest input took {slowest:.1f} s.")
     sys.exit(bool(faults))

@@ -30,14 +30,15 @@ def status_columns(columns: Columns) -> list[str]:
 def pair_statuses(columns: Columns, statuses: list[str], values: list[str]) -> dict[str, str]:
     """By value column, its status: the one named after it, or the only one, or else the next to its right."""
     paired: dict[str, str] = {}
-    numeric = [name for name in columns.names if name in values or columns.kinds[name] in ("whole", "number")]
+    wanted = set(values)
+    numeric = [name for name in columns.names if name in wanted or columns.kinds[name] in ("whole", "number")]
     for status in statuses:
         subject = set(re.sub(STATUS_WORDS, "", plain_name(status)).split()) - {"is"}
         owners = [name for name in numeric if name != status and subject and subject <= set(plain_name(name).split())]
         if not owners:
             before = columns.names[: columns.names.index(status)]
             owners = values if len(statuses) == 1 else before[-1:]
-        paired |= {name: status for name in owners if name in values}
+        paired |= {name: status for name in owners if name in wanted}
     for status in dict.fromkeys(paired.values()):
         columns.findings.append(Finding(Code.NOTE, f'Readings that "{status}" marks as invalid are read as missing.'))
     return paired

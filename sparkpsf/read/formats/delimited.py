@@ -31,6 +31,9 @@ _NOT_OF_A_NUMBER = re.compile(r"[^\d\s,.eE+-]")
 _BLANK_LINE = re.compile(r"(?m)^[ \t]+$")
 _ADJACENT_LINES = re.compile(r"[^\n]\n[^\n]")  # which a double-spaced file lacks
 
+# Python's reader gives up at a cell of 128 KB. The limits on a line and on a file's size are enough.
+csv.field_size_limit(max(csv.field_size_limit(), 2**31 - 1))
+
 
 def has_open_quote(text: str) -> bool:
     return text.count('"') % 2 == 1
@@ -40,12 +43,9 @@ def numbered_records(text: str, separator: str) -> Iterator[tuple[int, list[str]
     """Each record, after the number of the line on which it starts."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
-    try:
-        for record in reader:
-            yield line, record
-            line = reader.line_num + 1
-    except csv.Error:
-        yield line, ["\n"]  # an unclosed quote swallowed the rest; `parse` reports it
+    for record in reader:
+        yield line, record
+        line = reader.line_num + 1
 
 
 def find_separator(head: str) -> str:

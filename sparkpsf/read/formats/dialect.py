@@ -14,6 +14,9 @@ from sparkpsf.read.table import BadCell, RawTable
 
 # Bounds the head where lines are very long, and spares copying a large text to split off its first lines.
 _HEAD_CHARACTERS = 4_000_000
+# Each column costs time and memory. In a real table it has a name and some rows, which take up text.
+_FREE_COLUMNS = 5000
+_CHARACTERS_PER_COLUMN = 20
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,10 @@ class Dialect:
                 return cls(encoding, mark, names=(), nem12=True)
         separator = delimited.find_separator(head)
         records = list(delimited.numbered_records(head, separator))
+        if (width := max((len(record) for _, record in records), default=0)) > _FREE_COLUMNS + len(
+            head
+        ) / _CHARACTERS_PER_COLUMN:
+            raise InputError(f"{place} has a line of {width:,} cells and little else. A table has a row on each line.")
         names, start = find_header([record for _, record in records], place)
         if start < len(records):
             first_data_line, _ = records[start]

@@ -31,6 +31,7 @@ UNREAD = {
     "an assignment": (f"var data = {json.dumps(ROWS, indent=1)};", "not valid JSON"),
     "pairs": (json.dumps([{"metric": {"id": "a"}, "values": PAIRS}]), r"under \[\].values.*pairs of time and value"),
     "bare pairs": (json.dumps(PAIRS), "pairs of time and value"),
+    "one long line": ("1," * 50_000, "a line of 50,001 cells"),
     "a key for each row": ("\n".join(json.dumps({f"k{n}": 1}) for n in range(3000)), SPARSE),
     "a long header over short rows": (",".join(f"c{n}" for n in range(3000)) + "\n" + "1,2\n" * 3000, SPARSE),
     "a long cell that all rows inherit": (json.dumps([{"id": "x" * 50_000, "rows": [{"y": 1}] * 5000}]), SPARSE),
@@ -50,3 +51,8 @@ def test_names_in_angle_brackets_and_a_few_pairs_beside_a_table_do_no_harm(tmp_p
     (tmp_path / "in.csv").write_text("<DATE>,<CLOSE>\n" + "".join(f"{x['time']},{x['y']}\n" for x in ROWS))
     (tmp_path / "in.json").write_text(json.dumps({"outline": PAIRS, "rows": ROWS}))
     assert [sparkpsf.forecast(tmp_path / name).series.rows[0] for name in ("in.csv", "in.json")] == [24, 24]
+
+
+def test_the_rows_below_a_very_long_cell_are_not_lost(tmp_path):
+    lines = [f"{x['time']},{x['y']},{'x' * 200_000 * (x['y'] == 12)}".rstrip(",") for x in ROWS]
+    assert fuzz.read("\n".join(["time,y,note", *lines]).encode(), tmp_path) == 24
