@@ -33,7 +33,7 @@ _SURE_COHERENCE = 0.5
 
 _RUN_BEYOND_ASCII = re.compile(rb"[\x80-\xff]+")
 _NOT_WESTERN = re.compile(rb"[\x81\x83\x86-\x88\x8d\x8f\x90\x98\x9d]")  # unused or all but unused in cp1252
-_LINE_END_WITH_CR = re.compile(r"\r+\n|\r")
+_LINE_END_WITH_CR = re.compile(r"(?<!\r)\r++\n")  # from the first CR only, or a long run would cost its square
 
 
 class UnclearEncoding(InputError):
@@ -99,4 +99,4 @@ def decode(data: bytes, encoding: str, place: str, whole: bool = True) -> str:
         line = _line_at(data, getattr(error, "start", 0))
         raise InputError(f"{place}, line {line}: this is not {encoding} text. Pass --encoding.") from None
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    return _LINE_END_WITH_CR.sub("\n", text) if "\r" in text else text
+    return _LINE_END_WITH_CR.sub("\n", text).replace("\r", "\n") if "\r" in text else text
