@@ -68,13 +68,12 @@ def tracks_of(found: tuple[CovariateRows | None, ...], key: str, attributes: Att
 
 def _absence(table: CovariateTable, key: str, attributes: Attributes) -> str | None:
     """Why a series finds no rows, if that is for its key."""
-    columns, examples = table.keys
-    if not columns:
+    if not table.links:
         return None
     own = label_of(covariate_key(table, key, attributes))
     if not own:
-        return f"it has no {columns}, by which to find its covariates"
-    return f"the covariates have no rows for {columns} {own!r}, only for others such as {examples}"
+        return f"it has no {table.links}, by which to find its covariates"
+    return f"the covariates have no rows for {table.links} {own!r}, only for others such as {table.examples}"
 
 
 def aligned_at(task: Task, tracks: list[Track], origin: Origin, plan: Plan) -> Aligned:

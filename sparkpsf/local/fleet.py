@@ -61,6 +61,10 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
         own = tuple(rows.get(key) for key, rows in zip(keys, tables, strict=True))
         return series._replace(previous=states.get(series.key), covariates=own)
 
+    for table, rows in zip(plan.covariates, tables, strict=True):
+        if table.links:
+            unused = set(rows) - {covariate_key(table, series.key, series.attributes) for series in fleet}
+            roll_call = replace(roll_call, unused=Keys.of(unused))
     return list(map(completed, fleet)), plan, roll_call
 
 

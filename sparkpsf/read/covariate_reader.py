@@ -23,7 +23,7 @@ class CovariateTable:
     issued: the kind of its times of issue, if it has any.
     by_id: how many of a series' own ids are the key to its rows. With 0, the key is its `Attributes.link`.
     zone: that of its wall-clock times, if it has one of its own.
-    keys: the columns of the join, and some of their cells, for the message to a series that finds no rows.
+    links, examples: a second table's columns for the join, and some of its keys, both in words for messages.
     """
 
     names: tuple[str, ...]
@@ -33,7 +33,8 @@ class CovariateTable:
     by_id: int = 0
     in_input: bool = False
     zone: str | None = None
-    keys: tuple[str, str] = ("", "")
+    links: str = ""
+    examples: str = ""
 
     @property
     def width(self) -> int:

@@ -40,6 +40,7 @@ class RollCall(Generic[Frame]):
     listed: how many series have a row in `--attributes`.
     unlisted: the other series.
     unmatched: the ids in `--attributes` that no series has, unless they are retired.
+    unused: the stations or ids in `--covariates` that no series has.
     """
 
     absent: Frame | None = None
@@ -49,6 +50,7 @@ class RollCall(Generic[Frame]):
     listed: int = 0
     unlisted: Keys = NO_KEYS
     unmatched: Keys = NO_KEYS
+    unused: Keys = NO_KEYS
 
     @property
     def cause(self) -> str:
@@ -69,6 +71,8 @@ class RollCall(Generic[Frame]):
             found.append(Finding(Code.NOTE, message + unchecked))
         if plan.attributes and (self.unlisted.number or self.unmatched.number):
             found.append(self._mismatch(", ".join(plan.attributes.ids)))
+        if self.unused.number:
+            found.append(Finding(Code.NOTE, f"Keys in --covariates without a series: {self.unused}."))
         return found
 
     def _mismatch(self, ids: str) -> Finding:

@@ -1,6 +1,7 @@
 """One run on Spark, from its input to its tables."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -16,7 +17,7 @@ from sparkpsf.spark.scan.inputs import Input
 from sparkpsf.spark.scan.pieces import Piece
 from sparkpsf.spark.scan.survey import Survey, survey
 from sparkpsf.spark.stage import Caches, Stage, run_caches
-from sparkpsf.spark.stages.covariates import Surveyed
+from sparkpsf.spark.stages.covariates import Surveyed, unused_keys
 from sparkpsf.spark.stages.totals import reconciled_outcomes
 from sparkpsf.spark.tables import SparkFrames, SparkTables, lazy_tables
 from sparkpsf.utils.progress import Progress
@@ -39,6 +40,11 @@ def run_spark(
         fleet = gather_fleet(feeds, pieces, found, plan, caches, kept)
         plan = fleet.plan
         scans = [Surveyed(frame, seen.rows) for frame, seen in others]
+        roll_call = fleet.roll_call
+        series = pieces.withColumnRenamed("group", "attributes") if fleet.attributes is None else fleet.attributes
+        for table, scan in zip(plan.covariates, scans, strict=True):
+            if table.links:
+                roll_call = replace(roll_call, unused=unused_keys(series, table, scan))
 
         def prepare(plan: Plan) -> tuple[Pipeline, DataFrame]:
             """Shared clusters are fitted here, as a stage of their own. The rest waits for an action."""
@@ -58,7 +64,7 @@ def run_spark(
                 compared,
                 plan,
                 layout,
-                fleet.roll_call,
+                roll_call,
             )
             counts.numbers["skipped_rows"] = found.skipped
             return lazy_tables(sources, layout, kept), counts

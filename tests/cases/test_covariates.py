@@ -68,7 +68,7 @@ def test_each_meter_finds_its_station_and_one_without_says_so():
     result = sparkpsf.forecast(rows, covariates=stations)
     alone = sparkpsf.forecast(meters[1][["ds", "y"]], covariates=weather(seed=1))
     assert result.forecasts.query("unique_id == 'm1'").forecast.tolist() == alone.forecasts.forecast.tolist()
-    assert result.series.reason.tolist()[3] == 'forecast without "temperature": it does not cover the horizon'
+    assert "no rows for Station 's9', only for others such as 's0', 's1'" in result.series.reason[3]
     with pytest.raises(sparkpsf.InputError, match=r"several rows for each time.*Station"):
         sparkpsf.forecast(rows.drop(columns="station"), covariates=stations)
 

@@ -142,10 +142,11 @@ def check_one_row_each(columns: Columns, timing: Timing, keys: list[str], values
         name for name, pattern in merged.items() if finder.names_series(name, keys) and pattern in _SIDE_BY_SIDE
     ]
     if stations or (len(columns.table) >= _FEWEST_JUDGED and finder.mostly_clash(keys, values)):
-        others = listed([f'"{name}"' for name in stations or columns.free if _varies(columns, name)])
+        others = [f'"{name}"' for name in stations or columns.free if _varies(columns, name)]
+        apart = f"which may differ in {listed(others)}" if others else "and no column that tells them apart"
         raise InputError(
-            f"--covariates: {columns.source} has several rows for each time, and its other columns are {others}. Give "
-            "the input the column that names each series' station, or pass --issued-col for archived forecasts."
+            f"--covariates: {columns.source} has several rows for each time, {apart}. Give both tables the "
+            "column that names each series' station, or pass --issued-col for archived forecasts."
         )
     for name, pattern in merged.items():
         finder.ask(name, pattern, "If it names stations, give the input that column too.")

@@ -119,7 +119,13 @@ def in_second_table(
             "--covariates-option has no effect on the covariates' zone, since their times are not on a wall clock."
         )
         findings.append(Finding(Code.IGNORED_SETTING, message))
-    table = replace(found.table, by_id=int(bool(own_id)), zone=options.input_timezone, keys=_keys(columns, links))
+    table = replace(
+        found.table,
+        by_id=int(bool(own_id)),
+        zone=options.input_timezone,
+        links=" and ".join(links),
+        examples=_some_keys(columns, links),
+    )
     return replace(found, layout=replace(found.layout, facts=facts, findings=tuple(findings)), table=table)
 
 
@@ -142,10 +148,10 @@ def _holds_numbers(columns: Columns, name: str) -> bool:
     return columns.kinds[name] in NUMERIC or why_no_series(columns, name) == WITH_WORDS
 
 
-def _keys(columns: Columns, links: list[str]) -> tuple[str, str]:
+def _some_keys(columns: Columns, links: list[str]) -> str:
     first = [columns.cells(name)[:_SEARCHED_ROWS].cast(pa.string()).fill_null("").to_pylist() for name in links]
     keys = [repr(label_of(ID_SEPARATOR.join(cells))) for cells in dict.fromkeys(zip(*first, strict=True))]
-    return " and ".join(links), ", ".join(keys[:_SHOWN_KEYS])
+    return ", ".join(keys[:_SHOWN_KEYS])
 
 
 def _timed(side: RawTable, options: ReadOptions) -> tuple[Columns, Timing, Timing | None]:

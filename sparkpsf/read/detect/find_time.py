@@ -35,8 +35,8 @@ _DAY_NAMES = "day|dd|dy|tag|día|dia|jour|giorno|dag|dzień|päivä"
 _ORDINAL_NAMES = "doy|yday|jday|day ?of ?(the )?year|(julian|ordinal)( day)?"
 _END_WORDS = r"\b(to|end|ending|bis|ende|until|created|updated|modified|loaded|published|cutoff)\b"
 _UTC_WORDS = r"\b(utc|gmt)\b"
-# The UTC of DateUTC or date_utc, and the GMT-05:00 of a logger.
-_STATED_CLOCK = re.compile(r"(?:(?<![A-Z])(?:UTC|GMT|Utc|Gmt)|(?<![A-Za-z])(?:utc|gmt))(?![a-z])(?: ?[+-]\d[\d:]*)?")
+# The UTC of DateUTC or utc_time, and the GMT-05:00 of a logger, but no part of Dutch or mgmt.
+_STATED_CLOCK = re.compile(r"(?i)(?:utc|(?<!m)gmt)(?=date|time|[^a-z]|$)(?: ?[+-]\d[\d:]*)?")
 _ZONE_WORDS = r"\b(tz|offset)\b|time ?zone"
 
 # Steps without a telling name are the first column of whole numbers, or the second after an index or an id.

@@ -28,7 +28,7 @@ def alerts(result, code="input"):
 KNOWN_CLOCKS = {
     "by option": (LOAD, IN_UTC, UTC, f"is on {ZONE}, and the covariates are on UTC"),
     "by option, beside offsets": (WITH_OFFSETS, IN_UTC, UTC, "covariates are on UTC"),
-    "by header": (LOAD, IN_UTC.rename(columns={"ds": "DateUTC"}), {}, "covariates are on UTC"),
+    "by header": (LOAD, IN_UTC.rename(columns={"ds": "DATEUTC"}), {}, "covariates are on UTC"),
     "by a header's offset": (
         LOAD,
         IN_UTC.assign(ds=IN_UTC.ds + pd.Timedelta("330min")).rename(columns={"ds": "Time (GMT+05:30)"}),
@@ -154,8 +154,10 @@ REGISTRY = pd.DataFrame({"meter": ["7", "008", "009"], "cap": 900, "retired": [N
 @pytest.mark.parametrize("engine", ["local", "join"])
 def test_a_station_or_an_id_that_matches_nothing_is_named(engine, spark):
     options = {"id_col": "meter", "engine": engine}
-    result = sparkpsf.forecast(FLEET, covariates=WEATHER.assign(station="OSL"), attributes=REGISTRY, **options)
-    assert "no rows for station 'osl', only for others such as 'OSL'" in alerts(result, "covariate_missing")
+    weather = pd.concat([WEATHER.assign(station=name) for name in ("OSL", "TRD")])
+    result = sparkpsf.forecast(FLEET, covariates=weather, attributes=REGISTRY, **options)
+    assert "Keys in --covariates without a series: 1, like 'TRD'" in str(result.manifest["input"]["notes"])
+    assert "no rows for station 'osl', only for others such as 'OSL', 'TRD'" in alerts(result, "covariate_missing")
     assert "--attributes: 1, like '007'. Ids in --attributes without a series: 1, like '7'" in alerts(result)
 
 
