@@ -29,6 +29,7 @@ class RawTable:
     facts: how the table was read, for `sparkpsf inspect`.
     findings: what the summary should say about the reading.
     is_nem12: whether its columns are those of that format, which says what they mean.
+    unbroken: of a sample, how many of its first rows follow each other in the source.
     """
 
     table: pa.Table
@@ -39,6 +40,7 @@ class RawTable:
     facts: dict[str, str] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
     is_nem12: bool = False
+    unbroken: int | None = None
 
 
 class BadCell(Exception):

@@ -54,6 +54,7 @@ class Columns:
     def __init__(self, raw: RawTable, markers: tuple[str, ...] = ()) -> None:
         self.table = raw.table
         self.source = raw.name
+        self.unbroken = raw.unbroken
         self.names: list[str] = raw.table.column_names
         self._cells = {name: column(raw.table, name) for name in self.names}
         # Only words can hide that a column holds numbers.

@@ -70,7 +70,7 @@ class SeriesFinder:
         ranked = [name for name in id_candidates(columns, has_values=bool(measured)) if name not in measured]
         self.candidates = ranked[:_MOST_CANDIDATES] + [x for x in ranked[_MOST_CANDIDATES:] if x == FILE_COLUMN]
         self._known_codes: dict[str, np.ndarray] = {}
-        self._known_splits: dict[tuple[str, frozenset[str]], Split | None] = {}
+        self._known_splits: dict[tuple[str, frozenset[str], int | None], Split | None] = {}
 
     def find_ids(self, groups: Collection[str]) -> list[str]:
         """A column named like an id, those that tell apart rows with one time, and those that name series without.
@@ -111,17 +111,20 @@ class SeriesFinder:
 
     def is_one_thing(self, name: str, ids: Sequence[str]) -> bool:
         """Whether the parts are reports of one thing at different rates, as a weather station's are."""
-        split = self.split(name, ids)
+        split = self.split(name, ids, self._columns.unbroken)
         return bool(split and not is_id_name(name) and split.has_mixed_steps and not split.values_differ)
 
-    def split(self, name: str, ids: Sequence[str]) -> Split | None:
-        """What a column does to the series that `ids` give. Rows without a time or a value have no say."""
-        key = (name, frozenset(ids))
+    def split(self, name: str, ids: Sequence[str], first: int | None = None) -> Split | None:
+        """What a column does to the series that `ids` give. Rows without a time or a value have no say.
+
+        Only the `first` rows count, if given. Further down, a sample shows no part's true step.
+        """
+        key = (name, frozenset(ids), first)
         if key not in self._known_splits:
             series, labels = self._series(ids), self._codes(name)
             self._known_splits[key] = None
             if distinct(labels) > 1 and (not ids or clashing(series, labels)):
-                rows = self._filled
+                rows = self._filled if first is None else self._filled[self._filled < first]
                 self._known_splits[key] = Split.of(series[rows], labels[rows], self.times[rows], self._values[rows])
         return self._known_splits[key]
 
@@ -203,11 +206,11 @@ class SeriesFinder:
         if is_id_name(name):
             return
         parts = self._series([*others, name])
-        split = self.split(name, others)
+        split = self.split(name, others, self._columns.unbroken)
         is_filled, is_timed = (
             np.bincount(parts[rows], minlength=distinct(parts)) > 0 for rows in (self._filled, self.times != BAD)
         )
-        if (is_timed & ~is_filled).any():
+        if self._columns.unbroken is None and (is_timed & ~is_filled).any():
             doubt = "series without a value"
         elif split and split.has_mixed_steps:
             doubt = "series with different steps"

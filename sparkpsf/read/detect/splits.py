@@ -22,6 +22,7 @@ _STEP_QUANTILE = 0.25
 _USUAL_STEPS = 1.25
 _PAUSE_STEPS = 8
 _SAME_STEP = 0.02  # of a step. Rows that lie so close stand for the same one, whatever is missing around them
+_CLOSE_BY_CHANCE = 0.05  # of the mean distance. So many events at random times lie closer
 # Random codes pass each other at under a sixth of their changes. Two series that lack a third of their rows do at 4/9.
 _PASSING_SHARE = 1 / 3
 _CHANGES_PER_PASS = 3  # a row of overlap between two stretches adds two changes, and sometimes three
@@ -100,15 +101,15 @@ class Split:
         sparser = [steps[0] >= _SPARSER * steps[1], steps[1] >= _SPARSER * steps[0]]
         around = np.select(sparser, [before[right], after[left]], np.maximum(after[left], before[right]))
         distances = self.times[right] - self.times[left]
-        passes = (around <= _USUAL_STEPS) | (distances <= _SAME_STEP * steps.min(axis=0))
+        is_close = distances <= np.minimum(_SAME_STEP * steps.min(axis=0), _CLOSE_BY_CHANCE * self._distances.mean())
+        passes = (around <= _USUAL_STEPS) | is_close
         return distances[passes], int(np.count_nonzero(passes | (around <= _PAUSE_STEPS)))
 
     def _side_by_side(self, distances: np.ndarray) -> Pattern:
         """`distances` are those between the rows that pass each other."""
         if np.mean(distances == 0) >= _PASSING_SHARE:
             return Pattern.SAME_TIMES
-        gaps = np.diff(self.times)[np.diff(self.series) == 0]
-        step = np.quantile(gaps[gaps > 0], _STEP_QUANTILE, method="lower")
+        step = np.quantile(self._distances[self._distances > 0], _STEP_QUANTILE, method="lower")
         # Months differ in length, and no logger lags by a day.
         is_turn = (np.abs(distances / step - 1) <= _TURN_TOLERANCE) | (distances >= DAY)
         is_counted = step < SECOND / 1000  # the times are whole steps
@@ -125,8 +126,7 @@ class Split:
 
     @property
     def has_mixed_steps(self) -> bool:
-        is_long = (np.bincount(self.parts) >= _FEWEST)[self.parts]
-        steps = pd.Series(self._steps[self.parts][is_long]).groupby(self.series[is_long])
+        steps = pd.Series(self._steps[self.parts]).groupby(self.series)
         return bool((steps.max() > _MIXED_STEPS * steps.min()).any())
 
     @property
@@ -146,6 +146,11 @@ class Split:
         return np.flatnonzero((np.diff(self.parts) != 0) & (np.diff(self.series) == 0))
 
     @cached_property
+    def _distances(self) -> np.ndarray:
+        """Between each series' rows, whatever their parts."""
+        return np.diff(self.times)[np.diff(self.series) == 0]
+
+    @cached_property
     def _gaps(self) -> np.ndarray:
         """The time to the part's next row. NaN if there is none, or that repeats the time."""
         gaps = self.times[self.own_next] - self.times
@@ -153,5 +158,6 @@ class Split:
 
     @cached_property
     def _steps(self) -> np.ndarray:
-        """(parts,) NaN for a part with one time."""
-        return pd.Series(self._gaps).groupby(self.parts).quantile(_STEP_QUANTILE, interpolation="lower").to_numpy()
+        """(parts,) NaN for a part that is too short to show one."""
+        gaps = pd.Series(self._gaps).groupby(self.parts)
+        return gaps.quantile(_STEP_QUANTILE, interpolation="lower").where(gaps.count() >= _FEWEST - 1).to_numpy()

@@ -186,4 +186,5 @@ def _sample(scan: Scan, options: ReadOptions) -> RawTable:
                 room = max(room - len(helpful), 0)
 
     found = sorted(scan.parts(names, None).pipe(pick).collect(), key=lambda each: each[0])
-    return replace(head, table=concatenated([plain(head.table), *(table for _, table in found)]))
+    sample = concatenated([plain(head.table), *(table for _, table in found)])
+    return replace(head, table=sample, unbroken=len(head.table))

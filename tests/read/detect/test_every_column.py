@@ -181,3 +181,22 @@ def test_what_is_no_reading_is_named_and_forecast_only_on_request(file):
 
 def test_an_idle_meter_is_a_series():
     assert list(read(LAYOUTS["one series"].assign(export=0, qc=0))) == ["kw", "export"]
+
+
+@pytest.mark.parametrize("kinds", [2, 5, 30, 200])
+def test_the_kinds_of_events_at_random_times_are_no_series(kinds):
+    rng = np.random.default_rng(kinds)
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.sort(rng.choice(10**7, 3000, replace=False)), unit="s")
+    rows = pd.DataFrame({"time": times, "kind": [f"k{n}" for n in rng.integers(0, kinds, 3000)], "y": rng.random(3000)})
+    result = run(rows, freq="1d", aggregate="sum")
+    assert (len(result.series), questions(result)) == (1, "")
+
+
+@pytest.mark.parametrize("shift", [0, 5])
+def test_a_large_files_sample_shows_the_same_series(shift, file, spark, everything_is_large):
+    parts = [
+        meter(tag, rows=150, shift=shift * n, seed=n).assign(site=site) for site in "xyz" for n, tag in enumerate("ab")
+    ]
+    rows = pd.concat(parts).assign(kind=np.random.default_rng(0).choice(list("AES"), 900))
+    in_tasks = run(file(rows), engine="series")
+    assert (in_tasks.series.rows.tolist(), questions(in_tasks)) == ([150] * 6, "")
