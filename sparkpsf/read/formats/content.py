@@ -53,7 +53,7 @@ class Content:
         try:
             with self.open() as file:
                 yield file
-        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
             raise InputError(f"{self.name} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
 
     @contextmanager
