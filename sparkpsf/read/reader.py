@@ -1,7 +1,6 @@
 """Turning a table into rows, once its columns' roles are known. The driver and Spark's tasks share this code."""
 
 import re
-import shlex
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.read.attributes import AttributeColumns
+from sparkpsf.read.bad_cells import (
+    QUOTED_CHARACTERS,
+    advice_for,
+    advice_for_values,
+    are_totals,
+    is_summary,
+    starts_like_a_time,
+)
 from sparkpsf.read.layout import ID_SEPARATOR, Layout
 from sparkpsf.read.parse.numbers import (
     BAD,
@@ -19,7 +26,6 @@ from sparkpsf.read.parse.numbers import (
     is_missing,
     is_number,
     parse_numbers,
-    trimmed,
 )
 from sparkpsf.read.parse.statuses import says_invalid
 from sparkpsf.read.parse.timing import Periods, Timing
@@ -28,20 +34,7 @@ from sparkpsf.read.table import BadCell, RawTable, column, position
 
 Blame = list[tuple[str, np.ndarray]]  # columns, each with (rows,) whether its cell is at fault
 
-_SUMMARY_LABEL = re.compile(
-    r"\W*(grand |sub)?(totals?|sum|summe|gesamt\w*|average|avg|mean|mittel\w*|min(imum)?|max(imum)?|count"
-    r"|ftr|footer|trl|trailer|eof|end of)\b",
-    re.IGNORECASE,
-)
-_START_OF_A_TIME = re.compile(
-    r"\d+[-/.: ]+\d|\d\d?[-/. ]+[^\W\d]+[-/. ]+\d|\d{8}"
-)  # but not a count, such as "96 rows"
 _TEXT_FORMULA = re.compile(r'^="(.*)"$')  # ="007", which keeps a spreadsheet from dropping the zeros
-_QUOTED_CHARACTERS = 80  # of a bad cell, so that its message stays readable
-_FEW_BAD = 3
-_ROUNDING = 0.01  # by which a total may differ from the sum of the rounded values above it
-_ADVICE = "Correct it, or pass --bad-values missing."
-_MOSTLY = "Most rows have that fault. Correct them."
 
 
 @dataclass(frozen=True)
@@ -207,9 +200,10 @@ class RowReader:
         bad &= ~unplaced
         if bad.any():
             row = int(bad.argmax())
-            text = cells[row].as_py().strip()[:_QUOTED_CHARACTERS]
+            text = cells[row].as_py().strip()[:QUOTED_CHARACTERS]
             with_mark = f" with a decimal {self.decimal}" if is_number(cells[row : row + 1])[0] else ""
-            raise BadCell(row, name, f'"{text}" is not a number{with_mark}. {self._advice(cells, bad, values)}')
+            advice = advice_for_values(cells, bad, values, self.decimal, self.layout.assumed)
+            raise BadCell(row, name, f'"{text}" is not a number{with_mark}. {advice}')
         if not self.timing.columns and self.textual and cells.null_count:
             problem = "this empty line may be a missing value or nothing. Remove it, or pass --bad-values missing."
             raise BadCell(cells.is_null().index(True).as_py(), name, problem)
@@ -223,52 +217,25 @@ class RowReader:
             void |= says_invalid(status, column(table, status))
         return void
 
-    def _advice(self, cells: pa.Array, bad: np.ndarray, values: np.ndarray) -> str:
-        """Only an option that would leave a column of numbers, since gaps for most cells would hide the fault."""
-        numbers = np.count_nonzero(~np.isnan(values))
-        other = "comma" if self.decimal == "point" else "point"
-        if not parse_numbers(cells.filter(bad | ~np.isnan(values)), other)[1].any():
-            return f"Pass --decimal {other}."
-        if bad.sum() > _FEW_BAD and not numbers:
-            return f"Nor is any other cell there. {self.layout.assumed} Correct them, or name others with --value-col."
-        words = pc.unique(trimmed(cells.filter(bad)))[: _FEW_BAD + 1].to_pylist()
-        are_few = bad.sum() <= max(numbers, 1)
-        if bad.sum() > 1 and len(words) <= _FEW_BAD and not any(map(str.isdigit, "".join(words))):
-            markers = " ".join(f"--missing-value {shlex.quote(word[:_QUOTED_CHARACTERS])}" for word in words)
-            return f"If it means no reading, pass {markers}" + (", or --bad-values missing." if are_few else ".")
-        return _ADVICE if are_few else _MOSTLY
-
     def _skipped(self, table: pa.Table, rows: np.ndarray, blame: Blame) -> int:
         """Count the rows without a time or id that are totals, notes, headers or trailers, and raise for any other."""
         cells = {name: column(table, name).take(rows).cast(pa.string()) for name in self.needs}
         empty = np.logical_and.reduce([is_missing(each) for each in cells.values()])
         filled = np.flatnonzero(~empty)
-        if self.lenient:
+        if self.lenient or not len(filled):
             return len(filled)
         has_number = np.logical_or.reduce([is_number(cells[name]) for name in self.values])
+        is_total = are_totals(parse_numbers(column(table, self.values[0]), self.decimal)[0], rows)
         for index in filled:
             row = int(rows[index])
             name = next(name for name, at_fault in blame if at_fault[row])
             text = (cells[name][index].as_py() or "").strip()
             is_header = text.lower() == name.lower()
-            is_note = not has_number[index] and not _START_OF_A_TIME.match(text)
-            if not (_is_summary(table, row) or is_header or is_note or (not text and self._is_total(table, rows, row))):
-                advice = _ADVICE if len(filled) <= max(len(table) / 2, 1) else _MOSTLY
+            is_note = not has_number[index] and not starts_like_a_time(text)
+            if not (is_header or is_note or (not text and is_total[index]) or is_summary(table, row)):
+                advice = advice_for(len(filled), len(table) - len(filled))
                 raise BadCell(row, name, f"{self._problem(name, text)} {advice}")
         return len(filled)
-
-    def _is_total(self, table: pa.Table, unplaced: np.ndarray, row: int) -> bool:
-        """Whether a row without a label holds the sum or the mean of the rows above it, or of their last block.
-
-        A part of a large file lacks the earlier rows, so any larger number passes in its last row.
-        """
-        values, _ = parse_numbers(column(table, self.values[0])[: row + 1], self.decimal)
-        placed = np.setdiff1d(np.arange(row), unplaced)
-        breaks = np.flatnonzero(np.diff(placed) > 1)
-        block = placed[breaks[-1] + 1 :] if len(breaks) else placed
-        sums = [np.nansum(values[rows]) / parts for rows in (placed, block) for parts in (1, max(len(rows), 1))]
-        is_last = np.count_nonzero(unplaced >= row) == len(table) - row
-        return bool(np.isclose(sums, values[row], rtol=_ROUNDING).any() or (is_last and values[row] > sums[0] >= 0))
 
     def _problem(self, name: str, text: str) -> str:
         """What is wrong with a cell of an id or time column."""
@@ -277,7 +244,7 @@ class RowReader:
         if not text:
             return "this row has values but no time."
         expected = self.timing.example if name == self.timing.main else "a valid part of a time"
-        return f'"{text[:_QUOTED_CHARACTERS]}" is not {expected}.'
+        return f'"{text[:QUOTED_CHARACTERS]}" is not {expected}.'
 
 
 def texts_of(table: pa.Table, name: str, textual: bool) -> tuple[np.ndarray, list[str | None]]:
@@ -295,9 +262,3 @@ def texts_of(table: pa.Table, name: str, textual: bool) -> tuple[np.ndarray, lis
     numbers = {text: number for number, text in enumerate(dict.fromkeys(tidy))}
     tidy_codes = np.array([numbers[text] for text in tidy], dtype=np.int32)
     return tidy_codes[codes], list(numbers)
-
-
-def _is_summary(table: pa.Table, row: int) -> bool:
-    """Whether any of a row's cells starts with a word such as Total."""
-    cells = table.slice(row, 1).to_pylist()[0].values()
-    return any(_SUMMARY_LABEL.match(str(cell)) for cell in cells if cell)

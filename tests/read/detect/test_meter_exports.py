@@ -157,3 +157,10 @@ def test_metadata_is_passed_over_though_the_first_values_are_missing(file):
         {"time": pd.date_range("2024-01-01", periods=500, freq="h"), "kwh": [np.nan] * 400 + [1.5] * 100}
     )
     assert np.nansum(read(file(METADATA["wider"] + rows.to_csv(index=False, na_rep="NaN")))["kwh"][1]) == 150
+
+
+def test_each_block_may_have_its_own_sum_or_mean(file):
+    blocks = [PLAIN[:10], PLAIN[10:30], PLAIN[30:]]
+    below = [blocks[0].kwh.sum(), blocks[1].kwh.mean(), blocks[2].kwh.sum()]
+    lines = [f"{rows.to_csv(index=False, header=False)},{total}\n" for rows, total in zip(blocks, below, strict=True)]
+    assert read(file("time,kwh\n" + "".join(lines))) == ONE
