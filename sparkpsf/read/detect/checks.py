@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.advice import Misreading, without_times
+from sparkpsf.read.detect.candidates import COMPARED_COLUMNS, Candidates
 from sparkpsf.read.detect.columns import Columns, codes_of, distinct, listed
-from sparkpsf.read.detect.find_series import SeriesFinder
+from sparkpsf.read.detect.find_series import ask, is_one_thing, merged_series, names_series
 from sparkpsf.read.detect.find_values import is_counter
 from sparkpsf.read.detect.names import is_id_name, is_plain_id
 from sparkpsf.read.detect.roles import Roles
@@ -30,7 +31,6 @@ _FEWEST_ROWS = 5
 _FEWEST_NAMED_ROWS = 2
 _TITLE_ROWS = 10  # above a repeated header, at most
 _SIDE_BY_SIDE = (Pattern.STAGGERED, Pattern.IN_TURNS)
-_COMPARED_COLUMNS = 4  # of values, so that a wide table costs no more than a narrow one
 _STARTS_WITH_LETTER = r"^\W*\pL"
 
 
@@ -66,11 +66,11 @@ def check_reading(
     raw: RawTable, columns: Columns, roles: Roles, block_starts: np.ndarray, options: ReadOptions
 ) -> None:
     """`block_starts` are the rows that follow a repeated header."""
-    if not roles.finder:
+    if not roles.candidates:
         return
     assumed = assumption(columns, roles)
-    timed = roles.finder.times != BAD
-    filled = np.logical_or.reduce([~is_missing(columns.cells(name)) for name in roles.values[:_COMPARED_COLUMNS]])
+    timed = roles.candidates.times != BAD
+    filled = np.logical_or.reduce([~is_missing(columns.cells(name)) for name in roles.values[:COMPARED_COLUMNS]])
     if np.count_nonzero(filled & ~timed) > max(int(timed.sum()), _TITLE_ROWS if timed.any() else 0):
         problem = f"{assumed} Most rows have no valid time then, as at {raw.place(int((filled & ~timed).argmax()))}."
         raise Misreading(problem, without_times(columns), "time")
@@ -79,7 +79,7 @@ def check_reading(
     if options.bad_values == "missing":
         _check_little_is_lost(columns, roles, filled & timed, options)
     for name in () if options.id_col else roles.ids:
-        _check_not_scattered(columns, name, roles.ids, roles.finder, assumed)
+        _check_not_scattered(columns, name, roles.ids, roles.candidates, assumed)
 
     headers = _other_headers(columns, roles, timed)
     # Under one header, blocks may be deliveries to merge. Under another, they hold something else.
@@ -87,7 +87,7 @@ def check_reading(
     unexplained = [name for name in columns.free if _varies(columns, name)]
     guessed = unexplained or (len(roles.values) > 1 and not options.value_col and not roles.hours)
     may_lack_id = guessed and not options.id_col and not options.aggregate
-    if (len(blocks) or may_lack_id) and roles.finder.mostly_clash(roles.ids, roles.values):
+    if (len(blocks) or may_lack_id) and roles.candidates.mostly_clash(roles.ids, roles.values):
         if len(blocks):
             count = len(np.union1d(headers, block_starts)) + 1
             raise InputError(
@@ -123,7 +123,7 @@ def _resembles_header(columns: Columns, roles: Roles, row: int) -> bool:
 def _check_little_is_lost(columns: Columns, roles: Roles, rows: np.ndarray, options: ReadOptions) -> None:
     """`--bad-values missing` is for the odd cell, and must not hide that most of a column is something else."""
     sample = spread_sample(pa.array(np.flatnonzero(rows)))
-    for name in (*roles.ids, *roles.values[:_COMPARED_COLUMNS]):
+    for name in (*roles.ids, *roles.values[:COMPARED_COLUMNS]):
         cells = columns.cells(name).take(sample).cast(pa.string())
         if name in roles.ids:
             lost = flags(pc.equal(trimmed(cells.fill_null("")), ""))
@@ -136,12 +136,14 @@ def _check_little_is_lost(columns: Columns, roles: Roles, rows: np.ndarray, opti
 
 def check_one_row_each(columns: Columns, timing: Timing, keys: list[str], values: list[str]) -> None:
     """Covariates whose rows share a key and a step would be averaged, over stations or over times of issue."""
-    finder = SeriesFinder(columns, timing.read(columns.table)[0], values)
-    merged = {name: x for name, x in finder.merged_series(keys).items() if not finder.is_one_thing(name, keys)}
+    candidates = Candidates(columns, timing.read(columns.table)[0], values)
+    merged = {
+        name: x for name, x in merged_series(candidates, keys).items() if not is_one_thing(candidates, name, keys)
+    }
     stations = [
-        name for name, pattern in merged.items() if finder.names_series(name, keys) and pattern in _SIDE_BY_SIDE
+        name for name, pattern in merged.items() if names_series(candidates, name, keys) and pattern in _SIDE_BY_SIDE
     ]
-    if stations or (len(columns.table) >= _FEWEST_JUDGED and finder.mostly_clash(keys, values)):
+    if stations or (len(columns.table) >= _FEWEST_JUDGED and candidates.mostly_clash(keys, values)):
         others = [f'"{name}"' for name in stations or columns.free if _varies(columns, name)]
         apart = f"which may differ in {listed(others)}" if others else "and no column that tells them apart"
         raise InputError(
@@ -149,7 +151,7 @@ def check_one_row_each(columns: Columns, timing: Timing, keys: list[str], values
             "column that names each series' station, or pass --issued-col for archived forecasts."
         )
     for name, pattern in merged.items():
-        finder.ask(name, pattern, "If it names stations, give the input that column too.")
+        ask(columns, name, pattern, "If it names stations, give the input that column too.")
 
 
 def _varies(columns: Columns, name: str) -> bool:
@@ -158,12 +160,12 @@ def _varies(columns: Columns, name: str) -> bool:
     return len(pc.unique(columns.cells(name))) > 1
 
 
-def _check_not_scattered(columns: Columns, name: str, ids: list[str], finder: SeriesFinder, assumed: str) -> None:
+def _check_not_scattered(columns: Columns, name: str, ids: list[str], candidates: Candidates, assumed: str) -> None:
     if columns.kinds[name] != "whole" or is_id_name(name):
         return
-    split = finder.split(name, [each for each in ids if each != name])
+    split = candidates.split(name, ids)
     count = distinct(codes_of(columns.cells(name)))
-    at_once = np.unique(finder.times, return_counts=True)[1].max()
+    at_once = np.unique(candidates.times, return_counts=True)[1].max()
     if count > _SCATTERED * at_once and not (split and split.pattern is Pattern.STAGGERED):
         raise Misreading(
             f'{assumed} But "{name}" looks like a measurement: it has {count:,} different numbers, and few of them at '

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code
 from sparkpsf.read.attributes import AttributeColumns
+from sparkpsf.read.detect.candidates import Candidates
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.detect.find_periods import hour_columns
-from sparkpsf.read.detect.find_series import SeriesFinder
+from sparkpsf.read.detect.find_series import ask, find_ids, is_one_thing, merged_series
 from sparkpsf.read.detect.find_status import pair_statuses, status_columns
 from sparkpsf.read.detect.find_time import find_timing, further_times, is_midnight
 from sparkpsf.read.detect.find_values import find_values
@@ -24,7 +25,7 @@ class Roles:
 
     hours: for a table with a row per day, each value column's period number, and what those numbers mean.
     statuses: for each value column that has one, the column that marks its invalid readings.
-    finder: what tried the columns as ids. None if the rows have no times.
+    candidates: the columns that were tried as ids. None if the rows have no times.
     """
 
     timing: Timing
@@ -33,7 +34,7 @@ class Roles:
     hours: tuple[tuple[int, ...], Periods] | None
     attributes: AttributeColumns
     statuses: dict[str, str]
-    finder: SeriesFinder | None
+    candidates: Candidates | None
 
     @property
     def by_column(self) -> bool:
@@ -69,10 +70,10 @@ def find_roles(columns: Columns, options: ReadOptions, links: Sequence[str]) -> 
         hours = (tuple(numbers.values()), periods)
         columns.take(*values)
 
-    finder = SeriesFinder(columns, timing.read(columns.table)[0], values) if timing.columns else None
-    if finder and not ids:
+    candidates = Candidates(columns, timing.read(columns.table)[0], values) if timing.columns else None
+    if candidates and not ids:
         groups = {group, *totals, *map(columns.find, links)}
-        ids = finder.find_ids(set(filter(None, groups))) or ([group] if group else [])
+        ids = find_ids(candidates, groups) or ([group] if group else [])
     columns.take(*ids)
     linked = tuple(name for name in map(columns.find, links) if name and name in (*ids, *columns.free))
     attributes = AttributeColumns((group,) if group else (), linked, totals)
@@ -81,8 +82,8 @@ def find_roles(columns: Columns, options: ReadOptions, links: Sequence[str]) -> 
     values = values or find_values(columns, ids)
     _check_numbers(columns, values)
     columns.take(*values)
-    if finder:
-        _ask_about_the_rest(finder, ids, options)
+    if candidates:
+        _ask_about_the_rest(candidates, ids, options)
     return Roles(
         timing=timing,
         ids=ids,
@@ -90,19 +91,19 @@ def find_roles(columns: Columns, options: ReadOptions, links: Sequence[str]) -> 
         hours=hours,
         attributes=attributes,
         statuses=pair_statuses(columns, statuses, values),
-        finder=finder,
+        candidates=candidates,
     )
 
 
-def _ask_about_the_rest(finder: SeriesFinder, ids: list[str], options: ReadOptions) -> None:
+def _ask_about_the_rest(candidates: Candidates, ids: list[str], options: ReadOptions) -> None:
     """An option may have answered a question already, but none explains series that run side by side unnamed."""
-    for name, pattern in finder.merged_series(ids).items():
-        is_harmless = pattern is Pattern.ONE_AFTER_ANOTHER or finder.is_one_thing(name, ids)
+    for name, pattern in merged_series(candidates, ids).items():
+        is_harmless = pattern is Pattern.ONE_AFTER_ANOTHER or is_one_thing(candidates, name, ids)
         if (options.id_col and is_harmless) or (options.aggregate and pattern is Pattern.SAME_TIMES):
             continue
         # A table of one series has no id to name, so there naming the values turns the alert into a note.
         code = Code.NOTE if is_harmless and options.value_col and not ids else Code.INPUT
-        finder.ask(name, pattern, "If it names series, add it with --id-col.", code)
+        ask(candidates.columns, name, pattern, "If it names series, add it with --id-col.", code)
 
 
 def _has_plain_days(columns: Columns, timing: Timing) -> bool:

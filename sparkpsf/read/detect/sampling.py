@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.detect.advice import Misreading
+from sparkpsf.read.detect.candidates import id_candidates
 from sparkpsf.read.detect.columns import Columns, codes_of, paired
 from sparkpsf.read.detect.detect import detect_table
 from sparkpsf.read.detect.find_periods import HIGHEST_PERIOD
-from sparkpsf.read.detect.find_series import id_candidates
 from sparkpsf.read.detect.find_time import find_timing
 from sparkpsf.read.detect.names import is_plain_id
 from sparkpsf.read.options import ReadOptions

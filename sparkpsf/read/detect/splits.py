@@ -28,7 +28,11 @@ _PASSING_SHARE = 1 / 3
 _CHANGES_PER_PASS = 3  # a row of overlap between two stretches adds two changes, and sometimes three
 # Parts that take turns are a step apart at this share of their changes. The rest may be nights and weekends.
 _TURNING_SHARE = 0.75
-_TURN_TOLERANCE = 0.01
+_TURN_TOLERANCE = 0.1
+# Parts with a row a day, or fewer, may be the hours of a day or the days of a week, however unevenly those lie. They
+# are staggered only if their rows are within this share of the mean distance.
+_DAILY = 0.9 * DAY
+_DAILY_LAG = 0.1
 _SHORTEST_TURN = 60 * SECOND  # less is the delay of a logger that asks several meters
 _MIXED_STEPS = 1.5  # a part's step is another from this many times as long
 _SPARSER = 4
@@ -43,6 +47,15 @@ class Pattern(Enum):
     STAGGERED = auto()  # side by side, at stamps that differ
     IN_TURNS = auto()  # the same, but together they are evenly spaced, as Mondays, Tuesdays and so on are
     ONE_AFTER_ANOTHER = auto()
+
+
+def rows_to_judge(series: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Those of the first series that have several labels."""
+    any_label = np.zeros(series.max(initial=0) + 1, dtype=np.int64)
+    any_label[series] = labels
+    is_split = np.bincount(series, labels != any_label[series]) > 0
+    sizes = np.bincount(series) * is_split
+    return np.flatnonzero((is_split & (np.cumsum(sizes) - sizes < _JUDGED_ROWS))[series])
 
 
 @dataclass(frozen=True)
@@ -62,13 +75,7 @@ class Split:
     @classmethod
     def of(cls, series: np.ndarray, labels: np.ndarray, times: np.ndarray, values: np.ndarray) -> "Split | None":
         """None if no series has several labels."""
-        if not len(series):
-            return None
-        any_label = np.zeros(distinct(series), dtype=np.int64)
-        any_label[series] = labels
-        is_split = np.bincount(series, labels != any_label[series]) > 0
-        sizes = np.bincount(series) * is_split
-        rows = np.flatnonzero((is_split & (np.cumsum(sizes) - sizes < _JUDGED_ROWS))[series])
+        rows = rows_to_judge(series, labels)
         if not len(rows):
             return None
         rows = rows[np.lexsort((labels[rows], times[rows], series[rows]))]
@@ -81,7 +88,7 @@ class Split:
 
     @cached_property
     def pattern(self) -> Pattern:
-        distances, chances = self._passes()
+        distances, chances = self._passes
         if len(distances) >= max(_FEWEST, _PASSING_SHARE * chances):
             return self._side_by_side(distances)
         seams = distinct(self.parts) - distinct(self.series)
@@ -90,6 +97,7 @@ class Split:
             return Pattern.ONE_AFTER_ANOTHER
         return Pattern.CODE
 
+    @cached_property
     def _passes(self) -> tuple[np.ndarray, int]:
         """The distances between rows of two parts that pass each other, and how many changes could have shown that."""
         left, right = self._changes, self._changes + 1
@@ -107,14 +115,21 @@ class Split:
 
     def _side_by_side(self, distances: np.ndarray) -> Pattern:
         """`distances` are those between the rows that pass each other."""
-        if np.mean(distances == 0) >= _PASSING_SHARE:
+        lags = (distances > 0) & (distances < min(_SHORTEST_TURN, np.nanmin(self._steps) / 2))
+        if np.mean(distances == 0) >= _PASSING_SHARE and lags.sum() < _FEWEST:
             return Pattern.SAME_TIMES
         step = np.quantile(self._distances[self._distances > 0], _STEP_QUANTILE, method="lower")
-        # Months differ in length, and no logger lags by a day.
-        is_turn = (np.abs(distances / step - 1) <= _TURN_TOLERANCE) | (distances >= DAY)
+        is_turn = np.abs(distances / step - 1) <= _TURN_TOLERANCE
+        if self.step >= _DAILY:
+            is_turn |= distances > _DAILY_LAG * self._distances.mean()
         is_counted = step < SECOND / 1000  # the times are whole steps
         takes_turns = is_turn.mean() >= _TURNING_SHARE and (step >= _SHORTEST_TURN or is_counted)
         return Pattern.IN_TURNS if takes_turns else Pattern.STAGGERED
+
+    @property
+    def evenness(self) -> float:
+        """The share of rows that the next of their part follows within a step."""
+        return float(np.mean(self._gaps <= _USUAL_STEPS * self._steps[self.parts]))
 
     @cached_property
     def values_differ(self) -> bool:
@@ -132,7 +147,7 @@ class Split:
     @property
     def is_within_days(self) -> bool:
         """Whether the parts have several rows a day, which no name of an hour, a weekday or a month gives."""
-        return SECOND <= self.step < DAY
+        return SECOND <= self.step < _DAILY
 
     @property
     def step(self) -> float:

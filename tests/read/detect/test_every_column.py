@@ -31,6 +31,7 @@ def layouts():
     return {
         "one series": meter("a").drop(columns="Tag"),
         "long": fleet,
+        "long, with stamps that differ": fleet.assign(time=fleet.time + pd.to_timedelta(fleet.Tag.map(ord), unit="s")),
         "long, of counts": fleet.assign(kw=(10 * fleet.kw).astype(int)),
         "long, with rows sent twice": resent.rename(columns={"Tag": "meter"}),
         "wide": fleet.pivot(index="time", columns="Tag", values="kw").reset_index(),
@@ -59,12 +60,12 @@ def further_columns(draw):
     return name, lambda count: labels[CODES[form](count, kinds, np.random.default_rng(seed))]
 
 
-@settings(max_examples=150)
+@settings(max_examples=200)
 @given(st.sampled_from(list(LAYOUTS)), further_columns(), st.booleans())
 def test_a_constant_or_a_code_changes_no_row(layout, column, comes_last):
     rows, (name, cells) = LAYOUTS[layout], column
     wider = rows.copy()
-    wider.insert(len(rows.columns) if comes_last else 1, name, cells(len(rows)))
+    wider.insert(len(rows.columns) if comes_last else int("Tag" not in rows), name, cells(len(rows)))
     np.testing.assert_equal(read(wider), read(rows))
 
 
@@ -200,3 +201,16 @@ def test_a_large_files_sample_shows_the_same_series(shift, file, spark, everythi
     rows = pd.concat(parts).assign(kind=np.random.default_rng(0).choice(list("AES"), 900))
     in_tasks = run(file(rows), engine="series")
     assert (in_tasks.series.rows.tolist(), questions(in_tasks)) == ([150] * 6, "")
+
+
+@pytest.mark.parametrize("hours", [range(24), (7, 14, 21)])
+def test_a_loggers_wandering_stamps_do_not_make_its_hours_series(hours):
+    rows = meter("a", rows=480).drop(columns="Tag").rename(columns={"kw": "y"}).query("time.dt.hour in @hours")
+    rows = rows.assign(hour=rows.time.dt.hour, slot_no=rows.time.dt.hour + 1, shift=rows.time.dt.strftime("at %H"))
+    rows["time"] += pd.to_timedelta(np.random.default_rng(0).integers(0, 400, len(rows)), unit="s")
+    assert list(read(rows)) == ["y"]
+
+
+def test_a_region_is_no_part_of_the_id_of_staggered_meters():
+    rows = pd.concat([meter(f"m{n}", shift=n, seed=n).assign(region="ns"[n % 2]) for n in range(4)])
+    assert list(read(rows)) == ["m0", "m1", "m2", "m3"]
