@@ -50,7 +50,11 @@ class Misreading(InputError):
 
 def without_times(columns: Columns) -> str:
     """What to do about a table whose times no option makes readable."""
-    if (clocks := columns.of_kind("clock")) and not columns.of_kind("time"):
+    clocks = [name for name, kind in columns.kinds.items() if kind == "clock"]
+    texts = columns.of_kind("text")[:_SEARCHED_COLUMNS]
+    if arrays := [name for name in texts if str(columns.cells(name)[0].as_py()).startswith("[")]:
+        return f'"{arrays[-1]}" holds arrays, such as pairs of time and value, which are not read. Give each a row.'
+    if clocks and "time" not in columns.kinds.values():
         return f'"{clocks[0]}" has no date, and one in a title or a file\'s name is not read. Add the date as a column.'
     return "No other column or pattern that was tried reads better. Write the times like 2024-03-13 14:00."
 

@@ -15,7 +15,7 @@ def clock_of(timing: Timing, kind: TimeKind, zone: str | None) -> str | None:
         hours, minutes = divmod(abs(timing.stated) // (60 * SECOND), 60)
         return f"UTC{'-' if timing.stated < 0 else '+'}{hours:02}:{minutes:02}" if timing.stated else "UTC"
     if kind == "instant":
-        return timing.periods.zone or "the zone in the times themselves"
+        return timing.periods.zone or "the stamps' own clock"
     return zone if kind == "wall" else None
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.advice import Misreading, without_times
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.options import ReadOptions
@@ -20,6 +21,7 @@ from sparkpsf.timeline.months import DAY
 
 DATE_WORDS = r"\b(date|datum|datetime|time|timestamp|zeit|zeitstempel|day|month|epoch|unix|ts|dt)\b"
 _OPEN_ORDER = r"^\D*\d\d?[-/.] ?\d\d?[-/.]"  # the start of 01/02/2024, but not of 2024-02-01
+_YEAR_DIRECTIVE = re.compile("%[YyGcx]")
 _COMPACT = re.compile(r"(1[789]|2[01])(\d\d){2,6}")  # 202403 to 20240305143000, in the years 1700 to 2199
 
 # Times are parsed one by one in Python, so their form is judged from this many distinct ones.
@@ -60,6 +62,9 @@ def column_timing(columns: Columns, name: str, options: ReadOptions) -> Timing:
         style = number_style(cells, named_like_date=bool(re.search(DATE_WORDS, plain_name(name))))
     else:
         style = "text"
+    if "%" in style and not _YEAR_DIRECTIVE.search(style):
+        message = f'The form of the times has no year, so "{name}" is read as in 1900. Add the date to that column.'
+        columns.findings.append(Finding(Code.INPUT, message))
     if style == "steps":
         return Timing(name, style, kind="step")
     if style == "epoch":

@@ -27,9 +27,10 @@ _COUNTER_SHARE = 0.9
 # A column with more different cells than this among its first is a measurement, and is not looked at any further.
 _FIRST_CELLS = 200
 _MOST_CODES = 16
-# A whole number of this size names something, if it stands in so many rows on average.
+# Whole numbers of this size name something, if each stands in so many rows and they are this few. A register has more.
 _SMALLEST_SERIAL = 1e7
 _ROWS_PER_SERIAL = 24
+_MOST_SERIALS = 4
 _WITH_UNIT = r"^\s*[-+]?\d[\d.,]*\s*[^\d\s]\S{0,7}\s*$"  # 12.5 kWh
 # Text with this many different numbers, and so few different words, is numbers with a word such as Calm.
 _FEWEST_NUMBERS = 6
@@ -86,8 +87,9 @@ def _why_not_measured(columns: Columns, name: str) -> str | None:
     if len(cells) < 2 or len(pc.unique(cells[:_FIRST_CELLS])) > _MOST_CODES:
         return None
     numbers = _distinct_numbers(cells)
+    most_serials = np.clip(len(cells) / _ROWS_PER_SERIAL, 1, _MOST_SERIALS)
     is_whole = (numbers == np.round(numbers)).all()
-    if is_whole and 0 < len(numbers) <= max(len(cells) / _ROWS_PER_SERIAL, 1) and numbers.min() >= _SMALLEST_SERIAL:
+    if is_whole and 0 < len(numbers) <= most_serials and numbers.min() >= _SMALLEST_SERIAL:
         return SERIAL
     if is_whole and len(numbers) <= _MOST_CODES and is_code_name(name):
         return QUALITY

@@ -14,6 +14,7 @@ _FORMS = {
     f"Convert it to {AS_A_TABLE}.",
     r"""(/\*\*/ ?)?([\w$.]+ ?\(|[\w$. ]+=|\)\]\}',?)\s*(\{\s*"|\[\s*[\[{])""": "is not valid JSON, since it is wrapped "
     "in a call or an assignment, such as name(...). Remove what stands around the outermost brackets.",
+    r"\[?\s*\{\s*'": "is not valid JSON, which has double quotes. Write it with a JSON library.",
     r"%PDF-": f"is a PDF, which is not read. Export its data as {AS_A_TABLE}.",
     r'"?100"?[,;\t]"?NEM13': "is NEM13, which holds a reading every few months and is not read. Ask for NEM12.",
 }

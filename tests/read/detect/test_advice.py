@@ -45,6 +45,8 @@ BY_DAY = WEEKS[:384].assign(day=WEEKS.time.dt.date, hour=WEEKS.time.dt.hour)
 EXPORTED = PLAIN.assign(kwh=2 * PLAIN.kwh).rename(columns={"kwh": "kwh exported"})
 INCURABLE = {
     '"TIME" has no date': "Report for 2024-03-13,\n" + stamped("%H:%M", "TIME")[:24].to_csv(index=False),
+    "pairs of time and value": '{"id": "a", "values": [[1717372800, "1"]]}\n' * 2,
+    "has double quotes": "[{'time': '2024-01-01', 'y': 1}]",
     "Write the times like": stamped("%d marraskuuta klo %H"),
     "has dates as columns": BY_DAY.pivot(index="hour", columns="day", values="kwh").reset_index(),
     "has days as columns": pd.DataFrame({"year": 2024, "month": [1, 2, 3], **{f"d{n}": n + 0.5 for n in range(1, 32)}}),
@@ -90,3 +92,8 @@ def test_another_header_further_down_is_an_alert_and_a_note_is_not(file):
 def test_making_gaps_of_most_readings_is_an_alert(cause, name, file):
     result = sparkpsf.forecast(file(INCURABLE[cause]), bad_values="missing", freq="1h")
     assert result.alerts.message.str.contains(f'Most cells of "{name}" are bad').any()
+
+
+def test_a_pattern_without_a_year_is_an_alert(file):
+    result = sparkpsf.forecast(file(INCURABLE['"TIME" has no date']), time_format="%H:%M")
+    assert result.alerts.message.str.contains("is read as in 1900").any()

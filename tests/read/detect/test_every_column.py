@@ -214,3 +214,8 @@ def test_a_loggers_wandering_stamps_do_not_make_its_hours_series(hours):
 def test_a_region_is_no_part_of_the_id_of_staggered_meters():
     rows = pd.concat([meter(f"m{n}", shift=n, seed=n).assign(region="ns"[n % 2]) for n in range(4)])
     assert list(read(rows)) == ["m0", "m1", "m2", "m3"]
+
+
+def test_a_slow_register_is_no_serial_number():
+    rows = meter("a", rows=400).drop(columns="Tag")
+    assert list(read(rows.assign(kw=20_000_000 + rows.kw.cumsum() // 100, volts=230))) == ["kw"]
