@@ -14,12 +14,14 @@ from sparkpsf.findings import Finding
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
+from sparkpsf.timeline.months import SECOND
 from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step
 from sparkpsf.timeline.strays import without_strays
 
 FEWEST_FOR_A_STEP = 3  # two distances, so that one odd stamp does not decide alone
 
 _REGULAR_SHARE = 0.9  # of the distances between values are equal, where the rows between them are mere padding
+_LONGEST_LAG = 60 * SECOND
 
 
 class NoValues(ValueError):
@@ -77,7 +79,7 @@ class Observations:
             grid = _without_padding(grid, np.unique(clock.wall(stamps)), counted)
         own = detect_step(grid, counted)
         step = axis.step if axis else _step(own, len(grid), plan)
-        rows = cls(plan, axis or Axis.through(step, grid), stamps, stamps, values, repairs, conflicts=conflicts)
+        rows = cls(plan, axis or _axis(step, grid, plan), stamps, stamps, values, repairs, conflicts=conflicts)
         if own and (own.length < step.length or (own != step and plan.settings.aggregate == "sum")):
             rows = rows._coarsened(own, rows.axis if counted else Axis.of_periods(step))
             empty = empty[:0]
@@ -230,6 +232,13 @@ def _step(own: Step | None, stamps: int, plan: Plan) -> Step:
     if step is None and plan.clock.kind != "step":
         raise InputError("One time alone shows no step. Pass --freq, such as --freq 1h.")
     return step or Step("count", 1)
+
+
+def _axis(step: Step, times: np.ndarray, plan: Plan) -> Axis:
+    """The members of a total must share their stamps. So there `--freq` takes a logger's lag of seconds off."""
+    axis = Axis.through(step, times)
+    lags = step.unit == "time" and min(axis.phase, step.size - axis.phase) < _LONGEST_LAG
+    return Axis(step) if lags and plan.step and plan.settings.has_totals else axis
 
 
 def _without_padding(grid: np.ndarray, valued: np.ndarray, counted: bool) -> np.ndarray:

@@ -106,7 +106,8 @@ def _not_made(row: ContributionRow, depth: int, given: Contributions) -> Total:
     kinds = given.by_kind
     steps = " and ".join(sorted({str(kind.axis.step) for kind in kinds}))
     if len({(kind.axis, kind.cycle) for kind in kinds}) > 1:
-        problem = f"its members have different steps or stamps ({steps}). Pass --freq."
+        problem = f"its members have different steps or stamps ({steps}). Pass --freq"
+        problem += ", with a longer step if their stamps are a minute or more apart."
     elif len(kinds) > 1:
         problem = "only some of its members are running registers. Pass --cumulative."
     else:

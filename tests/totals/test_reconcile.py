@@ -104,3 +104,13 @@ def test_a_backtest_scores_each_total():
     errors = result.totals.eval("error = abs(actual - forecast)").groupby(["level", "group"]).error.mean()
     pd.testing.assert_series_equal(result.total_scores.set_index(["level", "group"]).mae, errors, check_names=False)
     assert result.total_scores.columns[2:].tolist() == result.scores.columns[1:].tolist()
+
+
+def test_members_whose_stamps_lag_by_seconds_add_up_once_the_step_is_given():
+    lags = GRID.unique_id.map({"m0": 0, "m1": 2, "m2": 7, "m3": -5, "m4": 30})
+    rows = GRID.assign(ds=GRID.ds + pd.to_timedelta(lags, unit="s"))
+    with pytest.raises(sparkpsf.InputError, match=r"different steps or stamps.*Pass freq"):
+        sparkpsf.forecast(rows, total=True, model="seasonal-naive")
+    lagging, prompt = (sparkpsf.forecast(x, total=True, freq="1h", model="seasonal-naive") for x in (rows, GRID))
+    pd.testing.assert_frame_equal(lagging.totals, prompt.totals)
+    assert lagging.series.off_grid.tolist() == [0, 720, 720, 720, 720]
