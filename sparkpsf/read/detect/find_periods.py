@@ -112,6 +112,8 @@ def _through_clock_changes(
     periods: Periods, days: np.ndarray, numbers: np.ndarray, options: ReadOptions, columns: Columns
 ) -> Periods:
     """Numbers count the time since midnight, not the clock's hours, if a day in spring ends an hour's worth early."""
+    if not len(days):
+        return periods
     lasts = pd.Series(numbers).groupby(days).max()
     early = lasts.index[:-1][lasts[:-1] == int(lasts.median()) - HOUR // periods.length].to_numpy()
     zone = options.input_timezone or options.timezone

@@ -46,6 +46,7 @@ EXPORTED = PLAIN.assign(kwh=2 * PLAIN.kwh).rename(columns={"kwh": "kwh exported"
 INCURABLE = {
     '"TIME" has no date': "Report for 2024-03-13,\n" + stamped("%H:%M", "TIME")[:24].to_csv(index=False),
     "pairs of time and value": '{"id": "a", "values": [[1717372800, "1"]]}\n' * 2,
+    "no valid time then": pd.DataFrame({"date": ["soon", "later"], **{f"h{n}": n + 0.5 for n in range(1, 25)}}),
     "has double quotes": "[{'time': '2024-01-01', 'y': 1}]",
     "Write the times like": stamped("%d marraskuuta klo %H"),
     "has dates as columns": BY_DAY.pivot(index="hour", columns="day", values="kwh").reset_index(),
