@@ -31,8 +31,6 @@ _UINT64_DIGITS = 20
 
 def detect_table(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()) -> RowReader:
     """`links` are the columns of a table of covariates on which it can be joined."""
-    if not len(raw.table):
-        raise InputError(f"{raw.name} has no rows of data.")
     try:
         return read_as_given(raw, options, links)
     except Misreading as problem:
@@ -41,6 +39,8 @@ def detect_table(raw: RawTable, options: ReadOptions, links: Sequence[str] = ())
 
 def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()) -> RowReader:
     """The same, but raises a `Misreading` without trying other options."""
+    if not len(raw.table):
+        raise InputError(f"{raw.name} has no rows of data.")
     if raw.is_nem12:
         options = replace(options, id_col=options.id_col or nem12.IDS, value_col=options.value_col or (nem12.VALUE,))
     data, block_starts = without_headers(raw)

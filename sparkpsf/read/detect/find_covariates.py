@@ -18,7 +18,7 @@ from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.detect import decimal_of, read_as_given
 from sparkpsf.read.detect.facts import time_fact, unused_fact
 from sparkpsf.read.detect.find_style import column_timing
-from sparkpsf.read.detect.find_time import find_timing, further_times, on_stated_clock
+from sparkpsf.read.detect.find_time import find_timing, further_times, on_stated_clock, sampled_times
 from sparkpsf.read.detect.find_values import EMPTY, WITH_UNITS, WITH_WORDS, is_counter, left_out, why_no_series
 from sparkpsf.read.detect.names import is_id_name, is_place_name
 from sparkpsf.read.layout import ID_SEPARATOR, Layout, label_of
@@ -163,7 +163,7 @@ def _timed(side: RawTable, options: ReadOptions) -> tuple[Columns, Timing, Timin
     as_series = replace(options, value_col=options.covariate_col[:1], covariate_col=())
     try:
         timing = find_timing(columns, options)
-        if timing.columns and np.mean(timing.read(side.table)[0] == BAD) > 1 / 2:
+        if timing.columns and np.mean(sampled_times(timing, side.table) == BAD) > 1 / 2:
             problem = f'{side.name}: most rows have no valid time in "{timing.columns[0]}".'
             raise Misreading(problem, without_times(columns), "time")
     except Misreading as problem:

@@ -81,9 +81,13 @@ def further_times(columns: Columns, timing: Timing) -> list[str]:
 
 def is_midnight(timing: Timing, table: pa.Table) -> bool:
     """Whether the times are plain days."""
+    return timing.kind in ("date", "wall") and not has_time_of_day(sampled_times(timing, table))
+
+
+def sampled_times(timing: Timing, table: pa.Table) -> np.ndarray:
+    """Those of some evenly spread rows, or BAD."""
     rows = spread_sample(pa.array(np.arange(len(table))))
-    times, _ = timing.read(table.select(timing.columns).take(rows))
-    return timing.kind in ("date", "wall") and not has_time_of_day(times)
+    return timing.read(table.select(timing.columns).take(rows))[0]
 
 
 def _has_word(name: str, words: str) -> bool:

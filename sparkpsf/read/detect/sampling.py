@@ -12,7 +12,7 @@ from sparkpsf.errors import InputError
 from sparkpsf.read.detect.advice import Misreading
 from sparkpsf.read.detect.candidates import id_candidates
 from sparkpsf.read.detect.columns import Columns, codes_of, paired
-from sparkpsf.read.detect.detect import detect_table
+from sparkpsf.read.detect.detect import detect_table, read_as_given
 from sparkpsf.read.detect.find_periods import HIGHEST_PERIOD
 from sparkpsf.read.detect.find_time import find_timing
 from sparkpsf.read.detect.names import is_plain_id
@@ -41,7 +41,7 @@ _MONTH_FIRST = r"^\D*\d\d?[-/.] ?(1[3-9]|[23]\d)[-/.]"  # 03/13/2024
 def is_settled(head: RawTable, options: ReadOptions) -> bool:
     """Whether the rows below `head` could not change how the table is understood."""
     try:
-        reader = detect_table(head, options)
+        reader = read_as_given(head, options)
     except InputError:
         return False
     if head.is_nem12:

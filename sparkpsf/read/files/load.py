@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.detect.detect import detect_table
+from sparkpsf.read.detect.detect import read_as_given
 from sparkpsf.read.files.align_columns import ColumnAlignment, concatenated, with_extras
 from sparkpsf.read.files.locate import File, Files
 from sparkpsf.read.formats.content import Content, check_unpacked
@@ -48,7 +48,7 @@ def first_columns(first: RawTable, options: ReadOptions, of_series: bool) -> tup
     schema = first.table.schema
     values_are_guessed = of_series and not options.value_col
     try:
-        reader = detect_table(first, options)
+        reader = read_as_given(first, options)
     except InputError:
         return ColumnAlignment(schema, first.name, values_are_guessed), schema.names
     are_named_series = reader.by_column and bool(reader.layout.quantity or len(reader.values) > 1)

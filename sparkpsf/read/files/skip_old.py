@@ -12,7 +12,7 @@ from datetime import datetime
 import numpy as np
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.detect.detect import detect_table
+from sparkpsf.read.detect.detect import read_as_given
 from sparkpsf.read.files.align_columns import ColumnAlignment
 from sparkpsf.read.files.load import PartReader, load_head
 from sparkpsf.read.files.locate import File, Files
@@ -73,7 +73,7 @@ class DatedFiles:
             return None
         try:
             head = load_head(files, options)
-            reader = detect_table(head, options)
+            reader = read_as_given(head, options)
         except InputError:
             return None
         wanted = list(dict.fromkeys([*reader.ids, *reader.timing.columns]))
