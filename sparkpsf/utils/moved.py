@@ -76,7 +76,8 @@ MOVED = {
     "io.delimited": "read.formats.delimited read.formats.dialect",
     "io.encoding": "read.formats.encoding read.formats.text",
     "io.filesystems": "store.filesystems",
-    "io.find_series": "read.detect.find_series read.detect.find_values read.detect.candidates read.detect.names",
+    "io.find_series": "read.detect.find_series read.detect.find_values "
+    "read.detect.id_candidates read.detect.column_names",
     "io.find_time": "read.detect.find_time read.detect.find_periods",
     "io.header": "read.formats.header",
     "io.holidays": "read.formats.holiday_file",

@@ -9,13 +9,13 @@ import pyarrow.compute as pc
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.advice import Misreading, without_times
-from sparkpsf.read.detect.candidates import COMPARED_COLUMNS, Candidates
+from sparkpsf.read.detect.column_names import is_id_name, is_plain_id
 from sparkpsf.read.detect.columns import Columns, codes_of, distinct, listed
 from sparkpsf.read.detect.find_series import ask, is_one_thing, merged_series, names_series
 from sparkpsf.read.detect.find_values import is_counter
-from sparkpsf.read.detect.names import is_id_name, is_plain_id
+from sparkpsf.read.detect.id_candidates import COMPARED_COLUMNS, Candidates
+from sparkpsf.read.detect.id_patterns import Pattern
 from sparkpsf.read.detect.roles import Roles
-from sparkpsf.read.detect.splits import Pattern
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import plain_name, spread_sample

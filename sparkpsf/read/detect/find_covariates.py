@@ -14,13 +14,13 @@ from sparkpsf.read.covariate_reader import CovariateReader, CovariateTable
 from sparkpsf.read.detect.advice import Misreading, advised, without_times
 from sparkpsf.read.detect.checks import check_one_row_each
 from sparkpsf.read.detect.clocks import clock_of, compare_clocks
+from sparkpsf.read.detect.column_names import is_id_name, is_place_name
 from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.detect import decimal_of, read_as_given
 from sparkpsf.read.detect.facts import time_fact, unused_fact
 from sparkpsf.read.detect.find_style import column_timing
 from sparkpsf.read.detect.find_time import find_timing, further_times, on_stated_clock, sampled_times
 from sparkpsf.read.detect.find_values import EMPTY, WITH_UNITS, WITH_WORDS, is_counter, left_out, why_no_series
-from sparkpsf.read.detect.names import is_id_name, is_place_name
 from sparkpsf.read.layout import ID_SEPARATOR, Layout, label_of
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
+from sparkpsf.read.detect.column_names import is_id_name
 from sparkpsf.read.detect.columns import Columns
-from sparkpsf.read.detect.names import is_id_name
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name
 from sparkpsf.read.parse.numbers import BAD, is_missing

@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.findings import Code, Finding
-from sparkpsf.read.detect.candidates import Candidates
+from sparkpsf.read.detect.column_names import is_calendar_name, is_id_name, is_label_name, is_plain_id, is_weak_id
 from sparkpsf.read.detect.columns import Columns, distinct
 from sparkpsf.read.detect.find_values import SERIAL, why_no_series
-from sparkpsf.read.detect.names import is_calendar_name, is_id_name, is_label_name, is_plain_id, is_weak_id
-from sparkpsf.read.detect.splits import Pattern
+from sparkpsf.read.detect.id_candidates import Candidates
+from sparkpsf.read.detect.id_patterns import Pattern
 from sparkpsf.read.parse.kinds import NUMERIC, spread_sample
 from sparkpsf.read.parse.numbers import flags
 from sparkpsf.read.table import FILE_COLUMN

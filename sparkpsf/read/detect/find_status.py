@@ -5,8 +5,8 @@ import re
 import pyarrow.compute as pc
 
 from sparkpsf.findings import Code, Finding
+from sparkpsf.read.detect.column_names import STATUS_WORDS
 from sparkpsf.read.detect.columns import Columns
-from sparkpsf.read.detect.names import STATUS_WORDS
 from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.read.parse.statuses import INVALID, VALID, asks_valid, words_of
 

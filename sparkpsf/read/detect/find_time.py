@@ -18,7 +18,7 @@ from sparkpsf.read.detect.find_style import (
     looks_like_excel_times,
     number_style,
 )
-from sparkpsf.read.detect.shapes import refuse_times_as_columns
+from sparkpsf.read.detect.unread_shapes import refuse_times_as_columns
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name, spread_sample

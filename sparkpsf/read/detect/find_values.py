@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
+from sparkpsf.read.detect.column_names import is_calendar_name, is_code_name
 from sparkpsf.read.detect.columns import Columns, clashing, codes_of, listed, paired
-from sparkpsf.read.detect.names import is_calendar_name, is_code_name
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name, spread_sample
 from sparkpsf.read.parse.numbers import flags, is_missing, is_number, parse_numbers, wholes

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code
 from sparkpsf.read.attributes import AttributeColumns
-from sparkpsf.read.detect.candidates import Candidates
 from sparkpsf.read.detect.columns import Columns
 from sparkpsf.read.detect.find_periods import hour_columns
 from sparkpsf.read.detect.find_series import ask, find_ids, is_one_thing, merged_series
 from sparkpsf.read.detect.find_status import pair_statuses, status_columns
 from sparkpsf.read.detect.find_time import find_timing, further_times, is_midnight
 from sparkpsf.read.detect.find_values import find_values
-from sparkpsf.read.detect.splits import Pattern
+from sparkpsf.read.detect.id_candidates import Candidates
+from sparkpsf.read.detect.id_patterns import Pattern
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC
 from sparkpsf.read.parse.timing import Periods, Timing

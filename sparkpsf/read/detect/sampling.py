@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
 from sparkpsf.read.detect.advice import Misreading
-from sparkpsf.read.detect.candidates import id_candidates
+from sparkpsf.read.detect.column_names import is_plain_id
 from sparkpsf.read.detect.columns import Columns, codes_of, paired
 from sparkpsf.read.detect.detect import detect_table, read_as_given
 from sparkpsf.read.detect.find_periods import HIGHEST_PERIOD
 from sparkpsf.read.detect.find_time import find_timing
-from sparkpsf.read.detect.names import is_plain_id
+from sparkpsf.read.detect.id_candidates import id_candidates
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.day_first import shown_order
 from sparkpsf.read.parse.kinds import plain_name

@@ -6,10 +6,10 @@ from functools import cached_property, reduce
 import numpy as np
 import pandas as pd
 
+from sparkpsf.read.detect.column_names import is_plain_id, is_weak_id
 from sparkpsf.read.detect.columns import Columns, clashing, codes_of, paired
 from sparkpsf.read.detect.find_values import is_counter, measurements, named_values
-from sparkpsf.read.detect.names import is_plain_id, is_weak_id
-from sparkpsf.read.detect.splits import Split, rows_to_judge
+from sparkpsf.read.detect.id_patterns import Split, rows_to_judge
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name
 from sparkpsf.read.parse.numbers import BAD, either_mark, is_missing
 from sparkpsf.read.table import FILE_COLUMN
