@@ -1,7 +1,9 @@
 """From the input's times to the wall clock that cycles follow, and back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache, wraps
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,6 +12,9 @@ import pandas as pd
 from sparkpsf.errors import InputError
 from sparkpsf.timeline.months import HOUR
 from sparkpsf.timeline.steps import Axis, Step, TimeKind
+
+_REMEMBERED = 32  # conversions, which is more than one series asks for
+_MOST_REMEMBERED_TIMES = 40_000  # a year of quarter hours
 
 
 @dataclass(frozen=True)
@@ -38,9 +43,10 @@ class Clock:
             return times
         earlier, later = _localized(times, self.input_zone or self.zone)
         twice = np.flatnonzero(earlier != later)
-        alike = pd.Series(times[twice]).groupby(times[twice])
-        arrival = alike.cumcount().to_numpy()
-        second = twice[arrival % 2 == 1 if resent else 2 * arrival >= alike.transform("size").to_numpy()]
+        twice = twice[np.argsort(times[twice], kind="stable")]
+        first, stop = (np.searchsorted(times[twice], times[twice], side) for side in ("left", "right"))
+        arrival = np.arange(len(twice)) - first
+        second = twice[arrival % 2 == 1 if resent else 2 * arrival >= stop - first]
         earlier[second] = later[second]
         return earlier
 
@@ -48,9 +54,7 @@ class Clock:
         return int(self.stamps(np.array([time]))[0])
 
     def wall(self, stamps: np.ndarray) -> np.ndarray:
-        if self.zone is None:
-            return stamps
-        return pd.DatetimeIndex(stamps.view("M8[us]"), tz="UTC").tz_convert(self.zone).tz_localize(None).asi8
+        return stamps if self.zone is None else _on_wall(stamps, self.zone)
 
     def on_wall(self, time: int) -> int:
         """One of the input's times on the wall clock."""
@@ -117,12 +121,32 @@ def present_time(kind: TimeKind, zone: str | None) -> str:
     return moment.astimezone(ZoneInfo(zone) if zone else None).replace(tzinfo=None).isoformat()
 
 
-def _localized(wall: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the last instant of each wall-clock time."""
+def _remembered(convert: Callable[[np.ndarray, str], np.ndarray]) -> Callable[[np.ndarray, str], np.ndarray]:
+    """A fleet's series mostly have the same times, and a call to pandas takes longer than many to NumPy."""
+
+    @lru_cache(_REMEMBERED)
+    def of_bytes(times: bytes, zone: str) -> np.ndarray:
+        return convert(np.frombuffer(times, np.int64), zone)
+
+    @wraps(convert)
+    def converted(times: np.ndarray, zone: str) -> np.ndarray:
+        return convert(times, zone) if len(times) > _MOST_REMEMBERED_TIMES else of_bytes(times.tobytes(), zone).copy()
+
+    return converted
+
+
+@_remembered
+def _on_wall(stamps: np.ndarray, zone: str) -> np.ndarray:
+    return pd.DatetimeIndex(stamps.view("M8[us]"), tz="UTC").tz_convert(zone).tz_localize(None).asi8
+
+
+@_remembered
+def _localized(wall: np.ndarray, zone: str) -> np.ndarray:
+    """(2, times) the first and the last instant of each wall-clock time."""
     index = pd.DatetimeIndex(wall.view("M8[us]"))
     # pandas asks whether a time is summer time, which is the first of the two in every zone but Ireland's.
     readings = [
         index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent=timedelta(hours=1)).asi8
         for summer in (True, False)
     ]
-    return np.minimum(*readings), np.maximum(*readings)
+    return np.array([np.minimum(*readings), np.maximum(*readings)])
