@@ -1,12 +1,14 @@
 """From a series' values on its axis to the task that a model gets. The engines and the estimators share this."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from sparkpsf.findings import Code, Finding
+from sparkpsf.prepare.batch import in_batches
 from sparkpsf.prepare.closed_hours import Closed
 from sparkpsf.prepare.covariates import is_categorical
 from sparkpsf.prepare.gaps import fill_gaps, regress_latest_gaps
@@ -14,7 +16,7 @@ from sparkpsf.prepare.registers import Register
 from sparkpsf.prepare.screening.doubt import doubt_of
 from sparkpsf.prepare.screening.explained import Cause
 from sparkpsf.prepare.screening.findings import Screened
-from sparkpsf.prepare.screening.screen import screen
+from sparkpsf.prepare.screening.screen import Unscreened, screen_batch
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Grid, Track
 from sparkpsf.timeline.months import DAY
@@ -32,6 +34,7 @@ class Preparation:
     holidays: days since 1970, sorted.
     cumulative: whether the values are a running register: auto, yes or no.
     tracks: the covariates, which may explain what looks like a fault. They count as issued by the stamp `issued_by`.
+    known_causes: the tracks that have been put on some steps. Series that share tracks may share this too.
     """
 
     axis: Axis
@@ -41,6 +44,7 @@ class Preparation:
     cumulative: str = "auto"
     tracks: Sequence[Track] = ()
     issued_by: int | None = None
+    known_causes: dict[Hashable, Cause] = field(default_factory=dict)
 
     @property
     def weekly(self) -> bool:
@@ -51,10 +55,12 @@ class Preparation:
 
         None if not one value can be believed.
         """
+        return prepare_tasks([Given(self, given, end)])[0]
+
+    def finished(self, opened: "_Opened", values: np.ndarray, screened: Screened) -> Task | None:
+        """The task, from the `values` that screening has left."""
+        (_, given, end), closed, is_open, register = opened
         start = end - len(given)
-        closed, is_open = self.opening_hours(given, end)
-        register = self.register(given, is_open, end)
-        values, screened = self.screened(register.increments() if register else np.where(is_open, given, np.nan), end)
         missing = np.isnan(values)
         if missing.all():
             return None
@@ -73,8 +79,10 @@ class Preparation:
             flags = screened.flags_between(start + first, end)
             screened = replace(screened, doubt=doubt_of(given[first:], flags, values[first:], self.cycle))
         notes = (_NO_REGISTER,) if self.cumulative == "yes" and register is None else ()
-        task = Task(values[first:], missing[first:], self.cycle, self.cycle, self.axis, end, self.holidays)
-        return replace(task, screened=screened, closed=closed, reading=reading, notes=notes)
+        described = self.cycle, self.cycle, self.axis, end, self.holidays
+        return Task(
+            values[first:], missing[first:], *described, screened=screened, closed=closed, reading=reading, notes=notes
+        )
 
     def register(self, given: np.ndarray, is_open: np.ndarray, end: int) -> Register | None:
         """The series as a register without its stalls, if it is one."""
@@ -92,8 +100,10 @@ class Preparation:
     def screened(self, values: np.ndarray, end: int) -> tuple[np.ndarray, Screened]:
         if not self.screening:
             return values, Screened()
-        start = end - len(values)
-        return screen(values, start, self.cycle, self.weekly, partial(self._causes, len(values), end))
+        return screen_batch([self.unscreened(values, end)], self.cycle, self.weekly)[0]
+
+    def unscreened(self, values: np.ndarray, end: int) -> Unscreened:
+        return Unscreened(values, end - len(values), partial(self._causes, len(values), end))
 
     def _filled(self, values: np.ndarray, missing: np.ndarray, closed: Closed | None, end: int) -> np.ndarray:
         values = fill_gaps(values, self.cycle, self.weekly)
@@ -107,8 +117,60 @@ class Preparation:
         grid = Grid(self.axis, self.cycle, end - count, end)
         causes = []
         for track in self.tracks:
-            values = grid.place(track, self.issued_by, screening=True).values
-            causes.append(Cause(values, is_categorical(values, track.discrete)))
+            if (key := (track, grid, self.issued_by)) not in self.known_causes:
+                values = grid.place(track, self.issued_by, screening=True).values
+                self.known_causes[key] = Cause(values, is_categorical(values, track.discrete))
+            causes.append(self.known_causes[key])
         if self.holidays is not None and self.axis.step.within_a_day:
             causes.append(Cause(np.isin(grid.edges[:-1] // DAY, self.holidays).astype(np.float64), discrete=True))
         return causes
+
+
+class Given(NamedTuple):
+    """A series' `values`, which end before the position `end` and have NaN in gaps, and how to prepare them."""
+
+    preparation: Preparation
+    values: np.ndarray
+    end: int
+
+
+class _Opened(NamedTuple):
+    """A series whose closed hours are known, and whether it is a register."""
+
+    given: Given
+    closed: Closed | None
+    is_open: np.ndarray
+    register: Register | None
+
+    @classmethod
+    def of(cls, given: Given) -> "_Opened":
+        preparation, values, end = given
+        closed, is_open = preparation.opening_hours(values, end)
+        return cls(given, closed, is_open, preparation.register(values, is_open, end))
+
+    def unscreened(self) -> Unscreened:
+        preparation, values, end = self.given
+        use = self.register.increments() if self.register else np.where(self.is_open, values, np.nan)
+        return preparation.unscreened(use, end)
+
+
+def prepare_tasks(series: Sequence[Given]) -> list[Task | None]:
+    """`Preparation.task` for each. Those that are alike are screened together."""
+
+    def alike(given: Given) -> Hashable:
+        return len(given.values), given.preparation.cycle, given.preparation.weekly, given.preparation.screening
+
+    return in_batches(series, alike, lambda given: len(given.values), _prepare_batch)
+
+
+def _prepare_batch(series: list[Given]) -> list[Task | None]:
+    shared = series[0].preparation
+    if not len(series[0].values):
+        return [None] * len(series)
+    opened = list(map(_Opened.of, series))
+    unscreened = [each.unscreened() for each in opened]
+    if shared.screening:
+        screened = screen_batch(unscreened, shared.cycle, shared.weekly)
+    else:
+        screened = [(each.values, Screened()) for each in unscreened]
+    return [each.given.preparation.finished(each, *found) for each, found in zip(opened, screened, strict=True)]

@@ -10,14 +10,13 @@ import numpy as np
 from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.closed_hours import Closed
 from sparkpsf.prepare.covariates import Covariates, Effect
-from sparkpsf.prepare.screening.findings import Screened
+from sparkpsf.prepare.screening.findings import NOTHING_FOUND, Screened
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis, Step
 
 MAX_FILLED_SHARE = 0.25
 MAX_VALIDATED_CYCLES = 14
 _SEASON = 56 * DAY  # from about here on, the time of year tells more than the last weeks do
-_NOTHING_FOUND = Screened()  # as a class attribute it also serves tasks that were pickled without it
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Task:
     end: int = 0
     holidays: np.ndarray | None = None
     choice: dict[str, Any] | None = None
-    screened: Screened = _NOTHING_FOUND
+    screened: Screened = NOTHING_FOUND  # as a class attribute it also serves tasks that were pickled without it
     closed: Closed | None = None
     reading: float | None = None
     covariates: Covariates | None = None
@@ -88,7 +87,9 @@ class Task:
     @cached_property
     def usable(self) -> np.ndarray:
         """(count,) whether a cycle was observed well enough to be drawn on."""
-        open_steps = self.cut(self.is_open(-len(self.values), 0)).sum(axis=1)
+        if not self.filled.any():
+            return np.ones(self.count, dtype=bool)
+        open_steps = self.cut(self.is_open(-len(self.values), 0)).sum(axis=1) if self.closed else self.cycle
         return self.cut(self.filled).sum(axis=1) <= MAX_FILLED_SHARE * open_steps
 
     @property

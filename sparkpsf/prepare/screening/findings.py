@@ -108,7 +108,7 @@ class Screened:
 
     def counts(self) -> list[int]:
         """The number of suspect readings under each `Flag`."""
-        return [int((self.flags == flag).sum()) for flag in Flag]
+        return np.bincount(self.flags, minlength=len(Flag) + 1)[1:].tolist()
 
     def spikes_since(self, position: int) -> int:
         """The number of spikes from a position on. Adjacent readings count as one."""
@@ -147,3 +147,6 @@ class Screened:
             message = f"recent suspect readings ({kinds}): {recent.sum():,}, the last at {last}"
             found.append(Finding(Code.SUSPECT, message))
         return found
+
+
+NOTHING_FOUND = Screened()

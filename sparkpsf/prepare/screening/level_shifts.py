@@ -11,6 +11,7 @@ import numpy as np
 
 from sparkpsf.prepare.screening.expected import median, recent_cycles
 from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, RECENT_CYCLES
+from sparkpsf.utils.arrays import at_rank, sorted_known
 
 # A series' habit is the change of level from one cycle to the next that a tenth of its cycles reach. That leaves out
 # at least three, which one level shift and its end can touch.
@@ -74,41 +75,53 @@ class LevelShift(NamedTuple):
 
 @dataclass(frozen=True)
 class _Levels:
-    """A series' level in windows of `width` steps.
+    """Some series' levels in windows of `width` steps. For one series, the fields lack their axis of cases.
 
-    levels: (steps,) the level of the window that starts at each step. NaN if that is mostly gaps, or all zeros.
+    levels: (cases, steps) the level of the window that starts at each step. NaN if that is mostly gaps, or all zeros.
+    threshold, erratic: (cases,).
+    excess: (cases, steps) how far each level lies outside the band of the recent cycles.
     """
 
     width: int
     levels: np.ndarray
-    threshold: float
-    erratic: bool
+    threshold: np.ndarray
+    erratic: np.ndarray
     excess: np.ndarray
 
     @classmethod
-    def of(cls, values: np.ndarray, cycle: int, width: int, weekly: bool) -> "_Levels":
-        known = ~np.isnan(values)
-        running = np.append(0, known.cumsum())
-        counts = running[width:] - running[:-width]
-        sums = _window_sums(np.abs(np.where(known, values, 0)), width)
-        levels = np.log(np.where((2 * counts > width) & (sums > 0), sums, np.nan) / np.maximum(counts, 1))
-        padded = np.pad(levels, (RECENT_CYCLES * cycle, -len(levels) % cycle), constant_values=np.nan)
-        table = padded.reshape(-1, cycle)
-        now = table[RECENT_CYCLES:]
-        earlier = [table[back : back + len(now)] for back in range(RECENT_CYCLES)]
+    def of(cls, values: np.ndarray, cycle: int, weekly: bool) -> "list[_Levels]":
+        """In a short window, and in one of a whole cycle."""
+        unknown = np.isnan(values)
+        sizes = np.fmax(np.abs(values), 0)
+        signs = np.minimum(np.count_nonzero(values < 0, axis=1), np.count_nonzero(values > 0, axis=1))
+        is_signed = signs > _SIGNED_SHARE * values.shape[1]
+        found = []
+        for width in dict.fromkeys((_short_window(cycle), cycle)):
+            counts = width - _window_sums(unknown.astype(np.int32), width) if unknown.any() else width
+            sums = _window_sums(sizes, width)
+            levels = np.log(np.where((2 * counts > width) & (sums > 0), sums, np.nan) / np.maximum(counts, 1))
+            found.append(cls._judged(width, levels, is_signed, cycle, weekly))
+        return found
+
+    @classmethod
+    def _judged(cls, width: int, levels: np.ndarray, is_signed: np.ndarray, cycle: int, weekly: bool) -> "_Levels":
+        cases, steps = levels.shape
+        lead, whole = RECENT_CYCLES * cycle, steps + -steps % cycle
+        padded = np.full((cases, lead + whole), np.nan)
+        padded[:, lead : lead + steps] = levels
+        now = padded[:, lead:]
+        earlier = [padded[:, start : start + whole] for start in range(0, lead, cycle)]
 
         changes = np.abs(now - earlier[-1])
         if weekly:
-            changes = np.where(np.isnan(changes), np.nan, np.fmin(changes, np.abs(now - earlier[0])))
-        largest = np.fmax.reduce(changes, axis=1)
-        largest = np.sort(largest[~np.isnan(largest)])[::-1]
-        rank = max(int(_HABIT_SHARE * len(largest)), _TOUCHED_CYCLES)
-        habit = largest[rank] if rank < len(largest) else _UNMISTAKABLE / _HABITS
-        threshold = max(_HABITS * habit, np.log(_LEAST_FACTOR))
+            changes = np.minimum(changes, np.fmin(changes, np.abs(now - earlier[0])))
+        largest, counts = sorted_known(np.fmax.reduce(changes.reshape(cases, -1, cycle).swapaxes(1, 2).copy(), axis=1))
+        below = counts - 1 - np.maximum((_HABIT_SHARE * np.asarray(counts)).astype(np.int64), _TOUCHED_CYCLES)
+        habit = np.where(below >= 0, at_rank(largest, np.maximum(below, 0)), _UNMISTAKABLE / _HABITS)
+        threshold = np.maximum(_HABITS * habit, np.log(_LEAST_FACTOR))
         if width == cycle:
-            threshold = min(threshold, max(_UNMISTAKABLE, _ERRATIC_HABITS * habit))
-        if min(np.mean(values < 0), np.mean(values > 0)) > _SIGNED_SHARE:
-            threshold = max(threshold, _UNMISTAKABLE)
+            threshold = np.minimum(threshold, np.maximum(_UNMISTAKABLE, _ERRATIC_HABITS * habit))
+        threshold = np.where(is_signed, np.maximum(threshold, _UNMISTAKABLE), threshold)
 
         lowest = reduce(np.fmin, earlier)
         highest = reduce(np.fmax, earlier)
@@ -117,7 +130,10 @@ class _Levels:
         near_zero = (now < lowest) & (highest - lowest > np.log(_WIDEST_BAND))
         unsure = np.isnan(reduce(np.add, earlier)) | near_zero
         excess[unsure & (excess < _UNMISTAKABLE)] = 0
-        return cls(width, levels, threshold, bool(habit > _ERRATIC), excess.ravel()[: len(levels)])
+        return cls(width, levels, threshold, habit > _ERRATIC, excess[:, :steps])
+
+    def of_case(self, case: int) -> "_Levels":
+        return _Levels(self.width, self.levels[case], self.threshold[case], self.erratic[case], self.excess[case])
 
     def first_shift(self, since: int, cycle: int) -> int | None:
         """The first step from `since` on that shows a shift. A mild one gives way to a far deeper one after it."""
@@ -129,19 +145,33 @@ class _Levels:
         return first + int(np.argmax(ahead > ahead.max() / 2))
 
 
+def _short_window(cycle: int) -> int:
+    return max(cycle // _SHORT_WINDOWS, 1)
+
+
 def _window_sums(values: np.ndarray, width: int) -> np.ndarray:
-    """A running total would lose small values after large ones, so each window is the end of one block of `width`
-    values plus the start of the next."""
-    blocks = np.pad(values, (0, -len(values) % width + width)).reshape(-1, width)
-    sums = blocks[:-1, ::-1].cumsum(axis=1)[:, ::-1]
-    sums[:, 1:] += blocks[1:, :-1].cumsum(axis=1)
-    return sums.ravel()[: len(values) - width + 1]
+    """(cases, steps - width + 1). A running total would lose small values after large ones, so windows are doubled."""
+    count = values.shape[1] - width + 1
+    sums, covered = np.zeros((len(values), count), values.dtype), 0
+    for bit in range(width.bit_length()):
+        if bit:
+            values = values[:, : -(1 << bit - 1)] + values[:, 1 << bit - 1 :]
+        if width >> bit & 1:
+            sums += values[:, covered : covered + count]
+            covered += 1 << bit
+    return sums
+
+
+def show_level_shifts(values: np.ndarray, cycle: int, weekly: bool) -> np.ndarray:
+    """(cases,) whether `next_level_shift` would find any in each row."""
+    scales = _Levels.of(values, cycle, weekly)
+    return np.any([(scale.excess > scale.threshold[:, None]).any(axis=1) for scale in scales], axis=0)
 
 
 def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -> LevelShift | None:
     """The first level shift that shows at the step `since` or later."""
-    short = max(cycle // _SHORT_WINDOWS, 1)
-    scales = [_Levels.of(values, cycle, width, weekly) for width in dict.fromkeys((short, cycle))]
+    short = _short_window(cycle)
+    scales = [scale.of_case(0) for scale in _Levels.of(values[None], cycle, weekly)]
     seen = [(at, scale) for scale in scales if (at := scale.first_shift(since, cycle)) is not None]
     if not seen:
         return None
@@ -155,7 +185,7 @@ def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -
     above = later - np.resize(np.fmax.reduce(band), len(later))
     sign = 1 if above[at - frozen] > 0 else -1
     excess = (above if sign > 0 else below)[at - frozen :]
-    tolerance = _TOLERANCE * scale.threshold
+    tolerance = _TOLERANCE * float(scale.threshold)
     end = _first_calm(excess, tolerance, max(cycle // 2, 1))
     peak = at + int(np.argmax(np.nan_to_num(excess[: min(end or cycle, cycle)], nan=-np.inf)))
 
@@ -170,7 +200,9 @@ def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -
     before = np.nan_to_num(median(distances[max(first - short, 0) : first]))
     abrupt = bool(median(distances[first : first + short]) - before > (1 - _ABRUPT) * depth)
     # A series that is back where it was needs no window to prove it.
-    ended = end is not None or bool((np.abs(distances[-_BACK_READINGS:]) < min(depth / 4, scale.threshold)).all())
+    ended = end is not None or bool(
+        (np.abs(distances[-_BACK_READINGS:]) < min(depth / 4, float(scale.threshold))).all()
+    )
     if not abrupt:
         first, last = _edges(distances, deep, min(depth / 2, 2 * tolerance))
     return LevelShift(
@@ -180,7 +212,7 @@ def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -
         abrupt=abrupt,
         height=sign * depth,
         shows_at=at,
-        erratic=scale.erratic,
+        erratic=bool(scale.erratic),
     )
 
 

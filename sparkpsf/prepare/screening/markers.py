@@ -19,9 +19,10 @@ _COMMON_SHARE = 1 / 3
 
 def find_markers(values: np.ndarray) -> np.ndarray:
     """Whether each value is a marker or an overflow, however often it occurs. `values` has NaN in gaps."""
+    if _keeps_together(values):
+        return np.zeros(len(values), dtype=bool)
     sizes = np.abs(values)
-    nearest = _MARKERS[np.minimum(np.searchsorted(_MARKERS, sizes - 1e-3), len(_MARKERS) - 1)]
-    spelled = (np.abs(sizes - nearest) <= 1e-3) | (sizes >= _FILL_VALUE)
+    spelled = _is_spelled(sizes)
     others = values[~spelled & ~np.isnan(values)]
     if not len(others):
         return spelled & (values < 0) & (sizes < _FILL_VALUE)
@@ -41,6 +42,17 @@ def find_markers(values: np.ndarray) -> np.ndarray:
     far = np.maximum(others.min() - values, values - others.max()) > _MARKER_RANGES * np.ptp(others)
     never_negative = (values < 0) & (others.min() >= 0)
     return overflow | (spelled & (far | never_negative))
+
+
+def _is_spelled(sizes: np.ndarray) -> np.ndarray:
+    nearest = _MARKERS.take(np.searchsorted(_MARKERS, sizes - 1e-3), mode="clip")
+    return (np.abs(sizes - nearest) <= 1e-3) | (sizes >= _FILL_VALUE)
+
+
+def _keeps_together(values: np.ndarray) -> bool:
+    """Whether the extremes alone show that there is none: they are positive, near each other, and no markers."""
+    extremes = np.array([np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)])
+    return bool(0 < extremes[1] <= _OVERFLOW_RANGES * extremes[0] and not _is_spelled(extremes).any())
 
 
 def _varies_in_company(values: np.ndarray, huge: np.ndarray) -> np.ndarray:

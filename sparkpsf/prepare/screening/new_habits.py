@@ -4,11 +4,13 @@ A car that starts to charge each night is one. Models learn that only from weeks
 earlier cycles. The constants were chosen so that the benchmarks' clean first years show hardly any.
 """
 
+from functools import reduce
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sparkpsf.prepare.screening.expected import median
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES, Change
+from sparkpsf.utils.arrays import known_median
 
 _CONFIRMING_CYCLES = 3  # in a row
 _EARLIER_CYCLES = 14  # before them, which give each step's range. Its highest and lowest value are left out
@@ -24,30 +26,47 @@ _MOST_STEPS = 0.5
 _UNMOVED = 0.25
 
 
-def new_habit(values: np.ndarray, cycle: int) -> Change | None:
-    """The latest cycles' new habit, if they have one. `values` has NaN in gaps."""
-    count = min(len(values) // cycle, _EARLIER_CYCLES + _LEARNED_CYCLES)
+def new_habits(values: np.ndarray, cycle: int) -> list[Change | None]:
+    """For each row of (cases, steps) values with NaN in gaps, the latest cycles' new habit, if they have one."""
+    cases, steps = values.shape
+    count = min(steps // cycle, _EARLIER_CYCLES + _LEARNED_CYCLES)
     starts = count - RECENT_CYCLES - _CONFIRMING_CYCLES + 1
     if starts <= 0:
-        return None
-    cycles = values[len(values) - count * cycle :].reshape(count, cycle)
-    padded = np.pad(cycles, ((_EARLIER_CYCLES - RECENT_CYCLES, 0), (0, 0)), constant_values=np.nan)
-    # (cycles, starts, cycle) the earlier and the confirming cycles for each cycle at which a habit may start.
-    windows = sliding_window_view(padded, _EARLIER_CYCLES + _CONFIRMING_CYCLES, axis=0).transpose(2, 0, 1)
+        return [None] * cases
+    latest = values[:, steps - count * cycle :]
+    padded = np.hstack([np.full((cases, (_EARLIER_CYCLES - RECENT_CYCLES) * cycle), np.nan), latest])
+    # The earlier and the confirming cycles, each with a value for every step at which a habit may start.
+    windows = [padded[:, n * cycle : (n + starts) * cycle] for n in range(_EARLIER_CYCLES + _CONFIRMING_CYCLES)]
     earlier, confirming = windows[:_EARLIER_CYCLES], windows[_EARLIER_CYCLES:]
-    low, high = np.sort(earlier, axis=0)[1], -np.sort(-earlier, axis=0)[1]
-    usual_range = median(np.fmax.reduce(cycles, axis=1) - np.fmin.reduce(cycles, axis=1))
-    least = max(_SHARE_OF_CYCLE_RANGE * usual_range, _SHARE_OF_LEVEL * median(np.abs(cycles.ravel())))
-    beyond = np.maximum(confirming.min(axis=0) - high, low - confirming.max(axis=0))
-    begins = beyond > np.maximum(_RANGES * (high - low), least)
-    begins &= np.count_nonzero(~np.isnan(earlier), axis=0) >= RECENT_CYCLES
+    low, high = _second_lowest(earlier), -_second_lowest([-each for each in earlier])
+    cycles = latest.reshape(cases, count, cycle)
+    usual_range = known_median(np.fmax.reduce(cycles, axis=2) - np.fmin.reduce(cycles, axis=2))
+    least = np.maximum(_SHARE_OF_CYCLE_RANGE * usual_range, _SHARE_OF_LEVEL * known_median(np.abs(latest)))
+    beyond = np.maximum(reduce(np.minimum, confirming) - high, low - reduce(np.maximum, confirming))
+    begins = beyond > np.maximum(_RANGES * (high - low), least[:, None])
+    found: list[Change | None] = [None] * cases
+    for case in np.flatnonzero(begins.any(axis=1)):
+        is_known = np.count_nonzero(~np.isnan([each[case] for each in earlier]), axis=0) >= RECENT_CYCLES
+        found[case] = _latest_habit(
+            values[case], begins[case] & is_known, steps - (count - RECENT_CYCLES) * cycle, cycle
+        )
+    return found
 
-    # The rows of `begins` follow each other in time, so its first hit is where a habit starts.
+
+def _second_lowest(arrays: list[np.ndarray]) -> np.ndarray:
+    """Element by element, of the values that are not NaN."""
+    lowest = second = np.full(arrays[0].shape, np.inf)
+    for values in arrays:
+        lowest, second = np.fmin(lowest, values), np.fmin(second, np.maximum(lowest, values))
+    return second
+
+
+def _latest_habit(values: np.ndarray, begins: np.ndarray, offset: int, cycle: int) -> Change | None:
+    """`begins` says for each step from `offset` on whether it has left its range. A habit starts at its first hit."""
     for first in np.flatnonzero(begins)[::-1]:
-        if begins.ravel()[max(first - cycle + 1, 0) : first].any():
+        if begins[max(first - cycle + 1, 0) : first].any():
             continue
-        start = len(values) - (count - RECENT_CYCLES) * cycle + int(first)
-        if habit := _habit_from(values, start, cycle, np.flatnonzero(begins.ravel()[first : first + cycle])):
+        if habit := _habit_from(values, offset + int(first), cycle, np.flatnonzero(begins[first : first + cycle])):
             return habit
     return None
 

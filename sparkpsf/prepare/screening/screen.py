@@ -1,16 +1,18 @@
 """The checks in their order, and what becomes of what each one finds."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from itertools import compress, repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from sparkpsf.prepare.screening.explained import Cause, Departure
-from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, RECENT_CYCLES, Change, Flag, Screened
-from sparkpsf.prepare.screening.level_shifts import is_back, new_level, next_level_shift
+from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, NOTHING_FOUND, RECENT_CYCLES, Change, Flag, Screened
+from sparkpsf.prepare.screening.level_shifts import is_back, new_level, next_level_shift, show_level_shifts
 from sparkpsf.prepare.screening.markers import find_markers
-from sparkpsf.prepare.screening.new_habits import new_habit
+from sparkpsf.prepare.screening.new_habits import new_habits
 from sparkpsf.prepare.screening.spikes import find_spikes
 from sparkpsf.prepare.screening.stuck import find_flat_runs
 
@@ -27,36 +29,95 @@ _LONGEST_PAUSE = 28
 _MOST_RETRIALS = 3
 
 
+class Unscreened(NamedTuple):
+    """A series' `values` with NaN in gaps, which begin at the position `start`.
+
+    causes: gives what may explain a departure, and is called only if there is one.
+    """
+
+    values: np.ndarray
+    start: int
+    causes: Callable[[], Sequence[Cause]] = tuple
+
+
 def screen(
     given: np.ndarray, start: int, cycle: int, weekly: bool, causes: Callable[[], Sequence[Cause]] = tuple
 ) -> tuple[np.ndarray, Screened]:
-    """The values as they are believed, with NaN for each that is not, and what was found.
+    return screen_batch([Unscreened(given, start, causes)], cycle, weekly)[0]
 
-    `given` has NaN in gaps and begins at the position `start`. `weekly` says that cycles are days. `causes` gives what
-    may explain a departure, and is called only if there is one.
+
+def screen_batch(series: Sequence[Unscreened], cycle: int, weekly: bool) -> list[tuple[np.ndarray, Screened]]:
+    """For series of one length: their values as they are believed, with NaN for each that is not, and what was found.
+
+    `weekly` says that cycles are days. Each check tests all the series at once, and looks closer at those that fail.
     """
     cycle *= -(-_SHORTEST_CYCLE // cycle)
-    causes = cache(causes)
     with np.errstate(all="ignore"):
-        markers = find_markers(given)
-        readings = np.where(markers, np.nan, given)
-        screening = _Screening.of(readings, np.zeros(len(given), dtype=bool), cycle, weekly)
-        for _ in range(_MOST_RETRIALS):
-            real = screening.real | screening.explained(readings, causes)
-            if (real == screening.real).all():
-                break
-            screening = _Screening.of(readings, real, cycle, weekly)
-        screening.follow_new_habit(readings, causes)
-    flags = np.where(markers, Flag.MARKER, screening.flags).astype(np.int8)
-    changes = tuple(replace(x, start=start + x.start, stop=x.stop and start + x.stop) for x in screening.changes)
-    screened = Screened(changes=changes, dropped_deviation=screening.dropped_deviation)
-    return screening.values, screened.with_flags(start, flags * ~screening.obsolete, given)
+        markers = [find_markers(each.values) for each in series]
+        readings = [np.where(own, np.nan, each.values) for own, each in zip(markers, series, strict=True)]
+        screenings = [_Screening.of(each, np.zeros(len(each), dtype=bool), cycle, weekly) for each in readings]
+        _run_checks(screenings)
+        causes = [_once(each.causes) for each in series]
+        screenings = list(map(_without_real_departures, screenings, causes))
+        habits = new_habits(np.array([each.values for each in screenings]), cycle)
+        for screening, habit, own in zip(screenings, habits, causes, strict=True):
+            if habit and screening.shows_habits:
+                screening.follow(habit, own)
+    return [(x.values, x.found(each, own)) for x, each, own in zip(screenings, series, markers, strict=True)]
 
 
-@dataclass
+def _once(causes: Callable[[], Sequence[Cause]]) -> Callable[[], Sequence[Cause]]:
+    """As `functools.cache`, which takes longer to set up than most series take to screen."""
+    found: list[Sequence[Cause]] = []
+
+    def remembered() -> Sequence[Cause]:
+        found[:] = found or [causes()]
+        return found[0]
+
+    return remembered
+
+
+def _run_checks(screenings: list["_Screening"]) -> None:
+    cycle, weekly = screenings[0].cycle, screenings[0].weekly
+    for each in screenings:
+        each.flat_runs()
+    # Spikes are judged within one level, so lasting changes come first. Brief ones may be mere spikes, and wait.
+    judged = [each for each in screenings if each.shows_habits]
+    shifted = (
+        show_level_shifts(np.array([x.values for x in judged]), cycle, weekly) if len(judged) > 1 else repeat(True)
+    )
+    waiting = [each for each in compress(judged, shifted) if each.level_shifts(flag_brief=False)]
+    by_gaps = defaultdict(list)
+    for each in judged:
+        if each.shows_habits:
+            by_gaps[np.isnan(each.values).tobytes()].append(each)
+    for alike in by_gaps.values():
+        for each, spikes in zip(alike, find_spikes(np.array([x.values for x in alike]), cycle, weekly), strict=True):
+            if spikes.any():
+                each.flag(spikes, Flag.SPIKE)
+                waiting.append(each)
+    for each in dict.fromkeys(waiting):
+        each.level_shifts(flag_brief=True)
+
+
+def _without_real_departures(screening: "_Screening", causes: Callable[[], Sequence[Cause]]) -> "_Screening":
+    for _ in range(_MOST_RETRIALS):
+        if not (screening.changes or screening.flags.any()):
+            break
+        real = screening.real | screening.explained(causes)
+        if (real == screening.real).all():
+            break
+        screening = _Screening.of(screening.readings, real, screening.cycle, screening.weekly)
+        _run_checks([screening])
+        screening.restore_real()
+    return screening
+
+
+@dataclass(eq=False)
 class _Screening:
-    """One pass of the checks. `real` marks the readings that are not judged, and that no other is judged by."""
+    """One pass of the checks over a series. `real` marks the readings that are not judged, nor any other by them."""
 
+    readings: np.ndarray
     values: np.ndarray
     flags: np.ndarray
     real: np.ndarray
@@ -67,17 +128,22 @@ class _Screening:
 
     @classmethod
     def of(cls, readings: np.ndarray, real: np.ndarray, cycle: int, weekly: bool) -> "_Screening":
-        screening = cls(np.where(real, np.nan, readings), np.zeros(len(real), dtype=np.int8), real, cycle, weekly)
-        screening.flat_runs()
-        # Spikes are judged within one level, so lasting changes come first. Brief ones may be mere spikes, and wait.
-        waiting = screening.level_shifts(flag_brief=False)
-        if screening.spikes() or waiting:
-            screening.level_shifts(flag_brief=True)
-        if real.any():
-            for change in screening.changes:
-                readings = change.applied(readings)
-            screening.values = np.where(real & ~screening.obsolete, readings, screening.values)
-        return screening
+        return cls(readings, np.where(real, np.nan, readings), np.zeros(len(real), dtype=np.int8), real, cycle, weekly)
+
+    def restore_real(self) -> None:
+        readings = self.readings
+        for change in self.changes:
+            readings = change.applied(readings)
+        self.values = np.where(self.real & ~self.obsolete, readings, self.values)
+
+    def found(self, series: Unscreened, markers: np.ndarray) -> Screened:
+        if not (self.changes or self.flags.any() or markers.any()):
+            return NOTHING_FOUND
+        start = series.start
+        flags = np.where(markers, Flag.MARKER, self.flags).astype(np.int8)
+        changes = tuple(replace(x, start=start + x.start, stop=x.stop and start + x.stop) for x in self.changes)
+        screened = Screened(changes=changes, dropped_deviation=self.dropped_deviation)
+        return screened.with_flags(start, flags * ~self.obsolete, series.values)
 
     @property
     def shows_habits(self) -> bool:
@@ -88,8 +154,9 @@ class _Screening:
         """Whether each step lies before a lasting change."""
         return np.arange(len(self.values)) < max((x.start for x in self.changes if x.kind == "regime"), default=0)
 
-    def explained(self, readings: np.ndarray, causes: Callable[[], Sequence[Cause]]) -> np.ndarray:
+    def explained(self, causes: Callable[[], Sequence[Cause]]) -> np.ndarray:
         """Whether each reading is in a departure that one of the causes explains, or that comes back."""
+        readings = self.readings
         real = np.zeros(len(readings), dtype=bool)
         for steps in self._departures(np.flatnonzero(~np.isnan(readings) & ~self.real)):
             departure = Departure(readings, steps, self.cycle)
@@ -100,10 +167,8 @@ class _Screening:
             real[steps if recurs else departure.explained_by(causes())] = True
         return real
 
-    def follow_new_habit(self, readings: np.ndarray, causes: Callable[[], Sequence[Cause]]) -> None:
-        habit = new_habit(self.values, self.cycle) if self.shows_habits else None
-        if habit is None:
-            return
+    def follow(self, habit: Change, causes: Callable[[], Sequence[Cause]]) -> None:
+        readings = self.readings
         steps = habit.start + np.flatnonzero(np.resize(habit.shifts, len(readings) - habit.start))
         if not len(Departure(readings, steps, self.cycle).explained_by(causes())):
             lowest = 0 if np.nanmin(self.values) >= 0 else -np.inf
@@ -144,14 +209,6 @@ class _Screening:
                 self.flag(run.suspect, Flag.OUTAGE)
             else:
                 self.flag(run.suspect[run.suspect > run.start], Flag.STUCK)  # the first may well be a true reading
-
-    def spikes(self) -> bool:
-        """Whether any were found."""
-        if not self.shows_habits:
-            return False
-        found = find_spikes(self.values, self.cycle, self.weekly)
-        self.flag(found, Flag.SPIKE)
-        return bool(found.any())
 
     def level_shifts(self, flag_brief: bool) -> bool:
         """Follow those that last. Returns whether there were brief ones."""

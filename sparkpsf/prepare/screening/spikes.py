@@ -19,16 +19,27 @@ _AROUND = 2  # cycles on either side of a jump, which show the level that a spik
 
 
 def find_spikes(values: np.ndarray, cycle: int, weekly: bool) -> np.ndarray:
-    """Whether each value is part of a spike or a drop of up to a cycle. `values` has NaN in gaps."""
-    suspect = np.zeros(len(values), dtype=bool)
+    """Whether each of (cases, steps) values is part of a spike or a drop of up to a cycle.
+
+    All the cases have NaN at the same steps. Only those with a large jump get a closer look.
+    """
+    suspect = np.zeros(values.shape, dtype=bool)
     readings = Readings.of(values, cycle, weekly)
     yardstick = Yardstick.of(values, readings, cycle)
     if yardstick is None:
         return suspect
+    too_large = np.abs(readings.jumps) > _thresholds(readings, yardstick, readings.steps[-_LAST_READINGS:])
+    for case in np.flatnonzero(too_large.any(axis=1)).tolist():
+        suspect[case] = _spikes_in(values[case], readings.of_case(case), yardstick.of_case(case), cycle, weekly)
+    return suspect
+
+
+def _spikes_in(values: np.ndarray, readings: Readings, yardstick: Yardstick, cycle: int, weekly: bool) -> np.ndarray:
+    suspect = np.zeros(len(values), dtype=bool)
     last_steps = readings.steps[-_LAST_READINGS:]
     for _ in range(_LOOKS):
         found = np.zeros(len(readings.steps), dtype=bool)
-        jumps = readings.jumps()
+        jumps = readings.jumps
         sizes = np.abs(jumps) / _thresholds(readings, yardstick, last_steps)
         if suspect[-RECENT_CYCLES * cycle :].any():
             sizes[-_LAST_READINGS:] /= _AFTER_A_FAULT
@@ -46,12 +57,12 @@ def find_spikes(values: np.ndarray, cycle: int, weekly: bool) -> np.ndarray:
 
 
 def _thresholds(readings: Readings, yardstick: Yardstick, last_steps: np.ndarray) -> np.ndarray:
-    """(readings - 1,) the largest jump from each reading to the next that is not suspect."""
+    """(..., readings - 1) the largest jump from each reading to the next that is not suspect."""
     # Spikes of many times the level have a heavy tail: the next may be several times as high again.
-    factor = max(_SUSPECT, np.sqrt(yardstick.habit / yardstick.level))
+    factor = np.fmax(_SUSPECT, np.sqrt(yardstick.habit / yardstick.level))
     factors = np.where(readings.steps[1:] < last_steps[0], factor, _SUSPECT_AT_THE_END)
     if readings.steps[-1] == last_steps[-1]:
-        factors[-1] *= yardstick.last_habit / yardstick.habit
+        factors[..., -1:] *= yardstick.last_habit / yardstick.habit
     return factors * yardstick.over(readings)
 
 

@@ -30,9 +30,12 @@ class FlatRun(NamedTuple):
 
 def find_flat_runs(values: np.ndarray, cycle: int, weekly: bool, has_limits: bool = True) -> list[FlatRun]:
     """The unusual runs, in order. A gap does not end a run. With `has_limits`, the extremes may be limits."""
-    steps = np.flatnonzero(~np.isnan(values))
-    known = values[steps]
-    firsts = np.flatnonzero(np.append(True, known[1:] != known[:-1]))
+    is_known = ~np.isnan(values)
+    known = values[is_known]
+    moves = known[1:] != known[:-1]
+    if known.all() and (moves[1:] | moves[:-1]).all():
+        return []  # there is no zero, and no value comes three times in a row
+    steps, firsts = np.flatnonzero(is_known), np.flatnonzero(np.append(True, moves))
     if len(firsts) < 2:
         return []
     lengths = np.diff(firsts, append=len(known))
