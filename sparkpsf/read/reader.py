@@ -133,7 +133,8 @@ class RowReader:
             # Column by column is slower, and says where a bad cell is.
             if self.lenient or not (bad.reshape(len(columns), -1) & ~unplaced).any():
                 return values.reshape(len(columns), -1).T
-        return np.column_stack([self._values(table, name, unplaced) for name in self.values])
+        found = [self._values(table, name, unplaced) for name in self.values]
+        return found[0][:, None] if len(found) == 1 else np.column_stack(found)
 
     def _shaped(self, wide: Rows) -> Rows:
         if self.hours:
@@ -254,7 +255,8 @@ def texts_of(table: pa.Table, name: str, textual: bool) -> tuple[np.ndarray, lis
     texts = encoded.dictionary.cast(pa.string()).to_pylist()
     if encoded.null_count:
         texts.append(None)
-    codes = encoded.indices.cast(pa.int32()).fill_null(len(texts) - 1).to_numpy()
+    indices = encoded.indices.cast(pa.int32())
+    codes = (indices.fill_null(len(texts) - 1) if encoded.null_count else indices).to_numpy()
     if not textual:
         return codes, texts
     # Padding and a spreadsheet's ="007" are no part of an id, so several spellings may be one series.

@@ -76,7 +76,7 @@ def column(table: pa.Table | pa.RecordBatch, name: str) -> pa.Array:
     """One column as a single array, with text of any kind as plain strings."""
     cells = table.column(position(table, name))
     if isinstance(cells, pa.ChunkedArray):
-        cells = cells.combine_chunks()
+        cells = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()  # which copies even one
     if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_decode()
     if cells.type in TEXT_TYPES:

@@ -21,7 +21,7 @@ from sparkpsf.read.detect.find_style import (
 from sparkpsf.read.detect.unread_shapes import refuse_times_as_columns
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.options import ReadOptions
-from sparkpsf.read.parse.kinds import NUMERIC, plain_name, spread_sample
+from sparkpsf.read.parse.kinds import NUMERIC, plain_name, spread_rows, spread_sample
 from sparkpsf.read.parse.numbers import wholes
 from sparkpsf.read.parse.stamps import ZONE_HOURS, parse_clock, parse_offset
 from sparkpsf.read.parse.timing import Timing
@@ -86,7 +86,7 @@ def is_midnight(timing: Timing, table: pa.Table) -> bool:
 
 def sampled_times(timing: Timing, table: pa.Table) -> np.ndarray:
     """Those of some evenly spread rows, or BAD."""
-    rows = spread_sample(pa.array(np.arange(len(table))))
+    rows = spread_rows(len(table))
     return timing.read(table.select(timing.columns).take(rows))[0]
 
 
@@ -127,7 +127,7 @@ def _best_time_column(columns: Columns, timed: list[str]) -> str:
             not _has_word(name, _UTC_WORDS),
         )
 
-    return min(timed, key=rank)
+    return min(timed, key=rank) if len(timed) > 1 else timed[0]
 
 
 def _date_parts(columns: Columns) -> Timing | None:

@@ -71,11 +71,12 @@ def _stack(raws: list[RawTable], name: str, options: ReadOptions, of_series: boo
 
     wanted = [column for column in alignment.schema.names if column in needed or is_everywhere(column)]
     table = concatenated([alignment.select(raw.table, own, wanted, raw.name) for raw, own in named])
-    starts = [0, *accumulate(len(raw.table) for raw in raws)]
+    table = table.unify_dictionaries().combine_chunks()  # once, and not for each look at a column
+    starts, places = [0, *accumulate(len(raw.table) for raw in raws)], [raw.place for raw in raws]
 
     def place(row: int) -> str:
         index = bisect_right(starts, row) - 1
-        return raws[index].place(row - starts[index])
+        return places[index](row - starts[index])
 
     facts = first.facts | {"files": str(len(raws))}
     findings = tuple(dict.fromkeys(finding for raw in raws for finding in raw.findings))

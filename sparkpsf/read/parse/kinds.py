@@ -41,10 +41,12 @@ def plain_name(name: str) -> str:
 
 def spread_sample(cells: pa.Array, size: int = _SAMPLE) -> pa.Array:
     """At most `size` cells, evenly spaced from the first to the last."""
-    if not len(cells):
-        return cells
-    positions = np.linspace(0, len(cells) - 1, size).astype(np.int64)
-    return cells.take(np.unique(positions))
+    return cells.take(spread_rows(len(cells), size))
+
+
+def spread_rows(length: int, size: int = _SAMPLE) -> np.ndarray:
+    """The rows that `spread_sample` takes."""
+    return np.unique(np.linspace(0, length - 1, min(size, 2 * length)).astype(np.int64))
 
 
 def kinds_of(columns: list[pa.Array]) -> list[Kind]:
@@ -80,7 +82,7 @@ def _typed_kind(cells: pa.Array) -> Kind:
 def _filled_samples(columns: list[pa.Array]) -> tuple[pa.Array, np.ndarray]:
     """Some filled cells of each column, end to end, and (columns + 1,) where each column's start."""
     length = len(columns[0])
-    rows = spread_sample(pa.array(np.arange(length)))
+    rows = spread_rows(length)
     samples = columns if len(rows) == length else [cells.take(rows) for cells in columns]
     filled = ~is_missing(pa.concat_arrays(samples))
     if len(rows) < length:

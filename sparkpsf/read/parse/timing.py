@@ -180,7 +180,8 @@ def _scaled(numbers: np.ndarray, unit: int, most: int) -> np.ndarray:
 
 
 def _as_micros(stamps: pa.Array) -> np.ndarray:
-    return stamps.cast(pa.int64()).fill_null(BAD).to_numpy()
+    micros = stamps.cast(pa.int64())
+    return (micros.fill_null(BAD) if micros.null_count else micros).to_numpy()
 
 
 def _each_distinct(cells: pa.Array, read: Callable[[str], int | None]) -> np.ndarray:
