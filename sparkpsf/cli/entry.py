@@ -13,11 +13,12 @@ import click
 
 from sparkpsf.cli.usage import commands
 from sparkpsf.errors import InputError, TooManyFailures
+from sparkpsf.utils.garbage import rare_collections
 
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     try:
-        with _quiet_interrupts():
+        with _quiet_interrupts(), rare_collections():
             # Not `commands.main`, which would put a line of its own before ours when interrupted.
             with commands.make_context("sparkpsf", list(sys.argv[1:] if args is None else args)) as context:
                 commands.invoke(context)
