@@ -1,5 +1,6 @@
 """The rows of covariates that reach a series, put on its clock and lined up at an origin."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from sparkpsf.cases.origins import Origin
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.resample import latest_rows
 from sparkpsf.findings import Code, Finding
-from sparkpsf.prepare.align_covariates import Aligned, align
+from sparkpsf.prepare.align_covariates import Aligned, align, steps_of
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attributes import Attributes
@@ -38,6 +39,11 @@ def covariate_key(table: CovariateTable, key: str, attributes: Attributes) -> st
     if not table.by_id and not table.in_input:
         return attributes.link
     return ID_SEPARATOR.join(key.split(ID_SEPARATOR)[: table.by_id])
+
+
+def station_of(key: str, attributes: Attributes, plan: Plan) -> tuple[str, ...]:
+    """Series that agree in this have the same covariates."""
+    return tuple(covariate_key(table, key, attributes) for table in plan.covariates)
 
 
 def tracks_of(found: tuple[CovariateRows | None, ...], key: str, attributes: Attributes, plan: Plan) -> list[Track]:
@@ -76,9 +82,15 @@ def _absence(table: CovariateTable, key: str, attributes: Attributes) -> str | N
     return f"the covariates have no rows for {table.links} {own!r}, only for others such as {table.examples}"
 
 
-def aligned_at(task: Task, tracks: list[Track], origin: Origin, plan: Plan) -> Aligned:
-    """The covariates on a task's steps, as they were known at its origin."""
-    limit = issue_limit(tracks, origin, plan)
+def aligned_at(task: Task, tracks: list[Track], limit: int, plan: Plan, shared: dict[Hashable, Aligned]) -> Aligned:
+    """The covariates on a task's steps, as issued by the stamp `limit`. A station's cases find them in `shared`."""
+    key = *tracks, limit, steps_of(task)
+    if key in shared:
+        return shared[key].checked(task)
+    return shared.setdefault(key, _aligned(task, tracks, limit, plan))
+
+
+def _aligned(task: Task, tracks: list[Track], limit: int, plan: Plan) -> Aligned:
     aligned = align(task, tracks, limit, plan.model.options.validation, plan.settings.screen == "on")
     used = [track for track in tracks if aligned.covariates and track.name in aligned.covariates.names]
     step = task.axis.step

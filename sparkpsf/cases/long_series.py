@@ -1,11 +1,12 @@
 """A series too long for one task: trimmed to the history in use, or split into blocks that lend to its tail."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparkpsf.cases.case import Case, Pool, Series, cut_cases
+from sparkpsf.cases.case import Case, Pool, Series
+from sparkpsf.cases.cutting import cut_cases
 from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import origin_at
 from sparkpsf.cases.plan import Plan
@@ -64,14 +65,17 @@ class LongSeries:
         since = axis.time(origins[-1].end - kept * cycle - 1) - any_offset
         return cls(latest.key, rows, first, since, axis, cycle, pools, block, halo)
 
-    def cases(self, tail: Series, plan: Plan) -> Iterator[Case]:
-        first = plan.clock.stamp(self.first)
-        for case in cut_cases(tail, plan, self.block + self.halo if self.pools else plan.history):
-            case = replace(case, facts=replace(case.facts, rows=self.rows, first_time=first))
-            # After a real change in the tail, the older blocks describe another series.
-            if self.pools and case.task is not None and all(x.kind == "pause" for x in case.task.screened.changes):
-                case = replace(case, pool=self.pools[case.window], halo=max(case.task.count - self.block, 0))
-            yield case
+    def cases(self, tail: Iterable[Series], plan: Plan, windows: range) -> Iterator[list[Case]]:
+        """As `cut_cases` gives them."""
+        for bundle in cut_cases(tail, plan, self.block + self.halo if self.pools else plan.history, windows):
+            yield [self._of_whole(case, plan) for case in bundle]
+
+    def _of_whole(self, case: Case, plan: Plan) -> Case:
+        case = replace(case, facts=replace(case.facts, rows=self.rows, first_time=plan.clock.stamp(self.first)))
+        # After a real change in the tail, the older blocks describe another series.
+        if self.pools and case.task is not None and all(x.kind == "pause" for x in case.task.screened.changes):
+            return replace(case, pool=self.pools[case.window], halo=max(case.task.count - self.block, 0))
+        return case
 
     def split(self, times: np.ndarray, plan: Plan) -> Iterator[tuple[int, int, np.ndarray]]:
         """For each window and older block: the indices of the rows that it needs, its halo included."""

@@ -1,19 +1,19 @@
 """One series' rows, repaired and placed on its axis."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sparkpsf.cases.facts import Repairs
 from sparkpsf.cases.plan import Plan
-from sparkpsf.cases.resample import MAX_SPAN, coarsen, count_conflicts, latest_rows, merge_repeats
+from sparkpsf.cases.resample import MAX_SPAN, coarsen, count_conflicts, distinct, latest_rows, merge_repeats
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
+from sparkpsf.prepare.prepare import Given, prepare_tasks
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.task import Task
-from sparkpsf.prepare.tracks import Track
 from sparkpsf.timeline.months import SECOND
 from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step
 from sparkpsf.timeline.strays import without_strays
@@ -57,26 +57,29 @@ class Observations:
         if not finite.any():
             raise NoValues(f"no values: all {len(values):,} rows are null or infinite")
         repairs = Repairs(
-            unsorted=int((times[1:] < times[:-1]).sum()),
-            nulls=int(np.isnan(values).sum()),
-            infinite=int(np.isinf(values).sum()),
+            unsorted=int(np.count_nonzero(times[1:] < times[:-1])),
+            nulls=int(np.count_nonzero(np.isnan(values))),
+            infinite=int(np.count_nonzero(np.isinf(values))),
         )
 
-        increasing = bool((times[1:] > times[:-1]).all())
-        grid = times if increasing else np.unique(times)
+        grid = distinct(times)
+        increasing = grid is times
         first, last = (grid[0], grid[-1]) if axis else without_strays(grid, counted)
-        grid = grid[(first <= grid) & (grid <= last)]
-        inside = (first <= times) & (times <= last)
-        repairs.stray = int((~inside).sum())
-        stamps, values, empty, conflicts = _one_per_stamp(times[inside], values[inside], increasing, plan)
+        repairs.stray = 0
+        if (first, last) != (grid[0], grid[-1]):
+            grid = grid[(first <= grid) & (grid <= last)]
+            inside = (first <= times) & (times <= last)
+            repairs.stray = int(np.count_nonzero(~inside))
+            times, values, finite = times[inside], values[inside], finite[inside]
+        stamps, values, empty, conflicts = _one_per_stamp(times, values, finite, increasing, plan)
         if not len(stamps):
             raise NoValues("no values: the only ones have stray times, or were withdrawn by later rows")
-        repairs.duplicates = int((finite & inside).sum()) - len(stamps)
+        repairs.duplicates = int(np.count_nonzero(finite)) - len(stamps)
 
         if clock.zone:
-            grid = np.unique(clock.wall(clock.stamps(grid)))
+            grid = distinct(clock.wall(clock.stamps(grid)))
         if len(empty):
-            grid = _without_padding(grid, np.unique(clock.wall(stamps)), counted)
+            grid = _without_padding(grid, distinct(clock.wall(stamps)), counted)
         own = detect_step(grid, counted)
         step = axis.step if axis else _step(own, len(grid), plan)
         rows = cls(plan, axis or _axis(step, grid, plan), stamps, stamps, values, repairs, conflicts=conflicts)
@@ -135,7 +138,7 @@ class Observations:
         values = np.pad(self.values, (0, len(absent)))[order]
         return replace(self, stamps=stamps[order], positions=positions, values=values)
 
-    @property
+    @cached_property
     def cycle(self) -> int:
         return self.plan.cycle_for(self.axis.step)
 
@@ -149,27 +152,32 @@ class Observations:
 
     def dense(self, seen: int, end: int, history: int | None) -> np.ndarray:
         """The first `seen` observations on every step, over `history` cycles before position `end`. NaN in gaps."""
-        positions = self.positions[:seen]
+        positions, values = self.positions[:seen], self.values[:seen]
         recent = (positions < end) & (positions >= end - history * self.cycle) if history else positions < end
-        positions, values = positions[recent], self.values[:seen][recent]
+        positions, values = (positions, values) if recent.all() else (positions[recent], values[recent])
         start = int(positions.min(initial=end))
         _check_span(end - start, self.axis.step)
+        if len(positions) == end - start and (positions[1:] > positions[:-1]).all():
+            return values.copy()
         counts = np.bincount(positions - start, minlength=end - start)
         return np.bincount(positions - start, values, end - start) / np.where(counts > 0, counts, np.nan)
 
-    def task(
-        self, seen: int, end: int, history: int | None, tracks: Sequence[Track] = (), issued_by: int | None = None
-    ) -> Task | None:
-        """The values that `dense` gives, as a task for one cycle. None if none of them can be believed."""
-        dense = self.dense(seen, end, history)
-        return self.plan.preparation(self.axis, tracks, issued_by).task(dense, end) if len(dense) else None
+    def given(self, seen: int, end: int, history: int | None, **covariates: Any) -> Given:
+        """The values that `dense` gives, to be prepared. `covariates` are those arguments of a `Preparation`."""
+        return Given(self.plan.preparation(self.axis, **covariates), self.dense(seen, end, history), end)
+
+    def task(self, seen: int, end: int, history: int | None, **covariates: Any) -> Task | None:
+        """The same as a task for one cycle. None if none of them can be believed."""
+        return prepare_tasks([self.given(seen, end, history, **covariates)])[0]
 
     def filled_steps(self, task: Task) -> int:
         """The number of filled values, without suspect readings and the hour that a clock change skips."""
+        if not task.filled.any():
+            return 0
         filled = task.end - len(task.values) + np.flatnonzero(task.filled)
         # A register's first reading after a gap has no increment of its own, but it was read.
         read = task.screened.positions if task.reading is None else self.positions
-        gaps = self.axis.times(np.setdiff1d(filled, read))
+        gaps = self.axis.times(filled[~np.isin(filled, read)])
         return int(self.plan.clock.shows(gaps).sum()) if len(gaps) else 0
 
     def observed(self, stamps: np.ndarray) -> np.ndarray:
@@ -200,20 +208,19 @@ class Observations:
 
 
 def _one_per_stamp(
-    times: np.ndarray, values: np.ndarray, increasing: bool, plan: Plan
+    times: np.ndarray, values: np.ndarray, finite: np.ndarray, increasing: bool, plan: Plan
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """The sorted distinct stamps that have a value, their values, the stamps of empty rows, and the `conflicts`."""
     clock, how = plan.clock, plan.settings.aggregate
-    finite = np.isfinite(values)
+    if increasing and not clock.zone and finite.all():
+        return times, values, times[:0], 0
     if how == "last":
         stamps = clock.stamps(times, resent=True)
         rows = latest_rows(stamps)
         return stamps[rows[finite[rows]]], values[rows[finite[rows]]], stamps[rows[~finite[rows]]], 0
     stamps, empty, values = clock.stamps(times[finite]), clock.stamps(times[~finite]), values[finite]
-    if increasing and not clock.zone:
-        return stamps, values, empty, 0
-    distinct, merged = merge_repeats(stamps, values, how)
-    return distinct, merged, empty, count_conflicts(stamps, values) if len(distinct) < len(stamps) and not how else 0
+    unique, merged = merge_repeats(stamps, values, how)
+    return unique, merged, empty, count_conflicts(stamps, values) if len(unique) < len(stamps) and not how else 0
 
 
 def shows_step(times: np.ndarray) -> bool:

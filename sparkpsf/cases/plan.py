@@ -1,9 +1,11 @@
 """A run's settings, resolved into what the work on each series needs."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
 from uuid import uuid4
 from zlib import crc32
 
@@ -15,7 +17,6 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.options import MAX_CYCLES_AHEAD, ModelOptions
 from sparkpsf.prepare.prepare import Preparation
-from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attribute_reader import AttributeReader
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
@@ -93,7 +94,7 @@ class Plan:
         """Whether the run forecasts steps that are yet to come."""
         return self.job in ("forecast", "search", "inspect")
 
-    @property
+    @cached_property
     def step(self) -> Step | None:
         return parse_step(self.settings.freq) if self.settings.freq else None
 
@@ -102,7 +103,7 @@ class Plan:
         """The number of cycles that are used at an origin, or None for all."""
         return None if self.settings.history == "all" else int(self.settings.history)
 
-    @property
+    @cached_property
     def as_of(self) -> int | None:
         """`--as-of` as a stamp."""
         return None if self.until is None else self.clock.stamp(self.until)
@@ -146,11 +147,11 @@ class Plan:
         """The number of origins per series."""
         return self.settings.windows if self.backtest else 1
 
-    @property
+    @cached_property
     def levels(self) -> list[float]:
         return sorted(self.settings.level)
 
-    @property
+    @cached_property
     def quantiles(self) -> list[float]:
         return sorted(self.settings.quantile)
 
@@ -178,10 +179,11 @@ class Plan:
             raise InputError(f"--horizon: {self.settings.horizon:,} steps are more than {MAX_CYCLES_AHEAD:,} cycles.")
         return cycle
 
-    def preparation(self, axis: Axis, tracks: Sequence[Track] = (), issued_by: int | None = None) -> Preparation:
+    def preparation(self, axis: Axis, **covariates: Any) -> Preparation:
+        """`covariates` are its `tracks`, and what goes with them."""
         settings = self.settings
         cycle, screening = self.cycle_for(axis.step), settings.screen == "on"
-        return Preparation(axis, cycle, self.holidays, screening, settings.cumulative, tracks, issued_by)
+        return Preparation(axis, cycle, self.holidays, screening, settings.cumulative, **covariates)
 
     def check_early(self) -> None:
         """Raise now what every series would raise later."""
@@ -222,10 +224,13 @@ class Plan:
 
     def fingerprint(self, step: Step, cycle: int) -> int:
         """Equal for two runs if a choice made in one may be reused in the other."""
-        options = asdict(self.model.options)
+        return crc32(json.dumps([str(step), cycle, *self._choosing_settings]).encode())
+
+    @cached_property
+    def _choosing_settings(self) -> list[object]:
+        options = {each.name: getattr(self.model.options, each.name) for each in fields(self.model.options)}
         if options["clusterer"] is None:
             del options["clusterer"]  # so that the choices in stores from before that setting still hold
         own = (getattr(self.settings, name) for name in ("model", "history", "holidays", "pooled", "timezone"))
         covariates = [name for table in self.covariates for name in table.names]
-        chosen = [str(step), cycle, *options.values(), *own, *covariates]
-        return crc32(json.dumps(chosen).encode())
+        return [*options.values(), *own, *covariates]

@@ -72,7 +72,7 @@ def lender_blocks(series: Series, pools: Iterable[Pool], plan: Plan) -> Iterator
         unseen_steps = pool.end - int(observations.positions[:seen].max()) - 1
         back = max(-(-unseen_steps // pool.cycle), 0)
         history = min(plan.history or _LENT_HISTORY, _LENT_HISTORY)
-        task = observations.task(seen, pool.end - back * pool.cycle, history, tracks, pool.cutoff)
+        task = observations.task(seen, pool.end - back * pool.cycle, history, tracks=tracks, issued_by=pool.cutoff)
         if task is not None and task.usable.sum() > 1 and 0 < np.ptp(task.values) < _WIDEST_RANGE:
             task = replace(task, horizon=0)
             with suppress(InputError):  # its own case reports that too

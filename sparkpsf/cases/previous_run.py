@@ -1,9 +1,11 @@
 """What a run keeps for the next one: its forecast, to be scored, and its choice, to be reused."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from sparkpsf.cases.failures import each_or_error
 from sparkpsf.cases.observations import Observations
 from sparkpsf.cases.track_record import Delivered, TrackRecord
 from sparkpsf.findings import Code, Finding
@@ -40,9 +42,9 @@ class State(Delivered):
         stored = json.loads(text)
         return cls(**stored | {"waiting": tuple(Delivered(**each) for each in stored.get("waiting", ()))})
 
-    def track_record(self, observations: Observations) -> TrackRecord:
-        is_comparable = self.step == str(observations.axis.step)
-        return TrackRecord.of([*self.waiting, self] if is_comparable else [], observations)
+    def delivered(self, observations: Observations) -> list[Delivered]:
+        """The steps that can be scored against these observations."""
+        return [*self.waiting, self] if self.step == str(observations.axis.step) else []
 
     def holds(self, observations: Observations, end: int) -> bool:
         """Whether the choice was made with the same settings, not long before the origin `end`, and not after it."""
@@ -52,12 +54,25 @@ class State(Delivered):
         return bool(self.choice) and same and young and age >= 0
 
 
-def last_run(text: str | None, observations: Observations) -> tuple[State | None, TrackRecord, tuple[Finding, ...]]:
+class LastNight(NamedTuple):
     """The `State` that the last run kept for a series and how that did, or else a finding if it is damaged."""
-    if not text:
-        return None, TrackRecord(), ()
-    try:
-        state = State.loads(text)
-        return state, state.track_record(observations), ()
-    except (ValueError, TypeError, LookupError):
-        return None, TrackRecord(), (Finding(Code.NOTE, "its last run is damaged, so it is not scored or reused"),)
+
+    state: State | None = None
+    record: TrackRecord = TrackRecord()
+    findings: tuple[Finding, ...] = ()
+
+
+_DAMAGED = LastNight(findings=(Finding(Code.NOTE, "its last run is damaged, so it is not scored or reused"),))
+
+
+def last_nights(series: Sequence[tuple[str | None, Observations]]) -> list[LastNight]:
+    """For each series, from its state as JSON, if it has one."""
+
+    def scored(some: list[tuple[str, Observations]]) -> list[LastNight]:
+        states = [State.loads(text) for text, _ in some]
+        earlier = [(state.delivered(rows), rows) for state, (_, rows) in zip(states, some, strict=True)]
+        return list(map(LastNight, states, TrackRecord.each_of(earlier)))
+
+    found = iter(each_or_error(scored, [(text, rows) for text, rows in series if text]))
+    nights = (next(found) if text else LastNight() for text, _ in series)
+    return [_DAMAGED if isinstance(each, Exception) else each for each in nights]

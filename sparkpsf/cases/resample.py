@@ -24,24 +24,34 @@ _REGULAR_SHARE = 0.5
 _JITTER = 0.25  # of a step
 
 
+def distinct(keys: np.ndarray) -> np.ndarray:
+    """As `np.unique`, but quick for keys that are nearly in order. Keys that increase are returned themselves."""
+    if (keys[1:] > keys[:-1]).all():
+        return keys
+    ordered = np.sort(keys, kind="stable")
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+
+
 def merge_repeats(keys: np.ndarray, values: np.ndarray, how: str | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Sorted distinct keys and their values' mean or sum. A sum that lacks some of its usual rows is NaN."""
     order = np.argsort(keys, kind="stable")
     if not (keys[order[1:]] == keys[order[:-1]]).any():
         return keys[order], values[order]
     order = np.lexsort((values, keys))  # by value too, so that the rounding does not depend on the rows' order
-    distinct, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    unique, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
     sums = np.add.reduceat(values[order], starts)
     if how != "sum":
-        return distinct, sums / counts
+        return unique, sums / counts
     usual = pd.Series(counts).rolling(_COUNTED_TIMES, min_periods=1).median().to_numpy()
     are_meters = np.mean(counts == usual) > _NEARLY_ALL
-    return distinct, np.where(are_meters & (counts < usual), np.nan, sums)
+    return unique, np.where(are_meters & (counts < usual), np.nan, sums)
 
 
 def latest_rows(keys: np.ndarray) -> np.ndarray:
     """For each distinct key in order, the index of the last row that has it."""
-    return len(keys) - 1 - np.unique(keys[::-1], return_index=True)[1]
+    order = np.argsort(keys, kind="stable")
+    ordered = keys[order]
+    return order[np.append(ordered[1:] != ordered[:-1], True)[: len(keys)]]
 
 
 def count_conflicts(keys: np.ndarray, values: np.ndarray) -> int:

@@ -4,6 +4,7 @@ A run hands on the steps of earlier runs that are still waiting for a value, so 
 """
 
 import json
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import NamedTuple
@@ -11,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.cases.observations import Observations
+from sparkpsf.cases.plan import Plan
 from sparkpsf.models.naive import naive_forecast
+from sparkpsf.prepare.prepare import prepare_tasks
 from sparkpsf.scores import covered, ratio
 
 _WORSE = 2.0  # times the validation error, which one night's error seldom reaches by chance
@@ -56,12 +59,18 @@ class Delivered:
 
     def naive(self, observations: Observations) -> np.ndarray | None:
         """What seasonal naive forecasts for these steps from the same origin. None if no value comes before that."""
-        then = observations.task(len(observations.values), self.end, _NAIVE_HISTORY)
-        if then is None:
-            return None
-        positions = observations.axis.positions(observations.plan.clock.wall(np.array(self.stamps)))
-        picks = np.maximum(positions - self.end, 0)
-        return naive_forecast(then, int(picks.max()) + 1)[picks]
+        return naive_forecasts([(self, observations)])[0]
+
+
+def naive_forecasts(earlier: Sequence[tuple[Delivered, Observations]]) -> list[np.ndarray | None]:
+    """`Delivered.naive` for each. Their histories are prepared together."""
+    tasks = prepare_tasks([rows.given(len(rows.values), each.end, _NAIVE_HISTORY) for each, rows in earlier])
+    found: list[np.ndarray | None] = []
+    for (delivered, observations), then in zip(earlier, tasks, strict=True):
+        positions = observations.axis.positions(observations.plan.clock.wall(np.array(delivered.stamps)))
+        picks = np.maximum(positions - delivered.end, 0)
+        found.append(None if then is None else naive_forecast(then, int(picks.max()) + 1)[picks])
+    return found
 
 
 class _Arrived(NamedTuple):
@@ -85,20 +94,36 @@ class TrackRecord:
     waiting: tuple[Delivered, ...] = ()
 
     @classmethod
-    def of(cls, earlier: list[Delivered], observations: Observations) -> "TrackRecord":
+    def each_of(cls, series: Sequence[tuple[list[Delivered], Observations]]) -> "list[TrackRecord]":
+        """For each series, from what earlier runs delivered."""
+        actuals = [[rows.actual(np.array(x.stamps, dtype=np.int64)) for x in earlier] for earlier, rows in series]
+        scored = [
+            (delivered, rows)
+            for (earlier, rows), own in zip(series, actuals, strict=True)
+            for delivered, actual in zip(earlier, own, strict=True)
+            if not np.isnan(actual).all()
+        ]
+        naives = iter(naive_forecasts(scored))
+        return [cls._of(earlier, own, naives, rows.plan) for (earlier, rows), own in zip(series, actuals, strict=True)]
+
+    @classmethod
+    def _of(
+        cls, earlier: list[Delivered], actuals: list[np.ndarray], naives: Iterator[np.ndarray | None], plan: Plan
+    ) -> "TrackRecord":
         arrived, waiting = [], []
-        for delivered in earlier:
-            actual = observations.actual(np.array(delivered.stamps, dtype=np.int64))
+        for delivered, actual in zip(earlier, actuals, strict=True):
             known = ~np.isnan(actual)
             waiting.append(delivered.only(~known))
-            if known.any() and (naive := delivered.naive(observations)) is not None:
+            if known.any() and (naive := next(naives)) is not None:
                 arrived.append(_Arrived(delivered.only(known), actual[known], naive[known]))
         if not arrived:
             return cls(waiting=tuple(waiting))
-        return cls(_score(arrived, observations.plan.levels), _course(arrived), tuple(waiting))
+        return cls(_score(arrived, plan.levels), _course(arrived), tuple(waiting))
 
     def beside(self, stamps: np.ndarray, cutoff: int, observations: Observations) -> "TrackRecord":
         """Without the waiting steps that are forecast again as `stamps`, or that lie long before the `cutoff`."""
+        if not self.waiting:
+            return self
         oldest = cutoff - _WAITING_CYCLES * observations.cycle * observations.axis.step.length
         waiting = (x.only(~np.isin(x.stamps, stamps) & (np.array(x.stamps) > oldest)) for x in self.waiting if x.stamps)
         return replace(self, waiting=tuple(each for each in waiting if each.stamps))

@@ -3,12 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 
-from sparkpsf.cases.case import Case, Pool, Series, cut_cases
-from sparkpsf.cases.fit import combine_case, fit_whole, label_case, search_case
+from sparkpsf.cases.case import Case, Pool, Series
+from sparkpsf.cases.covariates import station_of
+from sparkpsf.cases.cutting import cut_cases
+from sparkpsf.cases.fit import CaseAndFit, fit_borrower, fit_whole, label_borrower, takes_batches
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import MOST_LENDERS, Block, borrow, build_library, lender_blocks, seniority
 from sparkpsf.local.fleet import LocalFeeds, gather_fleet
@@ -18,28 +21,30 @@ from sparkpsf.local.totals import reconciled_outcomes
 from sparkpsf.models.base import MODELS, Library, LoanT, Recipe, SearchT
 from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
 from sparkpsf.patterns.matching import history_lists, join_lists, origin_lists
-from sparkpsf.prepare.task import Fit
+from sparkpsf.prepare.batch import bundles, size_of
 from sparkpsf.read.layout import Layout
 from sparkpsf.results.cleaned import clean_series
 from sparkpsf.results.collect import collect
 from sparkpsf.results.counts import RunCounts
-from sparkpsf.results.forecast import outcome
+from sparkpsf.results.forecast import outcomes
 from sparkpsf.results.outcome import Outcome
 from sparkpsf.store.tables import ArrowTables
 from sparkpsf.utils.progress import Progress
 from sparkpsf.utils.threads import one_thread
 
-_CASES_AT_ONCE = 8  # a process takes a fifth of a second for them, which dwarfs sending them
-CaseAndFit = tuple[Case, Fit | None]
+# A process takes about a quarter of a second for a share of the work, which dwarfs sending it.
+_VALUES_AT_ONCE = 320_000
+_CASES_AT_ONCE = (24, 128)
+_SLOW_CASES_AT_ONCE = 8  # for work that is not done in batches
 
 
 def run_local(
     feeds: LocalFeeds, layout: Layout, plan: Plan, progress: Progress, jobs: int | None = None
 ) -> tuple[ArrowTables, RunCounts]:
     fleet, plan, roll_call = gather_fleet(feeds, layout, plan)
-    outcomes, totals = _forecast(fleet, plan, progress, jobs)
+    made, totals = _forecast(fleet, plan, progress, jobs)
     compared = ((rival.settings.model, _forecast(fleet, rival, progress, jobs)[0]) for rival in plan.rivals)
-    sources, counts = collect(ArrowFrames(), outcomes, totals, compared, plan, layout, roll_call)
+    sources, counts = collect(ArrowFrames(), made, totals, compared, plan, layout, roll_call)
     counts.numbers["skipped_rows"] = feeds.series.skipped
     return lazy_tables(sources, layout), counts
 
@@ -49,36 +54,46 @@ def _forecast(
 ) -> tuple[pa.Table, pa.Table | None]:
     """The series' outcomes, and the totals'."""
     with progress.stage("forecast", plan.activity(len(fleet))), one_thread():
-        outcomes = _outcomes(fleet, plan, progress, jobs)
-        return reconciled_outcomes(outcomes, plan) if plan.settings.has_totals else (as_table(outcomes, Outcome), None)
+        made = _outcomes(fleet, plan, progress, jobs)
+        return reconciled_outcomes(made, plan) if plan.settings.has_totals else (as_table(made, Outcome), None)
 
 
 def _outcomes(fleet: list[Series], plan: Plan, progress: Progress, jobs: int | None) -> Iterator[Outcome]:
+    fleet = sorted(fleet, key=lambda series: station_of(series.key, series.attributes, plan))
     if plan.settings.pooled:
-        cases = [case for series in fleet for case in cut_cases(series, plan, plan.history)]
-        for done, (case, fit) in enumerate(_pooled(cases, fleet, plan), 1):
-            yield outcome(case, fit, plan)
+        cases = list(chain.from_iterable(cut_cases(fleet, plan, plan.history)))
+        done = 0
+        for fitted in bundles(_pooled(cases, fleet, plan), lambda each: size_of(each[0].task) if each[0].task else 0):
+            yield from outcomes(fitted, plan)
+            done += len(fitted)
             progress.advance(done / len(cases))
         return
-    windows = range(plan.windows)
-    parts = [(series, windows[at : at + _CASES_AT_ONCE]) for series in fleet for at in windows[::_CASES_AT_ONCE]]
-    size = max(_CASES_AT_ONCE // plan.windows, 1)
-    batches = [parts[at : at + size] for at in range(0, len(parts), size)]
     # Another process would not know a model that the caller has defined, and `auto` tries them all.
     has_own_models = any(not model.__module__.startswith("sparkpsf.") for model in MODELS.values())
     jobs = 1 if has_own_models and plan.settings.model == "auto" else jobs
-    processes = process_count(jobs, len(fleet) * plan.windows)
-    for done, found in enumerate(in_order(partial(_batch_outcomes, plan), batches, processes), 1):
+    shares = list(_shares(fleet, plan))
+    for done, found in enumerate(in_order(partial(_share_outcomes, plan), shares, process_count(jobs, len(shares))), 1):
         yield from found
-        progress.advance(done / len(batches))
+        progress.advance(done / len(shares))
 
 
-def _batch_outcomes(plan: Plan, batch: list[tuple[Series, range]]) -> list[Outcome]:
+def _shares(fleet: list[Series], plan: Plan) -> Iterator[tuple[list[Series], range]]:
+    """Some series, or some windows of one, for a process to take at a time."""
+    values = max(sum(len(series.times) for series in fleet) // len(fleet), 1)
+    batched = takes_batches(plan.model) and plan.job != "clean"
+    cases = int(np.clip(_VALUES_AT_ONCE // values, *_CASES_AT_ONCE)) if batched else _SLOW_CASES_AT_ONCE
+    windows, count = range(plan.windows), max(cases // plan.windows, 1)
+    for first in range(0, len(fleet), count):
+        yield from ((fleet[first : first + count], windows[at : at + cases]) for at in windows[::cases])
+
+
+def _share_outcomes(plan: Plan, share: tuple[list[Series], range]) -> list[Outcome]:
+    fleet, windows = share
     with one_thread():
         if plan.job == "clean":
-            return [clean_series(series, plan) for series, _ in batch]
-        cases = (case for series, windows in batch for case in cut_cases(series, plan, plan.history, windows))
-        return [outcome(*fit_whole(case, plan.model), plan) for case in cases]
+            return [clean_series(series, plan) for series in fleet]
+        cut = cut_cases(fleet, plan, plan.history, windows)
+        return [each for cases in cut for each in outcomes(fit_whole(cases, plan.model), plan)]
 
 
 def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[CaseAndFit]:
@@ -95,12 +110,12 @@ def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[Case
         if pool is not None:
             blocks = [x for series in lenders[pool.group][:MOST_LENDERS] for x in lender_blocks(series, [pool], plan)]
         if not blocks:
-            yield from (fit_whole(case, recipe) for case in members)
+            yield from fit_whole(members, recipe)
             continue
         centres = shared_centres(blocks, recipe)
         library, lent = build_library(blocks, recipe, centres)
         for case in members:
-            yield _fit_in_pool(label_case(case, recipe, centres), recipe, library, lent)
+            yield _fit_in_pool(label_borrower(case, recipe, centres), recipe, library, lent)
 
 
 def _fit_in_pool(
@@ -109,8 +124,7 @@ def _fit_in_pool(
     origins = [origin_lists(each) for each in case.labelings]
     own = list(map(join_lists, origins, map(history_lists, case.labelings)))
     pooled = list(map(join_lists, origins, lent))
-    case, searched = search_case(case, recipe, own, partial(borrow, case, library, pooled))
-    return combine_case(case, searched, recipe)
+    return fit_borrower(case, recipe, own, partial(borrow, case, library, pooled))
 
 
 def shared_centres(blocks: list[Block], recipe: Recipe) -> list[np.ndarray]:

@@ -18,17 +18,17 @@ from sparkpsf.utils.progress import log
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_CASES_PER_PROCESS = 40  # take about as long as a process needs to start
+_ITEMS_PER_PROCESS = 5  # take about as long as a process needs to start
 _IDLE_SECONDS = 60  # for which one waits for the next run
 
 
-def process_count(jobs: int | None, cases: int) -> int:
+def process_count(jobs: int | None, items: int) -> int:
     """Without `jobs`, as many as pay. A daemon, such as a `multiprocessing` worker, may start none."""
-    if multiprocessing.current_process().daemon or (jobs is None and cases < 2 * _CASES_PER_PROCESS):
+    if multiprocessing.current_process().daemon or (jobs is None and items < 2 * _ITEMS_PER_PROCESS):
         return 1
     from joblib import cpu_count
 
-    return jobs or min(cpu_count(), cases // _CASES_PER_PROCESS)
+    return jobs or min(cpu_count(), items // _ITEMS_PER_PROCESS)
 
 
 def in_order(work: Callable[[Item], Result], items: Sequence[Item], processes: int) -> Iterator[Result]:

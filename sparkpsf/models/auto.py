@@ -8,7 +8,8 @@ import numpy as np
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import MODELS, Model, all_models
-from sparkpsf.models.plausibility import objection
+from sparkpsf.models.plausibility import objections
+from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Fit, Task
 
 
@@ -36,7 +37,7 @@ class Auto(Model):
 
         def merit(fit: Fit) -> tuple[bool, float]:
             error = fit.error_on(task)
-            return objection(task, fit) is not None, np.inf if error is None else error
+            return objections(Batch([task]), [fit])[0] is not None, np.inf if error is None else error
 
         best = min(fits, key=merit)
         return replace(best, choice={"model": best.model, "choice": best.choice})

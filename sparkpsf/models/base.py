@@ -1,6 +1,7 @@
 """The kinds of model that engines run. A subclass with a `name` is available as `--model NAME`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -15,6 +16,7 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.models.fill_by_forecast import by_forecasts
 from sparkpsf.models.options import DEFAULT_K, ModelOptions
 from sparkpsf.patterns.matching import Labeling, direct_depths
+from sparkpsf.prepare.batch import Batch, shape_of
 from sparkpsf.prepare.task import Fit, Task
 
 MODELS: dict[str, type["Model"]] = {}
@@ -112,6 +114,48 @@ class Recipe(Model, Generic[SearchT, LoanT]):
     def lending(self) -> "Lending[LoanT] | None":
         """How the recipe draws on cycles held by other tasks, if it can."""
         return None
+
+
+class BatchRecipe(Recipe[SearchT, LoanT]):
+    """A recipe whose three parts work on whole batches. One task is a batch of one.
+
+    The lists hold an entry for each of the batch's tasks, all of which have passed `check`.
+    """
+
+    @property
+    def takes_batches(self) -> bool:
+        """Not if a subclass replaces a part for one task, which batches would pass over."""
+        return all(
+            getattr(type(self), x) is getattr(BatchRecipe, x) for x in ("forecast", "label", "search", "combine")
+        )
+
+    def batch_key(self, task: Task) -> Hashable:
+        """Only tasks that agree in this share a batch."""
+        return shape_of(task)
+
+    @abstractmethod
+    def label_batch(self, batch: Batch) -> list[list[Labeling]]: ...
+
+    @abstractmethod
+    def search_batch(
+        self, batch: Batch, labelings: list[list[Labeling]], depths: list[list[np.ndarray]], loan: LoanT | None = None
+    ) -> SearchT:
+        """Only a batch of one takes a `loan`."""
+
+    @abstractmethod
+    def combine_batch(self, batch: Batch, searched: SearchT) -> list[Fit]: ...
+
+    def label(self, task: Task) -> list[Labeling]:
+        self.check(task)
+        return self.label_batch(Batch([task]))[0]
+
+    def search(
+        self, task: Task, labelings: list[Labeling], depths: list[np.ndarray], loan: LoanT | None = None
+    ) -> SearchT:
+        return self.search_batch(Batch([task]), [labelings], [depths], loan)
+
+    def combine(self, task: Task, searched: SearchT) -> Fit:
+        return self.combine_batch(Batch([task]), searched)[0]
 
 
 class Lending(ABC, Generic[LoanT]):

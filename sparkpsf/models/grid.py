@@ -12,12 +12,21 @@ def mean_absolute(errors: np.ndarray) -> np.ndarray:
     return np.abs(np.where(known, errors, 0)).sum(axis=(-2, -1)) / np.where(count > 0, count, np.nan)
 
 
-def grid_rows(ks: Sequence[int], ws: Sequence[int], errors: np.ndarray) -> np.ndarray:
+def grid_rows(ks: Sequence[int] | np.ndarray, ws: Sequence[int] | np.ndarray, errors: np.ndarray) -> np.ndarray:
     """(pairs, 3) k, w and error, from errors shaped (ks, ws)."""
     return np.column_stack([np.repeat(ks, len(ws)), np.tile(ws, len(ks)), errors.ravel()])
 
 
+def ranking(ks: np.ndarray, ws: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The pairs' indices along the last axis, best first.
+
+    Ties, up to rounding, go to the smaller k and then the larger w.
+    """
+    errors = np.nan_to_num(errors)
+    largest = errors.max(axis=-1, keepdims=True)
+    return np.lexsort(np.broadcast_arrays(-ws, ks, np.round(errors / np.where(largest, largest, 1), 10)))
+
+
 def ranked(grid: np.ndarray) -> np.ndarray:
-    """The rows of a grid, best first. Ties, up to rounding, go to the smaller k and then the larger w."""
-    errors = np.nan_to_num(grid[:, 2])
-    return grid[np.lexsort((-grid[:, 1], grid[:, 0], np.round(errors / (errors.max() or 1), 10)))]
+    """The rows of a grid, best first."""
+    return grid[ranking(*grid.T)]

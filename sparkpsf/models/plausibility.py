@@ -1,5 +1,6 @@
 """The last check on any model's forecast: how far it may lie from the history and from seasonal naive."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +9,9 @@ import numpy as np
 from sparkpsf.errors import Implausible
 from sparkpsf.findings import Code, Finding, as_findings
 from sparkpsf.models.base import MODELS, Model
+from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Fit, Task
+from sparkpsf.utils.arrays import at_rank, repeated
 
 # A forecast may leave the history's range by this share of it, and further only as a real trend would.
 _MARGIN = 0.5
@@ -28,75 +31,90 @@ _ACCELERATION = 2  # growth may go on at this many times its pace, and peaks gro
 
 def check_plausible(model: Model, task: Task, fit: Fit) -> Fit:
     """The fit, with its note and its model's caveats as findings. Raises `Implausible` if it must be replaced."""
+    return accepted(model, task, fit, objections(Batch([task]), [fit])[0])
+
+
+def accepted(model: Model, task: Task, fit: Fit, objection: str | None) -> Fit:
+    """`check_plausible`, for a fit whose `objections` are known."""
     if not np.isfinite(fit.forecast).all():
         raise ArithmeticError(f"{fit.model} gave a forecast that is not finite")
-    found = objection(task, fit)
-    if found and not model.extrapolates_as_told:
-        raise Implausible(found)
+    if objection and not model.extrapolates_as_told:
+        raise Implausible(objection)
     used = model if fit.model == model.name else MODELS.get(fit.model, type(model))(model.options)
-    doubted = Finding(Code.IMPLAUSIBLE, found) if found else None
-    return replace(fit, note=None, findings=as_findings([*fit.findings, fit.note, doubted, *used.caveats(task)]))
+    doubted = Finding(Code.IMPLAUSIBLE, objection) if objection else None
+    findings = as_findings([*fit.findings, fit.note, doubted, *used.caveats(task)])
+    return replace(fit, note=None, findings=findings) if findings else fit
 
 
-def objection(task: Task, fit: Fit) -> str | None:
-    """Why the forecast cannot be believed; None if it can."""
-    forecast = fit.forecast
-    if not np.isfinite(forecast).all():
-        return f"implausible: {fit.model} gave a forecast that is not finite"
-    if not task.count:
-        return None
-    low, high = task.values.min(), task.values.max()
-    rounding = 1e-9 * max(abs(low), abs(high))
-    if low >= 0:
-        forecast = np.maximum(forecast, 0)  # as it will be given out
-    drift = Drift.of(task.cycles.mean(axis=1))
-    ahead = np.arange(len(forecast)) // task.cycle
-    lowest, highest = drift.limits(low, high, _MARGIN, task.ahead)
-    beyond = np.maximum(lowest[ahead] - forecast, forecast - highest[ahead])
-    if beyond.max() > rounding:
-        worst = forecast[beyond.argmax()]
-        return f"implausible: {fit.model} forecast {worst:.4g}, and the history lies between {low:.4g} and {high:.4g}"
+def objections(batch: Batch, fits: Sequence[Fit]) -> list[str | None]:
+    """For each task, why its forecast cannot be believed, or None if it can."""
+    task, low, high = batch.any, batch.lowest, batch.highest
+    forecasts = np.array([fit.forecast for fit in fits])
+    found: dict[int, str] = {}
+    if task.count:
+        rounding = 1e-9 * np.maximum(np.abs(low), np.abs(high))
+        given_out = np.where(low[:, None] >= 0, np.maximum(forecasts, 0), forecasts)
+        drift = Drift.of(batch.cycle_means)
+        found = _far_from_naive(batch, given_out, drift, rounding) | _out_of_range(batch, given_out, drift, rounding)
+    found |= dict.fromkeys(np.flatnonzero(~np.isfinite(forecasts).all(axis=1)), "gave a forecast that is not finite")
+    return [f"implausible: {fit.model} {found[case]}" if case in found else None for case, fit in enumerate(fits)]
 
-    last = task.cycles[-1]
+
+def _out_of_range(batch: Batch, forecasts: np.ndarray, drift: "Drift", rounding: np.ndarray) -> dict[int, str]:
+    low, high = batch.lowest, batch.highest
+    ahead = np.arange(forecasts.shape[1]) // batch.any.cycle
+    lowest, highest = drift.limits(low, high, _MARGIN, batch.any.ahead)
+    beyond = np.maximum(lowest[:, ahead] - forecasts, forecasts - highest[:, ahead])
+    worst = at_rank(forecasts, beyond.argmax(axis=1))
+    return {
+        case: f"forecast {worst[case]:.4g}, and the history lies between {low[case]:.4g} and {high[case]:.4g}"
+        for case in np.flatnonzero(beyond.max(axis=1) > rounding).tolist()
+    }
+
+
+def _far_from_naive(batch: Batch, forecasts: np.ndarray, drift: "Drift", rounding: np.ndarray) -> dict[int, str]:
+    cycle, steps = batch.any.cycle, forecasts.shape[1]
+    last = batch.cycles[:, -1]
     # A part of a cycle is measured as a whole one would be whose other steps agree with the last.
-    distances = np.bincount(ahead, np.abs(forecast - np.resize(last, len(forecast)))) / task.cycle
-    farthest = np.abs(task.cycles - last).mean(axis=1).max()
-    allowed = _FURTHER * farthest + _UNSEEN_SHARE * (high - low) + max(drift) * np.arange(1, task.ahead + 1)
-    if (distances > allowed + rounding).any():
-        return (
-            f"implausible: {fit.model} forecast a cycle {distances.max():.4g} from seasonal naive on average, "
-            f"and no past cycle is further than {farthest:.4g}"
-        )
-    return None
+    distances = np.add.reduceat(np.abs(forecasts - repeated(last, steps)), np.arange(0, steps, cycle), axis=1) / cycle
+    farthest = np.abs(batch.cycles - last[:, None]).mean(axis=2).max(axis=1)
+    allowed = _FURTHER * farthest + _UNSEEN_SHARE * (batch.highest - batch.lowest) + rounding
+    allowed = allowed[:, None] + np.maximum(*drift)[:, None] * np.arange(1, batch.any.ahead + 1)
+    return {
+        case: f"forecast a cycle {distances[case].max():.4g} from seasonal naive on average, "
+        f"and no past cycle is further than {farthest[case]:.4g}"
+        for case in np.flatnonzero((distances > allowed).any(axis=1)).tolist()
+    }
 
 
 class Drift(NamedTuple):
-    """The most that a real trend could add per cycle, downwards and upwards. Neither is negative."""
+    """(cases,) the most that a real trend could add per cycle, downwards and upwards. Neither is negative."""
 
-    down: float
-    up: float
+    down: np.ndarray
+    up: np.ndarray
 
     @classmethod
     def of(cls, means: np.ndarray) -> "Drift":
-        """From the cycles' means. A slope that noise could explain gives none."""
-        slopes = [0.0, *(sure_slope(means[-count:] if count else means) for count in _TREND_CYCLES)]
-        return cls(-_ACCELERATION * min(slopes), _ACCELERATION * max(slopes))
+        """From the (cases, cycles) means of the cycles. A slope that noise could explain gives none."""
+        slopes = np.array([sure_slopes(means[:, -count:] if count else means) for count in _TREND_CYCLES])
+        return cls(-_ACCELERATION * slopes.min(axis=0, initial=0), _ACCELERATION * slopes.max(axis=0, initial=0))
 
-    def limits(self, low: float, high: float, margin: float, ahead: int) -> tuple[np.ndarray, np.ndarray]:
-        """(ahead,) for each coming cycle: `low` to `high`, widened by a share of that range and by the trend."""
+    def limits(self, low: np.ndarray, high: np.ndarray, margin: float, ahead: int) -> tuple[np.ndarray, np.ndarray]:
+        """(cases, ahead) for each coming cycle: `low` to `high`, widened by a share of that range and by the trend."""
         cycles = np.arange(1, ahead + 1)
         room = margin * (high - low)
-        return low - room - self.down * cycles, high + room + self.up * cycles
+        return (low - room)[:, None] - self.down[:, None] * cycles, (high + room)[:, None] + self.up[:, None] * cycles
 
 
-def sure_slope(values: np.ndarray) -> float:
-    """The part of a straight line's slope that noise cannot explain."""
-    if len(values) < _FEWEST_FOR_A_TREND:
-        return 0.0
-    steps = np.arange(len(values)) - (len(values) - 1) / 2
-    centred = values - values.mean()
-    slope = steps @ centred / (steps @ steps)
-    freedom = len(values) - 2
-    error = np.sqrt(((centred - slope * steps) ** 2).sum() / freedom / (steps @ steps))
-    doubt = (_STANDARD_ERRORS + _FEW_CYCLES_ERRORS / freedom) * error
-    return float(np.sign(slope) * max(abs(slope) - doubt, 0))
+def sure_slopes(values: np.ndarray) -> np.ndarray:
+    """(cases,) the part of a straight line's slope through each row that noise cannot explain."""
+    count = values.shape[1]
+    if count < _FEWEST_FOR_A_TREND:
+        return np.zeros(len(values))
+    steps = np.arange(count) - (count - 1) / 2
+    centred = values - values.mean(axis=1, keepdims=True)
+    slopes = (centred * steps).sum(axis=1) / (steps @ steps)
+    freedom = count - 2
+    errors = np.sqrt(((centred - slopes[:, None] * steps) ** 2).sum(axis=1) / freedom / (steps @ steps))
+    doubts = (_STANDARD_ERRORS + _FEW_CYCLES_ERRORS / freedom) * errors
+    return np.sign(slopes) * np.maximum(np.abs(slopes) - doubts, 0)

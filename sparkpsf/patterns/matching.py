@@ -7,9 +7,10 @@ agree), and one join serves every window.
 A position is a number of known cycles: position p has the labels before p behind it, and cycle p is what followed.
 """
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -124,40 +125,58 @@ def match_depths(labeling: Labeling) -> np.ndarray:
     return direct_depths([labeling])[0]
 
 
-def direct_depths(labelings: list[Labeling]) -> list[np.ndarray]:
-    """What `own_depths` gives after the join, for a process that holds both sides and so needs no lists."""
-    found: list[np.ndarray] = []
-    for _, alike in groupby(labelings, key=lambda each: each.origins.tobytes()):
-        first, *_ = group = list(alike)
-        window, origins, cycles = first.window, first.origins, len(first.labels)
-        labels = np.array([each.labels for each in group], dtype=np.int32)
-        # Each side has its own mark for what lies before the start, so that nothing matches there.
-        history, own = (np.hstack([np.full((len(group), window), mark, np.int32), labels]) for mark in (-1, -2))
-        rows = np.arange(origins.min(), origins.max() + window)
-        equal = own[:, rows, None] == history[:, None, : cycles + window - 1]
-        span = len(rows) - window + 1
-        agrees = equal[:, window - 1 :, window - 1 :].copy()
-        depths = agrees.astype(np.uint8)
-        for back in range(window - 2, -1, -1):
-            agrees &= equal[:, back : back + span, back : back + cycles]
-            depths += agrees.view(np.uint8)
-        known = first.usable & (np.arange(cycles) < origins[:, None])
-        found += list(depths[:, origins - origins.min()] * known.view(np.uint8))
-    return found
+def direct_depths(labelings: Sequence[Labeling]) -> list[np.ndarray]:
+    """What a join finds, for a process that holds both sides and so needs none."""
+    labels = [each.labels for each in labelings]
+    return trailing_depths(labelings, labels, labels)
+
+
+def trailing_depths(
+    labelings: Sequence[Labeling], at_origins: Sequence[np.ndarray], in_history: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    """For each labelling, (origins, cycles) the depth of the match that each cycle followed, if it had ended by then.
+
+    The labels are those in `at_origins` and `in_history`, each (cycles,). A negative one matches nothing.
+    """
+    alike: dict[Hashable, list[int]] = {}
+    for index, each in enumerate(labelings):
+        alike.setdefault((each.origins.tobytes(), each.window, len(each.labels)), []).append(index)
+    found: dict[int, np.ndarray] = {}
+    for indices in alike.values():
+        first = labelings[indices[0]]
+        own, history = (np.array([side[x] for x in indices], dtype=np.int32) for side in (at_origins, in_history))
+        depths = _depths(np.where(own < 0, -2, own), history, first.origins, first.window)
+        depths *= np.array([labelings[x].usable for x in indices], dtype=np.uint8)[:, None]
+        depths *= (np.arange(len(first.labels)) < first.origins[:, None]).view(np.uint8)
+        found.update(zip(indices, depths, strict=True))
+    return [found[index] for index in range(len(labelings))]
+
+
+def _depths(own: np.ndarray, history: np.ndarray, origins: np.ndarray, window: int) -> np.ndarray:
+    """(rows, origins, cycles). A match is one deeper than that of the position before it at the origin before."""
+    rows, cycles = history.shape
+    first = max(int(origins.min()) - window, 0)
+    depths = np.zeros((origins.max() - first + 1, rows, cycles), dtype=np.uint8)
+    earlier = np.ascontiguousarray(history[:, :-1])
+    for before, now, label in zip(depths, depths[1:], own.T[first:], strict=False):
+        np.multiply(
+            before[:, :-1] + (before[:, :-1] < window).view(np.uint8), earlier == label[:, None], out=now[:, 1:]
+        )
+    return depths.transpose(1, 0, 2).take(origins - first, axis=1)
 
 
 def depth_counts(depths: np.ndarray, window: int) -> np.ndarray:
-    """(rows, window + 1) the number of matches in each row at least as deep as 0, 1, ... `window`."""
-    rows = len(depths)
-    cells = depths + (np.arange(rows) * (window + 1))[:, None]
-    exact = np.bincount(cells.ravel(), minlength=rows * (window + 1)).reshape(rows, window + 1)
-    return exact[:, ::-1].cumsum(axis=1)[:, ::-1]
+    """(..., window + 1) the number of matches along the last axis that are at least as deep as 0, 1, ... `window`."""
+    rows = depths.size // depths.shape[-1]
+    cells = depths + (np.arange(rows) * (window + 1)).reshape(*depths.shape[:-1], 1)
+    exact = np.bincount(cells.ravel(), minlength=rows * (window + 1)).reshape(*depths.shape[:-1], window + 1)
+    return exact[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
 def shrunk_windows(counts: np.ndarray, windows: np.ndarray, enough: int) -> np.ndarray:
-    """(rows, windows) each window, shrunk until it has `enough` matches or is 1."""
-    deepest = np.maximum((counts[:, 1:] >= enough).sum(axis=1), 1)
-    return np.minimum(deepest[:, None], windows)
+    """(..., windows) each window, shrunk until it has `enough` matches or is 1."""
+    deepest = np.maximum((counts[..., 1:] >= enough).sum(axis=-1, keepdims=True), 1)
+    return np.minimum(deepest, windows)
 
 
 def depth_sums(depths: np.ndarray, weights: np.ndarray, values: np.ndarray, window: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A task's covariates: which of them can be used, what is guessed of them, and what the user is told."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -26,11 +26,24 @@ class Aligned(NamedTuple):
 
     covariates: those that can be used, or None if none can.
     filled: how many of their values were filled.
+    given: each covariate's name, and its values on the history's steps with NaN in gaps.
     """
 
     covariates: Covariates | None
     filled: int
     findings: list[Finding]
+    given: list[tuple[str, np.ndarray]]
+
+    def checked(self, task: Task) -> "Aligned":
+        """Raises `InputError` if a covariate is a copy of the task's values. Nothing else here depends on those."""
+        for name, values in self.given:
+            _check_no_copy(name, values, task)
+        return self
+
+
+def steps_of(task: Task) -> Hashable:
+    """Tasks that agree in this get the same from `align`."""
+    return task.axis, task.cycle, task.end, len(task.values), task.horizon, task.lead, task.closed
 
 
 def align(
@@ -44,9 +57,10 @@ def align(
     grid = Grid(task.axis, task.cycle, start, task.end + task.ahead * task.cycle)
     used: list[_Candidate] = []
     findings: list[Finding] = []
+    given = []
     for track in tracks:
         candidate = _Candidate(task, track, grid.place(track, limit, screening=screening))
-        _check_no_copy(track.name, candidate.placed.values[: len(task.values)], task)
+        given.append((track.name, candidate.placed.values[: len(task.values)]))
         findings += candidate.faults()
         if lack := track.absence or candidate.lack():
             findings.append(Finding(Code.COVARIATE_MISSING, f'{done} without "{track.name}": {lack}'))
@@ -54,7 +68,7 @@ def align(
             findings += candidate.caveats()
             used.append(candidate)
     if not used:
-        return Aligned(None, 0, findings)
+        return Aligned(None, 0, findings, given).checked(task)
     guessed = np.array([np.append(each.gaps, each.guessed) for each in used])
     is_archived = any(each.guessed.any() or each.track.issued is not None for each in used)
     covariates = Covariates(
@@ -65,7 +79,8 @@ def align(
         archived=np.stack([each.archive(limit, validation) for each in used], axis=1) if is_archived else None,
         guessed=guessed,
     )
-    return Aligned(covariates, sum(each.placed.bridged for each in used) + int(guessed.sum()), findings)
+    filled = sum(each.placed.bridged for each in used) + int(guessed.sum())
+    return Aligned(covariates, filled, findings, given).checked(task)
 
 
 @dataclass(frozen=True)

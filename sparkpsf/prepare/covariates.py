@@ -1,6 +1,7 @@
 """Covariates on a series' own steps, as they were known at its origin."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 from zlib import crc32
 
@@ -35,7 +36,7 @@ class Covariates:
     start: int
     archived: np.ndarray | None = None
 
-    @property
+    @cached_property
     def known(self) -> np.ndarray:
         """(steps,) whether all covariates were given, so that there is something to be learned."""
         return self.guessed.sum(axis=0) == 0

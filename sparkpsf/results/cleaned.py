@@ -43,7 +43,7 @@ def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcom
         of_filling.extend(as_findings([*aligned.findings, finding]))
         return values
 
-    history = clean_history(plan.preparation(observations.axis, tracks), given, end, fill)
+    history = clean_history(plan.preparation(observations.axis, tracks=tracks), given, end, fill)
     if history is None:
         raise NoValues("no values: every reading is a marker, such as -9999")
     task = history.task
@@ -128,7 +128,7 @@ def _unusual(history: CleanHistory, given: np.ndarray) -> tuple[np.ndarray, np.n
     judged = np.flatnonzero(
         ((cut(task.filled) & ~as_given).sum(axis=1) <= MAX_FILLED_SHARE * open_steps) & (open_steps > 0)
     )
-    scores = unusual_scores(cycles[judged])
+    (scores,) = unusual_scores(cycles[judged][None])
     found = ~np.isnan(scores)
     return start + skipped + task.cycle * judged[found], scores[found]
 

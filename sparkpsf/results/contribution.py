@@ -80,7 +80,7 @@ def _room(task: Task, delivery: Delivery) -> np.ndarray:
     errors = delivery.fit.errors
     if task.reading is not None or np.isnan(errors).all():
         return np.zeros(task.horizon)
-    typical = typical_errors(errors, task.cycle)
+    (typical,) = typical_errors(errors[None], task.cycle)
     further = np.resize(typical[-task.cycle :], max(task.horizon - len(typical), 0))
     varies = np.ptp(task.cycles[-WEIGHED_CYCLES:], axis=0) > 0 if task.count > 1 else np.ones(task.cycle)
     return np.append(typical, further)[: task.horizon] * np.resize(varies, task.horizon)

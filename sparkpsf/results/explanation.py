@@ -25,8 +25,8 @@ def grid_of(fit: Fit, validation_error: float | None) -> Grid:
     """A model without clusters gets one row, without k and w."""
     if fit.grid is None or fit.labels is None or fit.centres is None:
         return Grid([None], [None], [validation_error])
-    ks, ws, errors = fit.grid.T
-    return Grid(ks.astype(np.int64).tolist(), ws.astype(np.int64).tolist(), errors.tolist())
+    ks, ws = fit.grid[:, :2].T.astype(np.int64).tolist()
+    return Grid(ks, ws, fit.grid[:, 2].tolist())
 
 
 def matches_of(delivery: Delivery, plan: Plan) -> Matches:
@@ -51,12 +51,13 @@ def details_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -
     task, fit = delivery.task, delivery.fit
     wanted = min(_SHOWN_CYCLES * task.cycle, _MOST_SHOWN_STEPS)
     shown = min(len(task.values), max(wanted, _FEWEST_SHOWN_CYCLES * task.cycle, _FEWEST_SHOWN_STEPS))
+    curves = np.array([match.curve for match in fit.matches[:_SHOWN_MATCHES]])
     details = Details(
         state=_state(case, task, fit, forecast, plan).dumps(),
         history_times=_stamps(task, np.arange(-shown, 0), plan),
-        history=task.observed[-shown:],
+        history=np.where(task.filled[-shown:] | ~task.is_open(-shown, 0), np.nan, task.values[-shown:]),
         # The curves are drawn from the first delivered step on.
-        curves=np.ravel([np.roll(match.curve, -task.lead) for match in fit.matches[:_SHOWN_MATCHES]]),
+        curves=np.ravel(np.roll(curves, -task.lead, axis=-1) if task.lead else curves),
         suspects=task.screened.as_given(task.end - shown, task.end) if case.facts.suspect else None,
         covariates=_covariates(case, task, fit, shown),
         forecast_parts=None if fit.parts is None else fit.parts[:, case.picks].ravel(),

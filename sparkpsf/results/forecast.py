@@ -1,15 +1,22 @@
-"""The outcome of a case that is forecast: its fit checked, given its bounds and, in a backtest, scored."""
+"""The outcomes of cases that are forecast: each fit checked, given its bounds and, in a backtest, scored."""
 
+import math
 import pickle
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from sparkpsf.cases.case import Case
-from sparkpsf.cases.fit import attempt
+from sparkpsf.cases.failures import each_or_error, failure_of
+from sparkpsf.cases.fit import CaseAndFit, attempt
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
 from sparkpsf.models.naive import SeasonalNaive, naive_forecast
-from sparkpsf.models.plausibility import check_plausible
-from sparkpsf.patterns.unusual import unusual_chance
+from sparkpsf.models.plausibility import accepted, objections
+from sparkpsf.patterns.unusual import unusual_chances
+from sparkpsf.prepare.batch import Batch, in_batches, shape_of, size_of
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.results.contribution import Contribution, Contributions, Kind, Member
@@ -17,32 +24,80 @@ from sparkpsf.results.explanation import details_of, effects_of, grid_of, matche
 from sparkpsf.results.outcome import Fitted, Forecast, Outcome, Scoring
 from sparkpsf.results.scores import case_sums
 from sparkpsf.scores import naive_scale
-from sparkpsf.uncertainty.delivery import Delivery, deliver, in_input_units
+from sparkpsf.uncertainty.delivery import Delivery, deliver_batch, delivery_key, in_input_units
+
+_Ready = tuple[Case, Task, Fit | None]
 
 
-def outcome(case: Case, fit: Fit | None, plan: Plan) -> Outcome:
-    """Without a sound fit the case falls back to seasonal naive, or is skipped if it has no values."""
-    if fit is not None:
-        case, fit = attempt(case, partial(check_plausible, plan.model, fit=fit))
-    row = Outcome(
+def outcomes(fitted: Sequence[CaseAndFit], plan: Plan) -> list[Outcome]:
+    """Without a sound fit a case falls back to seasonal naive, or is skipped if it has no values."""
+    ready = {index: (case, case.task, fit) for index, (case, fit) in enumerate(fitted) if case.task}
+    found = in_batches(list(ready.values()), _key, lambda each: size_of(each[1]), partial(_of_batch, plan))
+    rows = dict(zip(ready, found, strict=True))
+    return [rows.get(index) or _skipped(case, plan) for index, (case, _) in enumerate(fitted)]
+
+
+def _key(ready: _Ready) -> Hashable:
+    _, task, fit = ready
+    return shape_of(task), fit and (np.shape(fit.forecast), fit.depths is None or len(fit.depths))
+
+
+def _of_batch(plan: Plan, ready: list[_Ready]) -> list[Outcome]:
+    batch = Batch([task for _, task, _ in ready])
+    cases, fits = zip(*_checked(batch, [(case, fit) for case, _, fit in ready], plan), strict=True)
+    naive = SeasonalNaive(plan.model.options).forecast_batch(batch)
+    used = [fit or otherwise for fit, otherwise in zip(fits, naive, strict=True)]
+
+    def delivered(indices: list[int]) -> list[Delivery]:
+        wanted = [plan.wanted(cases[x].attributes) for x in indices]
+        return deliver_batch(batch.take(indices), [used[x] for x in indices], wanted)
+
+    deliveries = in_batches(range(len(batch)), lambda x: delivery_key(batch.tasks[x], used[x]), lambda _: 1, delivered)
+    depths = {x: fit.depths for x, fit in enumerate(fits) if fit and fit.depths is not None and not cases[x].window}
+    chances = np.full(len(batch), np.nan)
+    if shown := list(depths):
+        chances[shown] = unusual_chances(batch.cycles[shown], batch.usable[shown], np.array(list(depths.values())))
+    return list(map(partial(_outcome, plan), cases, batch.tasks, fits, naive, deliveries, chances.tolist()))
+
+
+def _checked(batch: Batch, fitted: list[CaseAndFit], plan: Plan) -> list[CaseAndFit]:
+    """All the cases have a fit, or none has."""
+    fits = [fit for _, fit in fitted if fit]
+
+    def plausible(indices: list[int]) -> list[CaseAndFit]:
+        found = objections(batch.take(indices), [fits[x] for x in indices])
+        checks = (
+            partial(accepted, plan.model, fit=fits[x], objection=own) for x, own in zip(indices, found, strict=True)
+        )
+        return [attempt(fitted[x][0], check) for x, check in zip(indices, checks, strict=True)]
+
+    found = zip(fitted, each_or_error(plausible, list(range(len(fits)))), strict=False)
+    checked = [
+        (replace(case, failure=failure_of(x)), None) if isinstance(x, Exception) else x for (case, _), x in found
+    ]
+    return checked or fitted
+
+
+def _skipped(case: Case, plan: Plan) -> Outcome:
+    return Outcome(
         key=case.key,
         window=case.window,
         status="skipped",
         facts=case.facts,
+        findings=[case.failure] if case.failure else [],
         failure=case.failure,
         previous=case.track_record.score,
         groups=case.attributes.groups(len(plan.settings.total_by)) if plan.settings.has_totals else None,
     )
-    task = case.task
-    if task is None:
-        row.findings = [case.failure] if case.failure else []
-        return row
 
-    naive = SeasonalNaive(plan.model.options).forecast(task)
-    delivery = deliver(task, fit or naive, plan.wanted(case.attributes))
+
+def _outcome(
+    plan: Plan, case: Case, task: Task, fit: Fit | None, naive: Fit, delivery: Delivery, unusual_chance: float
+) -> Outcome:
+    row = _skipped(case, plan)
     row.status = "ok" if fit else "fallback"
     row.findings = _findings(case, task, fit, plan)
-    row.fitted = _fitted(case, task, fit, naive, delivery)
+    row.fitted = _fitted(task, fit, naive, delivery, unusual_chance)
     row.forecast = Forecast(
         case.cutoff, case.stamps, delivery.forecast[case.picks], list(delivery.bounds[:, case.picks])
     )
@@ -77,10 +132,9 @@ def _findings(case: Case, task: Task, fit: Fit | None, plan: Plan) -> list[Findi
     return [*found, *fit.findings] if fit else found
 
 
-def _fitted(case: Case, task: Task, fit: Fit | None, naive: Fit, delivery: Delivery) -> Fitted:
+def _fitted(task: Task, fit: Fit | None, naive: Fit, delivery: Delivery, unusual_chance: float) -> Fitted:
     """`fit` is None after a fallback. The errors are in the input's units, as the delivery is."""
     used = delivery.fit
-    depths = fit.depths if fit and case.window == 0 else None
     return Fitted(
         model=used.model,
         k=used.k,
@@ -88,6 +142,6 @@ def _fitted(case: Case, task: Task, fit: Fit | None, naive: Fit, delivery: Deliv
         validation_error=used.error_on(delivery.task),
         naive_error=in_input_units(task, naive).error_on(task),
         match_share=used.match_share,
-        unusual_chance=None if depths is None else unusual_chance(task.cycles, task.usable, depths),
+        unusual_chance=None if math.isnan(unusual_chance) else unusual_chance,
         reused=fit is not None and task.choice is not None,
     )

@@ -17,7 +17,7 @@ from sparkpsf.spark.scan.inputs import Input
 from sparkpsf.spark.scan.pieces import Piece
 from sparkpsf.spark.scan.survey import Survey, survey
 from sparkpsf.spark.stage import Caches, Stage, run_caches
-from sparkpsf.spark.stages.covariates import Surveyed, unused_keys
+from sparkpsf.spark.stages.covariates import Covariates, Surveyed
 from sparkpsf.spark.stages.totals import reconciled_outcomes
 from sparkpsf.spark.tables import SparkFrames, SparkTables, lazy_tables
 from sparkpsf.utils.progress import Progress
@@ -39,12 +39,13 @@ def run_spark(
             layout.check_series(found.series, found.rows)
         fleet = gather_fleet(feeds, pieces, found, plan, caches, kept)
         plan = fleet.plan
-        scans = [Surveyed(frame, seen.rows) for frame, seen in others]
+        tables = [Surveyed(table, frame) for table, (frame, _) in zip(plan.covariates, others, strict=True)]
+        placed = pieces.withColumnRenamed("group", "attributes") if fleet.attributes is None else fleet.attributes
+        scans = Covariates(tables, placed, found.series)
         roll_call = fleet.roll_call
-        series = pieces.withColumnRenamed("group", "attributes") if fleet.attributes is None else fleet.attributes
-        for table, scan in zip(plan.covariates, scans, strict=True):
-            if table.links:
-                roll_call = replace(roll_call, unused=unused_keys(series, table, scan))
+        for each in tables:
+            if each.table.links:
+                roll_call = replace(roll_call, unused=scans.unused_keys(each))
 
         def prepare(plan: Plan) -> tuple[Pipeline, DataFrame]:
             """Shared clusters are fitted here, as a stage of their own. The rest waits for an action."""

@@ -16,7 +16,7 @@ from sparkpsf.spark.scan.attributes import AttributeRow
 from sparkpsf.spark.scan.inputs import Input, key_frame
 from sparkpsf.spark.scan.survey import Survey, usual_end_of
 from sparkpsf.spark.stage import Caches, Stage, collect_records, spark_schema
-from sparkpsf.spark.stages.cycles import attribute
+from sparkpsf.spark.stages.series import attribute
 from sparkpsf.spark.tables import read_stored
 
 SparkFeeds = Feeds[Input, DataFrame]

@@ -154,7 +154,15 @@ class ArrowTables(Tables):
     def write_all(self, folder: str) -> None:
         for name in self.names:
             Path(folder, name).mkdir(parents=True)
-            pq.write_table(self.whole(name), Path(folder, name, "part-00000.parquet"))
+            write_part(self.whole(name), Path(folder, name, "part-00000.parquet"))
+
+
+def write_part(table: pa.Table, path: Path) -> None:
+    """Looking for repeats and extremes pays in ids and times. In measurements it takes longer than writing them."""
+    plain = [
+        each.name for each in table.schema if not (pa.types.is_nested(each.type) or pa.types.is_floating(each.type))
+    ]
+    pq.write_table(table, path, use_dictionary=plain, write_statistics=plain)
 
 
 def _as_categories(ids: pd.Series, wanted: pd.CategoricalDtype) -> pd.Series:

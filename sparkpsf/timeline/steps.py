@@ -142,7 +142,7 @@ def detect_step(times: np.ndarray, counted: bool) -> Step | None:
             return Step("month", months)
     if gap > WEEK and half_month_offsets(times):
         return Step("half-month", 1)
-    if np.mean(gaps == gap) < 0.5:
+    if 2 * np.count_nonzero(gaps == gap) < len(gaps):
         gap = _beneath_gaps(gaps) or _without_jitter(gaps) or gap
     if gap == DAY and len(times) >= _FEWEST_BUSINESS_DAYS and np.is_busday(days_of(times)).mean() > _ON_WORKING_DAYS:
         return Step("business", 1)
@@ -200,9 +200,10 @@ class Axis:
         if step.unit == "half-month":
             phases = half_month_offsets(np.unique(times))
             return cls(step, phases[0], second_phase=phases[1]) if phases else cls(step)
-        offsets = times % (DAY if step.unit == "business" else step.size)
+        period = DAY if step.unit == "business" else step.size
+        offsets = times - times // period * period  # NumPy divides integers several times as fast as it takes the rest
         phase = commonest(offsets)
-        if np.mean(offsets == phase) < 0.25 and step.unit == "time":
+        if 4 * np.count_nonzero(offsets == phase) < len(offsets) and step.unit == "time":
             # Stamps that wander have no usual offset: take the round times if they wander around those.
             near = np.minimum(offsets, step.size - offsets) < step.size / 4
             phase = 0 if near.mean() > 0.5 else int(np.median(offsets))

@@ -1,15 +1,16 @@
 """From a model's fit to what the user gets: the input's own units, limits and intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sparkpsf.prepare.batch import Batch, shape_of
 from sparkpsf.prepare.screening.findings import Doubt
 from sparkpsf.prepare.task import Fit, Task
-from sparkpsf.uncertainty.intervals import forecast_bounds, limits_of
-from sparkpsf.uncertainty.means import as_mean
+from sparkpsf.uncertainty.intervals import interval_widths
+from sparkpsf.uncertainty.means import as_means
 from sparkpsf.uncertainty.quantiles import forecast_quantiles
 
 
@@ -49,29 +50,66 @@ class Delivery(NamedTuple):
 
 
 def deliver(task: Task, fit: Fit, wanted: Wanted) -> Delivery:
-    floor, cap = limits_of(task, wanted.floor, wanted.cap)
-    reading, doubt = task.reading, task.screened.doubt
-    if reading is not None:
+    return deliver_batch(Batch([task]), [fit], [wanted])[0]
+
+
+def delivery_key(task: Task, fit: Fit) -> Hashable:
+    """Fits that agree in this can be delivered together."""
+    return shape_of(task), fit.forecast.shape, fit.errors.shape, task.reading is None
+
+
+def deliver_batch(batch: Batch, fits: Sequence[Fit], each_wanted: Sequence[Wanted]) -> list[Delivery]:
+    """What is wanted of the cases may differ in their floors and caps."""
+    wanted, are_registers = each_wanted[0], batch.any.reading is not None
+    limits = list(map(_limits, batch.tasks, batch.lowest, each_wanted))
+    floors, caps = np.array(limits, dtype=np.float64).T[:, :, None, None]
+    if are_registers:
         # A sum of medians would fall short, and a register would lag ever further behind.
-        fit = in_input_units(task, as_mean(task, fit))
-        used = np.cumsum(task.values * task.is_open(-len(task.values), 0))
-        task = replace(task, values=reading - (used[-1] - used), reading=None)
-        floor = max(floor, doubt.shift if doubt else reading)
-    forecast, bounds = forecast_bounds(task, fit, wanted.levels, floor, cap)
-    if wanted.mean and reading is None:
+        fits = list(map(in_input_units, batch.tasks, _as_means(batch, fits)))
+        batch = Batch(list(map(_as_readings, batch.tasks)))
+    medians, errors = _stacked(fits)
+    forecasts = np.clip(medians[:, None], floors, caps)
+    widths = interval_widths(batch, errors, wanted.levels)
+    bounds = np.stack([forecasts - widths, forecasts + widths], axis=2).reshape(len(batch), -1, batch.any.horizon)
+    bounds = np.clip(bounds, floors, caps)
+    if wanted.mean and not are_registers:
         # The intervals stay where the values fall. A skewed series' mean may lie beyond one, which then reaches it.
-        fit_of_mean = as_mean(task, fit)
-        forecast = np.clip(fit_of_mean.forecast, floor, cap)
-        bounds = around(forecast, bounds)
+        fits = _as_means(batch, fits)
+        forecasts = np.clip(_stacked(fits)[0][:, None], floors, caps)
+        bounds = around(forecasts, bounds)
     if wanted.quantiles:
-        bounds = np.vstack([bounds, np.clip(forecast_quantiles(task, fit, wanted.quantiles), floor, cap)])
-    if doubt:
-        bounds = np.clip(_reaching(bounds, wanted.shares, doubt), floor, cap)
-    if reading is not None:
-        bounds = np.maximum.accumulate(bounds, axis=1)
-    elif wanted.mean:
-        fit = fit_of_mean
-    return Delivery(task, fit, forecast, bounds, (floor, cap))
+        quantiles = forecast_quantiles(batch, medians, errors, wanted.quantiles)
+        bounds = np.concatenate([bounds, np.clip(quantiles, floors, caps)], axis=1)
+    for own, task, (floor, cap) in zip(bounds, batch.tasks, limits, strict=True):
+        if task.screened.doubt:
+            own[:] = np.clip(_reaching(own, wanted.shares, task.screened.doubt), floor, cap)
+    if are_registers:
+        bounds = np.maximum.accumulate(bounds, axis=2)
+    return list(map(Delivery, batch.tasks, fits, forecasts[:, 0], bounds, limits))
+
+
+def _limits(task: Task, lowest: float, wanted: Wanted) -> tuple[float, float]:
+    """The floor and the cap. Without a floor, a series that was never negative gets nothing negative."""
+    cap = np.inf if wanted.cap is None else wanted.cap
+    floor = (0 if lowest >= 0 and cap > 0 else -np.inf) if wanted.floor is None else wanted.floor
+    if task.reading is not None:
+        floor = max(floor, task.screened.doubt.shift if task.screened.doubt else task.reading)
+    return floor, cap
+
+
+def _stacked(fits: Sequence[Fit]) -> tuple[np.ndarray, np.ndarray]:
+    return np.array([fit.forecast for fit in fits]), np.array([fit.errors for fit in fits])
+
+
+def _as_means(batch: Batch, fits: Sequence[Fit]) -> list[Fit]:
+    found = zip(fits, *as_means(batch, *_stacked(fits)), strict=True)
+    return [replace(fit, forecast=forecast, errors=errors) for fit, forecast, errors in found]
+
+
+def _as_readings(task: Task) -> Task:
+    """A register's task with its readings in place of their increments."""
+    used = np.cumsum(task.values * task.is_open(-len(task.values), 0))
+    return replace(task, values=task.reading - (used[-1] - used), reading=None)
 
 
 def _reaching(bounds: np.ndarray, shares: np.ndarray, doubt: Doubt) -> np.ndarray:
@@ -88,7 +126,7 @@ def _reaching(bounds: np.ndarray, shares: np.ndarray, doubt: Doubt) -> np.ndarra
 
 def around(forecast: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Lower and upper bounds in turn, each moved as far as it takes to hold the forecast."""
-    lower = np.arange(len(bounds))[:, None] % 2 == 0
+    lower = np.arange(bounds.shape[-2])[:, None] % 2 == 0
     return np.where(lower, np.minimum(bounds, forecast), np.maximum(bounds, forecast))
 
 

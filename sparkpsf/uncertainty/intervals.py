@@ -1,11 +1,13 @@
-"""Prediction intervals from out-of-sample errors."""
+"""Prediction intervals from out-of-sample errors, for a batch of cases at a time."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES
-from sparkpsf.prepare.task import Fit, Task
+from sparkpsf.prepare.task import Task
+from sparkpsf.utils.arrays import at_rank, flat, known_quantiles, per_case, rows_at, sorted_known
 
 # A held-out cycle's errors are scaled down to this many times those of the cycle at the upper quartile. Real weather
 # and prices seldom reach that, and one glitch would otherwise set the width for weeks.
@@ -20,131 +22,125 @@ _GUESSED_COVARIATE = 1.1
 _FAILING_FEED = 1.3
 
 
-def limits_of(task: Task, floor: float | None, cap: float | None) -> tuple[float, float]:
-    """Without a floor, a series that was never negative gets nothing negative."""
-    cap = np.inf if cap is None else cap
-    return (0 if task.values.min() >= 0 and cap > 0 else -np.inf) if floor is None else floor, cap
-
-
-def forecast_bounds(
-    task: Task, fit: Fit, levels: Sequence[float], floor: float | None = None, cap: float | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The forecast, and (2 * levels, horizon) each level's lower and upper bound, all from `floor` to `cap`."""
-    floor, cap = limits_of(task, floor, cap)
-    forecast = np.clip(fit.forecast, floor, cap)
-    widths = interval_widths(task, fit.errors, levels)
-    bounds = np.stack([forecast - widths, forecast + widths], axis=1)
-    return forecast, np.clip(bounds, floor, cap).reshape(-1, task.horizon)
-
-
-def interval_widths(task: Task, errors: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    """(levels, horizon) `half_widths`, widened for what the held-out origins did not face."""
+def interval_widths(batch: Batch, errors: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """(cases, levels, horizon) `half_widths`, widened for what the held-out origins did not face."""
     from scipy.special import ndtri
 
-    cycle = task.cycle
+    task, cycle = batch.any, batch.any.cycle
     steps = task.ahead * cycle
-    unseen = int(task.filled[::-1].argmin())
-    widths = half_widths(errors, cycle, steps + unseen, levels, task.delivered(errors.shape[1]))
+    unseen = batch.filled[:, ::-1].argmin(axis=1)
+    widths = half_widths(errors, cycle, steps + int(unseen.max()), levels, task.delivered(errors.shape[2]))
 
     # After unseen steps, the forecast really reaches that much further, and carries the doubt that this adds.
-    variances = np.maximum.accumulate(widths, axis=1) ** 2
-    widths = np.sqrt(widths[:, :steps] ** 2 + variances[:, unseen:] - variances[:, :steps])
-    widths *= np.sqrt(1 + task.filled[-cycle:].mean())
-    if task.screened.spikes_since(task.end - RECENT_CYCLES * cycle) > 1 and task.screened.spikes_since(
-        task.end - cycle
-    ):
-        widths *= _FAILING_FEED
-    if task.covariates:
-        widths *= np.where(task.covariates.known_between(task.end, task.end + steps), 1, _GUESSED_COVARIATE)
+    variances = np.maximum.accumulate(widths, axis=2) ** 2
+    further = at_rank(variances[:, :, None], unseen[:, None, None] + np.arange(steps))
+    widths = np.sqrt(widths[:, :, :steps] ** 2 + further - variances[:, :, :steps])
+    widths *= per_case(np.sqrt(1 + batch.filled[:, -cycle:].mean(axis=1)), widths)
+    for own, each in zip(widths, batch.tasks, strict=True):
+        if _keeps_spiking(each):
+            own *= _FAILING_FEED
+        if each.covariates:
+            own *= np.where(each.covariates.known_between(each.end, each.end + steps), 1, _GUESSED_COVARIATE)
 
     normal = ndtri((1 + np.asarray(levels) / 100) / 2)[:, None]
-    deviation = max(task.values.std(), task.screened.dropped_deviation)
-    flawless = not np.nansum(np.abs(errors)) > 1e-9 * deviation
-    least = max(_LEAST_DEVIATION * deviation if flawless else 0, _novelty(task))
-    if least > 0:
-        widths = np.fmax(widths, normal * least)
+    deviation = np.maximum(batch.values.std(axis=1), [each.screened.dropped_deviation for each in batch.tasks])
+    flawless = ~(np.nansum(flat(np.abs(errors)), axis=1) > 1e-9 * deviation)
+    least = per_case(np.maximum(_LEAST_DEVIATION * deviation * flawless, _novelty(batch)), widths)
+    widths = np.where(least > 0, np.fmax(widths, normal * least), widths)
     # A random walk that had crossed the history's whole range would stay within this.
-    span = max(np.ptp(task.values), deviation)
+    span = per_case(np.maximum(batch.highest - batch.lowest, deviation), widths)
     walked = np.sqrt(1 + np.arange(steps) // cycle / max(task.count, 1))
     widths = np.minimum(widths, normal * span * walked)
-    by_cycle = np.maximum.accumulate(widths.reshape(len(widths), task.ahead, cycle), axis=1)
-    return by_cycle.reshape(len(widths), steps)[:, : task.horizon]
+    by_cycle = np.maximum.accumulate(widths.reshape(*widths.shape[:2], task.ahead, cycle), axis=2)
+    return by_cycle.reshape(widths.shape)[:, :, : task.horizon]
 
 
-def _novelty(task: Task) -> float:
-    """How far the last cycle lies outside all earlier values, if that is more than their whole range."""
-    earlier, last = task.values[: -task.cycle], task.values[-task.cycle :]
-    if len(earlier) < task.cycle:
-        return 0.0
-    beyond = max(last.max() - earlier.max(), earlier.min() - last.min())
-    return float(beyond - np.ptp(earlier)) if beyond > np.ptp(earlier) else 0.0
+def _keeps_spiking(task: Task) -> bool:
+    since = task.screened.spikes_since
+    return (
+        len(task.screened.flags) > 1
+        and since(task.end - RECENT_CYCLES * task.cycle) > 1
+        and since(task.end - task.cycle) > 0
+    )
+
+
+def _novelty(batch: Batch) -> np.ndarray:
+    """(cases,) how far the last cycle lies outside all earlier values, if that is more than their whole range."""
+    earlier = batch.values[:, : -batch.any.cycle]
+    if earlier.shape[1] < batch.any.cycle:
+        return np.zeros(len(batch))
+    low, high = earlier.min(axis=1), earlier.max(axis=1)
+    return np.maximum(np.maximum(batch.highest - high, low - batch.lowest) - (high - low), 0)
 
 
 def half_widths(
     errors: np.ndarray, cycle: int, horizon: int, levels: Sequence[float], judged: np.ndarray | None = None
 ) -> np.ndarray:
-    """(levels, horizon) the distance from the forecast to either bound. NaN if no error is known.
+    """(cases, levels, horizon) the distance from the forecast to either bound. NaN if no error is known.
 
-    `errors` is (origins, whole cycles of steps), NaN where unknown. Each step gets a typical error; all errors, in
-    those units, give one quantile per level: those at the `judged` steps, if that is given. So intervals nest, and a
-    step's never narrows from cycle to cycle.
+    `errors` is (cases, origins, whole cycles of steps), NaN where unknown. Each step gets a typical error; all errors,
+    in those units, give one quantile per level: those at the `judged` steps, if that is given. So intervals nest, and
+    a step's never narrows from cycle to cycle.
     """
     from scipy.special import ndtri, stdtrit
 
-    sizes = np.abs(errors).reshape(len(errors), errors.shape[1] // cycle, cycle)
-    known = ~np.isnan(sizes)
-    if not known.any():
-        return np.full((len(levels), horizon), np.nan)
-    origins = known.any(axis=2).sum(axis=0)
+    if not errors.size:
+        return np.full((len(errors), len(levels), horizon), np.nan)
+    sizes = np.abs(errors).reshape(*errors.shape[:2], -1, cycle)
+    origins = (~np.isnan(sizes)).any(axis=3).sum(axis=1)
+    most = origins.max(axis=1, keepdims=True)
     # Far cycles that few origins reach say little: their errors are extrapolated from the nearer ones.
-    reach = np.flatnonzero(origins >= origins.max() / 2)[-1] + 1
-    known = known[:, :reach]
-    sizes = _without_glitches(sizes[:, :reach], known)
-    typical = _typical(np.where(known, sizes, 0).sum(axis=0), known.sum(axis=0))
-    typical = np.maximum(typical, _SAFEST_STEP * typical.mean(axis=1, keepdims=True))
-    typical = np.maximum.accumulate(typical, axis=0)
-    relative = (sizes / np.where(typical > 0, typical, np.nan)).reshape(len(sizes), -1)
-    if judged is not None and judged[: relative.shape[1]].any():
-        relative = relative[:, judged[: relative.shape[1]]]
-    relative = relative[~np.isnan(relative)]
+    reach = origins.shape[1] - (origins >= most / 2)[:, ::-1].argmax(axis=1)[:, None]
+    within = np.arange(origins.shape[1]) < reach
+    sizes = _without_glitches(np.where(within[:, None, :, None], sizes, np.nan))
+    typical = _typical(sizes)
+    typical = np.maximum(typical, _SAFEST_STEP * typical.mean(axis=2, keepdims=True))
+    typical = np.maximum.accumulate(typical, axis=1)
+    relative = (sizes / np.where(typical > 0, typical, np.nan)[:, None]).reshape(errors.shape)
+    if judged is not None and not judged.all():
+        any_judged = (judged & within.repeat(cycle, axis=1)).any(axis=1)
+        relative = np.where(judged | ~per_case(any_judged, relative), relative, np.nan)
     shares = np.asarray(levels) / 100
-    quantiles = np.quantile(relative, shares) if relative.size else np.zeros(len(shares))
     # Where most errors are exactly 0, so are their lower quantiles.
-    quantiles = np.maximum(quantiles, _SAFEST_STEP * shares)
+    quantiles = np.fmax(known_quantiles(flat(relative), shares), _SAFEST_STEP * shares)
     # The errors of one origin move together, so the sample is worth little more than its origins: widen as Student.
     tail = (1 + shares) / 2
-    quantiles = quantiles * stdtrit(origins.max() / 2 + 1.5, tail) / ndtri(tail)
+    distinct, which = np.unique(most[:, 0], return_inverse=True)
+    quantiles = quantiles * stdtrit(distinct[:, None] / 2 + 1.5, tail)[which] / ndtri(tail)
     ahead = np.arange(-(-horizon // cycle))
-    growth = np.sqrt(np.maximum((ahead + 1) / reach, 1))
-    return quantiles[:, None] * (typical[np.minimum(ahead, reach - 1)] * growth[:, None]).ravel()[:horizon]
+    growth = np.where(most > 0, np.sqrt(np.maximum((ahead + 1) / reach, 1)), np.nan)
+    return (
+        quantiles[:, :, None]
+        * flat(rows_at(typical, np.minimum(ahead, reach - 1)) * growth[:, :, None])[:, None, :horizon]
+    )
 
 
 def typical_errors(errors: np.ndarray, cycle: int) -> np.ndarray:
-    """(steps,) the mean size of `errors` at each step, pooled with its neighbours. Some must be known."""
-    sizes = np.abs(errors).reshape(len(errors), -1, cycle)
-    return _typical(np.nansum(sizes, axis=0), (~np.isnan(sizes)).sum(axis=0)).ravel()
+    """(cases, steps) the mean size of `errors` at each step, pooled with its neighbours. 0 if none is known."""
+    return flat(_typical(np.abs(errors).reshape(*errors.shape[:2], -1, cycle)))
 
 
-def _without_glitches(sizes: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """`sizes` is (origins, cycles, cycle)."""
-    means = np.where(known, sizes, 0).sum(axis=2) / np.maximum(known.sum(axis=2), 1)
-    seen = np.sort(means[means > 0])
-    if not len(seen):
-        return sizes
-    most = _WORST_CYCLE * seen[3 * (len(seen) - 1) // 4]
-    return sizes * (most / np.maximum(means, most))[:, :, None]
+def _without_glitches(sizes: np.ndarray) -> np.ndarray:
+    """`sizes` is (cases, origins, cycles, cycle)."""
+    unknown = np.isnan(sizes)
+    means = np.where(unknown, 0, sizes).sum(axis=3) / np.maximum((~unknown).sum(axis=3), 1)
+    seen, counts = sorted_known(flat(np.where(means > 0, means, np.nan)))
+    most = per_case(_WORST_CYCLE * at_rank(seen, 3 * np.maximum(counts - 1, 0) // 4), means)
+    return sizes * np.where(means > most, most / np.maximum(means, most), 1)[..., None]
 
 
-def _typical(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """(cycles, cycle) the mean error at each step, pooled with its neighbours; more of them if origins are few."""
-    cycle = sums.shape[1]
-    side = max(cycle // 24, int(cycle / counts.max()) // 2)
-    low = np.maximum(np.arange(cycle) - side, 0)
-    high = np.minimum(np.arange(cycle) + side + 1, cycle)
+def _typical(sizes: np.ndarray) -> np.ndarray:
+    """(cases, cycles, cycle) the mean size at each step, pooled with neighbours: more if origins are few."""
+    unknown, cycle = np.isnan(sizes), sizes.shape[3]
+    sums, counts = np.where(unknown, 0, sizes).sum(axis=1), (~unknown).sum(axis=1)
+    side = per_case(np.maximum(cycle // 24, cycle // np.maximum(flat(counts).max(axis=1), 1) // 2), sums)
+    low, high = np.maximum(np.arange(cycle) - side, 0), np.minimum(np.arange(cycle) + side + 1, cycle)
 
     def pooled(values: np.ndarray) -> np.ndarray:
-        running = np.column_stack([np.zeros(len(values)), values.cumsum(axis=1)])
-        return running[:, high] - running[:, low]
+        running = np.zeros((*values.shape[:2], 1, cycle + 1))
+        running[:, :, 0, 1:] = values.cumsum(axis=2)
+        return at_rank(running, high) - at_rank(running, low)
 
     seen = pooled(counts)
-    return np.where(seen > 0, pooled(sums) / np.maximum(seen, 1), sums.sum() / counts.sum())
+    overall = flat(sums).sum(axis=1) / np.maximum(flat(counts).sum(axis=1), 1)
+    return np.where(seen > 0, pooled(sums) / np.maximum(seen, 1), per_case(overall, sums))

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.screening.findings import Screened
-from sparkpsf.prepare.task import Fit, Task
+from sparkpsf.prepare.task import Task
 from sparkpsf.uncertainty.intervals import interval_widths, typical_errors
+from sparkpsf.utils.arrays import flat, known_quantiles, per_case
 
 # These were chosen on the benchmarks' first years. Few origins show skew poorly, so it counts half at this many
 # standard errors.
@@ -20,65 +22,77 @@ _FEWEST_ORIGINS = 4
 _GRID = np.array([1, 2.5, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 97.5, 99, 99.9]) / 100
 
 
-def forecast_quantiles(task: Task, fit: Fit, quantiles: Sequence[float]) -> np.ndarray:
-    """(quantiles, horizon), in order. A quantile does not depend on which others are asked for.
+def forecast_quantiles(
+    batch: Batch, forecasts: np.ndarray, errors: np.ndarray, quantiles: Sequence[float]
+) -> np.ndarray:
+    """(cases, quantiles, horizon), in order. A quantile does not depend on which others are asked for.
 
     A series that is never negative errs in proportion to its level, so its errors are taken between logarithms.
     """
-    margin = _NEAR_ZERO * task.values[-len(fit.errors) * task.cycle :].mean()
-    if task.values.min() < 0 or not margin or len(fit.errors) < _FEWEST_ORIGINS:
-        return _quantiles(task, fit, quantiles)
+    task, origins = batch.any, errors.shape[1]
+    margins = _NEAR_ZERO * batch.values[:, -origins * task.cycle :].mean(axis=1)
+    in_logs = (batch.lowest >= 0) & (margins != 0)
+    if origins < _FEWEST_ORIGINS or not in_logs.any():
+        return _quantiles(batch, forecasts, errors, quantiles)
+    margins = np.where(in_logs, margins, 1)
 
     def logged(values: np.ndarray) -> np.ndarray:
-        return np.log(np.maximum(values, 0) + margin)
+        return np.where(per_case(in_logs, values), np.log(np.maximum(values, 0) + per_case(margins, values)), values)
 
-    actuals = task.actuals(task.origins(len(fit.errors)), fit.errors.shape[1])
-    in_logs = replace(fit, forecast=logged(fit.forecast), errors=logged(actuals) - logged(actuals - fit.errors))
-    found = _quantiles(replace(task, values=logged(task.values), screened=Screened()), in_logs, quantiles)
+    actuals = batch.actuals(task.origins(origins), errors.shape[2])
+    errors = np.where(per_case(in_logs, errors), logged(actuals) - logged(actuals - errors), errors)
+    tasks = [
+        replace(each, values=values, screened=Screened()) if is_logged else each
+        for each, values, is_logged in zip(batch.tasks, logged(batch.values), in_logs, strict=True)
+    ]
+    found = _quantiles(Batch(tasks), logged(forecasts), errors, quantiles)
     # Undoing the logarithm must not carry a far quantile off.
-    return np.exp(np.minimum(found, logged(_MOST_FACTOR * np.maximum(fit.forecast, task.values.max())))) - margin
+    highest = logged(_MOST_FACTOR * np.maximum(forecasts, batch.highest[:, None]))[:, None]
+    found[in_logs] = np.exp(np.minimum(found, highest)[in_logs]) - margins[in_logs, None, None]
+    return found
 
 
-def _quantiles(task: Task, fit: Fit, quantiles: Sequence[float]) -> np.ndarray:
+def _quantiles(batch: Batch, forecasts: np.ndarray, errors: np.ndarray, quantiles: Sequence[float]) -> np.ndarray:
     from scipy.special import ndtri
 
     shares = np.asarray(quantiles) / 100
-    widths = interval_widths(task, fit.errors, [50, *np.maximum(100 * np.abs(2 * _GRID - 1), 1)])
-    offsets = np.sign(_GRID - 0.5)[:, None] * widths[1:]
-    offsets += _skew(task, fit.errors)[:, None] * widths[0]
-    offsets = np.sort(offsets, axis=0) * _recent_spread(fit.errors[:, : task.cycle])
+    widths = interval_widths(batch, errors, [50, *np.maximum(100 * np.abs(2 * _GRID - 1), 1)])
+    offsets = np.sign(_GRID - 0.5)[:, None] * widths[:, 1:]
+    if errors.shape[1] >= _FEWEST_ORIGINS:
+        offsets += _skews(batch.any, errors)[:, :, None] * widths[:, :1]
+        offsets *= per_case(_recent_spreads(errors[:, :, : batch.any.cycle]), offsets)
+    offsets = np.sort(offsets, axis=1)
     place = np.interp(ndtri(shares), ndtri(_GRID), np.arange(len(_GRID)))
     low = np.minimum(place.astype(int), len(_GRID) - 2)
-    return fit.forecast + offsets[low] + (place - low)[:, None] * (offsets[low + 1] - offsets[low])
+    below, above = offsets.take(low, axis=1), offsets.take(low + 1, axis=1)
+    return forecasts[:, None] + below + (place - low)[:, None] * (above - below)
 
 
-def _skew(task: Task, errors: np.ndarray) -> np.ndarray:
-    """(grid,) how far each quantile of the errors lies from a symmetric one, in units of their median size."""
-    known = ~np.isnan(errors) & task.delivered(errors.shape[1])
-    origins = known.any(axis=1)
-    if origins.sum() < _FEWEST_ORIGINS:
-        return np.zeros(len(_GRID))
-    typical = typical_errors(errors, task.cycle)
-    relative = errors / np.where(typical > 0, typical, np.inf)
-    sample = relative[known]
-    unit = np.median(np.abs(sample))
-    if not unit:
-        return np.zeros(len(_GRID))
-    symmetric = np.sign(_GRID - 0.5) * np.quantile(np.abs(sample), np.abs(2 * _GRID - 1))
+def _skews(task: Task, errors: np.ndarray) -> np.ndarray:
+    """(cases, grid) how far each quantile of the errors lies from a symmetric one, in units of their median size."""
+    typical = typical_errors(errors, task.cycle)[:, None]
+    relative = np.where(task.delivered(errors.shape[2]), errors / np.where(typical > 0, typical, np.inf), np.nan)
+    counts = (~np.isnan(relative)).sum(axis=2)[:, None]
+    origins = np.count_nonzero(counts, axis=2)
+    sizes = known_quantiles(flat(np.abs(relative)), np.append(np.abs(2 * _GRID - 1), 0.5))
+    symmetric, unit = np.sign(_GRID - 0.5) * sizes[:, :-1], sizes[:, -1:]
     # By origin, since one origin's errors move together: the share of errors below each symmetric quantile.
-    is_below = (relative[origins, :, None] < symmetric) & known[origins, :, None]
-    below = is_below.sum(axis=1) / known[origins].sum(axis=1, keepdims=True)
-    variance = below.var(axis=0) / origins.sum()
-    missed = (below.mean(axis=0) - _GRID) ** 2
-    trust = np.mean(missed) / (np.mean(missed) + _SIGNIFICANCE**2 * np.mean(variance) + 1e-300)
-    return trust * (np.quantile(sample, _GRID) - symmetric) / unit
+    below = (relative[:, None] < symmetric[:, :, None, None]).sum(axis=3) / np.maximum(counts, 1)
+    mean = below.sum(axis=2) / np.maximum(origins, 1)
+    variance = ((below - mean[:, :, None]) ** 2 * (counts > 0)).sum(axis=2) / np.maximum(origins, 1) ** 2
+    missed = ((mean - _GRID) ** 2).mean(axis=1, keepdims=True)
+    trust = missed / (missed + _SIGNIFICANCE**2 * variance.mean(axis=1, keepdims=True) + 1e-300)
+    telling = (origins >= _FEWEST_ORIGINS) & (unit > 0)
+    skews = trust * (known_quantiles(flat(relative), _GRID) - symmetric) / np.where(telling, unit, 1)
+    return np.where(telling, skews, 0)
 
 
-def _recent_spread(errors: np.ndarray) -> float:
-    """How much larger than at the mean held-out origin the errors are to be expected now."""
-    origins = np.flatnonzero(~np.isnan(errors).all(axis=1))
-    sizes = np.nanmean(np.abs(errors[origins]), axis=1)
-    if len(origins) < _FEWEST_ORIGINS or not sizes.any():
-        return 1.0
-    recent = np.average(sizes, weights=0.5 ** (origins[-1] - origins)) / sizes.mean()
-    return float(np.clip(recent**_RECENT_POWER, 1 / _MOST_FACTOR, _MOST_FACTOR))
+def _recent_spreads(errors: np.ndarray) -> np.ndarray:
+    """(cases,) how much larger than at the mean held-out origin the errors are to be expected now."""
+    counts = (~np.isnan(errors)).sum(axis=2)
+    sizes, seen = np.nansum(np.abs(errors), axis=2) / np.maximum(counts, 1), counts > 0
+    weights = 0.5 ** np.arange(errors.shape[1])[::-1] * seen
+    telling = (seen.sum(axis=1) >= _FEWEST_ORIGINS) & sizes.any(axis=1)
+    recent = (sizes * weights).sum(axis=1) * seen.sum(axis=1)
+    ratios = np.divide(recent, weights.sum(axis=1) * sizes.sum(axis=1), out=np.ones(len(errors)), where=telling)
+    return np.clip(ratios**_RECENT_POWER, 1 / _MOST_FACTOR, _MOST_FACTOR)

@@ -44,7 +44,7 @@ def test_reuse_searches_only_new_series_and_those_that_got_worse(night):
 def test_reuse_at_the_same_origin_gives_the_same_forecast(night, model, monkeypatch):
     rows = load(12, per_day=4)
     first = night(rows, 12, model=model, k="2-3")
-    monkeypatch.delattr(recipe, "nested_centres")
+    monkeypatch.delattr(recipe, "nested_clusters")
     second = night(rows, 12, model=model, k="2-3", reuse=True)
     assert second.series.reused[0]
     pd.testing.assert_frame_equal(first.forecasts, second.forecasts)

@@ -34,7 +34,7 @@ def test_the_numbers_do_not_depend_on_the_processes():
     one, two = (sparkpsf.backtest(fleet(3), windows=11, jobs=jobs) for jobs in (1, 2))
     for name in ("backtest", "series", "overall"):
         pd.testing.assert_frame_equal(getattr(one, name), getattr(two, name), check_exact=True)
-    assert process_count(None, cases=1) == 1
+    assert process_count(None, items=1) == 1
 
 
 def test_a_script_without_a_main_guard_runs_once(tmp_path):

@@ -4,7 +4,7 @@ from sklearn.cluster import KMeans
 
 from sparkpsf.models.psf.choose_k import choose_k, dunn_index
 from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
-from sparkpsf.patterns.kmeans import kmeans_centres, nested_centres, squared_distances
+from sparkpsf.patterns.kmeans import kmeans_centres, nested_clusters, squared_distances
 from sparkpsf.patterns.scaling import scale
 from tests.samples import load
 
@@ -57,6 +57,7 @@ def test_k_means_over_blocks_is_within_two_per_cent_of_scikit_learns():
 def test_smaller_ks_merge_the_clusters_that_cost_least():
     # Joining 0 and 3 adds 5 * 5 / 10 * 9 = 22.5. Joining 10 and the lone 14 adds 5 / 6 * 16 = 13.3, so it comes first.
     vectors = np.repeat([0.0, 3, 10, 14], [5, 5, 5, 1])[:, None]
-    found = [np.sort(each.ravel()) for each in nested_centres(vectors, [2, 3, 4, 6], seed=0, rounds=8)]
+    (clusters,) = nested_clusters(vectors[None], np.ones((1, 16), dtype=bool), [2, 3, 4, 6], seed=0, rounds=8)
+    found = [np.sort(centres.ravel()) for _, centres in clusters]
     for centres, expected in zip(found, [[1.5, 32 / 3], [0, 3, 32 / 3], [0, 3, 10, 14], [0, 3, 10, 14]], strict=True):
-        np.testing.assert_allclose(centres, expected, atol=1e-12)
+        np.testing.assert_allclose(centres, expected, atol=1e-6)

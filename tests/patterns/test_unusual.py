@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sparkpsf
-from sparkpsf.patterns.unusual import chance_after
+from sparkpsf.patterns.unusual import chances_after
 from tests.samples import counted
 
 
@@ -13,7 +13,7 @@ def test_the_chance_worked_by_hand():
     chance = 2 / 10
     for hits, cycles in ((2, 7), (2, 3), (2, 2), (0, 0)):
         chance = (hits + 6 * chance) / (cycles + 6)
-    assert chance_after(unusual, np.ones(10, dtype=bool), depths) == pytest.approx(chance)
+    assert chances_after(unusual[None], np.ones((1, 10), dtype=bool), depths[None]) == pytest.approx([chance])
 
 
 def storms(days):

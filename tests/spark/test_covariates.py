@@ -13,11 +13,12 @@ STATIONS = pd.concat([weather(30, n).assign(station=f"s{n}") for n in range(2)])
 WITH_EFFECTS = (*TABLES, "effects")
 
 
-@pytest.mark.parametrize("broadcast", [True, False])
-def test_stations_reach_their_meters_as_on_the_local_engine(spark, monkeypatch, broadcast):
-    monkeypatch.setattr(stage, "_BROADCAST_VALUES", stage._BROADCAST_VALUES * broadcast)
+@pytest.mark.parametrize("pool", [True, False])
+def test_stations_reach_their_meters_as_on_the_local_engine(spark, monkeypatch, pool):
+    # Without a pool a station's meters travel together, and with one each has a copy.
+    monkeypatch.setattr(stage, "_GROUPS_PER_PARTITION", 8 if pool else 0.01)
     rows = METERS.dropna().drop(columns="temperature")
-    settings = {"pool": broadcast}
+    settings = {"pool": pool}
     on_spark = sparkpsf.forecast(to_spark(spark, rows), covariates=to_spark(spark, STATIONS).repartition(3), **settings)
     assert_same(sparkpsf.forecast(rows, covariates=STATIONS, **settings), on_spark, WITH_EFFECTS)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import sparkpsf
-from sparkpsf.spark.stages import covariates, totals
+from sparkpsf.spark.stages import totals
 from tests.samples import PROFILE, assert_same, fleet, hourly, load, weather
 
 HOURS = 24 * 30
@@ -94,7 +94,6 @@ def test_a_register_that_is_too_new_to_tell_stops_no_other():
 
 def test_spark_adds_up_in_rounds_and_spreads_a_station_over_its_tasks(spark, monkeypatch):
     monkeypatch.setattr(totals, "FAN_IN", 2)
-    monkeypatch.setattr(covariates, "_BROADCAST_VALUES", 0)
     monkeypatch.setattr("sparkpsf.spark.pipeline._CASES_PER_TASK", 3)
     rows = pd.concat([odd_members(), fleet(2, 8).assign(feeder="c")[:-30]])
     settings = {"total_by": "feeder", "covariates": weather(8), "k": 2, "w": 1}

@@ -3,13 +3,17 @@ import pandas as pd
 import pytest
 
 import sparkpsf
-from sparkpsf.uncertainty.intervals import half_widths
+from sparkpsf.uncertainty import intervals
 from tests.samples import counted, load
 
 
 def widths(rows, **settings):
     forecasts = sparkpsf.forecast(rows, **settings).forecasts
     return (forecasts.hi_95 - forecasts.lo_95).to_numpy()
+
+
+def half_widths(errors, *arguments):
+    return intervals.half_widths(errors[None], *arguments)[0]
 
 
 def test_one_wild_cycle_does_not_set_the_width():

@@ -1,10 +1,12 @@
 """Weekdays and holidays."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Task
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import weekdays_of
@@ -28,7 +30,7 @@ _YEAR_WEIGHT = 0.12
 
 
 class Days(NamedTuple):
-    """The kind of day of some cycles.
+    """The kind of day of each cycle, through the horizon. For a batch, each field has a leading axis of cases.
 
     weekday: each cycle's day of the week. A holiday counts as a Sunday.
     since_sunday: for a holiday on a working day, the number of days since Sunday. It is 0 for any other day.
@@ -38,12 +40,20 @@ class Days(NamedTuple):
     since_sunday: np.ndarray
     features: np.ndarray
 
+    @classmethod
+    def of(cls, batch: Batch) -> "Days":
+        """Cases with the same origin and holidays share the work."""
+        calendars = [(task.axis, task.end, id(task.holidays)) for task in batch.tasks]
+        described = {key: _describe_days(task) for key, task in dict(zip(calendars, batch.tasks, strict=True)).items()}
+        return cls(*map(np.array, zip(*(described[key] for key in calendars), strict=True)))
 
-def describe_days(task: Task, cycles: np.ndarray) -> Days:
-    """The numbered cycles, past or future. Each belongs to the day that holds its middle.
+    def take(self, cases: int | list[int]) -> "Days":
+        return Days(*(each[cases] for each in self))
 
-    Where cycles are not days, all are alike.
-    """
+
+def _describe_days(task: Task) -> Days:
+    """Each cycle belongs to the day that holds its middle. Where cycles are not days, all are alike."""
+    cycles = np.arange(task.count + task.ahead)
     features = np.zeros((len(cycles), _WIDTH))
     since_sunday = np.zeros(len(cycles), dtype=np.int64)
     if not task.daily:
@@ -72,9 +82,9 @@ class HolidayEffect:
     """Holidays that are only part of a cycle, as in daily data with a weekly cycle.
 
     They are taken out of the history, and their usual effect is put back on the forecast.
-    ordinary: the history with each holiday replaced by the same step a week earlier.
-    marked: whether each step, through the horizon, is on a holiday that would be a working day.
-    effects: (history,) the mean effect known at each step.
+    ordinary: (cases, history) with each holiday replaced by the same step a week earlier.
+    marked: (cases, history + horizon) whether each step is on a holiday that would be a working day.
+    effects: (cases, history) the mean effect known at each step.
     """
 
     ordinary: np.ndarray
@@ -82,34 +92,55 @@ class HolidayEffect:
     effects: np.ndarray
 
     @classmethod
-    def of(cls, task: Task, values: np.ndarray) -> "HolidayEffect | None":
-        """`values` is the task's history in the units in which effects add. None if this does not apply."""
+    def of(cls, batch: Batch, values: np.ndarray) -> "HolidayEffect | None":
+        """`values` is the batch's history in the units in which effects add. None if this does not apply."""
+        task = batch.any
         if task.holidays is None or task.daily or not task.axis.step.within_a_day:
             return None
         week = round(WEEK * DAY / task.axis.step.length)
-        known = len(values)
-        days = task.times(-known, task.ahead * task.cycle) // DAY
+        known = values.shape[1]
+        days = np.array([each.times(-known, task.ahead * task.cycle) // DAY for each in batch.tasks])
         weekdays = weekdays_of(days)
-        marked = np.isin(days, task.holidays) & (weekdays < SATURDAY)
-        marked[:week] = False
+        marked = np.array([np.isin(own, _holidays_of(x)) for own, x in zip(days, batch.tasks, strict=True)])
+        marked &= weekdays < SATURDAY
+        marked[:, :week] = False
         ordinary = values.copy()
-        for index in np.flatnonzero(marked[:known]):
-            ordinary[index] = ordinary[index - week]
+        for step in np.flatnonzero(marked[:, :known].any(axis=0)):
+            ordinary[:, step] = np.where(marked[:, step], ordinary[:, step - week], ordinary[:, step])
 
         # Sundays weigh as much as one earlier holiday, which gives a first holiday something to draw on.
-        sunday = weekdays[:known] == SUNDAY
-        working = weekdays[:known] < SATURDAY
+        sunday = weekdays[:, :known] == SUNDAY
+        working = weekdays[:, :known] < SATURDAY
         prior = np.nan_to_num(_running_mean(ordinary, sunday) - _running_mean(ordinary, working))
-        prior_steps = week / WEEK if sunday.any() else 0
-        seen = marked[:known] & ~task.filled
-        total = np.cumsum((values - ordinary) * seen) + prior_steps * prior
-        return cls(ordinary, marked, total / np.maximum(seen.cumsum() + prior_steps, 1))
+        prior_steps = week / WEEK * sunday.any(axis=1, keepdims=True)
+        seen = marked[:, :known] & ~batch.filled
+        total = np.cumsum((values - ordinary) * seen, axis=1) + prior_steps * prior
+        return cls(ordinary, marked, total / np.maximum(seen.cumsum(axis=1) + prior_steps, 1))
 
     def added(self, starts: np.ndarray, steps: int) -> np.ndarray:
-        """(starts, steps) the effect on forecasts that begin at the given steps of the history."""
-        return self.effects[starts - 1, None] * self.marked[starts[:, None] + np.arange(steps)]
+        """(cases, starts, steps) the effect on forecasts that begin at the given steps of the history."""
+        return self.effects.take(starts[:, None] - 1, 1) * self.marked.take(starts[:, None] + np.arange(steps), 1)
+
+
+def without_coming_holidays(batch: Batch) -> Batch | None:
+    """The batch as if its horizons had only ordinary days. None if they have no holiday anyway."""
+    if batch.any.holidays is None or not batch.any.axis.step.within_a_day:
+        return None
+    earlier: dict[Hashable, np.ndarray] = {}
+    tasks = []
+    for task in batch.tasks:
+        holidays = _holidays_of(task)
+        if (key := (task.axis, task.end, id(holidays))) not in earlier:
+            earlier[key] = holidays[~np.isin(holidays, task.times(0, task.ahead * task.cycle) // DAY)]
+        tasks.append(task if len(earlier[key]) == len(holidays) else replace(task, holidays=earlier[key]))
+    return None if all(new is old for new, old in zip(tasks, batch.tasks, strict=True)) else Batch(tasks)
+
+
+def _holidays_of(task: Task) -> np.ndarray:
+    assert task.holidays is not None, "a batch's tasks all have holidays, or none has"
+    return task.holidays
 
 
 def _running_mean(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    count = chosen.cumsum()
-    return np.cumsum(values * chosen) / np.where(count > 0, count, np.nan)
+    count = chosen.cumsum(axis=1)
+    return np.cumsum(values * chosen, axis=1) / np.where(count > 0, count, np.nan)

@@ -11,6 +11,7 @@ from sparkpsf.models.anchored.limits import Limits
 from sparkpsf.models.anchored.predictors import Predictors, predictors_at
 from sparkpsf.models.anchored.regressions import KernelRidge, lag_coefficients
 from sparkpsf.models.anchored.training import TrainingSet
+from sparkpsf.utils.arrays import at_rank, per_case
 
 # Each part's weight before validation has its say. Chosen on the benchmarks' first years.
 PRIOR = {"matches": 0.03, "shifted matches": 0.12, "ridge": 0.5, "nudged ridge": 0.25, "lags": 0.1, "naive": 0.0}
@@ -24,12 +25,13 @@ _NUDGE = 0.5
 # What a few cycles teach does not hold for weeks. From the third cycle on, the feedback is pulled towards the latest
 # cycles carried on: half way once it is the square of the known cycles over this ahead, so in 3 days for 10 known.
 _DOUBT = 30
+_NEGLIGIBLE = 1e-18
 
 
 class Forecaster:
     """The fitted parts of the blend: the matches, the lag regression and the kernel ridge.
 
-    votes: (origins, examples) how much the chosen k and w vote for each example as a match.
+    votes: (cases, origins, examples) how much the chosen k and w vote for each example as a match.
     """
 
     def __init__(self, training: TrainingSet, votes: np.ndarray) -> None:
@@ -45,34 +47,35 @@ class Forecaster:
         return other
 
     def shares(self, likeness: np.ndarray, ahead: int) -> np.ndarray:
-        """(origins, examples) the matches' weights. Further ahead, a vote passes to the cycle that many later."""
+        """(cases, origins, examples) the matches' weights. Further ahead, a vote passes to a later cycle."""
         examples = self.training.examples
-        votes = self.votes[-len(likeness) :]
+        votes = self.votes[:, -likeness.shape[1] :]
         if ahead:
-            rows = {place: row for row, place in enumerate(zip(examples.lender, examples.back, strict=True))}
-            voters = np.array([rows.get((lender, back + ahead), -1) for lender, back in rows])
-            votes = votes[:, voters] * (voters >= 0)
-        shares = likeness * (votes + _TRACE_OF_A_VOTE / len(examples))
-        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+            voters = examples.preceding(ahead)[:, None]
+            votes = at_rank(votes[:, :, None], np.maximum(voters, 0)) * (voters >= 0)
+        shares = likeness * (votes + _TRACE_OF_A_VOTE / per_case(examples.sound.sum(axis=1), votes))
+        return shares / np.maximum(shares.sum(axis=2, keepdims=True), 1e-300)
 
     def parts(self, predictors: Predictors, shares: np.ndarray) -> np.ndarray:
-        """(parts, origins, cycle) each part's anchored change, in the order of PARTS."""
+        """(cases, origins, parts, cycle) each part's anchored change, in the order of PARTS."""
         examples = self.training.examples
         rows = len(predictors)
-        coefficients = self.coefficients[-rows:, None]
-        lags = (coefficients @ predictors.lags)[:, 0]
-        matched_lags = (shares @ examples.lags.transpose(1, 0, 2)).transpose(1, 0, 2)
-        matched_change = shares @ self.ridge.change
+        coefficients = self.coefficients[:, -rows:, None]
+        # Shares too small to count would be slow to multiply, since their products fall below the normal numbers.
+        rounded = np.where(shares > _NEGLIGIBLE, shares, 0).astype(examples.change.dtype)
+        lags = (coefficients @ predictors.lags)[:, :, 0]
+        matched_lags = (rounded[:, None] @ examples.lags.swapaxes(1, 2)).swapaxes(1, 2)
+        matched_change = rounded @ self.ridge.change
         ridge = self.ridge.predict(predictors, self.training.known[-rows:])
         parts = {
-            "matches": matched_change + shares @ examples.last - predictors.last * shares.sum(axis=1, keepdims=True),
-            "shifted matches": matched_change + lags - (coefficients @ matched_lags)[:, 0],
+            "matches": matched_change + shares @ examples.last - predictors.last * shares.sum(axis=2, keepdims=True),
+            "shifted matches": matched_change + lags - (coefficients @ matched_lags)[:, :, 0],
             "ridge": ridge,
-            "nudged ridge": ridge + _NUDGE * shares @ self.ridge.residuals,
+            "nudged ridge": ridge + _NUDGE * (rounded @ self.ridge.residuals),
             "lags": lags,
             "naive": np.zeros_like(lags),
         }
-        return np.array([parts[name] for name in PARTS])
+        return np.stack([parts[name] for name in PARTS], axis=2)
 
     def roll(
         self,
@@ -84,28 +87,31 @@ class Forecaster:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The held-out origins' forecasts, the real one's, and its matches' alone, in the transform's units.
 
-        `predictors` and `parts` are those of the first cycle. `weights` is the blend, (origins, parts). It serves
-        all cycles, unless only later steps are delivered: then `blend` fits it again for each cycle that has some.
+        They are (cases, origins, steps), with one origin in the last two. `predictors` and `parts` are those of the
+        first cycle. `weights` is the blend, (cases, origins, parts). It serves all cycles, unless only later steps are
+        delivered: then `blend` fits it again for each cycle that has some.
         """
         history = self.training.history
-        origins = self.training.origins
-        windows = history.windows(origins)
-        validated = history.task.validated_steps // history.task.cycle
+        task = history.batch.any
+        validated = task.validated_steps // task.cycle
+        windows = None
         cycles: list[np.ndarray] = []
         by_matches = []
-        for ahead in range(history.task.ahead):
+        for ahead in range(task.ahead):
             rows = slice(None) if ahead < validated else slice(-1, None)
+            origins = self.training.origins[rows]
             if ahead:
-                windows = history.advance(windows[rows], cycles[-1][rows], origins[rows] + ahead - 1)
-                predictors = predictors_at(history, origins[rows] + ahead, windows)
+                windows = (windows or history.windows(origins[None])).take(rows)
+                windows = history.advance(windows, cycles[-1][:, rows], origins[None] + ahead - 1)
+                predictors = predictors_at(history, origins[None] + ahead, windows)
                 parts = self.parts(predictors, self.shares(self.training.likeness(predictors), ahead))
-                if 0 < history.task.lead < (ahead + 1) * history.task.cycle and ahead < validated:
+                if 0 < task.lead < (ahead + 1) * task.cycle and ahead < validated:
                     weights = blend(predictors, parts, ahead)
-            by_matches.append(predictors.decode(parts[PARTS.index("matches")])[-1])
-            blended = predictors.decode(np.einsum("op,poc->oc", weights[rows], parts))
+            by_matches.append(predictors.decode(parts[:, :, PARTS.index("matches")])[:, -1:])
+            blended = predictors.decode((weights[:, rows, None] @ parts)[:, :, 0])
             if ahead > 1:
-                doubt = (ahead - 1) / (ahead - 1 + origins[rows, None] ** 2 / _DOUBT)
-                blended += doubt * (history.carried_on(origins[rows], ahead) - blended)
-            cycles.append(limits.hold(blended, origins[rows], ahead))
-        held_out = np.hstack(cycles[:validated])[:-1]
-        return held_out, np.concatenate([cycle[-1] for cycle in cycles]), np.concatenate(by_matches)
+                doubt = (ahead - 1) / (ahead - 1 + origins[:, None] ** 2 / _DOUBT)
+                blended += doubt * (history.carried_on(origins, ahead) - blended)
+            cycles.append(limits.hold(blended, origins, ahead))
+        held_out = np.concatenate(cycles[:validated], axis=2)[:, :-1]
+        return held_out, np.concatenate([each[:, -1:] for each in cycles], axis=2), np.concatenate(by_matches, axis=2)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.predictors import Predictors, predictors_at
+from sparkpsf.utils.arrays import rows_at
 
 # The weekly lags reach this many cycles back. An example with fewer behind it has stand-ins among its predictors.
 _FULLY_TRUSTED = 8
@@ -17,10 +17,11 @@ _FULLY_TRUSTED = 8
 class Examples(Predictors):
     """Predictors with the cycles that followed them.
 
-    change: (rows, cycle) the anchored next cycle minus the last.
-    back: how many cycles before the origin the next cycle began.
-    trust: from 0 to 1, less where the look-back was incomplete.
-    lender: the key of the series that a row comes from, or None for the task's own.
+    change: (cases, rows, cycle) the anchored next cycle minus the last.
+    back: (cases, rows) how many cycles before the origin the next cycle began.
+    trust: (cases, rows) from 0 to 1, less where the look-back was incomplete. It is 0 where the next cycle or the last
+        is not usable. Such a row only keeps the cases' arrays alike, and counts for nothing.
+    lender: (cases, rows) the key of the series that a row comes from, or None for the task's own.
     """
 
     change: np.ndarray
@@ -32,47 +33,49 @@ class Examples(Predictors):
     def own(self) -> np.ndarray:
         return np.equal(self.lender, np.array(None))
 
+    @cached_property
+    def sound(self) -> np.ndarray:
+        return self.trust > 0
+
     def widened(self, like: Predictors) -> "Examples":
         """Lent examples get zeros for what a borrower knows of its own covariates."""
-        more_features = like.features.shape[1] - self.features.shape[1]
-        more_lags = like.lags.shape[1] - self.lags.shape[1]
+        more_features = like.features.shape[2] - self.features.shape[2]
+        more_lags = like.lags.shape[2] - self.lags.shape[2]
         if not more_features:
             return self
-        features = np.pad(self.features, ((0, 0), (0, more_features)))
-        return replace(self, features=features, lags=np.pad(self.lags, ((0, 0), (0, more_lags), (0, 0))))
+        features = np.pad(self.features, ((0, 0), (0, 0), (0, more_features)))
+        return replace(self, features=features, lags=np.pad(self.lags, ((0, 0), (0, 0), (0, more_lags), (0, 0))))
+
+    def preceding(self, cycles: int) -> np.ndarray:
+        """(cases, rows) the row of the same series' example so many cycles before each, or -1 if there is none."""
+        series = np.arange(len(self.back))[:, None]
+        if not self.own.all():
+            lenders, numbers = np.unique(self.lender.astype(str), return_inverse=True)
+            series = 2 * (series * len(lenders) + numbers.reshape(self.back.shape)) + self.own
+        places = (series * (self.back.max() + cycles + 1) + self.back).ravel()
+        order = np.argsort(places)
+        found = order.take(np.searchsorted(places, places + cycles, sorter=order), mode="clip")
+        return np.where(places[found] == places + cycles, found % len(self), -1).reshape(self.back.shape)
+
+
+def sound_at(usable: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """(cases, positions) whether each makes an example. It needs a usable last cycle too, as its anchor."""
+    return rows_at(usable, positions) & rows_at(usable, positions - 1)
 
 
 def examples_at(history: History, positions: np.ndarray, lender: str | None = None, back: int = 0) -> Examples:
     """`back` is the number of cycles from the end of this history to the origin that the examples serve."""
-    return _with_targets(predictors_at(history, positions), history, positions, lender, back)
+    return with_targets(predictors_at(history, positions), history, positions, lender, back)
 
 
-class Recent(NamedTuple):
-    """A history's latest examples, at `positions`, and the predictors at its origins."""
-
-    history: History
-    positions: np.ndarray
-    examples: Examples
-    start: Predictors
-
-    @classmethod
-    def of(cls, history: History, positions: np.ndarray, origins: np.ndarray) -> "Recent":
-        """Held-out origins are mostly among the examples, so their predictors are computed together."""
-        others = np.setdiff1d(origins, positions, assume_unique=True)
-        both = np.append(positions, others)
-        known = predictors_at(history, both)
-        order = np.argsort(both)
-        start = known.take(order[np.searchsorted(both, origins, sorter=order)])
-        return cls(history, positions, _with_targets(known.take(slice(len(positions))), history, positions), start)
-
-
-def _with_targets(
+def with_targets(
     known: Predictors, history: History, positions: np.ndarray, lender: str | None = None, back: int = 0
 ) -> Examples:
+    sound = sound_at(history.batch.usable, positions)
     return Examples(
         **vars(known),
-        change=(history.cycles[positions] - known.anchor) / known.scale - known.last,
-        back=back + history.task.count - positions,
-        trust=np.minimum(positions / _FULLY_TRUSTED, 1) ** 2,
-        lender=np.full(len(positions), lender, dtype=object),
+        change=((rows_at(history.cycles, positions) - known.base) / known.scale).astype(history.precision),
+        back=np.broadcast_to(back + history.batch.any.count - positions, sound.shape),
+        trust=np.minimum(positions / _FULLY_TRUSTED, 1) ** 2 * sound,
+        lender=np.full(sound.shape, lender, dtype=object),
     )

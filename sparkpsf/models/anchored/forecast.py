@@ -9,7 +9,7 @@ from sparkpsf.models.anchored.components import MATCH_PARTS, PARTS, PRIOR, Forec
 from sparkpsf.models.anchored.limits import Limits
 from sparkpsf.models.anchored.predictors import Predictors
 from sparkpsf.models.anchored.training import TrainingSet
-from sparkpsf.models.anchored.yearly import YearlyPattern
+from sparkpsf.models.anchored.yearly import yearly_patterns
 from sparkpsf.models.blend import blend_weights
 
 _EXAMPLES_TO_HALVE_NAIVE = 7  # with a week of examples, seasonal naive has half of the blend's prior
@@ -18,19 +18,20 @@ _EXAMPLES_TO_HALVE_NAIVE = 7  # with a week of examples, seasonal naive has half
 class BlendedForecast(NamedTuple):
     """The blend's forecasts, in the series' own units.
 
-    forecast: (horizon,) from the real origin.
-    by_matches: (horizon,) what the matches alone would forecast.
-    held_out: (origins, validated steps) from the held-out origins.
-    shares: (examples,) the matches' weights.
-    limited: whether the forecast had to be held within the range that the history supports.
+    forecast: (cases, horizon) from the real origin.
+    by_matches: (cases, horizon) what the matches alone would forecast.
+    held_out: (cases, origins, validated steps) from the held-out origins.
+    shares: (cases, examples) the matches' weights.
+    match_share: (cases,) the blend's weight on the parts that are the matches'.
+    limited: (cases,) whether the forecast had to be held within the range that the history supports.
     """
 
     forecast: np.ndarray
     by_matches: np.ndarray
     held_out: np.ndarray
     shares: np.ndarray
-    match_share: float
-    limited: bool
+    match_share: np.ndarray
+    limited: np.ndarray
 
 
 def blended_forecast(
@@ -45,19 +46,20 @@ def blended_forecast(
     limits = Limits.of(history)
     held_out, forecast, by_matches = forecaster.roll(start, parts, weights, limits, blend)
     limited = limits.binds(forecast)
-    if yearly := YearlyPattern.of(history):
-        held_out = yearly.steer(held_out, origins[:-1])
-        forecast = yearly.steer(forecast[None], origins[-1:])[0]
-    forecast, by_matches = history.restore(np.array([forecast, by_matches]), origins[-1:])
-    if history.influence:
+    for case, yearly in yearly_patterns(history).items():
+        held_out[case] = yearly.steer(held_out[case], origins[:-1])
+        forecast[case] = yearly.steer(forecast[case], origins[-1:])
+    forecast, by_matches = (history.restore(each, origins[-1:])[:, 0] for each in (forecast, by_matches))
+    if history.influences:
         forecast, unlimited = limits.hold_restored(forecast, history.transform), forecast
-        limited |= not np.allclose(forecast, unlimited)
+        limited |= ~np.isclose(forecast, unlimited).all(axis=1)
+    horizon = history.batch.any.horizon
     return BlendedForecast(
-        forecast=forecast[: history.task.horizon],
-        by_matches=limits.hold_restored(by_matches, history.transform)[: history.task.horizon],
+        forecast=forecast[:, :horizon],
+        by_matches=limits.hold_restored(by_matches, history.transform)[:, :horizon],
         held_out=history.restore(held_out, origins[:-1]),
-        shares=shares[-1],
-        match_share=float(weights[-1, np.isin(PARTS, MATCH_PARTS)].sum()),
+        shares=shares[:, -1],
+        match_share=(weights[:, -1] * [name in MATCH_PARTS for name in PARTS]).sum(axis=1),
         limited=limited,
     )
 
@@ -65,21 +67,22 @@ def blended_forecast(
 def _blend(
     training: TrainingSet, names: tuple[str, ...], predictors: Predictors, parts: np.ndarray, ahead: int
 ) -> np.ndarray:
-    """(origins, parts) the weights for the cycle `ahead` after the first, fitted on its delivered steps.
+    """(cases, origins, parts) the weights for the cycle `ahead` after the first, fitted on its delivered steps.
 
     With few examples their prior leans to seasonal naive.
     """
-    task = training.history.task
-    held_out = training.origins[:-1]
-    used = np.isin(PARTS, names)
+    batch = training.history.batch
+    task, held_out = batch.any, training.origins[:-1]
+    used = np.array([name in names for name in PARTS])
     prior = np.array(list(PRIOR.values())) * used
-    prior = prior / prior.sum()
-    doubt = 1 / (1 + (len(training.examples) / _EXAMPLES_TO_HALVE_NAIVE) ** 2)
-    prior = (1 - doubt) * prior + doubt * (np.array(PARTS) == "naive")
+    doubt = 1 / (1 + (training.examples.sound.sum(axis=1, keepdims=True) / _EXAMPLES_TO_HALVE_NAIVE) ** 2)
+    priors = (1 - doubt) * prior / prior.sum() + doubt * [name == "naive" for name in PARTS]
+
     steps = (ahead + 1) * task.cycle
-    judged = ~np.isnan(task.actuals(held_out, steps)) & task.delivered(steps)
-    cycles = training.history.cycles[np.minimum(held_out + ahead, task.count - 1)]
-    errors = np.where(judged[:, -task.cycle :], predictors.decode(parts[used])[:, :-1] - cycles, np.nan)
-    weights = np.zeros((len(training.origins), len(PARTS)))
-    weights[:, used] = blend_weights(errors, prior[used])
+    judged = (~np.isnan(batch.actuals(held_out, steps)) & task.delivered(steps))[:, :, -task.cycle :]
+    cycles = training.history.cycles.take(np.minimum(held_out + ahead, task.count - 1), axis=1)
+    naive_errors = np.where(judged, predictors.base[:, :-1] - cycles, np.nan)
+    errors = naive_errors[:, :, None] + parts[:, :-1].compress(used, axis=2) * predictors.scale[:, :-1, None]
+    weights = np.zeros(parts.shape[:3])
+    weights[:, :, used] = blend_weights(errors, priors.compress(used, axis=1))
     return weights

@@ -1,17 +1,22 @@
-"""A task's history in the units in which the model works."""
+"""A batch's histories in the units in which the model works."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from sparkpsf.models.anchored.calendar import WEEK, HolidayEffect
-from sparkpsf.models.anchored.covariates.apply import Influence
+from sparkpsf.models.anchored.calendar import WEEK, Days, HolidayEffect, without_coming_holidays
+from sparkpsf.models.anchored.covariates.apply import Influences
+from sparkpsf.models.anchored.covariates.fit import fit_responses
 from sparkpsf.models.anchored.holidays import HolidayEffects
-from sparkpsf.models.anchored.transform import Transform, without_spikes
-from sparkpsf.models.plausibility import sure_slope
+from sparkpsf.models.anchored.transform import Transform, precision_for, without_spikes
+from sparkpsf.models.plausibility import sure_slopes
+from sparkpsf.patterns.kmeans import squared_lengths
+from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Task
-from sparkpsf.timeline.months import DAY
+from sparkpsf.utils.arrays import known_median, per_case, rows_at
 
 LOOK_BACK = 28  # the cycles that describe a position: four of each weekday
 
@@ -19,112 +24,169 @@ LOOK_BACK = 28  # the cycles that describe a position: four of each weekday
 _LEAST_DEVIATION = 0.08
 
 
-@dataclass(frozen=True)
-class History:
-    """A task's cycles as the model sees them.
+class Windows(NamedTuple):
+    """The cycles before some positions.
 
-    cycles: (count, cycle) under the transform, and without any effects of holidays and covariates.
+    standard: (cases, LOOK_BACK, positions, cycle) less the history's level and over its deviation.
+    last: (cases, positions, cycle) the last of them in the transform's units, and always in double precision.
     """
 
-    task: Task
+    standard: np.ndarray
+    last: np.ndarray
+
+    def take(self, positions: slice) -> "Windows":
+        return Windows(self.standard[:, :, positions], self.last[:, positions])
+
+
+@dataclass(frozen=True)
+class History:
+    """A batch's cycles as the model sees them. `positions` are (cases, any), or (1, any) where all cases have the same.
+
+    cycles: (cases, count, cycle) under the transform, and without any effects of holidays and covariates.
+    """
+
+    batch: Batch
+    days: Days
     transform: Transform
     holidays: HolidayEffect | None
     cycles: np.ndarray
-    influence: Influence | None = None
+    influences: Influences | None = None
 
     @classmethod
-    def of(cls, task: Task, logarithm: bool) -> "History":
-        values = without_spikes(task.values, task.cycle)
-        transform = Transform.of(values, logarithm)
-        values = transform.forward(values)
-        holidays = HolidayEffect.of(task, values)
-        return cls(task, transform, holidays, task.cut(holidays.ordinary if holidays else values))
+    def each_of(cls, batch: Batch) -> Callable[[np.ndarray | bool], "History"]:
+        """Gives the history with or without the logarithm, for all cases or case by case."""
+        values, days = without_spikes(batch.values, batch.any.cycle), Days.of(batch)
 
-    def without_covariates(self) -> "History":
-        """This history with the effect of the covariates taken out, as far as they help."""
-        influence = Influence.of(self.task, self.cycles)
-        if influence is None:
+        def under(logarithm: np.ndarray | bool) -> History:
+            transform = Transform.of(values, np.broadcast_to(logarithm, len(batch)))
+            transformed = transform.forward(values)
+            holidays = HolidayEffect.of(batch, transformed)
+            return cls(batch, days, transform, holidays, batch.cut(holidays.ordinary if holidays else transformed))
+
+        return under
+
+    @classmethod
+    def of(cls, batch: Batch, logarithm: np.ndarray | bool) -> "History":
+        return cls.each_of(batch)(logarithm)
+
+    @classmethod
+    def of_one(cls, task: Task) -> "History":
+        """Under the logarithm, and without its covariates."""
+        ((_, history),) = cls.of(Batch([task]), logarithm=True).without_covariates()
+        return history
+
+    def take(self, cases: list[int]) -> "History":
+        """Some of the cases, before their covariates are taken out."""
+        if len(cases) == len(self.batch):
             return self
-        return replace(self, cycles=self.cycles - influence.total[: self.task.count], influence=influence)
+        holidays = self.holidays and HolidayEffect(*(each[cases] for each in vars(self.holidays).values()))
+        return History(
+            self.batch.take(cases), self.days.take(cases), self.transform.take(cases), holidays, self.cycles[cases]
+        )
+
+    def without_covariates(self) -> Iterator[tuple[list[int], "History"]]:
+        """The cases that no covariate helps, as they are, and the others with the covariates' effect taken out."""
+        responses = fit_responses(self.batch, self.days, self.cycles) if self.batch.any.covariates else {}
+        if others := [case for case in range(len(self.batch)) if case not in responses]:
+            yield others, self.take(others)
+        if responses:
+            helped, influences = self.take(list(responses)), Influences(list(responses.values()))
+            cycles = helped.cycles - influences.total[:, : self.batch.any.count]
+            yield list(responses), replace(helped, cycles=cycles, influences=influences)
 
     def without_coming_holidays(self) -> "History | None":
-        """This history as if the horizon had only ordinary days. None if it has no holiday anyway."""
-        task = self.task
-        if task.holidays is None or not task.axis.step.within_a_day:
-            return None
-        coming = np.isin(task.holidays, task.times(0, task.ahead * task.cycle) // DAY)
-        if not coming.any():
+        """This history as if the horizons had only ordinary days. None if they have no holiday anyway."""
+        batch = without_coming_holidays(self.batch)
+        if batch is None:
             return None
         effect = self.holidays
         if effect:
-            effect = replace(effect, marked=effect.marked & (np.arange(len(effect.marked)) < len(task.values)))
-        return replace(self, task=replace(task, holidays=task.holidays[~coming]), holidays=effect)
+            past = np.arange(effect.marked.shape[1]) < effect.ordinary.shape[1]
+            effect = replace(effect, marked=effect.marked & past)
+        return replace(self, batch=batch, days=Days.of(batch), holidays=effect)
 
-    def expected(self, cycles: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """Cycles in the series' own units, with the covariates' effect at `positions`."""
-        return self.transform.back(cycles + self.influence.total[positions] if self.influence else cycles)
+    @property
+    def precision(self) -> type[np.floating]:
+        return precision_for(self.batch.any)
 
     @cached_property
     def holiday_effects(self) -> HolidayEffects | None:
-        return HolidayEffects.of(self.task, self.cycles)
+        return HolidayEffects.of(self.days, self.batch.usable, self.cycles)
 
     @cached_property
     def _ordinary(self) -> np.ndarray:
-        return (
-            self.holiday_effects.ordinary(self.cycles, np.arange(len(self.cycles)))
-            if self.holiday_effects
-            else self.cycles
-        )
+        return self._as_ordinary(self.cycles, np.arange(self.cycles.shape[1])[None])
+
+    def _as_ordinary(self, cycles: np.ndarray, positions: np.ndarray, as_anchor: bool = False) -> np.ndarray:
+        return self.holiday_effects.ordinary(cycles, positions, as_anchor) if self.holiday_effects else cycles
 
     @cached_property
-    def level(self) -> float:
-        return self.cycles.mean()
+    def means(self) -> np.ndarray:
+        """(cases, count) each cycle's mean."""
+        return self.cycles.mean(axis=2)
 
     @cached_property
-    def deviation(self) -> float:
-        """The standard deviation within a usual cycle."""
-        usual = np.median(self.cycles.std(axis=1))
-        return max(usual, _LEAST_DEVIATION * self.cycles.std()) or 1.0
+    def shapes(self) -> np.ndarray:
+        """(cases, count, cycle) each cycle less its mean."""
+        return self.cycles - self.means[:, :, None]
 
-    def windows(self, positions: np.ndarray) -> np.ndarray:
-        """(positions, LOOK_BACK, cycle) the cycles before each. The first week stands in for those before the start."""
-        index = positions[:, None] - LOOK_BACK + np.arange(LOOK_BACK)
-        stand_in = index % WEEK if self.task.daily else np.zeros_like(index)
-        stand_in = np.where(stand_in < positions[:, None], stand_in, 0)
-        windows = self._ordinary[np.where(index >= 0, index, stand_in)]
+    @cached_property
+    def level(self) -> np.ndarray:
+        """(cases, 1, 1)."""
+        return per_case(self.means.mean(axis=1), self.cycles)
+
+    @cached_property
+    def deviation(self) -> np.ndarray:
+        """(cases, 1, 1) the standard deviation within a usual cycle."""
+        variances = squared_lengths(self.shapes) / self.cycles.shape[2]
+        overall = np.sqrt(variances.mean(axis=1) + self.means.var(axis=1))
+        deviation = np.maximum(known_median(np.sqrt(variances)), _LEAST_DEVIATION * overall)
+        return per_case(np.where(deviation > 0, deviation, 1), self.cycles)
+
+    def _standard(self, cycles: np.ndarray) -> np.ndarray:
+        """Near 0 and of a size near 1, where single precision keeps what matters, however large the values are."""
+        return ((cycles - self.level) / self.deviation).astype(self.precision)
+
+    def windows(self, positions: np.ndarray) -> Windows:
+        """The first week stands in for the cycles before the start."""
+        index = positions[:, None] - np.arange(LOOK_BACK, 0, -1)[:, None]
+        stand_in = index % WEEK if self.batch.any.daily else np.zeros_like(index)
+        index = np.where(index >= 0, index, np.where(stand_in < positions[:, None], stand_in, 0))
+        first = index.min()
+        standard = rows_at(self._standard(self._ordinary[:, first:]), index - first)
+        last = self._as_ordinary(rows_at(self.cycles, positions - 1), positions - 1, as_anchor=True)
         if self.holiday_effects:
-            windows[:, -1] = self.holiday_effects.ordinary(self.cycles[positions - 1], positions - 1, as_anchor=True)
-        return windows
+            standard[:, -1] = self._standard(last)
+        return Windows(standard, last)
 
-    def advance(self, windows: np.ndarray, forecasts: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    def advance(self, windows: Windows, forecasts: np.ndarray, positions: np.ndarray) -> Windows:
         """The windows a cycle later, given the forecasts of the cycles at `positions`."""
-        windows = np.concatenate([windows[:, 1:], forecasts[:, None]], axis=1)
-        if self.holiday_effects:
-            windows[:, -2] = self.holiday_effects.ordinary(windows[:, -2], positions - 1)
-            windows[:, -1] = self.holiday_effects.ordinary(forecasts, positions, as_anchor=True)
-        return windows
+        last = self._as_ordinary(forecasts, positions, as_anchor=True)
+        latest = [self._standard(each)[:, None] for each in (self._as_ordinary(windows.last, positions - 1), last)]
+        return Windows(np.concatenate([windows.standard[:, 1:-1], *latest], axis=1), last)
 
     @cached_property
-    def _slope(self) -> float:
-        """The latest cycles' trend in the series' own units, as far as the whole history bears it out."""
-        means = self.task.cycles.mean(axis=1)
-        return float(np.median([0, 2 * sure_slope(means), sure_slope(means[-LOOK_BACK:])]))
+    def _slopes(self) -> np.ndarray:
+        """(cases, 1) the latest cycles' trend in the series' own units, as far as the whole history bears it out."""
+        means = self.batch.cycle_means
+        slopes = [np.zeros(len(means)), 2 * sure_slopes(means), sure_slopes(means[:, -LOOK_BACK:])]
+        return np.median(slopes, axis=0)[:, None]
 
     def carried_on(self, origins: np.ndarray, ahead: int) -> np.ndarray:
-        """(origins, cycle) a plain forecast of the cycle `ahead` after the first: the last like it, plus any trend."""
-        back = np.where(self.task.daily & (origins >= WEEK), WEEK - ahead % WEEK, 1)
-        like = origins - back
+        """(cases, origins, cycle) for the cycle `ahead` after the first, the last one like it plus any trend."""
+        back = np.where(self.batch.any.daily & (origins >= WEEK), WEEK - ahead % WEEK, 1)
+        like = self._ordinary.take(origins - back, axis=1)
         # A straight line in the series' own units. In a logarithm's, it would grow ever faster.
-        level = self.transform.back(self._ordinary[like]).mean(axis=1)
-        later = np.maximum(level + self._slope * (back + ahead), self.transform.lowest)
-        result = self._ordinary[like] + (self.transform.forward(later) - self.transform.forward(level))[:, None]
-        return self.holiday_effects.on_holidays(result, origins + ahead) if self.holiday_effects else result
+        level = self.transform.back(like).mean(axis=2)
+        later = self.transform.raised(level + self._slopes * (back + ahead))
+        result = like + (self.transform.forward(later) - self.transform.forward(level))[:, :, None]
+        return self.holiday_effects.on_holidays(result, origins[None] + ahead) if self.holiday_effects else result
 
     def restore(self, forecasts: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        """(origins, steps) forecasts in the series' own units."""
+        """(cases, origins, steps) forecasts in the series' own units."""
+        task, steps = self.batch.any, forecasts.shape[2]
         if self.holidays:
-            starts = len(self.task.values) - (self.task.count - origins) * self.task.cycle
-            forecasts = forecasts + self.holidays.added(starts, forecasts.shape[1])
-        if self.influence:
-            forecasts = forecasts + self.influence.added(origins, forecasts.shape[1])
+            forecasts = forecasts + self.holidays.added(len(task.values) - (task.count - origins) * task.cycle, steps)
+        if self.influences:
+            forecasts = forecasts + self.influences.added(origins, steps)
         return self.transform.back(forecasts)

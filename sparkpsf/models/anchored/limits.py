@@ -1,12 +1,14 @@
 """What keeps the feedback from running away. Real trends widen every limit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.transform import Transform
 from sparkpsf.models.plausibility import Drift
+from sparkpsf.utils.arrays import flat
 
 # A forecast may leave the range known at its origin by this share of it, and then at this many times the pace of a
 # trend that crossed the range in the whole history.
@@ -21,52 +23,57 @@ _FEEDBACK_MARGIN = 0.25
 
 @dataclass(frozen=True)
 class Limits:
-    """How far a forecast may stray from the history. Each field is a lower and an upper limit in the transform's units.
+    """How far a forecast may stray from the history. Limits are pairs, lower and upper, in the transform's units.
 
-    known: (cycles,) the range of all values up to each cycle.
-    own: (cycles ahead,) limits on the values, worked out in the series' own units.
-    level: (cycles ahead,) limits on a cycle's mean.
-    shape: (cycle,) limits on each step's distance from its cycle's mean.
+    known: (cases, cycles) the range of all values up to each cycle.
+    own: (cases, cycles ahead) limits on the values, worked out in the series' own units.
     """
 
+    history: History
     known: tuple[np.ndarray, np.ndarray]
     own: tuple[np.ndarray, np.ndarray]
-    level: tuple[np.ndarray, np.ndarray]
-    shape: tuple[np.ndarray, np.ndarray]
 
     @classmethod
     def of(cls, history: History) -> "Limits":
-        task = history.task
-        cycles = history.cycles
-        known = np.minimum.accumulate(cycles.min(axis=1)), np.maximum.accumulate(cycles.max(axis=1))
-
-        drift = Drift.of(task.cycles.mean(axis=1))
-        lowest, highest = drift.limits(task.values.min(), task.values.max(), _OWN_MARGIN, task.ahead)
+        batch, cycle = history.batch, history.batch.any.cycle
+        steps = flat(history.cycles)
+        known = tuple(each.accumulate(steps, axis=1)[:, cycle - 1 :: cycle] for each in (np.minimum, np.maximum))
+        lowest, highest = Drift.of(batch.cycle_means).limits(batch.lowest, batch.highest, _OWN_MARGIN, batch.any.ahead)
+        lowest, highest = history.transform.forward(lowest), history.transform.forward(highest)
         # A limit below anything that the logarithm can give is none.
-        own = np.nan_to_num(history.transform.forward(lowest), nan=-np.inf), history.transform.forward(highest)
+        return cls(history, (known[0], known[1]), (np.where(np.isnan(lowest), -np.inf, lowest), highest))
 
-        means = cycles.mean(axis=1)
-        level = Drift.of(means).limits(means.min(), means.max(), _FEEDBACK_MARGIN, task.ahead)
-        shapes = cycles - means[:, None]
-        room = _FEEDBACK_MARGIN * np.maximum(np.ptp(shapes, axis=0), np.abs(shapes).mean(axis=0))
-        return cls(known, own, level, (shapes.min(axis=0) - room, shapes.max(axis=0) + room))
+    @cached_property
+    def _level(self) -> tuple[np.ndarray, np.ndarray]:
+        """(cases, cycles ahead) limits on a cycle's mean."""
+        means = self.history.means
+        return Drift.of(means).limits(means.min(axis=1), means.max(axis=1), _FEEDBACK_MARGIN, self.own[0].shape[1])
+
+    @cached_property
+    def _shape(self) -> tuple[np.ndarray, np.ndarray]:
+        """(cases, 1, cycle) limits on each step's distance from its cycle's mean."""
+        shapes = self.history.shapes
+        low, high = shapes.min(axis=1, keepdims=True), shapes.max(axis=1, keepdims=True)
+        room = _FEEDBACK_MARGIN * np.maximum(high - low, np.abs(shapes).mean(axis=1, keepdims=True))
+        return low - room, high + room
 
     def hold(self, cycles: np.ndarray, origins: np.ndarray, ahead: int) -> np.ndarray:
-        """(origins, cycle) forecasts of the cycle `ahead` cycles after the first, within the limits."""
-        low, high = (each[origins - 1, None] for each in self.known)
+        """(cases, origins, cycle) forecasts of the cycle `ahead` cycles after the first, within the limits."""
+        low, high = (each[:, origins - 1, None] for each in self.known)
         margin = (high - low) * (_MARGIN + _FASTEST_TREND * (ahead + 1) / origins[:, None])
-        cycles = np.clip(cycles, low - margin, high + margin)
+        cycles = np.ascontiguousarray(np.clip(cycles, low - margin, high + margin))
         if ahead > 1:
-            means = cycles.mean(axis=1, keepdims=True)
-            cycles = np.clip(means, self.level[0][ahead], self.level[1][ahead]) + np.clip(cycles - means, *self.shape)
-        return np.clip(cycles, self.own[0][ahead], self.own[1][ahead])
+            means = cycles.mean(axis=2, keepdims=True)
+            level = np.clip(means, *(each[:, ahead, None, None] for each in self._level))
+            cycles = level + np.clip(cycles - means, *self._shape)
+        return np.clip(cycles, *(each[:, ahead, None, None] for each in self.own))
 
-    def hold_restored(self, forecast: np.ndarray, transform: Transform) -> np.ndarray:
-        """As `hold`, for a forecast of whole cycles that is in the series' own units."""
-        lowest, highest = (transform.back(each)[:, None] for each in self.own)
-        return np.clip(forecast.reshape(len(lowest), -1), lowest, highest).ravel()
+    def hold_restored(self, forecasts: np.ndarray, transform: Transform) -> np.ndarray:
+        """As `hold`, for (cases, steps) forecasts of whole cycles that are in the series' own units."""
+        lowest, highest = (transform.back(each)[:, :, None] for each in self.own)
+        return flat(np.clip(forecasts.reshape(*self.own[0].shape, -1), lowest, highest))
 
-    def binds(self, forecast: np.ndarray) -> bool:
-        """Whether a forecast of whole cycles was held at a limit in the series' own units."""
-        cycles = forecast.reshape(len(self.own[0]), -1)
-        return bool((cycles.min(axis=1) <= self.own[0]).any() or (cycles.max(axis=1) >= self.own[1]).any())
+    def binds(self, forecasts: np.ndarray) -> np.ndarray:
+        """(cases,) whether a forecast of whole cycles was held at a limit in the series' own units."""
+        cycles = forecasts.reshape(*self.own[0].shape, -1)
+        return ((cycles.min(axis=2) <= self.own[0]) | (cycles.max(axis=2) >= self.own[1])).any(axis=1)

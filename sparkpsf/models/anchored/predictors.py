@@ -6,14 +6,15 @@ benchmarks' first years.
 """
 
 from dataclasses import dataclass, fields
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from sparkpsf.models.anchored.calendar import WEEK, describe_days
-from sparkpsf.models.anchored.covariates.apply import Influence
-from sparkpsf.models.anchored.history import LOOK_BACK, History
+from sparkpsf.models.anchored.calendar import WEEK
+from sparkpsf.models.anchored.covariates.apply import Influences
+from sparkpsf.models.anchored.history import LOOK_BACK, History, Windows
+from sparkpsf.utils.arrays import rows_at
 
 # A quiet week's deviation counts as at least this share of the usual one, or its examples would be blown up.
 _LEAST_SPREAD = 0.4
@@ -37,7 +38,7 @@ _SIGNAL_WEIGHT = 1.0
 
 
 class Curves(NamedTuple):
-    """Means of the cycles before some positions, each (positions, cycle)."""
+    """Means of the cycles before some positions, each (cases, positions, cycle)."""
 
     last: np.ndarray
     second: np.ndarray
@@ -65,16 +66,17 @@ _AVERAGING = np.array([np.isin(LOOK_BACK - np.arange(LOOK_BACK), _BACKS[x]) / le
 
 @dataclass(frozen=True)
 class Predictors:
-    """What is known before a cycle. Each field has one row for each position.
+    """What is known before a cycle. Each field has a row for each case, and in that one for each position.
 
-    anchor, scale: (rows, 1) what a cycle is taken relative to, and divided by.
-    last: (rows, cycle) the last cycle, anchored.
-    features, calendar: (rows, any) numbers by which positions are compared.
-    lags: (rows, regressors, cycle) the inputs of the lag regression.
-    weekday, holiday: (rows,) the kind of day of the coming cycle.
+    base: (cases, rows, cycle) the last cycle in the transform's units, from which changes are measured.
+    scale: (cases, rows, 1) what a change is divided by.
+    last: (cases, rows, cycle) the last cycle, anchored.
+    features, calendar: (cases, rows, any) numbers by which positions are compared.
+    lags: (cases, rows, regressors, cycle) the inputs of the lag regression.
+    weekday, holiday: (cases, rows) the kind of day of the coming cycle.
     """
 
-    anchor: np.ndarray
+    base: np.ndarray
     scale: np.ndarray
     last: np.ndarray
     features: np.ndarray
@@ -84,93 +86,118 @@ class Predictors:
     holiday: np.ndarray
 
     def __len__(self) -> int:
-        return len(self.anchor)
+        """The number of rows that each case has."""
+        return self.scale.shape[1]
 
     def take(self, rows: np.ndarray | slice) -> Self:
-        return type(self)(*(getattr(self, each.name)[rows] for each in fields(self)))
+        """`rows` is a slice for all cases, or (cases, rows)."""
+        values = (getattr(self, each.name) for each in fields(self))
+        return type(self)(*(each[:, rows] if isinstance(rows, slice) else rows_at(each, rows) for each in values))
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
-        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
+        return cls(*(np.concatenate([getattr(part, each.name) for part in parts], axis=1) for each in fields(cls)))
 
     def decode(self, changes: np.ndarray) -> np.ndarray:
-        """Cycles in the transform's units, from their anchored changes against the last cycle."""
-        return (changes + self.last) * self.scale + self.anchor
+        """(cases, rows, cycle) in the transform's units, from their anchored changes against the last cycle."""
+        return self.base + changes * self.scale
+
+    def by_lags(self, coefficients: np.ndarray) -> np.ndarray:
+        """(cases, rows, cycle) the lag regression's change, with the same (cases, regressors) for all rows."""
+        cases, rows, regressors, cycle = self.lags.shape
+        lags = self.lags.swapaxes(1, 2).reshape(cases, regressors, -1)
+        return (coefficients[:, None].astype(lags.dtype) @ lags).reshape(cases, rows, cycle)
 
 
-def predictors_at(history: History, positions: np.ndarray, windows: np.ndarray | None = None) -> Predictors:
-    """`windows` replaces the history's own cycles before the positions, where forecasts are fed back."""
-    task = history.task
-    windows = history.windows(positions) if windows is None else windows
-    week = windows[:, -WEEK:]
-    week_deviation = _deviations(week.reshape(len(windows), -1))[:, None]
-    # The root makes the scale the geometric mean of the week's deviation and the usual one.
-    spread = np.maximum(week_deviation / history.deviation, _LEAST_SPREAD) ** 0.5
+def predictors_at(
+    history: History, positions: np.ndarray, windows: Windows | None = None, compared: bool = True
+) -> Predictors:
+    """`windows` replaces the history's own cycles before the positions, where forecasts are fed back.
+
+    Positions that will not be `compared` get no features.
+    """
+    standard, base = history.windows(positions) if windows is None else windows
+    cases, _, rows, cycle = standard.shape
+    means = (_AVERAGING.astype(standard.dtype) @ standard.reshape(cases, LOOK_BACK, -1)).reshape(cases, -1, rows, cycle)
+    week = standard[:, -WEEK:]
+    variance = _means(np.einsum("bwrc,bwrc->brc", week, week)) / WEEK - _means(Curves(*means.swapaxes(0, 1)).week) ** 2
+    # The fourth root makes the scale the geometric mean of the week's deviation and the usual one.
+    spread = np.sqrt(np.sqrt(np.maximum(variance, _LEAST_SPREAD**2)))
+    anchor = standard[:, -1, :, -1:]
+    # Whole cycles of each, since NumPy is slow to broadcast along a short last axis.
+    anchors, spreads = np.repeat(anchor, cycle, axis=2), np.repeat(spread, cycle, axis=2)
+
+    means -= anchors[:, None]
+    means /= spreads[:, None]
+    curves = _curves(means, weekly=history.batch.any.daily)
+    weekday, since_sunday, calendar = (rows_at(each, positions) for each in history.days)
+    regressors = _regressors(curves, (_median_of_seven(week) - anchors) / spreads)
+    if history.batch.any.holidays is not None:
+        sunday = standard[np.arange(cases)[:, None], -since_sunday, np.arange(rows)]
+        regressors.append(((sunday - anchors) / spreads - curves.seventh) * (since_sunday > 0)[:, :, None])
+    season = np.concatenate([_HEIGHT_WEIGHT * anchor, _SPREAD_WEIGHT * np.log(spread)], axis=2) / _BINS**0.5
+    features = [*_features(curves), season] if compared else [season[:, :, :0]]
     scale = spread * history.deviation
-    anchor = windows[:, -1, -1:]
-
-    curves = _curves(windows, anchor, scale, weekly=task.daily)
-    median = (_median_of_seven(week) - anchor) / scale
-    height = _HEIGHT_WEIGHT * (anchor - history.level) / history.deviation
-    season = np.column_stack([height, _SPREAD_WEIGHT * np.log(spread)]) / np.sqrt(_BINS)
-    days = describe_days(task, positions)
-    holiday = days.since_sunday > 0
-
-    lags = _lags(curves, median)
-    if task.holidays is not None:
-        sunday = (windows[np.arange(len(windows)), -days.since_sunday] - anchor) / scale
-        as_on_sunday = (sunday - curves.seventh) * holiday[:, None]
-        lags = np.concatenate([lags, as_on_sunday[:, None]], axis=1)
-    features = np.column_stack([_features(curves), season])
-    if history.influence:
-        more_features, more_lags = _of_covariates(history, history.influence, positions, scale)
-        features = np.column_stack([features, more_features])
-        lags = np.concatenate([lags.transpose(1, 0, 2), more_lags]).transpose(1, 0, 2)
-    return Predictors(anchor, scale, curves.last, features, days.features, lags, days.weekday, holiday)
-
-
-def _of_covariates(
-    history: History, influence: Influence, positions: np.ndarray, scale: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """(positions, any) features, so that matches have similar weather, and (regressors, positions, cycle) lags."""
-    coming = influence.total[positions]
-    change = (coming - influence.total[positions - 1]) / scale
-    since_last_week = (coming - influence.total[np.maximum(positions - WEEK, 0)]) / scale
-    signals = influence.signals[:, positions]
-    before = influence.signals[:, positions - 1]
-    curves = [
-        _EFFECT_CHANGE_WEIGHT * change,
-        _EFFECT_WEIGHT * coming / history.deviation,
-        *(_SIGNAL_CHANGE_WEIGHT * (signals - before)),
-        *(_SIGNAL_WEIGHT * signals),
-    ]
-    last_changes = before - influence.signals[:, np.maximum(positions - 2, 0)]
-    binning = _binning(history.task.cycle)
-    return np.hstack([x @ binning for x in curves]), np.array(
-        [change, since_last_week, *(signals - before), *last_changes]
+    if history.influences:
+        more_features, more_regressors = _of_covariates(history, history.influences, positions, scale)
+        features += more_features
+        regressors += more_regressors
+    lags = np.empty((cases, len(regressors), rows, cycle), standard.dtype)
+    for row, regressor in enumerate(regressors):
+        lags[:, row] = regressor
+    return Predictors(
+        base=base,
+        scale=scale,
+        last=curves.last,
+        features=np.concatenate(features, axis=2),
+        calendar=calendar.astype(standard.dtype),
+        lags=lags.swapaxes(1, 2),  # each regressor stays in one piece, as the ridge reads it
+        weekday=weekday,
+        holiday=since_sunday > 0,
     )
 
 
-def _curves(windows: np.ndarray, anchor: np.ndarray, scale: np.ndarray, weekly: bool) -> Curves:
-    means = _AVERAGING @ windows
-    means -= anchor[:, None]
-    means /= scale[:, None]
-    curves = Curves(*means.transpose(1, 0, 2))
+def _of_covariates(
+    history: History, influences: Influences, positions: np.ndarray, scale: np.ndarray
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Further features, so that matches have similar weather, and further regressors."""
+
+    def back(values: np.ndarray, cycles: int) -> np.ndarray:
+        return rows_at(values, np.maximum(positions - cycles, 0))
+
+    coming = back(influences.total, 0)
+    change = (coming - back(influences.total, 1)) / scale
+    since_last_week = (coming - back(influences.total, WEEK)) / scale
+    signals = [back(each, 0) for each in influences.signals]
+    before = [back(each, 1) for each in influences.signals]
+    changes = [now - then for now, then in zip(signals, before, strict=True)]
+    last_changes = [then - back(each, 2) for then, each in zip(before, influences.signals, strict=True)]
+    weighted = [
+        (_EFFECT_CHANGE_WEIGHT, change),
+        (_EFFECT_WEIGHT, coming / history.deviation),
+        *((_SIGNAL_CHANGE_WEIGHT, each) for each in changes),
+        *((_SIGNAL_WEIGHT, each) for each in signals),
+    ]
+    features = [_binned(curve.astype(history.precision, copy=False), weight) for weight, curve in weighted]
+    return features, [change, since_last_week, *changes, *last_changes]
+
+
+def _curves(means: np.ndarray, weekly: bool) -> Curves:
+    curves = Curves(*means.swapaxes(0, 1))
     if weekly:
         return curves
     last = curves.last  # seven cycles back is nothing special here
     return curves._replace(seventh=last, eighth=last, same_weekday=last, weekday_before=last)
 
 
-def _deviations(rows: np.ndarray) -> np.ndarray:
-    """Each row's standard deviation, in half the time of `np.std`."""
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    return np.sqrt(np.einsum("ij,ij->i", centred, centred) / rows.shape[1])
+def _means(cycles: np.ndarray) -> np.ndarray:
+    """(cases, rows, 1) each cycle's mean. As a product it takes a fraction of the time of `np.mean`."""
+    return cycles @ np.full((cycles.shape[2], 1), 1 / cycles.shape[2], cycles.dtype)
 
 
 def _median_of_seven(week: np.ndarray) -> np.ndarray:
     """Three passes of a bubble sort take out the three largest. Several times faster than `np.median` here."""
-    rest = list(np.ascontiguousarray(week.transpose(1, 0, 2)))
+    rest = list(week.swapaxes(0, 1))
     for _ in range(3):
         largest = rest[0]
         smaller = []
@@ -178,7 +205,7 @@ def _median_of_seven(week: np.ndarray) -> np.ndarray:
             smaller.append(np.minimum(largest, other))
             largest = np.maximum(largest, other)
         rest = smaller
-    return np.max(rest, axis=0)
+    return reduce(np.maximum, rest)
 
 
 @cache
@@ -189,40 +216,33 @@ def _binning(cycle: int) -> np.ndarray:
     return members / members.sum(axis=0) / np.sqrt(bins)
 
 
-def _features(curves: Curves) -> np.ndarray:
-    """(positions, features) for distances and the kernel ridge."""
+def _binned(curve: np.ndarray, weight: float) -> np.ndarray:
+    return curve @ (weight * _binning(curve.shape[2])).astype(curve.dtype)
+
+
+def _features(curves: Curves) -> list[np.ndarray]:
+    """For distances and the kernel ridge, each (cases, positions, any)."""
     unusual = curves.last - curves.week
-    unusual = unusual - unusual[:, -1:]
+    unusual = unusual - unusual[:, :, -1:]
     named = curves._asdict() | {"unusual": unusual}
-    binning = _binning(unusual.shape[1])
-    binned = [(weight * named[name]) @ binning for name, weight in _CURVE_WEIGHTS.items()]
-    heading = _HEADING_WEIGHT * unusual[:, -1 - _HEADING_STEPS : -1]
-    return np.column_stack([*binned, heading])
+    heading = _HEADING_WEIGHT * unusual[:, :, -1 - _HEADING_STEPS : -1]
+    return [*(_binned(named[name], weight) for name, weight in _CURVE_WEIGHTS.items()), heading]
 
 
-def _lags(curves: Curves, median: np.ndarray) -> np.ndarray:
-    """(positions, regressors, cycle) differences between recent cycles, each a guess at the coming change."""
-    positions, cycle = curves.last.shape
+def _regressors(curves: Curves, median: np.ndarray) -> list[np.ndarray]:
+    """Differences between recent cycles, each a guess at the coming change, as (cases, positions, cycle or 1)."""
+    cycle = median.shape[2]
     others = (curves.second, curves.seventh, curves.week, median, curves.month)
     weekdays = (curves.same_weekday, curves.weekday_before)
     differences = [curves.seventh - curves.eighth, *(other - curves.last for other in (*others, *weekdays))]
 
     # The anchor is 0, so minus a curve's end is how far the last value stood above it.
-    fadings = [np.exp(-np.arange(cycle) / (cycle / each)) for each in _FADINGS_PER_CYCLE]
-    excesses = [-other[:, -1:] for other in (curves.second, curves.week, curves.eighth)]
+    fadings = [np.exp(-np.arange(cycle) / (cycle / each)).astype(median.dtype) for each in _FADINGS_PER_CYCLE]
+    excesses = [-other[:, :, -1:] for other in (curves.second, curves.week, curves.eighth)]
     faded = [excess * fading for excess in excesses for fading in fadings]
 
-    level = Curves(*(curve.mean(axis=1, keepdims=True) for curve in curves))
-    drifts = [
-        excesses[0],
-        level.last - level.second,
-        level.last - level.week,
-        level.last - level.eighth,
-        level.week - level.month,
-    ]
-
-    regressors = [*differences, *faded, *drifts]
-    lags = np.empty((len(regressors), positions, cycle))
-    for row, regressor in enumerate(regressors):
-        lags[row] = regressor
-    return lags.transpose(1, 0, 2)  # each regressor stays in one piece, as the ridge reads it
+    last, second, eighth, week, month = map(
+        _means, (curves.last, curves.second, curves.eighth, curves.week, curves.month)
+    )
+    drifts = [excesses[0], last - second, last - week, last - eighth, week - month]
+    return [*differences, *faded, *drifts]

@@ -7,12 +7,13 @@ benchmarks' first years.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
-from scipy.linalg.blas import dsyrk
+from scipy.linalg.blas import dsyrk, dtrsm, ssyrk, strsm
+from scipy.linalg.lapack import dpotrf, spotrf
 
 from sparkpsf.models.anchored.examples import Examples
 from sparkpsf.models.anchored.predictors import Predictors
-from sparkpsf.patterns.kmeans import squared_distances
+from sparkpsf.patterns.kmeans import squared_lengths
+from sparkpsf.utils.arrays import at_rank, flat, per_case
 from sparkpsf.utils.ridge import solve_ridge
 
 # In the lag regression an example's weight halves with every so many cycles of age, but only so many times.
@@ -40,75 +41,100 @@ _LEAST_FEATURE_SPREAD = 0.1  # or the rounding in nearly equal examples would pa
 # A residual is cut to this many times the mean one at its step, plus a little for steps that never had any.
 _OUTLIER = 8.0
 _LEAST_OUTLIER = 0.05
+_NO_WEIGHT = 1e-14  # of an example that is not sound, whose noise then drowns all that it could tell
+# Beyond this squared length of a point, rounding in single precision would come near to the noise.
+_FURTHEST_IN_SINGLE = 1e3
+
+
+def earliest(sound: np.ndarray, count: int) -> np.ndarray:
+    """(cases, examples) the sound ones among the first `count`, or else the first sound one."""
+    return sound & (np.arange(sound.shape[1]) < np.maximum(sound.argmax(axis=1)[:, None] + 1, count))
 
 
 def lag_coefficients(examples: Examples, weights: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(origins, regressors) a robust ridge from the lags to the change, with the same coefficients for every step.
+    """(cases, origins, regressors) a robust ridge from the lags to the change, with one set for all steps.
 
     It has so few coefficients that a handful of cycles can fit it, and it shrinks towards seasonal naive.
     """
     first = max(known[0], 1)
-    age = examples.back - examples.back[-1]
-    weights = weights * 0.5 ** np.minimum(age / _HALF_LIFE, _MOST_HALVINGS)
+    early = earliest(examples.sound, first)
+    age = examples.back - np.where(examples.sound, examples.back, examples.back.max()).min(axis=1, keepdims=True)
+    weights = weights * 0.5 ** np.clip(age / _HALF_LIFE, 0, _MOST_HALVINGS)
 
     stride = _ROUGH_STRIDE if first > _MANY_EXAMPLES else 1
-    some = slice(first - 1, None, -stride)
-    sizes = np.abs(examples.change).mean(axis=1)
-    rough_weights = (weights * _huber_weights(sizes, first))[some, None]
-    rough = _fit_lags(examples.lags[some], examples.change[some], rough_weights, np.array([len(rough_weights)]))
+    some = slice((first - 1) % stride, first, stride)
+    rough_weights = (weights * _huber_weights(np.abs(examples.change).mean(axis=2), early))[:, some, None]
+    rough = _fit_lags(examples.take(some), rough_weights, np.array([rough_weights.shape[1]]))
 
-    residuals = np.abs(examples.change - rough[0] @ examples.lags)
-    return _fit_lags(examples.lags, examples.change, weights[:, None] * _huber_weights(residuals, first), known)
+    residuals = np.abs(examples.change - examples.by_lags(rough[:, 0]))
+    return _fit_lags(examples, weights[:, :, None].astype(residuals.dtype) * _huber_weights(residuals, early), known)
 
 
-def _huber_weights(sizes: np.ndarray, first: int) -> np.ndarray:
-    """They turn least squares into nearly least absolute errors. The `first` sizes say what is usual."""
-    sample = sizes[:first].ravel()
-    usual = np.partition(sample, len(sample) // 2)[len(sample) // 2] + 1e-6
+def _huber_weights(sizes: np.ndarray, early: np.ndarray) -> np.ndarray:
+    """They turn least squares into nearly least absolute errors. The `early` examples say what size is usual."""
+    sample = sizes.copy()
+    sample[~early] = np.inf
+    counts = early.sum(axis=1) * (sizes[0].size // early.shape[1])
+    usual = per_case(at_rank(np.sort(flat(sample), axis=1), counts // 2), sizes) + 1e-6
     return usual / np.maximum(sizes, usual)
 
 
-def _fit_lags(lags: np.ndarray, change: np.ndarray, weights: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(origins, regressors) the coefficients, each origin's from its first `known` examples."""
-    count, size, cycle = lags.shape
+def _fit_lags(examples: Examples, weights: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(cases, origins, regressors) the coefficients, each origin's from its first `known` examples."""
+    cases, count, size, cycle = examples.lags.shape
     first = known[0]
-    roots = np.sqrt(weights)
-    weighted = np.empty((size + 1, count, cycle))  # the regressors, and last the change
-    np.multiply(lags.transpose(1, 0, 2), roots, out=weighted[:-1])
-    np.multiply(change, roots, out=weighted[-1])
+    roots = np.empty(examples.change.shape, examples.change.dtype)
+    roots[:] = np.sqrt(weights)
+    weighted = np.empty((cases, size + 1, count, cycle), roots.dtype)  # the regressors, and last the change
+    np.multiply(examples.lags.swapaxes(1, 2), roots[:, None], out=weighted[:, :-1])
+    np.multiply(examples.change, roots, out=weighted[:, -1])
 
-    # What every origin knows is one large product. Only the later examples need a sum each.
-    common = weighted[:, :first].reshape(size + 1, -1)
-    later = weighted[:, first:].transpose(1, 0, 2)
-    sees = (np.arange(first, count) < known[:, None]).astype(np.float64)
-    products = common @ common.T + np.tensordot(sees, later @ later.transpose(0, 2, 1), 1)
+    # What every origin knows is one large product. Only the later examples need a product each.
+    common = weighted[:, :, :first].reshape(cases, 1, size + 1, -1)
+    later = weighted[:, :, first : known[-1]].swapaxes(1, 2)
+    products = np.concatenate([each @ each.swapaxes(2, 3) for each in (common, later)], axis=1, dtype=np.float64)
+    sees = np.arange(products.shape[1]) <= known[:, None] - first
+    products = (sees.astype(np.float64) @ products.reshape(cases, -1, (size + 1) ** 2)).reshape(
+        cases, -1, size + 1, size + 1
+    )
 
-    rows = np.maximum(known, 1)[:, None]
+    rows = np.maximum(((np.arange(count) < known[:, None]) & examples.sound[:, None]).sum(axis=2, keepdims=True), 1)
     penalty = _LAG_PENALTY / rows + _FEW_EXAMPLES_PENALTY / rows**3 + _FEW_VALUES_PENALTY / (rows * cycle) ** 1.5
-    return solve_ridge(products[:, :-1, :-1], products[:, :-1, -1], penalty=1e-9, relative_penalty=penalty)
+    return solve_ridge(products[..., :-1, :-1], products[..., :-1, -1], penalty=1e-9, relative_penalty=penalty)
 
 
 @dataclass(frozen=True)
 class Space:
-    """The examples' features, centred and scaled as the first origin would have."""
+    """The examples' features, centred and scaled as the first origin would have.
+
+    centre, spread: (cases, 1, features) and (cases, 1, 1).
+    points, lengths: (cases, examples, features), and each one's squared length.
+    """
 
     centre: np.ndarray
-    spread: float
+    spread: np.ndarray
     points: np.ndarray
+    lengths: np.ndarray
 
     @classmethod
     def of(cls, examples: Examples, first: int) -> "Space":
-        early = examples.features[: max(first, 1)]
-        centre = early.mean(axis=0)
-        spread = float(np.sqrt(((early - centre) ** 2).sum(axis=1).mean()))
-        spread = max(spread, _LEAST_FEATURE_SPREAD)
-        return cls(centre, spread, (examples.features - centre) / spread)
+        early = earliest(examples.sound, first)
+        shares = (early / early.sum(axis=1, keepdims=True)).astype(examples.features.dtype)[:, None]
+        centre = shares @ examples.features
+        points = examples.features - centre
+        lengths = squared_lengths(points)
+        spread = np.maximum(np.sqrt(shares @ lengths[:, :, None]), _LEAST_FEATURE_SPREAD)
+        points /= spread
+        return cls(centre, spread, points, lengths / spread[:, 0] ** 2)
 
     def place(self, predictors: Predictors) -> np.ndarray:
-        return (predictors.features - self.centre) / self.spread
+        return ((predictors.features - self.centre) / self.spread).astype(self.points.dtype, copy=False)
 
     def distances(self, predictors: Predictors) -> np.ndarray:
-        return squared_distances(self.place(predictors), self.points)
+        """(cases, rows, examples), squared."""
+        points = self.place(predictors)
+        inner = points @ self.points.swapaxes(1, 2)
+        return np.maximum(squared_lengths(points)[:, :, None] + self.lengths[:, None] - 2 * inner, 0)
 
 
 @dataclass(frozen=True)
@@ -117,57 +143,78 @@ class KernelRidge:
 
     The leading block of a Cholesky factor is the factor of the leading block. So one factorisation holds the fit on
     every prefix of the examples, and each example's error as forecast from those before it.
+
+    factors: each case's lower factor, (examples, examples).
+    whitened: (cases, examples, cycle) the changes, divided by the factor.
+    change: the same shape. The examples' changes, with outliers pulled in.
+    residuals: the same shape. Each example's, out of sample.
     """
 
     examples: Examples
     space: Space
-    factor: np.ndarray
+    factors: list[np.ndarray]
     whitened: np.ndarray
-    change: np.ndarray  # the examples' changes, with outliers pulled in
-    residuals: np.ndarray  # each example's, out of sample
+    change: np.ndarray
+    residuals: np.ndarray
 
     @classmethod
     def fit(cls, examples: Examples, space: Space, weights: np.ndarray, first: int) -> "KernelRidge":
-        first = max(first, 1)
-        sizes = np.sqrt((examples.change**2).mean(axis=1))
+        early = earliest(examples.sound, first)
+        sizes = np.sqrt(squared_lengths(examples.change) / examples.change.shape[2])
         ageing = _LATEST_NOISE + np.minimum(examples.back, _AGEING_CYCLES) / _CYCLES_PER_NOISE
-        noise = _KERNEL_PENALTY * ageing / (weights * _huber_weights(sizes, first) ** _DAMPING_POWER)
+        noise = (
+            _KERNEL_PENALTY * ageing / np.maximum(weights * _huber_weights(sizes, early) ** _DAMPING_POWER, _NO_WEIGHT)
+        )
+        factors = list(map(_factor, space.points, space.lengths, examples.calendar, examples.own, noise))
 
-        # Only the lower triangles are right, and only they are read.
-        inner = dsyrk(1.0, space.points.T, trans=1, lower=1)
-        calendar = dsyrk(1.0, examples.calendar.T, trans=1, lower=1)
-        lengths = (space.points**2).sum(axis=1)
-        both_own = None if examples.own.all() else np.outer(examples.own, examples.own)
-        kernel = _kernel(inner, calendar, lengths, lengths, both_own)
-        kernel[np.diag_indices(len(noise))] += noise
-        factor = cholesky(kernel, lower=True, overwrite_a=True, check_finite=False)
-
-        whitened = _whiten(factor, examples.change)
-        residuals = whitened * np.diag(factor)[:, None]
-        limit = _OUTLIER * np.abs(residuals[:first]).mean(axis=0) + _LEAST_OUTLIER
-        kept = np.clip(residuals, -limit, limit)
+        whitened = np.array(list(map(_whiten, factors, examples.change)), dtype=examples.change.dtype)
+        residuals = whitened * np.array([each.diagonal() for each in factors], dtype=whitened.dtype)[:, :, None]
+        shares = (early / early.sum(axis=1, keepdims=True)).astype(whitened.dtype)[:, None]
+        limit = _OUTLIER * (shares @ np.abs(residuals)) + _LEAST_OUTLIER
+        kept = np.minimum(np.maximum(residuals, -limit), limit)
         change = examples.change - (residuals - kept)
-        if (kept != residuals).any():
-            whitened = _whiten(factor, change)
-        return cls(examples, space, factor, whitened, change, kept)
+        for case in np.flatnonzero(flat(kept != residuals).any(axis=1)):
+            whitened[case] = _whiten(factors[case], change[case])
+        return cls(examples, space, factors, whitened, change, kept)
 
     def predict(self, predictors: Predictors, known: np.ndarray) -> np.ndarray:
-        """(rows, cycle) the change, each from its own first `known` examples."""
-        points = self.space.place(predictors)
-        stored = self.space.points
-        kernel = _kernel(
-            points @ stored.T,
-            predictors.calendar @ self.examples.calendar.T,
-            (points**2).sum(axis=1),
-            (stored**2).sum(axis=1),
-            None if self.examples.own.all() else self.examples.own,
+        """(cases, rows, cycle) the change, each row's from its own first `known` examples."""
+        examples, stored = self.examples, self.space
+        points = stored.place(predictors)
+        kernels = _kernel(
+            stored.points @ points.swapaxes(1, 2),
+            examples.calendar @ predictors.calendar.swapaxes(1, 2),
+            stored.lengths,
+            squared_lengths(points),
+            None if examples.own.all() else examples.own[:, :, None],
         )
-        loadings = _whiten(self.factor, kernel.T).T
-        return (loadings * (np.arange(len(stored)) < known[:, None])) @ self.whitened
+        loadings = np.array(list(map(_whiten, self.factors, kernels)), dtype=self.whitened.dtype)
+        loadings *= np.arange(len(examples))[:, None] < known
+        return loadings.swapaxes(1, 2) @ self.whitened
+
+
+def _factor(
+    points: np.ndarray, lengths: np.ndarray, calendar: np.ndarray, own: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """The Cholesky factor of one case's kernel. Case by case, the kernel stays in the processor's cache."""
+    if points.dtype != np.float64 and not lengths.max() < _FURTHEST_IN_SINGLE:
+        points = points.astype(np.float64)
+        lengths = squared_lengths(points)
+    syrk, potrf = (ssyrk, spotrf) if points.dtype == np.float32 else (dsyrk, dpotrf)
+    # Only the lower triangles are right, and only they are read.
+    inner, days = (syrk(1.0, each.T, trans=1, lower=1).T for each in (points, calendar))
+    kernel = _kernel(inner, days, lengths, lengths, None if own.all() else np.outer(own, own))
+    kernel.reshape(-1)[:: len(noise) + 1] += noise
+    factor, failed = potrf(kernel.T, lower=1, overwrite_a=1, clean=0)
+    if failed:
+        raise np.linalg.LinAlgError("the kernel of the examples is not positive definite")
+    return factor
 
 
 def _whiten(factor: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return solve_triangular(factor, values, lower=True, check_finite=False)
+    """(examples, any) the values divided by the factor. Solved from the right, they need no transposed copy."""
+    trsm = strsm if factor.dtype == np.float32 else dtrsm
+    return trsm(1.0, factor, values.T, side=1, lower=1, trans_a=1).T
 
 
 def _kernel(
@@ -177,8 +224,8 @@ def _kernel(
 
     `calendar` holds the calendars' inner products, and `left` and `right` the features' squared lengths.
     """
-    nearness = inner - left[:, None] / 2
-    nearness -= right / 2
+    nearness = inner - left[..., None] / 2
+    nearness -= right[..., None, :] / 2
     nearness *= 2 / _KERNEL_WIDTH
     np.exp(nearness, out=nearness)
     nearness += 1 if both_own is None else 1 + _OWN_SHARE * both_own

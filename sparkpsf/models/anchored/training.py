@@ -1,14 +1,14 @@
-"""Choosing the examples that a task's forecasts draw on."""
+"""Choosing the examples that a batch's forecasts draw on."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparkpsf.models.anchored.examples import Examples, Recent
+from sparkpsf.models.anchored.examples import Examples, with_targets
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.lending import SHORTLIST, Candidates, deepest
-from sparkpsf.models.anchored.predictors import Predictors
-from sparkpsf.models.anchored.regressions import Space
+from sparkpsf.models.anchored.predictors import Predictors, predictors_at
+from sparkpsf.models.anchored.regressions import Space, earliest
 from sparkpsf.models.anchored.weights import likeness, most_wanted
 
 RECENT_EXAMPLES = 365  # a year of days, so that every season is among them
@@ -19,11 +19,11 @@ _UNMATCHED_DEPTH = 0.5  # added to every depth, so that a candidate without a ma
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """The examples for a task's origins: the held-out ones, then the real one.
+    """The examples for a batch's origins: the held-out ones, then the real one.
 
-    depths: (ks, origins, examples) how deep each example matches.
+    depths: (cases, ks, origins, examples) how deep each example matches.
     known: (origins,) how many of the examples had ended at each origin.
-    weights: (examples,) less for those that other series lent.
+    weights: (cases, examples) less for those that other series lent.
     """
 
     history: History
@@ -37,40 +37,48 @@ class TrainingSet:
     @classmethod
     def of(cls, history: History, origins: np.ndarray, candidates: Candidates) -> "TrainingSet":
         examples = candidates.examples
-        known = (examples.back > history.task.count - origins[:, None]).sum(axis=1)
-        lent_weight = 1 / (1 + examples.own.sum() / _OWN_TO_HALVE_LENT)
+        known = (examples.back[0] > history.batch.any.count - origins[:, None]).sum(axis=1)
+        lent_weight = 1 / (1 + (examples.own & examples.sound).sum(axis=1, keepdims=True) / _OWN_TO_HALVE_LENT)
         weights = examples.trust * np.where(examples.own, 1, lent_weight)
-        depths = candidates.depths * (np.arange(len(examples)) < known[:, None])
+        counted = (np.arange(len(examples)) < known[:, None]) & examples.sound[:, None]
+        depths = candidates.depths * counted[:, None].view(np.uint8)
         return cls(history, origins, examples, depths, known, weights, Space.of(examples, known[0]))
 
     def likeness(self, predictors: Predictors) -> np.ndarray:
-        """(rows, examples) how like each example the predictors are. Their rows stand for the last origins."""
-        same_weekday = predictors.weekday[:, None] == self.examples.weekday
+        """(cases, rows, examples) how like each example the predictors are. Their rows stand for the last origins."""
         known = self.known[-len(predictors) :]
-        return likeness(self.space.distances(predictors), same_weekday, predictors.holiday, known) * self.weights
+        same_weekday = predictors.weekday[:, :, None] == self.examples.weekday[:, None]
+        early = earliest(self.examples.sound, known[0])
+        found = likeness(self.space.distances(predictors), early, same_weekday, predictors.holiday)
+        return found * (np.arange(len(self.examples)) < known[:, None]) * self.weights[:, None]
 
 
 def choose_examples(
-    recent: Recent, origins: np.ndarray, older: np.ndarray, depths: np.ndarray, lent: Candidates | None
-) -> TrainingSet:
-    """The recent examples, and the heaviest matches at the `older` positions and among lent ones.
+    history: History, origins: np.ndarray, depths: np.ndarray, lent: Candidates | None
+) -> tuple[TrainingSet, Predictors]:
+    """The recent examples with the heaviest older and lent matches, and the predictors at the origins.
 
-    `depths` is (ks, origins, cycles).
+    `depths` is (cases, ks, origins, cycles). The origins are the last positions, so their predictors come with those
+    of the examples.
     """
-    history, positions, examples, start = recent
-    chosen = Candidates(examples, depths[:, :, positions])
-    sources = [deepest(history, older, depths, SHORTLIST)] if len(older) else []
+    count = history.batch.any.count
+    first = max(count - RECENT_EXAMPLES, 1)
+    positions = np.arange(first, count + 1)[None]
+    known = predictors_at(history, positions)
+    start = known.take(slice(-len(origins), None))
+    chosen = Candidates(with_targets(known.take(slice(-1)), history, positions[:, :-1]), depths[..., first:])
+    sources = [deepest(history, np.arange(1, first), depths, SHORTLIST)] if first > 1 else []
     if lent is not None:
         sources.append(replace(lent, examples=lent.examples.widened(start)))
     if sources:
-        room = (_MOST_EXAMPLES - len(positions)) // len(sources)
+        room = (_MOST_EXAMPLES - len(chosen.examples)) // len(sources)
         further = [_heaviest(source, history, origins, start, room) for source in sources]
         chosen = Candidates.join([*further, chosen])
-    return TrainingSet.of(history, origins, chosen)
+    return TrainingSet.of(history, origins, chosen), start
 
 
 def _heaviest(source: Candidates, history: History, origins: np.ndarray, start: Predictors, count: int) -> Candidates:
     rows = np.arange(len(source.examples)) if source.allowed is None else source.allowed
     trial = TrainingSet.of(history, origins, source)
-    weights = trial.likeness(start) * (_UNMATCHED_DEPTH + trial.depths.mean(axis=0, dtype=np.float32))
-    return source.take(rows[most_wanted(weights[:, rows], count)])
+    weights = trial.likeness(start) * (_UNMATCHED_DEPTH + trial.depths.mean(axis=1, dtype=np.float32))
+    return source.take(rows[most_wanted(weights.take(rows, axis=2), source.examples.sound[:, rows], count)])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sparkpsf.patterns.matching import depth_counts, depth_sums, shrunk_windows
+from sparkpsf.patterns.matching import depth_counts, shrunk_windows
+from sparkpsf.utils.arrays import at_rank
 
 # These were chosen on the benchmarks' first years.
 ENOUGH_MATCHES = 8  # a window shrinks until it has this many, since the mean of fewer is mostly noise
@@ -12,43 +13,36 @@ _WIDTH_QUANTILE = 0.1  # the kernel is as wide as the distance within which this
 _MOST_WIDTHS = 50  # no example is further off than this, so that weights never all underflow to 0
 
 
-def likeness(distances: np.ndarray, same_weekday: np.ndarray, holiday: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(origins, examples) a Gaussian kernel on squared distances, less on another weekday, 0 if not yet known."""
-    early = distances[:, : max(known.min(), 1)]
-    rank = int(_WIDTH_QUANTILE * (early.shape[1] - 1))
-    width = np.partition(early, rank, axis=1)[:, rank, None] + 1e-6
-    other = np.where(holiday, _WORKDAY_FOR_HOLIDAY, _OTHER_WEEKDAY)
-    kernel = np.exp(-np.minimum(distances / width, _MOST_WIDTHS)) * np.where(same_weekday, 1, other[:, None])
-    return kernel * (np.arange(distances.shape[1]) < known[:, None])
+def likeness(distances: np.ndarray, early: np.ndarray, same_weekday: np.ndarray, holiday: np.ndarray) -> np.ndarray:
+    """(cases, origins, examples) a Gaussian kernel on squared distances, less on another weekday.
 
-
-def pair_means(depths: np.ndarray, weights: np.ndarray, values: np.ndarray, ws: np.ndarray) -> np.ndarray:
-    """(ks, ws, origins, width) the weighted mean of `values` over each pair's matches; 0 where there is none.
-
-    `depths` is (ks, origins, examples), and `weights` (origins, examples).
+    Its width is measured on the (cases, examples) `early` ones, which every origin knows.
     """
-    ks, origins, examples = depths.shape
+    ranks = (_WIDTH_QUANTILE * (early.sum(axis=1, keepdims=True) - 1)).astype(np.int64)
+    width = at_rank(np.sort(np.where(early[:, None], distances, np.inf), axis=2), ranks)[:, :, None] + 1e-6
+    other = np.where(holiday, _WORKDAY_FOR_HOLIDAY, _OTHER_WEEKDAY)
+    return np.exp(-np.minimum(distances / width, _MOST_WIDTHS)) * np.where(same_weekday, 1, other[:, :, None])
+
+
+def cast_votes(depths: np.ndarray, ws: np.ndarray, votes: np.ndarray) -> np.ndarray:
+    """(cases, origins, examples) the votes that the examples get. A pair spreads its own evenly over its matches.
+
+    `depths` is (cases, ks, origins, examples), and `votes` (cases, ks, ws) is what each pair has to spread.
+    """
     window = int(ws.max())
-    rows = np.minimum(depths.reshape(ks * origins, examples), window)
-    shrunk = shrunk_windows(depth_counts(rows, window), ws, ENOUGH_MATCHES)
-    sums_by_depth = depth_sums(rows, weights, values, window)
-    sums = sums_by_depth[np.arange(len(rows))[:, None], shrunk]
-    means = sums[..., :-1] / np.maximum(sums[..., -1:], 1e-300)
-    return means.reshape(ks, origins, len(ws), -1).transpose(0, 2, 1, 3)
+    counts = depth_counts(depths, window)
+    shrunk = shrunk_windows(counts, ws, ENOUGH_MATCHES)
+    shares = votes[:, :, None] / np.maximum(np.take_along_axis(counts, shrunk, axis=3), 1)
+    deep_enough = np.arange(window + 1)[:, None] >= shrunk[:, :, :, None]  # (cases, ks, origins, depths, ws)
+    by_depth = (deep_enough * shares[:, :, :, None]).sum(axis=4)
+    return at_rank(by_depth[:, :, :, None], depths).sum(axis=1)
 
 
-def cast_votes(depths: np.ndarray, ws: list[int]) -> np.ndarray:
-    """(origins, examples) the votes of one k's windows, each spreading one vote evenly over its matches."""
-    counts = depth_counts(depths, max(*ws, int(depths.max(initial=0))))
-    shrunk = shrunk_windows(counts, np.array(ws), ENOUGH_MATCHES)
-    shares = 1 / np.maximum(np.take_along_axis(counts, shrunk, axis=1), 1)
-    deep_enough = np.arange(counts.shape[1])[:, None] >= shrunk[:, None]  # (origins, depths, ws)
-    by_depth = (deep_enough * shares[:, None]).sum(axis=2)
-    return np.take_along_axis(by_depth, depths, axis=1)
+def most_wanted(weights: np.ndarray, sound: np.ndarray, count: int) -> np.ndarray:
+    """(cases, count) the sorted indices of the `sound` examples that weigh most, and then of others.
 
-
-def most_wanted(weights: np.ndarray, count: int) -> np.ndarray:
-    """The sorted indices of the examples that weigh most. The last origin counts as much as all the others."""
-    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-    wanted = shares[-1] + shares.mean(axis=0)
-    return np.sort(np.argsort(wanted, kind="stable")[max(len(wanted) - count, 0) :])
+    `weights` is (cases, origins, examples). The last origin counts as much as all the others.
+    """
+    shares = weights / np.maximum(weights.sum(axis=2, keepdims=True), 1e-300)
+    wanted = np.where(sound, shares[:, -1] + shares.mean(axis=1), -1)
+    return np.sort(np.argsort(wanted, axis=1, kind="stable")[:, max(wanted.shape[1] - count, 0) :], axis=1)

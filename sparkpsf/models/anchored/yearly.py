@@ -21,6 +21,18 @@ def shows_a_year(task: Task) -> bool:
     return len(task.values) * task.axis.step.length >= _FEWEST_YEARS * _YEAR
 
 
+def yearly_patterns(history: History) -> dict[int, "YearlyPattern"]:
+    """By case. There are none unless steps are days, the horizon reaches the takeover, and the history shows one."""
+    task = history.batch.any
+    step = task.axis.step
+    per_year = round(_YEAR / (task.cycle * step.length))
+    is_daily = step.within_a_day and step.length >= DAY and per_year > 2 * _HARMONICS + 2
+    if not (is_daily and task.horizon * step.length > _TAKEOVER_DAYS[0] * DAY and shows_a_year(task)):
+        return {}
+    found = (YearlyPattern.of(*each, per_year) for each in zip(history.batch.tasks, history.means, strict=True))
+    return {case: pattern for case, pattern in enumerate(found) if pattern}
+
+
 @dataclass(frozen=True)
 class YearlyPattern:
     """The course of a daily series through the year.
@@ -36,28 +48,21 @@ class YearlyPattern:
     persistence: float
 
     @classmethod
-    def of(cls, history: History) -> "YearlyPattern | None":
-        """None unless steps are days, the horizon reaches the takeover, and the history shows a pattern."""
-        task = history.task
-        step = task.axis.step
-        per_year = round(_YEAR / (task.cycle * step.length))
-        is_daily = step.within_a_day and step.length >= DAY and per_year > 2 * _HARMONICS + 2
-        if not (is_daily and task.horizon * step.length > _TAKEOVER_DAYS[0] * DAY and shows_a_year(task)):
-            return None
+    def of(cls, task: Task, means: np.ndarray, per_year: int) -> "YearlyPattern | None":
+        """`means` are those of the cycles under the transform. None if they do not repeat from year to year."""
         known = task.count * task.cycle
         years = (task.times(-known, task.ahead * task.cycle) - task.axis.time(task.end)) / _YEAR
         angles = 2 * np.pi * years[:, None] * np.arange(1, _HARMONICS + 1)
         terms = np.column_stack([np.ones(len(years)), years, np.sin(angles), np.cos(angles)])
         by_cycle = terms[:known].reshape(task.count, task.cycle, -1).mean(axis=1)
-        means = history.cycles.mean(axis=1)
         coefficients = np.linalg.lstsq(by_cycle[task.usable], means[task.usable], rcond=None)[0]
         detrended = means - by_cycle[:, :2] @ coefficients[:2]
         if not _correlation(detrended, per_year) > _LEAST_REPEAT:
             return None
 
         # The trend goes on only as far as the years' means show it beyond doubt.
-        drift = Drift.of(means - by_cycle[:, 2:] @ coefficients[2:])
-        slope = np.clip(coefficients[1], -drift.down * per_year, drift.up * per_year)
+        drift = Drift.of((means - by_cycle[:, 2:] @ coefficients[2:])[None])
+        slope = np.clip(coefficients[1], -drift.down[0] * per_year, drift.up[0] * per_year)
         curve = terms @ coefficients + (slope - coefficients[1]) * np.maximum(years, 0)
         anomalies = means - by_cycle @ coefficients
         return cls(task, curve, anomalies, float(np.clip(_correlation(anomalies, 1), 0, 1)))

@@ -82,7 +82,7 @@ def som(cycles: Cycles, ks: Sequence[int], options: ModelOptions) -> list[Cluste
 
 
 def _starts(vectors: np.ndarray, ks: Sequence[int], seed: int) -> Iterator[np.ndarray]:
-    starts = spread_starts(vectors, max(ks), np.random.default_rng(seed), np.ones(len(vectors)))
+    (starts,) = spread_starts(vectors[None], max(ks), np.random.default_rng(seed), np.ones((1, len(vectors))))
     return (starts[:k] for k in ks)
 
 

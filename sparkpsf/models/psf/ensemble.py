@@ -49,7 +49,7 @@ class Ensemble(Recipe[list[Searched], None]):
         fits = [member.combine(own, each) for (member, own), each in zip(self._members(task), searched, strict=True)]
         errors = np.array([fit.errors for fit in fits])
         first_cycle = np.where(task.delivered(task.cycle), errors[:, :, : task.cycle], np.nan)
-        weights = blend_weights(first_cycle, prior=np.full(len(fits), 1 / len(fits)))
+        (weights,) = blend_weights(first_cycle.swapaxes(0, 1)[None], np.full((1, len(fits)), 1 / len(fits)))
         final = weights[-1]
         heaviest = fits[int(np.round(final, 9).argmax())]
         return replace(

@@ -22,10 +22,19 @@ from sparkpsf.read.attributes import Sighting
 from sparkpsf.spark.scan.pieces import Packed, Piece, piece, unpack
 from sparkpsf.spark.scan.survey import Survey
 from sparkpsf.spark.sharing.bundles import LentRow
+from sparkpsf.spark.sharing.lists import (
+    Centres,
+    LabelList,
+    MatchedRow,
+    attach,
+    by_labeling,
+    join_lists,
+    label_lists,
+    lists,
+)
+from sparkpsf.spark.sharing.rows import blocks_in, to_cycles
 from sparkpsf.spark.stage import Stage, collect_records
-from sparkpsf.spark.stages.cycles import SeriesRow, blocks_in, gather_series, to_cycles
-from sparkpsf.spark.stages.labels import Centres, LabelList, label_lists
-from sparkpsf.spark.stages.matches import MatchedRow, attach, by_labeling, join_lists, lists
+from sparkpsf.spark.stages.series import SeriesRow, gather_series
 
 
 @dataclass(frozen=True)

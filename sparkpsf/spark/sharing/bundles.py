@@ -1,7 +1,6 @@
 """The search of cases that borrow: bringing them what their pool's other blocks lend."""
 
 import pickle
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,12 +8,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparkpsf.cases.case import Case, Pool
-from sparkpsf.cases.fit import search_case
+from sparkpsf.cases.fit import CaseAndFit, fit_borrower
 from sparkpsf.cases.pools import borrow
 from sparkpsf.models.base import LoanT, Recipe, SearchT
+from sparkpsf.spark.sharing.lists import ListPair, MatchedRow, joined_lists
 from sparkpsf.spark.stage import Stage, collect_records
-from sparkpsf.spark.stages.matches import ListPair, MatchedRow
-from sparkpsf.spark.stages.search import joined_lists
 
 # A pool's library is as large as some dozens of cases, so it is copied once per bundle of cases and not once for each.
 _CASES_PER_BUNDLE = 128
@@ -62,10 +60,8 @@ def bundle_cases(borrowers: DataFrame, labelled: DataFrame, lent: DataFrame, poo
     return bundles.join(copies.repartition(partitions, "pool", "number").hint("merge"), ["pool", "number"], "left")
 
 
-def score_bundles(bundles: DataFrame, recipe: Recipe[SearchT, LoanT]) -> Stage[tuple[Case, SearchT | None]]:
-    """Each case, with what its search found."""
-
-    def search(bundle: Bundle) -> Iterator[tuple[Case, SearchT | None]]:
+def score_bundles(bundles: DataFrame, recipe: Recipe[SearchT, LoanT]) -> Stage[list[CaseAndFit]]:
+    def search(bundle: Bundle) -> list[CaseAndFit]:
         lent = pickle.loads(bundle.content) if bundle.content else None
 
         def loan(case: Case, row: BorrowerRow) -> LoanT | None:
@@ -73,8 +69,10 @@ def score_bundles(bundles: DataFrame, recipe: Recipe[SearchT, LoanT]) -> Stage[t
                 return lent
             return borrow(case, lent, joined_lists(case, row.pooled, recipe))
 
-        for row in bundle.cases:
+        def fit(row: BorrowerRow) -> CaseAndFit:
             case = row.case()
-            yield search_case(case, recipe, joined_lists(case, row.joined, recipe), partial(loan, case, row))
+            return fit_borrower(case, recipe, joined_lists(case, row.joined, recipe), partial(loan, case, row))
 
-    return Stage.of(bundles, Bundle).flat_map(search)
+        return list(map(fit, bundle.cases))
+
+    return Stage.of(bundles, Bundle).map(search)

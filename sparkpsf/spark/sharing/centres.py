@@ -11,9 +11,9 @@ from sparkpsf.cases.pools import Block
 from sparkpsf.models.base import Recipe
 from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
 from sparkpsf.results.arrow import Floats
+from sparkpsf.spark.sharing.lists import Centres
+from sparkpsf.spark.sharing.rows import blocks_in
 from sparkpsf.spark.stage import Stage, collect_records
-from sparkpsf.spark.stages.cycles import blocks_in
-from sparkpsf.spark.stages.labels import Centres
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """`--pool`: lenders' blocks, each pool's library, and the borrowers' matches in it."""
 
 import pickle
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pyspark.sql import DataFrame, Window
@@ -8,13 +9,14 @@ from pyspark.sql import functions as F
 
 from sparkpsf.cases.case import Pool
 from sparkpsf.cases.plan import Plan
-from sparkpsf.cases.pools import MOST_LENDERS, build_library, lender_blocks
+from sparkpsf.cases.pools import MOST_LENDERS, Block, build_library, lender_blocks
 from sparkpsf.models.base import Recipe
 from sparkpsf.spark.sharing.bundles import LentRow
+from sparkpsf.spark.sharing.lists import Centres, LabelList, join_lists, label_lists, lists
+from sparkpsf.spark.sharing.rows import CyclesRow, to_cycles
 from sparkpsf.spark.stage import Stage, collect_records
-from sparkpsf.spark.stages.cycles import CyclesRow, SeriesRow, to_cycles
-from sparkpsf.spark.stages.labels import Centres, LabelList, label_lists
-from sparkpsf.spark.stages.matches import join_lists, lists
+from sparkpsf.spark.stages.covariates import Covariates, GroupRow
+from sparkpsf.spark.stages.series import SeriesRow
 
 # A library's lists are capped, so this many pools' fit in every task, and their borrowers need not meet in one.
 _BROADCAST_POOLS = 200
@@ -23,6 +25,11 @@ _BROADCAST_POOLS = 200
 @dataclass(frozen=True)
 class LenderRow(SeriesRow):
     pools: list[Pool]
+
+
+@dataclass(frozen=True)
+class LenderGroup(GroupRow):
+    members: list[LenderRow]  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)
@@ -36,15 +43,20 @@ class LibraryRow(LentRow):
     history: list[LabelList]
 
 
-def cut_lenders(series: DataFrame, cases: DataFrame, plan: Plan, partitions: int) -> DataFrame:
+def cut_lenders(series: DataFrame, cases: DataFrame, covariates: Covariates, plan: Plan, partitions: int) -> DataFrame:
     """The most senior series of each group, as they stood at each origin in that group."""
     seniority = Window.partitionBy("group").orderBy("first", F.crc32(F.col("key").cast("binary")), "key")
     ranked = series.select("group", "key", "first").withColumn("rank", F.row_number().over(seniority))
     lenders = series.join(ranked.where(F.col("rank") <= MOST_LENDERS).select("key"), "key", "left_semi")
     pools = cases.where(~F.col("pool.long")).select("pool").distinct()
     by_group = pools.groupBy(F.col("pool.group").alias("group")).agg(F.collect_list("pool").alias("pools"))
-    rows = Stage.of(lenders.join(by_group, "group", "inner").repartition(partitions, "key"), LenderRow)
-    return to_cycles(rows.flat_map(lambda row: lender_blocks(row.series(), row.pools, plan)))
+    rows = lenders.join(by_group, "group", "inner").repartition(partitions, "key")
+
+    def cut(group: LenderGroup) -> Iterator[Block]:
+        pools = {row.key: row.pools for row in group.members}
+        return (block for series in group.series() for block in lender_blocks(series, pools[series.key], plan))
+
+    return to_cycles(Stage.of(covariates.grouped(rows, partitions, LenderRow), LenderGroup).flat_map(cut))
 
 
 def build_libraries(blocks: DataFrame, recipe: Recipe, centres: Centres, partitions: int) -> DataFrame:

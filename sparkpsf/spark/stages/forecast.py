@@ -1,33 +1,25 @@
-"""Stage 5: the forecast, from the matches of each case's best pairs."""
+"""Stage 5: each case's outcome, from its fit."""
 
 from pyspark.sql import DataFrame
 
-from sparkpsf.cases.case import Case
-from sparkpsf.cases.fit import combine_case, fit_whole
+from sparkpsf.cases.fit import CaseAndFit
 from sparkpsf.cases.plan import Plan
-from sparkpsf.models.base import LoanT, Recipe, SearchT
-from sparkpsf.prepare.task import Fit
 from sparkpsf.results.cleaned import clean_series
-from sparkpsf.results.forecast import outcome
+from sparkpsf.results.forecast import outcomes
 from sparkpsf.results.outcome import Outcome
 from sparkpsf.spark.stage import Stage
-from sparkpsf.spark.stages.cycles import CASES_PER_BATCH, SeriesRow
+from sparkpsf.spark.stages.covariates import GroupRow
+
+_FORECASTS_PER_BATCH = 256
+_HISTORIES_PER_BATCH = 16  # a few megabytes of hourly years
 
 
-def combine(searched: Stage[tuple[Case, SearchT | None]], recipe: Recipe[SearchT, LoanT], plan: Plan) -> DataFrame:
-    return _outcomes(searched.map(lambda found: combine_case(*found, recipe)), plan)
+def deliver(fitted: Stage[list[CaseAndFit]], plan: Plan) -> DataFrame:
+    batch_rows = _HISTORIES_PER_BATCH if plan.settings.has_totals else _FORECASTS_PER_BATCH
+    return fitted.flat_map(lambda bundle: outcomes(bundle, plan)).to_frame(Outcome, batch_rows)
 
 
-def forecast_whole(cases: Stage[Case], plan: Plan) -> DataFrame:
-    """The `series` engine: all stages of a case inside one task."""
-    return _outcomes(cases.map(lambda case: fit_whole(case, plan.model)), plan)
-
-
-def clean_whole(series: DataFrame, plan: Plan) -> DataFrame:
+def clean_whole(groups: DataFrame, plan: Plan) -> DataFrame:
     """`clean` matches nothing across tasks, so both Spark engines take each series whole."""
-    cleaned = Stage.of(series, SeriesRow).map(lambda row: clean_series(row.series(), plan))
-    return cleaned.to_frame(Outcome, CASES_PER_BATCH)
-
-
-def _outcomes(fitted: Stage[tuple[Case, Fit | None]], plan: Plan) -> DataFrame:
-    return fitted.map(lambda found: outcome(*found, plan)).to_frame(Outcome)
+    cleaned = Stage.of(groups, GroupRow).flat_map(GroupRow.series).map(lambda series: clean_series(series, plan))
+    return cleaned.to_frame(Outcome, _HISTORIES_PER_BATCH)

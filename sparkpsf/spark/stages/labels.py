@@ -1,55 +1,45 @@
-"""Stage 2: labels, by scikit-learn within each partition, and the lists that the join matches."""
+"""Stage 2: labels, by scikit-learn within each partition, and the bitmaps that the join matches."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 from pyspark.sql import DataFrame
 
-from sparkpsf.cases.case import Case, Pool
-from sparkpsf.cases.fit import label_case
+from sparkpsf.cases.case import Case
+from sparkpsf.cases.fit import label_cases
 from sparkpsf.models.base import Recipe
-from sparkpsf.patterns.matching import history_lists, origin_lists
+from sparkpsf.patterns.bitmaps import Bitmaps, history_bitmaps, origin_bitmaps
+from sparkpsf.spark.joins import even_keys
 from sparkpsf.spark.stage import Stage
-from sparkpsf.spark.stages.cycles import CASES_PER_BATCH, CyclesRow
-
-Centres = dict[Pool, list[np.ndarray]]  # for each k
+from sparkpsf.spark.stages.cycles import Cycles
 
 
 @dataclass(frozen=True)
-class LabelList:
-    """The int64 entries of one labelling that have the same last label."""
+class LabelBitmap:
+    """Where one label lies in a bundle, in each case's labelling with this number."""
 
     labeling: int
     label: int
-    entries: bytes
+    bitmap: bytes
 
 
 @dataclass(frozen=True)
-class LabelledRow(CyclesRow):
-    history: list[LabelList]
-    origins: list[LabelList]
-    origin_count: int
+class LabelledBundle(Cycles):
+    bundle: int
+    history: list[LabelBitmap]
+    origins: list[LabelBitmap]
 
 
-def label_lists(by_labeling: Iterable[dict[int, np.ndarray]]) -> list[LabelList]:
-    return [
-        LabelList(labeling, label, entries.tobytes())
-        for labeling, lists in enumerate(by_labeling)
-        for label, entries in lists.items()
-    ]
+def label_cycles(bundles: Stage[list[Case]], recipe: Recipe, partitions: int) -> DataFrame:
+    def label(found: Iterator[list[Case]]) -> Iterator[LabelledBundle]:
+        for key, bundle in zip(even_keys(partitions), found, strict=False):
+            cases = label_cases(bundle, recipe)
+            labelings = [case.labelings for case in cases]
+            sides = _listed(history_bitmaps(labelings)), _listed(origin_bitmaps(labelings))
+            yield LabelledBundle(**vars(Cycles.of(cases)), bundle=key, history=sides[0], origins=sides[1])
+
+    return bundles.pipe(label).to_frame(LabelledBundle, batch_rows=1)
 
 
-def label_cycles(cases: Stage[Case], recipe: Recipe, shared: Centres) -> DataFrame:
-    """A case whose pool is in `shared` takes those centres instead of clustering by itself."""
-
-    def label(case: Case) -> LabelledRow:
-        case = label_case(case, recipe, shared.get(case.pool) if case.pool else None)
-        return LabelledRow(
-            **vars(CyclesRow.of(case)),
-            history=label_lists(map(history_lists, case.labelings)),
-            origins=label_lists(map(origin_lists, case.labelings)),
-            origin_count=len(case.labelings[0].origins) if case.labelings else 0,
-        )
-
-    return cases.map(label).to_frame(LabelledRow, CASES_PER_BATCH)
+def _listed(bitmaps: Bitmaps) -> list[LabelBitmap]:
+    return [LabelBitmap(*key, bitmap) for key, bitmap in bitmaps.items()]

@@ -1,24 +1,21 @@
-"""Stage 4: the validation error of every k and w, for all cases in one pass."""
+"""Stage 4: the validation error of every k and w, for all cases in one pass, and the fit from the best."""
 
 from pyspark.sql import DataFrame
 
 from sparkpsf.cases.case import Case
-from sparkpsf.cases.fit import search_case
-from sparkpsf.models.base import LoanT, Recipe, SearchT
-from sparkpsf.patterns.matching import Joined
+from sparkpsf.cases.fit import CaseAndFit, fit_matched
+from sparkpsf.models.base import Recipe
+from sparkpsf.patterns.bitmaps import joined_labels
 from sparkpsf.spark.stage import Stage
-from sparkpsf.spark.stages.matches import ListPair, MatchedRow, by_labeling
+from sparkpsf.spark.stages.matches import MatchedBundle
 
 
-def score_grid(matched: DataFrame, recipe: Recipe[SearchT, LoanT]) -> Stage[tuple[Case, SearchT | None]]:
-    """Each case, with what its search found."""
+def score_grid(matched: DataFrame, recipe: Recipe) -> Stage[list[CaseAndFit]]:
+    """A batch's forecast follows its search at once, while its arrays are still at hand."""
 
-    def search(row: MatchedRow) -> tuple[Case, SearchT | None]:
-        case = row.case()
-        return search_case(case, recipe, joined_lists(case, row.joined, recipe), loan=lambda: None)
+    def search(row: MatchedBundle) -> list[CaseAndFit]:
+        cases = row.holders(Case)
+        pairs = {(each.labeling, each.label): (each.origins, each.history) for each in row.joined or ()}
+        return fit_matched(cases, recipe, joined_labels([case.labelings for case in cases], pairs))
 
-    return Stage.of(matched, MatchedRow).map(search)
-
-
-def joined_lists(case: Case, pairs: list[ListPair] | None, recipe: Recipe) -> list[Joined]:
-    return by_labeling(pairs, [each.k for each in case.labelings], max(recipe.options.w))
+    return Stage.of(matched, MatchedBundle).map(search)

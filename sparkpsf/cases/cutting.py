@@ -1,0 +1,198 @@
+"""Cutting series into cases: one for a forecast, and one per window for a backtest. They come in bundles."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sparkpsf.cases.attributes import attribute_findings, check_in_service, in_service
+from sparkpsf.cases.case import Case, Pool, Series, observe, tracks_for, with_suspects
+from sparkpsf.cases.covariates import aligned_at, issue_limit, station_of
+from sparkpsf.cases.facts import Facts
+from sparkpsf.cases.failures import COUNTED_FAILURES, each_or_error, failure_of
+from sparkpsf.cases.observations import NoValues, Observations
+from sparkpsf.cases.origins import Origin, horizon_steps, is_silent, origin_at, seen_by
+from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.previous_run import LastNight, last_nights
+from sparkpsf.errors import Unsuitable
+from sparkpsf.findings import Code, Finding
+from sparkpsf.prepare.align_covariates import Aligned
+from sparkpsf.prepare.batch import bundles
+from sparkpsf.prepare.prepare import Given, prepare_tasks
+from sparkpsf.prepare.screening.explained import Cause
+from sparkpsf.prepare.task import Task
+from sparkpsf.prepare.tracks import Track
+
+_LEFT_CYCLES = 7  # after which a silent member of a total has left it
+
+
+class _Draft(NamedTuple):
+    """A case whose origin is known, and whose values are yet to be prepared."""
+
+    series: Series
+    window: int
+    facts: Facts
+    observations: Observations
+    tracks: list[Track]
+    origin: Origin
+    findings: tuple[Finding, ...]
+    values: np.ndarray
+
+
+def cut_cases(
+    fleet: Iterable[Series], plan: Plan, history: int | None, windows: range | None = None
+) -> Iterator[list[Case]]:
+    """The series' cases, or only those of some `windows`. Window 0 is never left out, since it reports the status.
+
+    Series that follow each other share the work on their station's covariates.
+    """
+    drafts = _drafts(fleet, plan, history, windows or range(plan.windows))
+    for bundle in bundles(drafts, lambda each: len(each.values) if isinstance(each, _Draft) else 0):
+        cases = [*_cases([x for x in bundle if isinstance(x, _Draft)]), *(x for x in bundle if isinstance(x, Case))]
+        if reported := list(filter(_is_reported, cases)):
+            yield reported
+
+
+def _is_reported(case: Case) -> bool:
+    return (
+        not case.window or len(case.stamps) > 0 or (case.failure is not None and case.failure.code in COUNTED_FAILURES)
+    )
+
+
+def _failed(series: Series, facts: Facts, window: int, error: Exception) -> Case:
+    return Case(series.key, facts, window, failure=failure_of(error), attributes=series.attributes)
+
+
+def _drafts(fleet: Iterable[Series], plan: Plan, history: int | None, windows: range) -> Iterator[_Draft | Case]:
+    """What is a case already has failed."""
+    reached = _fleet_present(plan) if plan.looks_ahead else None
+    station, tracks = None, list[Track]()
+    for series in fleet:
+        facts = Facts(rows=len(series.times), nulls=int(np.count_nonzero(np.isnan(series.values))))
+        try:
+            if reached is not None:
+                check_in_service(series.attributes, reached, plan)
+            observations = observe(series, plan, facts)
+            if (own := station_of(series.key, series.attributes, plan)) != station:
+                tracks, station = tracks_for(series, plan), own
+        except Exception as error:
+            if 0 in windows:
+                yield _failed(series, facts, 0, error)
+            continue
+        for window in windows:
+            try:
+                origin = origin_at(observations, window)
+                if window and origin.cutoff < observations.snapped(0):
+                    break
+                if plan.backtest or plan.settings.first_step:
+                    check_in_service(series.attributes, origin.before + 1, plan)
+                findings = observations.findings + _gap(observations, origin)
+                values = observations.dense(origin.seen, origin.end, history)
+            except Exception as error:
+                yield _failed(series, facts, window, error)
+            else:
+                yield _Draft(series, window, facts, observations, tracks, origin, findings, values)
+
+
+def _cases(drafts: list[_Draft]) -> Iterator[Case]:
+    causes: dict[Hashable, Cause] = {}
+    covariates: dict[Hashable, Aligned] = {}
+
+    def given(draft: _Draft) -> Given:
+        plan, axis = draft.observations.plan, draft.observations.axis
+        limit = issue_limit(draft.tracks, draft.origin, plan)
+        preparation = plan.preparation(axis, tracks=draft.tracks, issued_by=limit, known_causes=causes)
+        return Given(preparation, draft.values, draft.origin.end)
+
+    tasks = each_or_error(lambda some: prepare_tasks(list(map(given, some))), drafts)
+    nights = last_nights([(draft.series.previous, draft.observations) for draft in drafts])
+    for draft, task, last_night in zip(drafts, tasks, nights, strict=True):
+        try:
+            if isinstance(task, Exception):
+                raise task
+            case = _case(draft, task, last_night, covariates)
+        except Exception as error:
+            case = _failed(draft.series, draft.facts, draft.window, error)
+        yield case
+
+
+def _fleet_present(plan: Plan) -> int | None:
+    return plan.as_of if plan.as_of is not None or plan.usual_end is None else plan.clock.stamp(plan.usual_end)
+
+
+def _gap(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
+    """A finding, if steps are missing before the common origin. Raises for a series that has left its totals."""
+    plan, length = observations.plan, observations.axis.step.length
+    if not plan.settings.first_step or not origin.seen:
+        return ()
+    last = observations.snapped(origin.seen - 1)
+    if plan.settings.has_totals and origin.cutoff - last > _LEFT_CYCLES * observations.cycle * length:
+        raise Unsuitable(
+            f"left: it has had no value since {plan.clock.show(last)}, so it is in no total", code=Code.LEFT
+        )
+    if origin.due - last <= length / 2:
+        return ()
+    message = f"late: the data ends at {plan.clock.show(last)}, and the gap is forecast too"
+    return (Finding(Code.GAP_FORECAST, message),)
+
+
+def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[Hashable, Aligned]) -> Case:
+    series, window, facts, observations, tracks, origin, findings, _ = draft
+    plan, cutoff = observations.plan, origin.cutoff
+    if task is None and not plan.backtest and origin.seen:
+        raise NoValues("no values: every reading is a marker, such as -9999")
+    if task is None:
+        raise Unsuitable(
+            "too short to backtest: no value comes before the last window"
+            if plan.backtest
+            else "too short: no value comes before the start",
+            code=Code.TOO_SHORT,
+        )
+    task = task.at_next_opening()
+    skipped = task.end - origin.end
+    # A backtest's next window will forecast the next open cycle, and a given start stays.
+    stamps, picks = horizon_steps(observations, origin, 0 if plan.backtest or plan.settings.first_step else skipped)
+    picks = picks - skipped
+    is_open = task.is_open(int(picks.min()), int(picks.max()) + 1)[picks - picks.min()]
+    if len(stamps):
+        check_in_service(series.attributes, int(stamps[0]), plan)
+    serving = in_service(series.attributes, stamps)
+    stamps, picks = stamps[is_open & serving], picks[is_open & serving]
+    lead = int(picks.min()) if plan.settings.first_step and len(picks) else 0
+    task = replace(task, horizon=int(picks.max(initial=0)) + 1, lead=lead)
+    end = task.end
+    facts = with_suspects(replace(facts, filled=observations.filled_steps(task)), task.screened, observations)
+    if tracks:
+        aligned = aligned_at(task, tracks, issue_limit(tracks, origin, plan), plan, shared)
+        task = replace(task, covariates=aligned.covariates)
+        facts.covariates_filled = aligned.filled
+        findings += tuple(aligned.findings)
+    facts.closed_steps = 0 if plan.backtest else skipped
+    if not plan.backtest and len(stamps):
+        facts.first_forecast = int(stamps[0])
+        facts.last_forecast = int(stamps[-1])
+    chosen_at = end
+    state, record, damage = last_night
+    if state and plan.settings.reuse and not record.score.worse and state.holds(observations, end):
+        task = replace(task, choice=state.choice)
+        chosen_at = state.chosen_at
+    pool = Pool(series.attributes.pool, False, cutoff, end, str(task.axis.step), task.cycle)
+    return Case(
+        series.key,
+        facts,
+        window=window,
+        attributes=series.attributes,
+        task=task,
+        cutoff=cutoff,
+        stamps=stamps,
+        picks=picks,
+        actual=observations.observed(stamps) if plan.backtest else None,
+        chosen_at=chosen_at,
+        track_record=record.beside(stamps, cutoff, observations),
+        findings=(*findings, *damage, *attribute_findings(series.attributes, task, state, plan)),
+        seen_to=seen_by(observations, cutoff)[1],
+        is_silent=plan.settings.has_totals and is_silent(observations, origin, end),
+        retires=not serving.all(),
+        pool=pool if plan.settings.pooled else None,
+    )

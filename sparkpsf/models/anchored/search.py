@@ -1,0 +1,140 @@
+"""The grid over k and w: how the matches of each pair did on the held-out origins, and which pairs vote."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparkpsf.models.anchored.choice import Choice, choice_of, earlier_choice, ks_of
+from sparkpsf.models.anchored.history import History
+from sparkpsf.models.anchored.lending import Candidates
+from sparkpsf.models.anchored.predictors import Predictors
+from sparkpsf.models.anchored.training import TrainingSet, choose_examples
+from sparkpsf.models.anchored.transform import NONE
+from sparkpsf.models.anchored.weights import ENOUGH_MATCHES, cast_votes
+from sparkpsf.models.grid import grid_rows, ranking
+from sparkpsf.patterns.matching import Labeling, depth_counts, shrunk_windows
+from sparkpsf.utils.arrays import at_rank, rows_at
+
+# The latest two weeks' origins rank the pairs as well as four do. Beyond an origin's likest examples, weights are too
+# small to matter.
+_SCORED_ORIGINS = 14
+_LIKEST_EXAMPLES = 64
+# The single best pair on a few held-out cycles is mostly luck, so the best few windows of the best few k vote.
+_VOTING_KS = 2
+_VOTING_WS = 3
+
+
+@dataclass(frozen=True)
+class Searched:
+    """What the search hands on to `combine`.
+
+    labelings, depths, grids, choices: each case's. Its depths are (origins, cycles), for each of its labellings.
+    start: the predictors at the origins.
+    likeness: (cases, origins, examples) how like each origin each example is.
+    votes: the same shape. How much the chosen pairs vote for each example as a match.
+    """
+
+    training: TrainingSet
+    labelings: list[list[Labeling]]
+    depths: list[list[np.ndarray]]
+    grids: list[np.ndarray]
+    choices: list[Choice]
+    start: Predictors
+    likeness: np.ndarray
+    votes: np.ndarray
+
+
+def search(
+    history: History,
+    labelings: list[list[Labeling]],
+    depths: list[list[np.ndarray]],
+    ws: tuple[int, ...],
+    loan: Candidates | None,
+) -> Searched:
+    """Cases that take over a choice keep its pairs, and their grid has only its windows."""
+    tasks = history.batch.tasks
+    training, start = choose_examples(history, labelings[0][0].origins, np.array(depths), loan)
+    likeness = training.likeness(start)
+    ks = np.array([[each.k for each in own] for own in labelings])
+    errors = _pair_errors(training, start, likeness, np.array(ws))
+    grids = [grid_rows(own_ks, ws, own) for own_ks, own in zip(ks, errors, strict=True)]
+    if pairs := [choice["pairs"] for task in tasks if (choice := earlier_choice(task))]:
+        kept = [(grid[:, 1:2] == [w for _, w in own]).any(axis=1) for grid, own in zip(grids, pairs, strict=True)]
+        grids = [grid[rows] for grid, rows in zip(grids, kept, strict=True)]
+    else:
+        pairs = _voters(ks, np.array(ws), errors)
+    choices = list(map(choice_of, tasks, labelings, pairs, history.transform.function != NONE))
+    return Searched(training, labelings, depths, grids, choices, start, likeness, _votes(training, ks, ws, pairs))
+
+
+def _pair_errors(training: TrainingSet, start: Predictors, likeness: np.ndarray, ws: np.ndarray) -> np.ndarray:
+    """(cases, ks, ws) the mean absolute error of each pair's matches. NaN where no held-out value is known.
+
+    `start` and `likeness` have a row for each origin, the real one last.
+    """
+    history = training.history
+    task = history.batch.any
+    scored = slice(-1 - min(_SCORED_ORIGINS, len(start) - 1), -1)
+    origins, start = training.origins[scored], start.take(scored)
+    depths, weighted = _likest(training.depths[:, :, scored], likeness[:, scored], training.examples.change)
+    shrunk = shrunk_windows(depth_counts(depths, int(ws.max())), ws, ENOUGH_MATCHES)
+    actuals = np.where(task.delivered(task.cycle), history.batch.actuals(origins, task.cycle), np.nan)
+    base = start.base + history.influences.total.take(origins, axis=1) if history.influences else start.base
+
+    # Most windows shrink to the same few depths, and only those are turned into forecasts.
+    reached = np.arange(1, shrunk.max() + 1) <= shrunk.max(axis=3, keepdims=True)
+    case, origin, _, _ = np.nonzero(reached)
+    found = np.concatenate(list(map(_match_sums, depths, weighted, reached)), dtype=np.float64)
+    changes = found[:, :-1] * (start.scale[case, origin] / np.maximum(found[:, -1:], 1e-300))
+    missed = actuals[case, origin] - history.transform.take(case).back(base[case, origin] + changes)
+    by_depth = np.zeros(reached.shape)
+    by_depth[reached] = np.where(np.isnan(actuals)[case, origin], 0, np.abs(missed)).sum(axis=1)
+
+    known = np.count_nonzero(~np.isnan(actuals), axis=(1, 2))
+    return at_rank(by_depth[:, :, :, None], shrunk - 1).sum(axis=1) / np.where(known, known, np.nan)[:, None, None]
+
+
+def _likest(depths: np.ndarray, likeness: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each origin's likest examples, their depths, and their weighted changes with the weights as a last column.
+
+    They are (cases, origins, ks, likest) and (cases, origins, likest, cycle + 1).
+    """
+    left_out = max(likeness.shape[2] - _LIKEST_EXAMPLES, 0)
+    likest = np.sort(np.argpartition(likeness, left_out, axis=2)[:, :, left_out:], axis=2)
+    weights = at_rank(likeness[:, :, None], likest)
+    weights = (weights / np.maximum(weights.max(axis=2, keepdims=True), 1e-300)).astype(changes.dtype)
+    weighted = rows_at(np.concatenate([changes, np.ones_like(changes[:, :, :1])], axis=2), likest)
+    weighted *= weights[..., None]
+    return at_rank(depths.swapaxes(1, 2)[:, :, :, None], likest[:, :, None]), weighted
+
+
+def _match_sums(depths: np.ndarray, weighted: np.ndarray, reached: np.ndarray) -> np.ndarray:
+    """For one case, a row for each (origin, k, depth) that is `reached`: the sum over its matches."""
+    deepest = np.count_nonzero(reached.any(axis=(0, 1)))
+    deep_enough = depths[:, :, None] >= np.arange(1, deepest + 1, dtype=np.uint8)[:, None]
+    sums = deep_enough.reshape(len(depths), -1, depths.shape[2]).astype(weighted.dtype) @ weighted
+    return sums[reached[:, :, :deepest].reshape(sums.shape[:2])]
+
+
+def _voters(ks: np.ndarray, ws: np.ndarray, errors: np.ndarray) -> list[list[list[int]]]:
+    """For each case, the best few windows of the best few k, the best pair first. `ks` is (cases, ks)."""
+    pair_ks, pair_ws = np.repeat(ks, len(ws), axis=1), np.tile(ws, ks.shape[1])
+    order = ranking(pair_ks, pair_ws, errors.reshape(len(errors), -1))
+    found = []
+    for own_ks, own_ws in zip(rows_at(pair_ks, order).tolist(), pair_ws[order].tolist(), strict=True):
+        by_k: dict[int, list[list[int]]] = {k: [] for k in own_ks}
+        for k, w in zip(own_ks, own_ws, strict=True):
+            by_k[k].append([k, w])
+        found.append([pair for pairs in list(by_k.values())[:_VOTING_KS] for pair in pairs[:_VOTING_WS]])
+    return found
+
+
+def _votes(training: TrainingSet, ks: np.ndarray, ws: tuple[int, ...], pairs: list[list[list[int]]]) -> np.ndarray:
+    """(cases, origins, examples) the votes of each case's pairs of k and w, which share one vote between them."""
+    voting = list(map(ks_of, pairs))
+    rows = np.array([[own.index(k) for k in chosen] for own, chosen in zip(ks.tolist(), voting, strict=True)])
+    votes = np.zeros((*rows.shape, len(ws)))
+    for own_votes, own_pairs, chosen in zip(votes, pairs, voting, strict=True):
+        for k, w in own_pairs:
+            own_votes[chosen.index(k), ws.index(w)] = 1 / len(own_pairs)
+    return cast_votes(rows_at(training.depths, rows), np.array(ws), votes)
