@@ -231,4 +231,4 @@ class Fit:
 
 def _mean_size(errors: np.ndarray) -> float | None:
     known = errors[~np.isnan(errors)]
-    return float(np.abs(known).mean()) if known.size else None
+    return float(np.abs(known).sum() / known.size) if known.size else None

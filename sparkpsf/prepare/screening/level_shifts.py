@@ -3,8 +3,9 @@
 Levels are logarithms of the mean magnitude in a moving window, so a change of unit is a step of the same size anywhere.
 """
 
+import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _LEAST_FACTOR = 1.35
 _ERRATIC = 0.5
 _ERRATIC_HABITS = 2.5
 # It takes this before a whole week is known, and where this share of values lies on either side of zero.
-_UNMISTAKABLE = np.log(30)
+_UNMISTAKABLE = math.log(30)
 _SIGNED_SHARE = 0.02
 _WIDEST_BAND = 3  # the same holds for a dip below a band whose top is more than this many times its bottom
 # Faults begin abruptly. Of gradual level shifts only a fall by this factor counts, as when a storm takes a grid down.
@@ -74,7 +75,7 @@ class LevelShift(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Levels:
+class Levels:
     """Some series' levels in windows of `width` steps. For one series, the fields lack their axis of cases.
 
     levels: (cases, steps) the level of the window that starts at each step. NaN if that is mostly gaps, or all zeros.
@@ -89,7 +90,7 @@ class _Levels:
     excess: np.ndarray
 
     @classmethod
-    def of(cls, values: np.ndarray, cycle: int, weekly: bool) -> "list[_Levels]":
+    def of(cls, values: np.ndarray, cycle: int, weekly: bool) -> "list[Levels]":
         """In a short window, and in one of a whole cycle."""
         unknown = np.isnan(values)
         sizes = np.fmax(np.abs(values), 0)
@@ -100,14 +101,15 @@ class _Levels:
             counts = width - _window_sums(unknown.astype(np.int32), width) if unknown.any() else width
             sums = _window_sums(sizes, width)
             levels = np.log(np.where((2 * counts > width) & (sums > 0), sums, np.nan) / np.maximum(counts, 1))
-            found.append(cls._judged(width, levels, is_signed, cycle, weekly))
+            # Seven digits of a logarithm are plenty, and halve the time of all the passes over it.
+            found.append(cls._judged(width, levels.astype(np.float32), is_signed, cycle, weekly))
         return found
 
     @classmethod
-    def _judged(cls, width: int, levels: np.ndarray, is_signed: np.ndarray, cycle: int, weekly: bool) -> "_Levels":
+    def _judged(cls, width: int, levels: np.ndarray, is_signed: np.ndarray, cycle: int, weekly: bool) -> "Levels":
         cases, steps = levels.shape
         lead, whole = RECENT_CYCLES * cycle, steps + -steps % cycle
-        padded = np.full((cases, lead + whole), np.nan)
+        padded = np.full((cases, lead + whole), np.nan, levels.dtype)
         padded[:, lead : lead + steps] = levels
         now = padded[:, lead:]
         earlier = [padded[:, start : start + whole] for start in range(0, lead, cycle)]
@@ -127,13 +129,18 @@ class _Levels:
         highest = reduce(np.fmax, earlier)
         excess = np.fmax(now - highest, lowest - now)
         # The logarithm makes much of a dip towards zero. It counts only if the band itself keeps clear of zero.
-        near_zero = (now < lowest) & (highest - lowest > np.log(_WIDEST_BAND))
+        near_zero = (now < lowest) & (highest - lowest > math.log(_WIDEST_BAND))
         unsure = np.isnan(reduce(np.add, earlier)) | near_zero
         excess[unsure & (excess < _UNMISTAKABLE)] = 0
         return cls(width, levels, threshold, habit > _ERRATIC, excess[:, :steps])
 
-    def of_case(self, case: int) -> "_Levels":
-        return _Levels(self.width, self.levels[case], self.threshold[case], self.erratic[case], self.excess[case])
+    @cached_property
+    def any_shift(self) -> np.ndarray:
+        """(cases,)."""
+        return np.fmax.reduce(self.excess, axis=1) > self.threshold
+
+    def of_case(self, case: int) -> "Levels":
+        return Levels(self.width, self.levels[case], self.threshold[case], self.erratic[case], self.excess[case])
 
     def first_shift(self, since: int, cycle: int) -> int | None:
         """The first step from `since` on that shows a shift. A mild one gives way to a far deeper one after it."""
@@ -162,16 +169,9 @@ def _window_sums(values: np.ndarray, width: int) -> np.ndarray:
     return sums
 
 
-def show_level_shifts(values: np.ndarray, cycle: int, weekly: bool) -> np.ndarray:
-    """(cases,) whether `next_level_shift` would find any in each row."""
-    scales = _Levels.of(values, cycle, weekly)
-    return np.any([(scale.excess > scale.threshold[:, None]).any(axis=1) for scale in scales], axis=0)
-
-
-def next_level_shift(values: np.ndarray, cycle: int, weekly: bool, since: int) -> LevelShift | None:
-    """The first level shift that shows at the step `since` or later."""
+def next_level_shift(values: np.ndarray, scales: list[Levels], cycle: int, since: int) -> LevelShift | None:
+    """The first level shift that shows at the step `since` or later. `scales` are the series' `Levels`."""
     short = _short_window(cycle)
-    scales = [scale.of_case(0) for scale in _Levels.of(values[None], cycle, weekly)]
     seen = [(at, scale) for scale in scales if (at := scale.first_shift(since, cycle)) is not None]
     if not seen:
         return None

@@ -3,14 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from sparkpsf.prepare.screening.explained import Cause, Departure
 from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, NOTHING_FOUND, RECENT_CYCLES, Change, Flag, Screened
-from sparkpsf.prepare.screening.level_shifts import is_back, new_level, next_level_shift, show_level_shifts
+from sparkpsf.prepare.screening.level_shifts import Levels, LevelShift, is_back, new_level, next_level_shift
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.screening.new_habits import new_habits
 from sparkpsf.prepare.screening.spikes import find_spikes
@@ -83,10 +82,14 @@ def _run_checks(screenings: list["_Screening"]) -> None:
         each.flat_runs()
     # Spikes are judged within one level, so lasting changes come first. Brief ones may be mere spikes, and wait.
     judged = [each for each in screenings if each.shows_habits]
-    shifted = (
-        show_level_shifts(np.array([x.values for x in judged]), cycle, weekly) if len(judged) > 1 else repeat(True)
-    )
-    waiting = [each for each in compress(judged, shifted) if each.level_shifts(flag_brief=False)]
+    if not judged:
+        return
+    scales = Levels.of(np.array([each.values for each in judged]), cycle, weekly)
+    waiting = []
+    for case in np.flatnonzero(np.any([scale.any_shift for scale in scales], axis=0)).tolist():
+        judged[case].scales = [scale.of_case(case) for scale in scales]
+        if judged[case].level_shifts(flag_brief=False):
+            waiting.append(judged[case])
     by_gaps = defaultdict(list)
     for each in judged:
         if each.shows_habits:
@@ -125,6 +128,7 @@ class _Screening:
     weekly: bool
     changes: list[Change] = field(default_factory=list)
     dropped_deviation: float = 0.0
+    scales: list[Levels] | None = None  # those of the values, until these change
 
     @classmethod
     def of(cls, readings: np.ndarray, real: np.ndarray, cycle: int, weekly: bool) -> "_Screening":
@@ -187,6 +191,7 @@ class _Screening:
     def flag(self, steps: np.ndarray | slice, flag: Flag) -> None:
         self.flags[steps] = np.where(np.isnan(self.values[steps]), self.flags[steps], flag)
         self.values[steps] = np.nan
+        self.scales = None
 
     def flat_runs(self) -> None:
         if not self.shows_habits:
@@ -217,7 +222,7 @@ class _Screening:
         for count in range(2 * _MOST_SHIFTS):
             if count == _MOST_SHIFTS:
                 since = max(since, len(self.values) - _LONGEST_PAUSE * self.cycle)
-            found = next_level_shift(self.values, self.cycle, self.weekly, since) if self.shows_habits else None
+            found = self._next_level_shift(since) if self.shows_habits else None
             if found is None:
                 break
             cycles = (found.stop - found.start) / self.cycle
@@ -242,13 +247,19 @@ class _Screening:
             since = max(resume, found.shows_at + 1)
         return any_brief
 
+    def _next_level_shift(self, since: int) -> LevelShift | None:
+        self.scales = self.scales or [each.of_case(0) for each in Levels.of(self.values[None], self.cycle, self.weekly)]
+        return next_level_shift(self.values, self.scales, self.cycle, since)
+
     def _pause(self, start: int, stop: int) -> None:
+        self.scales = None
         self.values[start:stop] = np.nan
         self.changes.append(Change("pause", start, stop))
 
     def _rescale_before(self, start: int, factor: float, shift: float) -> None:
         self.changes.append(Change("level", start, factor=factor, shift=shift))
         self.values = self.changes[-1].applied(self.values)
+        self.scales = None
 
     def _drop_before(self, start: int) -> None:
         earlier = self.values[:start]
@@ -256,5 +267,6 @@ class _Screening:
             return
         self.dropped_deviation = float(np.nanstd(self.values))
         earlier[:] = np.nan
+        self.scales = None
         self.flags[:start] = 0
         self.changes = [*(each for each in self.changes if each.start > start), Change("regime", start)]

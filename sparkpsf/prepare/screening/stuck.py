@@ -49,7 +49,7 @@ def find_flat_runs(values: np.ndarray, cycle: int, weekly: bool, has_limits: boo
         unusual = _unusual_steps(steps, lengths, members, cycle, cycle)
         if weekly and len(known) >= _FEWEST_WEEKS * 7 * cycle:
             unusual |= _unusual_steps(steps, lengths, members, cycle, 7 * cycle)
-        counts = np.add.reduceat(unusual, firsts, dtype=np.int64)
+        counts = np.bincount(np.searchsorted(firsts, np.flatnonzero(unusual), side="right") - 1, minlength=len(firsts))
         never_zero = zero and _keeps_clear_of_zero(known)
         suspect = counts > (0 if never_zero else _longest_usual(counts, rank))
         # Where a series is mostly flat, no step is unusual. Only a far greater length tells a run from the others then.
@@ -71,14 +71,16 @@ def find_flat_runs(values: np.ndarray, cycle: int, weekly: bool, has_limits: boo
 
 def _unusual_steps(steps: np.ndarray, lengths: np.ndarray, members: np.ndarray, cycle: int, period: int) -> np.ndarray:
     """Whether each observed step is in one of the `members` runs, at a step of the period where other runs are rare."""
-    places = steps % period
-    flat = np.repeat(members, lengths)
+    places = steps - steps // period * period
+    is_flat = np.repeat(members, lengths)
     # A run of weeks says nothing about the series' habits.
-    telling = np.repeat(lengths <= RECENT_CYCLES * cycle, lengths)
-    own = np.repeat(-(-lengths // period), lengths) * telling
-    others_flat = np.bincount(places[flat & telling], minlength=period)[places] - own
-    others = np.bincount(places[telling], minlength=period)[places] - own
-    return flat & (others_flat < _USUAL_SHARE * others)
+    telling = lengths <= RECENT_CYCLES * cycle
+    flat_places, flat_lengths = places[is_flat], lengths[members]
+    own = np.repeat(-(-flat_lengths // period) * telling[members], flat_lengths)
+    others_flat = np.bincount(flat_places[own > 0], minlength=period)[flat_places] - own
+    others = np.bincount(places if telling.all() else places[np.repeat(telling, lengths)], minlength=period)
+    is_flat[is_flat] = others_flat < _USUAL_SHARE * (others[flat_places] - own)
+    return is_flat
 
 
 def _longest_usual(lengths: np.ndarray, rank: int) -> int:
