@@ -125,7 +125,7 @@ def nested_clusters(
         in_use = np.arange(k) < counts[:, None]
         if k in ks:
             rounded = centres.round(_DECIMALS)
-            by_k[k] = nearest(vectors, rounded, in_use), rounded
+            by_k[k] = nearest(vectors, rounded, in_use).astype(np.int16), rounded
         if sizes is None:
             members = (by_k[k][0][:, None] == np.arange(k)[:, None]) & fitted[:, None]
             sizes = np.maximum(members.sum(axis=2), 1e-9)

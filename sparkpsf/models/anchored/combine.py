@@ -47,7 +47,7 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...]) -> list[Fit]
             grid=searched.grids[case],
             matches=matches[case],
             match_share=float(found.match_share[case]),
-            labels=searched.labelings[case][best].labels,
+            labels=searched.labelings[case][best].labels.astype(np.int64),
             centres=searched.labelings[case][best].centres,
             depths=searched.depths[case][best][-1].copy(),
             choice=dict(choice),

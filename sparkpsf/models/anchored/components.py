@@ -56,7 +56,7 @@ class Forecaster:
         shares = likeness * (votes + _TRACE_OF_A_VOTE / per_case(examples.sound.sum(axis=1), votes))
         return shares / np.maximum(shares.sum(axis=2, keepdims=True), 1e-300)
 
-    def parts(self, predictors: Predictors, shares: np.ndarray) -> np.ndarray:
+    def parts(self, predictors: Predictors, shares: np.ndarray, ahead: int) -> np.ndarray:
         """(cases, origins, parts, cycle) each part's anchored change, in the order of PARTS."""
         examples = self.training.examples
         rows = len(predictors)
@@ -66,7 +66,7 @@ class Forecaster:
         lags = (coefficients @ predictors.lags)[:, :, 0]
         matched_lags = (rounded[:, None] @ examples.lags.swapaxes(1, 2)).swapaxes(1, 2)
         matched_change = rounded @ self.ridge.change
-        ridge = self.ridge.predict(predictors, self.training.known[-rows:])
+        ridge = self._by_ridge(predictors, ahead)
         parts = {
             "matches": matched_change + shares @ examples.last - predictors.last * shares.sum(axis=2, keepdims=True),
             "shifted matches": matched_change + lags - (coefficients @ matched_lags)[:, :, 0],
@@ -76,6 +76,15 @@ class Forecaster:
             "naive": np.zeros_like(lags),
         }
         return np.stack([parts[name] for name in PARTS], axis=2)
+
+    def _by_ridge(self, predictors: Predictors, ahead: int) -> np.ndarray:
+        """In their first cycle the held-out origins are examples, whose forecasts the fit has made already."""
+        known = self.training.known[-len(predictors) :]
+        if ahead:
+            return self.ridge.predict(predictors, known)
+        held_out = np.flatnonzero(self.training.examples.own[0])[1 - len(known) :]
+        real = self.ridge.predict(predictors.take(slice(-1, None)), known[-1:])
+        return np.concatenate([self.ridge.predict_examples(held_out, known[:-1]), real], axis=1)
 
     def roll(
         self,
@@ -104,7 +113,7 @@ class Forecaster:
                 windows = (windows or history.windows(origins[None])).take(rows)
                 windows = history.advance(windows, cycles[-1][:, rows], origins[None] + ahead - 1)
                 predictors = predictors_at(history, origins[None] + ahead, windows)
-                parts = self.parts(predictors, self.shares(self.training.likeness(predictors), ahead))
+                parts = self.parts(predictors, self.shares(self.training.likeness(predictors), ahead), ahead)
                 if 0 < task.lead < (ahead + 1) * task.cycle and ahead < validated:
                     weights = blend(predictors, parts, ahead)
             by_matches.append(predictors.decode(parts[:, :, PARTS.index("matches")])[:, -1:])

@@ -40,10 +40,10 @@ def blended_forecast(
     """Blend the parts in `names`. `start` and `likeness` have a row for each origin, the real one last."""
     history, origins = forecaster.training.history, forecaster.training.origins
     shares = forecaster.shares(likeness, ahead=0)
-    parts = forecaster.parts(start, shares)
+    parts = forecaster.parts(start, shares, ahead=0)
     blend = partial(_blend, forecaster.training, names)
     weights = blend(start, parts, 0)
-    limits = Limits.of(history)
+    limits = Limits.of(history, origins)
     held_out, forecast, by_matches = forecaster.roll(start, parts, weights, limits, blend)
     limited = limits.binds(forecast)
     for case, yearly in yearly_patterns(history).items():

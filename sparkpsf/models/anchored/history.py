@@ -11,7 +11,8 @@ from sparkpsf.models.anchored.calendar import WEEK, Days, HolidayEffect, without
 from sparkpsf.models.anchored.covariates.apply import Influences
 from sparkpsf.models.anchored.covariates.fit import fit_responses
 from sparkpsf.models.anchored.holidays import HolidayEffects
-from sparkpsf.models.anchored.transform import Transform, precision_for, without_spikes
+from sparkpsf.models.anchored.precision import precision_for
+from sparkpsf.models.anchored.transform import Transform, without_spikes
 from sparkpsf.models.plausibility import sure_slopes
 from sparkpsf.patterns.kmeans import squared_lengths
 from sparkpsf.prepare.batch import Batch
@@ -105,7 +106,7 @@ class History:
             effect = replace(effect, marked=effect.marked & past)
         return replace(self, batch=batch, days=Days.of(batch), holidays=effect)
 
-    @property
+    @cached_property
     def precision(self) -> type[np.floating]:
         return precision_for(self.batch.any)
 

@@ -25,7 +25,7 @@ _FEEDBACK_MARGIN = 0.25
 class Limits:
     """How far a forecast may stray from the history. Limits are pairs, lower and upper, in the transform's units.
 
-    known: (cases, cycles) the range of all values up to each cycle.
+    known: (cases, origins) the range of all values before each origin.
     own: (cases, cycles ahead) limits on the values, worked out in the series' own units.
     """
 
@@ -34,14 +34,14 @@ class Limits:
     own: tuple[np.ndarray, np.ndarray]
 
     @classmethod
-    def of(cls, history: History) -> "Limits":
-        batch, cycle = history.batch, history.batch.any.cycle
-        steps = flat(history.cycles)
-        known = tuple(each.accumulate(steps, axis=1)[:, cycle - 1 :: cycle] for each in (np.minimum, np.maximum))
+    def of(cls, history: History, origins: np.ndarray) -> "Limits":
+        batch, steps = history.batch, flat(history.cycles)
+        starts = np.append(0, origins[:-1]) * batch.any.cycle
+        low, high = (x.accumulate(x.reduceat(steps, starts, axis=1), axis=1) for x in (np.minimum, np.maximum))
         lowest, highest = Drift.of(batch.cycle_means).limits(batch.lowest, batch.highest, _OWN_MARGIN, batch.any.ahead)
         lowest, highest = history.transform.forward(lowest), history.transform.forward(highest)
         # A limit below anything that the logarithm can give is none.
-        return cls(history, (known[0], known[1]), (np.where(np.isnan(lowest), -np.inf, lowest), highest))
+        return cls(history, (low, high), (np.where(np.isnan(lowest), -np.inf, lowest), highest))
 
     @cached_property
     def _level(self) -> tuple[np.ndarray, np.ndarray]:
@@ -58,8 +58,8 @@ class Limits:
         return low - room, high + room
 
     def hold(self, cycles: np.ndarray, origins: np.ndarray, ahead: int) -> np.ndarray:
-        """(cases, origins, cycle) forecasts of the cycle `ahead` cycles after the first, within the limits."""
-        low, high = (each[:, origins - 1, None] for each in self.known)
+        """(cases, origins, cycle) the last origins' forecasts, `ahead` cycles after the first, within the limits."""
+        low, high = (each[:, -len(origins) :, None] for each in self.known)
         margin = (high - low) * (_MARGIN + _FASTEST_TREND * (ahead + 1) / origins[:, None])
         cycles = np.ascontiguousarray(np.clip(cycles, low - margin, high + margin))
         if ahead > 1:

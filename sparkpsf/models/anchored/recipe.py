@@ -13,6 +13,7 @@ from sparkpsf.models.anchored.combine import combine
 from sparkpsf.models.anchored.components import PARTS
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.lending import SCALING, Candidates, ExampleLending
+from sparkpsf.models.anchored.precision import precision_for
 from sparkpsf.models.anchored.search import Searched, search
 from sparkpsf.models.anchored.trial import better_history
 from sparkpsf.models.anchored.yearly import shows_a_year
@@ -78,7 +79,11 @@ class Anchored(BatchRecipe[list[Searches], Candidates]):
     def batch_key(self, task: Task) -> Hashable:
         """Cases that take over a choice have fewer labellings, and keep their centres if their cycles begin alike."""
         earlier = earlier_choice(task)
-        return shape_of(task), earlier and (len(ks_of(earlier["pairs"])), keeps_centres(task))
+        return (
+            shape_of(task),
+            np.dtype(precision_for(task)),
+            earlier and (len(ks_of(earlier["pairs"])), keeps_centres(task)),
+        )
 
     def label_batch(self, batch: Batch) -> list[list[Labeling]]:
         """One labelling per k, clustered before the held-out cycles. Later cycles take the nearest centre."""

@@ -181,9 +181,10 @@ class KernelRidge:
         """(cases, rows, cycle) the change, each row's from its own first `known` examples."""
         examples, stored = self.examples, self.space
         points = stored.place(predictors)
+        inner = stored.points @ points.swapaxes(1, 2)
         kernels = _kernel(
-            stored.points @ points.swapaxes(1, 2),
-            examples.calendar @ predictors.calendar.swapaxes(1, 2),
+            inner,
+            inner + _with_intercept(examples.calendar) @ _with_intercept(predictors.calendar).swapaxes(1, 2),
             stored.lengths,
             squared_lengths(points),
             None if examples.own.all() else examples.own[:, :, None],
@@ -191,6 +192,11 @@ class KernelRidge:
         loadings = np.array(list(map(_whiten, self.factors, kernels)), dtype=self.whitened.dtype)
         loadings *= np.arange(len(examples))[:, None] < known
         return loadings.swapaxes(1, 2) @ self.whitened
+
+    def predict_examples(self, rows: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """`predict` for some of the examples themselves, whose loadings are their `rows` of the factor."""
+        loadings = np.array([factor[rows] for factor in self.factors], dtype=self.whitened.dtype)
+        return np.where(np.arange(len(self.examples)) < known[:, None], loadings, 0) @ self.whitened
 
 
 def _factor(
@@ -201,9 +207,10 @@ def _factor(
         points = points.astype(np.float64)
         lengths = squared_lengths(points)
     syrk, potrf = (ssyrk, spotrf) if points.dtype == np.float32 else (dsyrk, dpotrf)
-    # Only the lower triangles are right, and only they are read.
-    inner, days = (syrk(1.0, each.T, trans=1, lower=1).T for each in (points, calendar))
-    kernel = _kernel(inner, days, lengths, lengths, None if own.all() else np.outer(own, own))
+    # Only one triangle of each product is right, and only that is read.
+    inner = syrk(1.0, points.T, trans=1, lower=1)
+    linear = syrk(1.0, _with_intercept(calendar).T, beta=1.0, c=inner, trans=1, lower=1)
+    kernel = _kernel(inner.T, linear.T, lengths, lengths, None if own.all() else np.outer(own, own))
     kernel.reshape(-1)[:: len(noise) + 1] += noise
     factor, failed = potrf(kernel.T, lower=1, overwrite_a=1, clean=0)
     if failed:
@@ -217,19 +224,21 @@ def _whiten(factor: np.ndarray, values: np.ndarray) -> np.ndarray:
     return trsm(1.0, factor, values.T, side=1, lower=1, trans_a=1).T
 
 
-def _kernel(
-    inner: np.ndarray, calendar: np.ndarray, left: np.ndarray, right: np.ndarray, both_own: np.ndarray | None
-) -> np.ndarray:
-    """A linear kernel plus the same again damped by distance. Overwrites `inner`, the features' inner products.
+def _with_intercept(calendar: np.ndarray) -> np.ndarray:
+    return np.concatenate([calendar, np.full_like(calendar[..., :1], _INTERCEPT**0.5)], axis=-1)
 
-    `calendar` holds the calendars' inner products, and `left` and `right` the features' squared lengths.
+
+def _kernel(
+    inner: np.ndarray, linear: np.ndarray, left: np.ndarray, right: np.ndarray, both_own: np.ndarray | None
+) -> np.ndarray:
+    """A `linear` kernel plus the same again damped by distance. Overwrites `inner`, the features' inner products.
+
+    `left` and `right` are the features' squared lengths.
     """
-    nearness = inner - left[..., None] / 2
-    nearness -= right[..., None, :] / 2
-    nearness *= 2 / _KERNEL_WIDTH
-    np.exp(nearness, out=nearness)
-    nearness += 1 if both_own is None else 1 + _OWN_SHARE * both_own
-    inner += calendar
-    inner += _INTERCEPT
-    inner *= nearness
+    inner -= left[..., None] / 2
+    inner -= right[..., None, :] / 2
+    inner *= 2 / _KERNEL_WIDTH
+    np.exp(inner, out=inner)
+    inner += 1 if both_own is None else 1 + _OWN_SHARE * both_own
+    inner *= linear
     return inner

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparkpsf.prepare.task import Task
 from sparkpsf.utils.arrays import per_case
 
 # A spike lies this many times the range of the middle 98% of the values beyond that range.
@@ -14,15 +13,9 @@ _LEAST_SHARE = 0.07
 # The inverse hyperbolic sine is nearly linear within this many median deviations, and a logarithm beyond them.
 _LINEAR_DEVIATIONS = 3
 _NEARLY_NOTHING = 1e-3
-_MANY_VALUES = 2048  # from here on single precision saves time. Below, the time goes into calls and not into arithmetic
 NONE, LOG, ASINH = range(3)
 _FORWARD = (np.positive, np.log, np.arcsinh)
 _BACK = (np.positive, np.exp, np.sinh)
-
-
-def precision_for(task: Task) -> type[np.floating]:
-    """That of the model's large arrays. Forecasts are added to the last cycle in double precision either way."""
-    return np.float32 if len(task.values) > _MANY_VALUES else np.float64
 
 
 def without_spikes(values: np.ndarray, cycle: int) -> np.ndarray:

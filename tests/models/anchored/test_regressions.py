@@ -17,6 +17,13 @@ def test_a_prefix_of_one_fit_equals_a_fit_on_that_prefix():
     np.testing.assert_allclose(*coefficients, rtol=1e-4, atol=1e-7)
 
 
+def test_an_examples_row_of_the_factor_is_its_forecast():
+    examples = examples_at(History.of_one(Task.of(load(50).y, 24, 24)), np.arange(1, 50)[None])
+    ridge, rows = KernelRidge.fit(examples, Space.of(examples, 20), examples.trust, 20), np.array([25, 40])
+    for known in (rows, rows - 3):
+        np.testing.assert_allclose(ridge.predict_examples(rows, known), ridge.predict(examples.take(rows[None]), known))
+
+
 def test_an_example_that_is_not_sound_counts_as_if_it_were_not_there():
     task = Task.of(load(50).y, 24, 24)
     task.filled[24 * 10 : 24 * 12] = True

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparkpsf.models.anchored.calendar import SATURDAY, WEEK, Days
 from sparkpsf.models.anchored.covariates.basis import Basis, waves
-from sparkpsf.models.anchored.transform import precision_for
+from sparkpsf.models.anchored.precision import precision_for
 from sparkpsf.prepare.covariates import Covariates
 from sparkpsf.prepare.task import Task
 
@@ -39,7 +39,7 @@ class Centring(NamedTuple):
     shares: np.ndarray
 
     @classmethod
-    def of(cls, sound: np.ndarray, kinds: np.ndarray, precision: type[np.floating]) -> "Centring":
+    def of(cls, sound: np.ndarray, kinds: np.ndarray, precision: np.dtype) -> "Centring":
         members = ((np.unique(kinds)[:, None] == kinds) & sound.T[:, None]).astype(precision)
         shares = members / np.maximum(members.sum(axis=2, keepdims=True), 1)
         return cls(sound.T[:, None].astype(precision), members, shares.swapaxes(1, 2))
@@ -160,7 +160,7 @@ class Design:
             by_weekday = self.task.count >= _WEEKS_FOR_WEEKDAYS * WEEK
             off, later = self.off, self.pairs
             kinds = self.days.weekday[later] if by_weekday else off[later] + 2 * off[later - 1]
-            centring = Centring.of(sound, kinds, precision_for(self.task))
+            centring = Centring.of(sound, kinds, self.curves.dtype)
             self._centred[key] = centring, centring.applied(self._changes)
         centring, curves = self._centred[key]
         own = cycles[self.pairs] - _CARRIED * cycles[self.pairs - 1]
