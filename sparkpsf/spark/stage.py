@@ -13,11 +13,13 @@ from functools import partial, reduce
 from itertools import groupby
 from typing import Generic, TypeVar
 
+import pandas as pd
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark import StorageLevel
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
-from pyspark.sql.types import StructType
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
+from pyspark.sql.types import StructType, TimestampType
 
 from sparkpsf.results.arrow import from_batches, schema_of, to_batches
 from sparkpsf.utils.threads import one_thread
@@ -33,6 +35,18 @@ class _Pickled:
 
 def spark_schema(schema: pa.Schema) -> StructType:
     return from_arrow_schema(schema, prefer_timestamp_ntz=True)
+
+
+def empty_table(schema: StructType) -> pa.Table:
+    """PySpark's versions differ in how they want to be told the zone of instants."""
+    instants = pa.timestamp("us", "UTC")
+    types = {x.name: instants if isinstance(x.dataType, TimestampType) else to_arrow_type(x.dataType) for x in schema}
+    return pa.schema(types).empty_table()
+
+
+def local_frame(spark: SparkSession, rows: list[tuple], schema: pa.Schema) -> DataFrame:
+    """Rows of the driver's. Through pandas they go as Arrow, where that is on, and start no Python workers."""
+    return spark.createDataFrame(pd.DataFrame(rows, columns=schema.names, dtype=object), spark_schema(schema))
 
 
 def collect_records(record: type) -> Column:
@@ -95,7 +109,13 @@ class Stage(Generic[Item]):
 
     def collect(self) -> list[Item]:
         """The items, which must be few and small, on the driver."""
-        return [pickle.loads(row.content) for row in self._pickled().collect()]
+        return Stage.collect_all([self])
+
+    @staticmethod
+    def collect_all(stages: "list[Stage[Result]]") -> list[Result]:
+        """The same for several stages, in one job."""
+        frame = reduce(lambda left, right: left.union(right), (stage._pickled() for stage in stages))
+        return [pickle.loads(row.content) for row in frame.collect()]
 
     def stream(self) -> Iterator[Item]:
         """The items in order, with one partition on the driver at a time."""
@@ -105,11 +125,12 @@ class Stage(Generic[Item]):
 class Caches:
     """The DataFrames that are read twice, to be released together."""
 
-    def __init__(self) -> None:
+    def __init__(self, level: StorageLevel = StorageLevel.MEMORY_AND_DISK_DESER) -> None:
+        self._level = level
         self._frames: list[DataFrame] = []
 
     def keep(self, frame: DataFrame) -> DataFrame:
-        self._frames.append(frame.persist())
+        self._frames.append(frame.persist(self._level))
         return self._frames[-1]
 
     def release(self) -> None:
@@ -121,7 +142,8 @@ class Caches:
 @contextmanager
 def run_caches() -> Iterator[tuple[Caches, Caches]]:
     """Those that a run needs while it computes, and those that it keeps for its tables unless it fails."""
-    caches, kept = Caches(), Caches()
+    # Whole histories are read from the system's file cache sooner than the JVM's collector has moved them about.
+    caches, kept = Caches(StorageLevel.DISK_ONLY), Caches()
     try:
         yield caches, kept
     except BaseException:

@@ -12,7 +12,7 @@ from sparkpsf.read.table import RawTable
 from sparkpsf.results.arrow import schema_of
 from sparkpsf.spark.scan.dataframe import Part
 from sparkpsf.spark.scan.inputs import Scanned
-from sparkpsf.spark.stage import spark_schema
+from sparkpsf.spark.stage import local_frame
 
 _ROWS_PER_BATCH = 10_000
 
@@ -43,4 +43,4 @@ def listed_rows(spark: SparkSession, reader: AttributeReader, raw: RawTable, sca
 
     if scanned:
         return scanned.scan.parts(reader.needs, None).flat_map(rows).to_frame(AttributeRow, _ROWS_PER_BATCH)
-    return spark.createDataFrame([astuple(each) for each in rows((0, raw))], spark_schema(schema_of(AttributeRow)))
+    return local_frame(spark, [astuple(each) for each in rows((0, raw))], schema_of(AttributeRow))

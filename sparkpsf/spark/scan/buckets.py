@@ -8,6 +8,7 @@ import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,15 +25,35 @@ _SHORT_RUN = 100
 # A bucket is held in memory whole. At 200 tasks, a year of hours of a million meters makes 60 MB each.
 _FEWEST_BUCKETS = 256
 _BUCKETS_PER_TASK = 16
+_BYTES_PER_TASK = 64_000_000  # of files. Spark sorts what a task receives, in its heap
 
 
 @dataclass(frozen=True)
 class BucketRow:
-    """`content` is the pickled `Rows` of one part that fall into the bucket, or that part's problem."""
+    """`content` is the pickled `Share` of one part that falls into the bucket, or that part's problem."""
 
     bucket: int
     order: int
     content: bytes
+
+
+class Share(NamedTuple):
+    """A bucket's `rows`, with each run of equal times as one time, and with codes as short as can be."""
+
+    rows: Rows
+    runs: np.ndarray
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Share":
+        starts = np.flatnonzero(np.append(True, rows.times[1:] != rows.times[:-1])[: len(rows.times)])
+        runs = np.diff(starts, append=len(rows.times))
+        codes = rows.codes.astype(np.min_scalar_type(len(rows.keys)))
+        return cls(
+            rows._replace(codes=codes, times=rows.times[starts]), runs.astype(np.min_scalar_type(runs.max(initial=0)))
+        )
+
+    def unpacked(self) -> Rows:
+        return self.rows._replace(codes=self.rows.codes.astype(np.int32), times=self.rows.times.repeat(self.runs))
 
 
 def needs_buckets(head: Rows, first_file_rows: int | None) -> bool:
@@ -70,16 +91,25 @@ def pack_by_buckets(
     rows: Stage[tuple[int, Rows | Exception]],
     until: int | None,
     token: str,
+    size: int | None,
     finish: Callable[[Rows], Rows] | None = None,
 ) -> DataFrame:
-    """The same rows as `pack` gives, in fewer and longer pieces. `finish` is applied to rows of whole series."""
+    """The same rows as `pack` gives, in fewer and longer pieces. `finish` is applied to rows of whole series.
+
+    `size` is that of the input's files, in bytes.
+    """
     tasks = parallelism(rows.frame.sparkSession)
     buckets = min(max(_FEWEST_BUCKETS, _BUCKETS_PER_TASK * tasks), 2**16)
 
+    receivers = min(max(2 * tasks, (size or 0) // _BYTES_PER_TASK), buckets)
+
     def send(parts: Iterator[tuple[int, Rows | Exception]], _: str = token) -> Iterator[BucketRow]:
         for order, part in gathered(parts):
-            shares = [(0, part)] if isinstance(part, Exception) else split(part.between(None, until), buckets)
-            yield from (BucketRow(bucket, order, pickle.dumps(share)) for bucket, share in shares)
+            if isinstance(part, Exception):
+                yield BucketRow(0, order, pickle.dumps(part))
+            else:
+                shares = split(part.between(None, until), buckets)
+                yield from (BucketRow(bucket, order, pickle.dumps(Share.of(share))) for bucket, share in shares)
 
     def merge(received: Iterator[BucketRow]) -> Iterator[Piece]:
         for _, own in groupby(received, key=lambda row: row.bucket):
@@ -88,10 +118,10 @@ def pack_by_buckets(
                 if isinstance(part := pickle.loads(row.content), Exception):
                     yield Piece(row.order, b"", b"", problem=row.content)
                 else:
-                    parts.append(part)
+                    parts.append(part.unpacked())
             if parts:
                 whole = Rows.joined(parts)
                 yield from pieces_of(finish(whole) if finish else whole, 0, None)
 
-    sent = rows.pipe(send).to_frame(BucketRow).repartition(2 * tasks, "bucket").sortWithinPartitions("bucket", "order")
+    sent = rows.pipe(send).to_frame(BucketRow).repartition(receivers, "bucket").sortWithinPartitions("bucket", "order")
     return Stage.of(sent, BucketRow).pipe(merge).to_frame(Piece, batch_rows=256)

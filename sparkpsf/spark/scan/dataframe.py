@@ -37,12 +37,14 @@ class Scan:
     parts: gives a stage of the wanted columns. It may leave out rows before a given time.
     first_file_rows: about how many rows the first file has, if the input is files.
     firsts: given id columns and a time column, gives each series' earliest row. Only Spark's own tables have it.
+    size: the bytes of all files, if the input is files.
     """
 
     head: RawTable
     parts: Callable[[list[str], Since | None], Stage[Part]]
     first_file_rows: int | None = None
     firsts: Callable[[list[str], str], Stage[Part]] | None = None
+    size: int | None = None
 
 
 def in_order(raws: Iterator[RawTable], first: int) -> Iterator[Part]:

@@ -22,12 +22,14 @@ from sparkpsf.read.parse.kinds import kind_of
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.rows import Rows
 from sparkpsf.read.table import RawTable, column
+from sparkpsf.results.arrow import schema_of
 from sparkpsf.spark.paths import as_uri
 from sparkpsf.spark.scan.buckets import needs_buckets, pack_by_buckets
 from sparkpsf.spark.scan.dataframe import Part, Scan, frame_scan
 from sparkpsf.spark.scan.local_files import file_scan
 from sparkpsf.spark.scan.pieces import pack, upload
 from sparkpsf.spark.scan.survey import survey
+from sparkpsf.spark.stage import local_frame
 
 _SAMPLED_PER_TASK = 4000  # rows that help to tell the series apart. All tasks' go to the driver
 _KEYS_PER_BATCH = 10_000
@@ -57,7 +59,7 @@ class _Key:
 
 
 def key_frame(spark: SparkSession, keys: Iterable[str]) -> DataFrame:
-    return spark.createDataFrame([(key,) for key in keys], "key string")
+    return local_frame(spark, [(key,) for key in keys], schema_of(_Key))
 
 
 def uploaded(spark: SparkSession, rows: Rows) -> Input:
@@ -90,10 +92,12 @@ class Scanned:
         def pieces(since: int | None, until: int | None, token: str, reader: RowReader = reader) -> DataFrame:
             if reader.needs_whole_series:
                 unfinished = scan.parts(reader.needs, None).map(lambda part: (part[0], _read(reader, part[1], None)))
-                return pack_by_buckets(unfinished, None, token, lambda rows: reader.merged(rows).between(since, until))
+                return pack_by_buckets(
+                    unfinished, None, token, scan.size, lambda rows: reader.merged(rows).between(since, until)
+                )
             parts = scan.parts(reader.needs, Since(typed, since - MARGIN) if typed and since is not None else None)
             rows = parts.map(lambda part: (part[0], _read(reader, part[1], since)))
-            return (pack_by_buckets if by_buckets else pack)(rows, until, token)
+            return pack_by_buckets(rows, until, token, scan.size) if by_buckets else pack(rows, until, token)
 
         def usual_end() -> int | None:
             """A bad cell may lie in rows that the run will not read."""

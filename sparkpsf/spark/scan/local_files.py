@@ -44,7 +44,11 @@ def file_scan(spark: SparkSession, files: Files, options: ReadOptions, of_series
         reader = PartReader(alignment, wanted, options, since)
         return _local_parts(spark, files, reader) if files.is_local else fetched_parts(spark, files, reader)
 
-    return Scan(replace(head, name=files.name), parts, _rows_in(files, len(head.table)))
+    return Scan(replace(head, name=files.name), parts, _rows_in(files, len(head.table)), size=_size(files))
+
+
+def _size(files: Files) -> int:
+    return sum(file.entry.size or 0 for file in files.files)
 
 
 def _rows_in(files: Files, head_rows: int) -> int:
@@ -61,8 +65,7 @@ def _local_parts(spark: SparkSession, files: Files, reader: PartReader) -> Stage
     """Tasks open local files themselves. That is several times faster than passing every row through the JVM."""
     listed = files.files
     ranges = [each for index, file in enumerate(listed) for each in _ranges(index, file, files.content(file))]
-    size = sum(file.entry.size or 0 for file in listed)
-    tasks = min(len(ranges), max(parallelism(spark), size // _TASK_BYTES))
+    tasks = min(len(ranges), max(parallelism(spark), _size(files) // _TASK_BYTES))
 
     def read(row: _Numbered) -> Iterator[Part]:
         span = ranges[row.id]

@@ -12,7 +12,7 @@ from sparkpsf.read.attributes import Sighting
 from sparkpsf.read.rows import Rows
 from sparkpsf.results.arrow import schema_of
 from sparkpsf.spark.scan.dataframe import PLACE_BITS
-from sparkpsf.spark.stage import Stage, spark_schema
+from sparkpsf.spark.stage import Stage, local_frame
 from sparkpsf.timeline.strays import last_observed
 
 _GATHERED_ROWS = 4_000_000  # about 100 MB
@@ -121,4 +121,4 @@ def pack(rows: Stage[tuple[int, Rows | Exception]], until: int | None, token: st
 
 def upload(spark: SparkSession, rows: Rows, until: int | None) -> DataFrame:
     """The pieces of a small input that was read on the driver."""
-    return spark.createDataFrame([astuple(each) for each in pieces_of(rows, 0, until)], spark_schema(schema_of(Piece)))
+    return local_frame(spark, [astuple(each) for each in pieces_of(rows, 0, until)], schema_of(Piece))
