@@ -80,8 +80,10 @@ def collect(
 
     counts = _counted(frames, outcomes, plan)
     present = counts.present(plan)
-    tables = sources(outcomes, counts, table_specs(plan, layout, present))
-    alerts = sources(outcomes, counts, {"alerts": alert_spec(plan, layout, present)})
+    tables = sources(
+        outcomes, counts, table_specs(plan, layout, present) | {"alerts": alert_spec(plan, layout, present)}
+    )
+    alerts = {"alerts": tables.pop("alerts")}  # which comes last
     if totals is not None:
         counted = _counted(frames, totals, plan)
         counts.sizes.update(totals=counted.sizes["steps"], total_details=counted.numbers["series"])

@@ -8,15 +8,14 @@ from functools import reduce
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import to_arrow_type
-from pyspark.sql.types import StructType, TimestampType
 
 from sparkpsf.read.files.locate import is_uri
 from sparkpsf.read.layout import Layout
 from sparkpsf.results.collect import Frames, Source, Summary
 from sparkpsf.results.tables import TableSpec
 from sparkpsf.spark.paths import as_uri, literal
-from sparkpsf.spark.stage import Caches, Stage, spark_schema
+from sparkpsf.spark.stage import Caches, Stage, empty_table, spark_schema
+from sparkpsf.spark.writing import write_in_tasks
 from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.store.tables import Tables, in_zone, sort_keys, sorted_table
 
@@ -65,14 +64,7 @@ def _mapped(frame: DataFrame, make: Callable[[pa.Table], pa.Table]) -> DataFrame
         for batch in batches:
             yield from make(pa.Table.from_batches([batch])).to_batches()
 
-    return frame.mapInArrow(run, spark_schema(make(_empty_table(frame.schema)).schema))
-
-
-def _empty_table(schema: StructType) -> pa.Table:
-    """PySpark's versions differ in how they want to be told the zone of instants."""
-    instants = pa.timestamp("us", "UTC")
-    types = {x.name: instants if isinstance(x.dataType, TimestampType) else to_arrow_type(x.dataType) for x in schema}
-    return pa.schema(types).empty_table()
+    return frame.mapInArrow(run, spark_schema(make(empty_table(frame.schema)).schema))
 
 
 def read_parquet(spark: SparkSession, folder: str) -> DataFrame:
@@ -91,12 +83,13 @@ def read_stored(spark: SparkSession, stored: StoredRows) -> DataFrame:
 
 @dataclass(frozen=True)
 class SparkTables(Tables):
-    """`cached` is what the tables are made from, if this process computed them."""
+    """If this process computed the tables, they are made from their `sources`, and those from what is `cached`."""
 
     frames: dict[str, DataFrame]
     ids: int
     zone: str | None
     cached: Caches | None = None
+    sources: dict[str, list[Source[DataFrame]]] | None = None
 
     @property
     def names(self) -> list[str]:
@@ -127,7 +120,7 @@ class SparkTables(Tables):
             found = True
             yield in_zone(pa.Table.from_batches([batch]).rename_columns(names), self.zone)
         if not found:
-            yield in_zone(_empty_table(self.frames[name].schema), self.zone)
+            yield in_zone(empty_table(self.frames[name].schema), self.zone)
 
     def derived(self, name: str, source: str, make: Callable[[pa.Table], pa.Table]) -> "SparkTables":
         frame = self.frames[source]
@@ -137,6 +130,10 @@ class SparkTables(Tables):
         return SparkTables({name: made}, self.ids, self.zone)
 
     def write_all(self, folder: str) -> None:
+        if self.sources and not is_uri(folder):
+            write_in_tasks(self.sources, folder)
+            return
+
         def write(name: str) -> None:
             # Looking for repeats among the details' long lists of measurements takes longer than writing them.
             writer = self.frames[name].write.option("parquet.enable.dictionary", name != "details")
@@ -168,4 +165,4 @@ class SparkTables(Tables):
 
 def lazy_tables(sources: dict[str, list[Source[DataFrame]]], layout: Layout, kept: Caches) -> SparkTables:
     tables = {name: table_from(each) for name, each in sources.items()}
-    return SparkTables(tables, len(layout.ids), getattr(layout.time.type, "tz", None), kept)
+    return SparkTables(tables, len(layout.ids), getattr(layout.time.type, "tz", None), kept, sources)

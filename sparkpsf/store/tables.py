@@ -28,6 +28,7 @@ _ORDER: dict[str, tuple[tuple[str | None, bool], ...]] = {
     "grid": (("k", True), ("w", True)),
     "matches": (("weight", False), (None, False)),
 }
+_JSON_COLUMNS = ("state", "covariates", "previous_course")  # of `details`
 TOTAL_TABLES = ("totals", "total_details", "total_scores")
 FLEET_TABLES = ("overall", "day_scores")  # which have no ids
 
@@ -154,15 +155,15 @@ class ArrowTables(Tables):
     def write_all(self, folder: str) -> None:
         for name in self.names:
             Path(folder, name).mkdir(parents=True)
-            write_part(self.whole(name), Path(folder, name, "part-00000.parquet"))
+            table = self.whole(name)
+            pq.write_table(table, Path(folder, name, "part-00000.parquet"), **parquet_options(table.schema))
 
 
-def write_part(table: pa.Table, path: Path) -> None:
+def parquet_options(schema: pa.Schema) -> dict[str, Any]:
     """Looking for repeats and extremes pays in ids and times. In measurements it takes longer than writing them."""
-    plain = [
-        each.name for each in table.schema if not (pa.types.is_nested(each.type) or pa.types.is_floating(each.type))
-    ]
-    pq.write_table(table, path, use_dictionary=plain, write_statistics=plain)
+    plain = [each.name for each in schema if not (pa.types.is_nested(each.type) or pa.types.is_floating(each.type))]
+    plain = [name for name in plain if name not in _JSON_COLUMNS]
+    return {"use_dictionary": plain, "write_statistics": plain}
 
 
 def _as_categories(ids: pd.Series, wanted: pd.CategoricalDtype) -> pd.Series:
