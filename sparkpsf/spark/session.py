@@ -1,6 +1,5 @@
 """Getting a Spark session: the caller's as it is, or a quiet local one."""
 
-import gc
 import logging
 import os
 import re
@@ -12,9 +11,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import pyspark
 from pyspark.errors import PySparkException
@@ -23,7 +20,7 @@ from pyspark.sql import SparkSession
 from sparkpsf.errors import InputError
 
 _GIB = 2**30
-_SMALL_JVM = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:MetaspaceSize=256m"
+_SMALL_JVM = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:MetaspaceSize=256m -Xmn200m"
 # From this Java on, a call that older Sparks' Hadoop makes at every start fails: Subject.getSubject.
 _JAVA_WITHOUT_SUBJECTS = 23
 _SPARK_FOR_NEW_JAVA = (4, 2)
@@ -97,16 +94,9 @@ def _new_session(master: str | None) -> SparkSession:
 
 
 def _warm_up(session: SparkSession) -> None:
-    """A Python worker needs seconds for its imports, which it can spend while the driver plans its first job."""
-
-    def load(batches: Iterator[Any]) -> Iterator[Any]:
-        for name in ("sparkpsf.spark.engine", "sklearn.cluster"):
-            import_module(name)
-        gc.freeze()  # Spark collects garbage after every task, which would walk through all those modules
-        return batches
-
+    """The workers need seconds for their imports, which they can spend while the driver plans its first job."""
     with suppress(Exception):  # the run meets and reports any trouble itself
-        session.range(0, 1, 1, 1).mapInArrow(load, "id long").collect()
+        session.range(0, 1, 1, 1).mapInArrow(lambda batches: batches, "id long").collect()
 
 
 def check_java() -> None:
@@ -141,6 +131,13 @@ def local_settings(cores: int) -> dict[str, str]:
         # A row is a whole series, so there are too few to repay compiling a plan, or planning again as it runs.
         "spark.sql.codegen.wholeStage": "false",
         "spark.sql.adaptive.enabled": "false",
+        # Measurements hardly compress, and noting where each column was written takes longer than planning with it.
+        "spark.shuffle.compress": "false",
+        "spark.sql.inMemoryColumnarStorage.compressed": "false",
+        "spark.python.sql.dataFrameDebugging.enabled": "false",
+        "spark.sql.execution.arrow.pyspark.enabled": "true",
+        # Elsewhere, a process that has loaded these libraries may not be forked.
+        "spark.python.daemon.module": "sparkpsf.spark.daemon" if sys.platform == "linux" else "pyspark.daemon",
         "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
         "spark.sql.legacy.parquet.nanosAsLong": "true",
     }

@@ -19,7 +19,8 @@ def test_a_running_session_is_used_as_it_is(spark):
     assert sorted(spark.sql("SET").collect()) == before
 
 
-def test_the_local_settings_file_is_what_local_mode_picks():
+def test_the_local_settings_file_is_what_local_mode_picks(monkeypatch):
+    monkeypatch.setattr("sys.platform", "linux")
     lines = (Path(__file__).parents[2] / "conf" / "spark-local.conf").read_text().splitlines()
     stored = dict(line.split(None, 1) for line in lines if line.startswith("spark."))
     picked = local_settings(2) | {"spark.master": "local[2]", "spark.driver.memory": stored["spark.driver.memory"]}
