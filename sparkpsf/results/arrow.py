@@ -1,6 +1,6 @@
 """Typed records as Arrow batches, and back. A record is a dataclass, and its annotations are its schema.
 
-A field is a str, int, float, bool or bytes, one of the three kinds of array below, another record, or a list of any of
+A field is a str, int, float, bool or bytes, one of the two kinds of array below, another record, or a list of any of
 these. Any field may be null, and a NaN is written as null.
 """
 
@@ -17,8 +17,6 @@ import pyarrow as pa
 Record = TypeVar("Record")
 Integers = Annotated[np.ndarray, pa.list_(pa.int64())]
 Floats = Annotated[np.ndarray, pa.list_(pa.float64())]
-# Vectors as bytes, which the JVM copies whole. They stay in Arrow: Python's lists would cost more than the forecast.
-Vectors = Annotated[pa.Array, pa.list_(pa.binary())]
 
 _SCALARS = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_(), bytes: pa.binary()}
 
@@ -73,17 +71,13 @@ def _encode_fields(records: list[Any], record: type) -> list[pa.Array]:
 
 def _encode(cells: list[Any], hint: Any) -> pa.Array:
     held = _arrow_type(hint)
-    if not (hint is Vectors or _is_record(hint) or _is_record(_item(hint))):
+    if not (_is_record(hint) or _is_record(_item(hint))):
         return pa.array(cells, held, from_pandas=True)
     nulls = pa.array([cell is None for cell in cells], pa.bool_())
     if _is_record(hint):
         return pa.StructArray.from_arrays(_encode_fields(cells, hint), fields=list(held), mask=nulls)
     offsets = pa.array(np.cumsum([0, *(0 if cell is None else len(cell) for cell in cells)]), pa.int32())
-    present = [cell for cell in cells if cell is not None]
-    if hint is Vectors:
-        items = pa.chunked_array(present, pa.binary()).combine_chunks()
-    else:
-        items = _encode([item for cell in present for item in cell], _item(hint))
+    items = _encode([item for cell in cells if cell is not None for item in cell], _item(hint))
     return pa.ListArray.from_arrays(offsets, items, mask=nulls)
 
 
@@ -103,5 +97,4 @@ def _decode(column: pa.Array, hint: Any) -> list[Any]:
         return [None if size is None else list(islice(items, size)) for size in column.value_lengths().to_pylist()]
     if hint in _SCALARS:
         return column.to_pylist()
-    arrays = [cell.values for cell in column]
-    return arrays if hint is Vectors else [None if each is None else np.array(each) for each in arrays]
+    return [np.array(cell.values) if cell.is_valid else None for cell in column]

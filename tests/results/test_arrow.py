@@ -3,13 +3,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from sparkpsf.results.arrow import Floats, Vectors, from_batches, schema_of, to_batches
+from sparkpsf.results.arrow import Floats, from_batches, schema_of, to_batches
 
 
 @dataclass
 class Inner:
     name: str
-    vectors: Vectors
+    vectors: list[bytes]
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Outer:
 
 
 def inner(name, *vectors):
-    return Inner(name, pa.array(vectors, pa.binary()))
+    return Inner(name, list(vectors))
 
 
 def test_the_annotations_are_the_schema():

@@ -1,3 +1,5 @@
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,8 @@ from pyspark.sql import functions as F
 import sparkpsf
 from sparkpsf import datasets
 from sparkpsf.spark import pipeline
+from sparkpsf.spark.joins import even_keys
+from tests.cases.test_batches import unlike
 from tests.cases.test_observations import troubled
 from tests.models.by_hand import CASES
 from tests.models.test_papers import BOKDE
@@ -122,3 +126,16 @@ def test_meters_as_they_come_are_forecast_and_cleaned_alike_on_all_engines(spark
     assert_same(sparkpsf.clean(rows), sparkpsf.clean(to_spark(spark, rows)), ("cleaned", "series"))
     settings = {"freq": "1d", "aggregate": "sum", "missing_rows": "zero"}
     assert_same(sparkpsf.clean(rows, **settings), sparkpsf.clean(rows, engine="series", **settings), ("cleaned",))
+
+
+def test_unlike_series_get_the_same_bits_however_they_are_bundled(spark, monkeypatch):
+    monkeypatch.setattr(pipeline, "_CASES_PER_TASK", 3)
+    rows, settings = unlike(100), {"horizon": 30, "quantile": 90}
+    local, joined = (sparkpsf.forecast(rows, engine=engine, **settings) for engine in ("local", "join"))
+    for name in TABLES:
+        pd.testing.assert_frame_equal(getattr(local, name), getattr(joined, name), check_exact=True)
+
+
+def test_a_tasks_keys_are_shuffled_to_one_partition_after_the_other(spark):
+    keys = spark.createDataFrame([(key,) for key in islice(even_keys(7), 9)], "key long")
+    assert [row[0] for row in keys.select(F.pmod(F.hash("key"), F.lit(7))).collect()] == [*range(7), 0, 1]

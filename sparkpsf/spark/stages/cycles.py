@@ -8,7 +8,6 @@ from itertools import groupby
 from typing import TypeVar
 
 import numpy as np
-import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -18,12 +17,10 @@ from sparkpsf.cases.long_series import LongSeries
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import Block
 from sparkpsf.prepare.task import Task
-from sparkpsf.results.arrow import Vectors
 from sparkpsf.spark.stage import Stage
 from sparkpsf.spark.stages.covariates import GroupRow
 
 Holder = TypeVar("Holder", Case, Block)
-_VALUE_BYTES = 8
 _SHARES_PER_PARTITION = 16  # of a backtest's work, so that their hashes spread it evenly
 
 
@@ -31,53 +28,30 @@ _SHARES_PER_PARTITION = 16  # of a backtest's work, so that their hashes spread 
 class Cycles:
     """Some cases, or blocks of a series, as columns of a DataFrame.
 
-    cycles: their values in turn, with one float64 vector for each cycle. A case's oldest may be only part of a cycle.
+    cycles: each one's float64 cycle vectors, end to end. The oldest may be only part of a cycle.
     rest: everything else, pickled.
     """
 
-    cycles: Vectors
+    cycles: list[bytes]
     rest: bytes
 
     @staticmethod
     def of(holders: Sequence[Holder]) -> "Cycles":
-        tasks = [each.task for each in holders if each.task]
-        rest = [
-            replace(x, task=replace(x.task, values=np.empty(0), filled=np.empty(0))) if x.task else x for x in holders
-        ]
-        gaps = [(len(task.filled), np.flatnonzero(task.filled)) for task in tasks]
-        return Cycles(_to_vectors(tasks), pickle.dumps((rest, gaps)))
+        def without_values(task: Task) -> Task:
+            return replace(task, values=np.empty(0), filled=np.flatnonzero(task.filled))
+
+        rest = [replace(each, task=without_values(each.task)) if each.task else each for each in holders]
+        return Cycles([each.task.values.tobytes() if each.task else b"" for each in holders], pickle.dumps(rest))
 
     def holders(self, _: type[Holder]) -> list[Holder]:
-        rest, gaps = pickle.loads(self.rest)
-        values, stop, remaining = _from_vectors(self.cycles), 0, iter(gaps)
-        for index, holder in enumerate(rest):
-            if holder.task:
-                length, steps = next(remaining)
-                filled = np.zeros(length, dtype=bool)
-                filled[steps] = True
-                stop += length
-                rest[index] = replace(
-                    holder, task=replace(holder.task, values=values[stop - length : stop], filled=filled)
-                )
-        return rest
+        def with_values(task: Task, cycles: bytes) -> Task:
+            values = np.frombuffer(cycles, np.float64).copy()
+            filled = np.zeros(len(values), dtype=bool)
+            filled[task.filled] = True
+            return replace(task, values=values, filled=filled)
 
-
-def _to_vectors(tasks: list[Task]) -> pa.Array:
-    stops = np.cumsum([len(task.values) for task in tasks])
-    edges = [np.arange(stop, stop - len(x.values), -x.cycle)[::-1] for x, stop in zip(tasks, stops, strict=True)]
-    offsets = (_VALUE_BYTES * np.concatenate([[0], *edges])).astype(np.int32)
-    content = np.concatenate([np.empty(0), *(task.values for task in tasks)])
-    return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(content)])
-
-
-def _from_vectors(vectors: pa.Array) -> np.ndarray:
-    """The vectors lie end to end in one buffer, which may hold other rows' as well."""
-    if not len(vectors):
-        return np.empty(0)
-    _, offsets, content = vectors.buffers()
-    offset_type = np.int64 if pa.types.is_large_binary(vectors.type) else np.int32
-    edges = np.frombuffer(offsets, offset_type, count=vectors.offset + len(vectors) + 1)
-    return np.frombuffer(content[int(edges[vectors.offset]) : int(edges[-1])], np.float64).copy()
+        pairs = zip(pickle.loads(self.rest), self.cycles, strict=True)
+        return [replace(each, task=with_values(each.task, cycles)) if each.task else each for each, cycles in pairs]
 
 
 @dataclass(frozen=True)
