@@ -1,5 +1,7 @@
 """The program's entry: it runs a command, and turns whatever goes wrong into one message and an exit status."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -17,6 +19,7 @@ from sparkpsf.utils.garbage import rare_collections
 
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
+    atexit.register(gc.freeze)  # which spares a last collection, that would free nothing that matters
     try:
         with _quiet_interrupts(), rare_collections():
             # Not `commands.main`, which would put a line of its own before ours when interrupted.

@@ -29,6 +29,7 @@ from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.forecast import outcomes
 from sparkpsf.results.outcome import Outcome
 from sparkpsf.store.tables import ArrowTables
+from sparkpsf.utils.garbage import rare_collections
 from sparkpsf.utils.progress import Progress
 from sparkpsf.utils.threads import one_thread
 
@@ -38,6 +39,7 @@ _CASES_AT_ONCE = (24, 128)
 _SLOW_CASES_AT_ONCE = 8  # for work that is not done in batches
 
 
+@rare_collections()
 def run_local(
     feeds: LocalFeeds, layout: Layout, plan: Plan, progress: Progress, jobs: int | None = None
 ) -> tuple[ArrowTables, RunCounts]:

@@ -110,7 +110,8 @@ def _fields(outcomes: pa.Table, *parts: str) -> dict[str, pa.ChunkedArray]:
 
 
 def _latest(outcomes: pa.Table) -> pa.Table:
-    return outcomes.filter(pc.equal(outcomes["window"], 0))
+    is_latest = pc.equal(outcomes["window"], 0)
+    return outcomes if pc.all(is_latest).as_py() else outcomes.filter(is_latest)
 
 
 def _owners(lists: pa.ChunkedArray) -> pa.Array:

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -110,6 +111,7 @@ class Step:
         return {DAY: 365 if yearly else 7, 7 * DAY: 52, 14 * DAY: 26}.get(self.size)
 
 
+@lru_cache
 def parse_step(spelling: str) -> Step:
     """Read `15min`, `h`, `1d`, `b`, `w`, `mo`, `q`, `y`, their pandas aliases, or a bare integer."""
     found = re.fullmatch(r"\s*(\d{0,9})\s*([A-Za-z]*)(-[A-Za-z]{3})?\s*", spelling)

@@ -1,19 +1,20 @@
 """Keeping Python's garbage collector from walking through the imported libraries again and again."""
 
-import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # Python's own 700 cost a tenth of the time that imports take
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # Python's own 700 cost a tenth of the time of imports, and of short series
 
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """For a process that is ours. Its last collection is spared too, since it would free nothing that matters."""
+    """Unless they are rarer already, or turned off."""
     before = gc.get_threshold()
+    if not 0 < before[0] < _OBJECTS_BETWEEN_COLLECTIONS:
+        yield
+        return
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *before[1:])
-    atexit.register(gc.freeze)
     try:
         yield
     finally:
