@@ -41,7 +41,7 @@ def measure(command: Sequence[object], **environment: str) -> Measured:
         process = psutil.Popen(list(map(str, command)), stdout=out, stderr=log, env=os.environ | environment)
         while True:
             with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
-                status = process.wait(0.5)
+                status = process.wait(0.25)
                 break
             with suppress(psutil.Error):
                 own = max(own, process.memory_info().rss)

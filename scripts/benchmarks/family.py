@@ -48,7 +48,7 @@ def warnings_of(rows: pd.DataFrame) -> pd.DataFrame:
     for day in range(max(len(days) - _YEAR, _YEAR // 2), len(days)):
         past = rows[: len(rows) - 24 * (len(days) - day)].tail(24 * _YEAR)
         chance = sparkpsf.forecast(past).series.unusual_chance[0]
-        found.append((chance, not np.isnan(unusual_scores(days[: day + 1][-_YEAR:])[-1])))
+        found.append((chance, not np.isnan(unusual_scores(days[None, : day + 1][:, -_YEAR:])[0, -1])))
     return pd.DataFrame(found, columns=["chance", "unusual"])
 
 

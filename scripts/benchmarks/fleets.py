@@ -83,6 +83,74 @@ def write_stations(path: Path, stations: int) -> Path:
     return path
 
 
+def write_night(folder: Path, series: int, stations: int) -> Path:
+    """What `conf/nightly.toml` reads: the folders `load`, with one for each day up to this morning, and `weather`.
+
+    Every third series has gaps or bad readings, in its year and in its last days.
+    """
+    values = np.array([_spoiled(_values(number, YEAR), number) for number in range(series)])
+    numbers = np.tile(np.arange(series), 24)
+    names = {"unique_id": _names("series", numbers), "station": _names("station", numbers % stations)}
+    for day, times in enumerate(_times(YEAR).reshape(-1, 24)):
+        own = folder / "load" / f"date={times[0].astype('M8[D]')}"
+        own.mkdir(parents=True)
+        rows = pa.table(names | {"ds": np.repeat(times, series), "y": values[:, 24 * day : 24 * day + 24].T.ravel()})
+        sent = ~np.isnan(rows["y"].to_numpy()) & (rows["ds"].to_numpy() < _END - 14 * _HOUR)
+        pq.write_table(rows.filter(sent), own / "part-0.parquet", store_schema=False)
+    (folder / "weather").mkdir()
+    pq.write_table(_issued_weather(stations), folder / "weather" / "part-0.parquet", store_schema=False)
+    return folder
+
+
+def _spoiled(values: np.ndarray, number: int) -> np.ndarray:
+    if number % 3:
+        return values
+    rng = np.random.default_rng([number, 1])
+    for start in (*rng.integers(YEAR - 24, size=3), YEAR - rng.integers(40, 200)):
+        stretch = values[start : start + rng.integers(1, 24)]
+        kind = rng.choice(["gap", "gap", "zeros", "stuck", "marker", "spike"])
+        if kind == "spike":
+            stretch[0] *= 5
+        else:
+            stretch[:] = {"gap": np.nan, "zeros": 0, "stuck": stretch[0], "marker": -9999}[kind]
+    return values
+
+
+def _issued_weather(stations: int) -> pa.Table:
+    """Each station's observations, and the forecasts for two days that were issued on each morning."""
+    rng = np.random.default_rng(0)
+    years = real_years()[np.arange(stations) % len(real_years())]
+    warmth = 20 * np.hstack([years, years[:, -48:]]) / years.mean(axis=1, keepdims=True)
+    times = np.append(_times(YEAR), _times(48) + 48 * _HOUR)
+    mornings = np.arange(6, YEAR, 24)
+    observed = np.arange(YEAR - 14)
+    steps = np.append(observed, mornings[:, None] + np.arange(1, 49))
+    issues = np.append(observed, np.repeat(mornings, 48))
+    noise = rng.normal(size=(stations, len(steps))) * np.where(issues < steps, 1.5, 1)
+    columns = {
+        "station": _names("station", np.repeat(np.arange(stations), len(steps))),
+        "ds": np.tile(times[steps], stations),
+        "temperature": (warmth[:, steps] + noise).ravel(),
+        "issued": np.tile(times[issues], stations),
+    }
+    return pa.table(columns)
+
+
+def write_households(folder: Path, series: int, per_file: int = 100) -> Path:
+    """The ten households' last year, again and again, each time at another size."""
+    homes = [rows.sort_values("ds").tail(2 * YEAR) for _, rows in data("households.parquet").groupby("unique_id")]
+    folder.mkdir(parents=True)
+    for start in range(0, series, per_file):
+        own = [(number, homes[number % len(homes)]) for number in range(start, min(start + per_file, series))]
+        columns = {
+            "unique_id": _names("series", np.concatenate([np.full(len(rows), number) for number, rows in own])),
+            "ds": np.concatenate([rows.ds.to_numpy("M8[us]") for _, rows in own]),
+            "y": np.concatenate([rows.y.to_numpy() * (1 + number / series) for number, rows in own]),
+        }
+        pq.write_table(pa.table(columns), folder / f"part-{start:07}.parquet", store_schema=False)
+    return folder
+
+
 def write_both_forms(folder: Path, series: int) -> tuple[Path, Path]:
     """A week as CSV with a column per series, and with a row per value."""
     wide = pd.DataFrame({f"series-{x}": _values(x, 168).round(1) for x in range(series)}, _times(168)).rename_axis("ds")

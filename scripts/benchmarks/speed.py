@@ -17,7 +17,7 @@ from scripts.benchmarks.fleets import YEAR, write_both_forms, write_days, write_
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _NIGHT_BEFORE = "2024-12-30T23:00"
-_STATIONS = 50
+STATIONS = 50
 
 
 @dataclass
@@ -84,11 +84,11 @@ def layouts(bench: Bench) -> None:
 
 
 def weather(bench: Bench) -> None:
-    fleet = write_fleet(bench.folder / "placed", [YEAR] * bench.series, stations=_STATIONS)
-    stations = write_stations(bench.folder / "stations.parquet", _STATIONS)
+    fleet = write_fleet(bench.folder / "placed", [YEAR] * bench.series, stations=STATIONS)
+    stations = write_stations(bench.folder / "stations.parquet", STATIONS)
     without = bench.forecast("a first night", fleet, "--id-col", "unique_id")
     found = bench.forecast("the same with a covariate", fleet, "--id-col", "unique_id", "--covariates", stations)
-    bench.ratio(f"one covariate from {_STATIONS} stations, against none", found.seconds, without.seconds)
+    bench.ratio(f"one covariate from {STATIONS} stations, against none", found.seconds, without.seconds)
 
 
 def many(bench: Bench) -> None:
