@@ -47,8 +47,15 @@ def cut_cases(
 
     Series that follow each other share the work on their station's covariates.
     """
-    drafts = _drafts(fleet, plan, history, windows or range(plan.windows))
-    for bundle in bundles(drafts, lambda each: len(each.values) if isinstance(each, _Draft) else 0):
+    wanted = windows or range(plan.windows)
+
+    def size(draft: _Draft | Case) -> int:
+        """A series' rows are held as long as any of its drafts is, however few of them are used."""
+        if isinstance(draft, Case):
+            return 0
+        return max(len(draft.values), len(draft.series.times) * (draft.window == wanted[0]), plan.settings.horizon or 0)
+
+    for bundle in bundles(_drafts(fleet, plan, history, wanted), size):
         cases = [*_cases([x for x in bundle if isinstance(x, _Draft)]), *(x for x in bundle if isinstance(x, Case))]
         if reported := list(filter(_is_reported, cases)):
             yield reported

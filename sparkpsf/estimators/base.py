@@ -18,6 +18,7 @@ from sparkpsf.models.naive import SeasonalNaive
 from sparkpsf.models.options import MAX_CYCLE, MAX_CYCLES_AHEAD, MAX_HORIZON, ModelOptions, Safeguards
 from sparkpsf.models.plausibility import check_plausible
 from sparkpsf.prepare.align_covariates import align
+from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.prepare import Preparation
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.prepare.tracks import Track
@@ -218,7 +219,7 @@ def _run(model: Model, task: Task) -> Fit:
     """Fit the model. A series that was too short as given is an error. One that screening made so falls back."""
     with one_thread():
         try:
-            fit = check_plausible(model, task, model.forecast(task))
+            (fit,) = check_plausible(model, Batch([task]), [model.forecast(task)])
         except (Unsuitable, Implausible) as error:
             if isinstance(error, Unsuitable) and not (task.screened.changes or len(task.screened.positions)):
                 raise InputError(f"The series is {error}.") from None

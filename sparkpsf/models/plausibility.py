@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +30,12 @@ _FEW_CYCLES_ERRORS = 10
 _ACCELERATION = 2  # growth may go on at this many times its pace, and peaks grow faster than means
 
 
-def check_plausible(model: Model, task: Task, fit: Fit) -> Fit:
-    """The fit, with its note and its model's caveats as findings. Raises `Implausible` if it must be replaced."""
-    return accepted(model, task, fit, objections(Batch([task]), [fit])[0])
+def check_plausible(model: Model, batch: Batch, fits: Sequence[Fit]) -> list[Fit]:
+    """The fits, with their notes and the model's caveats as findings. Raises `Implausible` if one must be replaced."""
+    return list(map(partial(_accepted, model), batch.tasks, fits, objections(batch, fits)))
 
 
-def accepted(model: Model, task: Task, fit: Fit, objection: str | None) -> Fit:
-    """`check_plausible`, for a fit whose `objections` are known."""
+def _accepted(model: Model, task: Task, fit: Fit, objection: str | None) -> Fit:
     if not np.isfinite(fit.forecast).all():
         raise ArithmeticError(f"{fit.model} gave a forecast that is not finite")
     if objection and not model.extrapolates_as_told:

@@ -3,18 +3,17 @@
 import math
 import pickle
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from sparkpsf.cases.case import Case
-from sparkpsf.cases.failures import each_or_error, failure_of
-from sparkpsf.cases.fit import CaseAndFit, attempt
+from sparkpsf.cases.fit import CaseAndFit, attempt_batches
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
 from sparkpsf.models.naive import SeasonalNaive, naive_forecast
-from sparkpsf.models.plausibility import accepted, objections
+from sparkpsf.models.plausibility import check_plausible
 from sparkpsf.patterns.unusual import unusual_chances
 from sparkpsf.prepare.batch import Batch, in_batches, shape_of, size_of
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES
@@ -31,20 +30,28 @@ _Ready = tuple[Case, Task, Fit | None]
 
 def outcomes(fitted: Sequence[CaseAndFit], plan: Plan) -> list[Outcome]:
     """Without a sound fit a case falls back to seasonal naive, or is skipped if it has no values."""
-    ready = {index: (case, case.task, fit) for index, (case, fit) in enumerate(fitted) if case.task}
-    found = in_batches(list(ready.values()), _key, lambda each: size_of(each[1]), partial(_of_batch, plan))
-    rows = dict(zip(ready, found, strict=True))
-    return [rows.get(index) or _skipped(case, plan) for index, (case, _) in enumerate(fitted)]
+    checked = _plausible(fitted, plan)
+    ready = [(case, case.task, fit) for case, fit in checked if case.task]
+    made = iter(in_batches(ready, _key, lambda each: size_of(each[1]), partial(_of_batch, plan)))
+    return [next(made) if case.task else _skipped(case, plan) for case, _ in checked]
+
+
+def _plausible(fitted: Sequence[CaseAndFit], plan: Plan) -> list[CaseAndFit]:
+    def check(batch: Batch, indices: list[int]) -> list[Fit]:
+        # Only a case that has failed lacks a fit, and those are not attempted.
+        return check_plausible(plan.model, batch, [cast(Fit, fitted[index][1]) for index in indices])
+
+    return attempt_batches([case for case, _ in fitted], shape_of, check)
 
 
 def _key(ready: _Ready) -> Hashable:
     _, task, fit = ready
-    return shape_of(task), fit and (np.shape(fit.forecast), fit.depths is None or len(fit.depths))
+    return shape_of(task), None if fit is None or fit.depths is None else len(fit.depths)
 
 
 def _of_batch(plan: Plan, ready: list[_Ready]) -> list[Outcome]:
-    batch = Batch([task for _, task, _ in ready])
-    cases, fits = zip(*_checked(batch, [(case, fit) for case, _, fit in ready], plan), strict=True)
+    cases, tasks, fits = zip(*ready, strict=True)
+    batch = Batch(tasks)
     naive = SeasonalNaive(plan.model.options).forecast_batch(batch)
     used = [fit or otherwise for fit, otherwise in zip(fits, naive, strict=True)]
 
@@ -58,24 +65,6 @@ def _of_batch(plan: Plan, ready: list[_Ready]) -> list[Outcome]:
     if shown := list(depths):
         chances[shown] = unusual_chances(batch.cycles[shown], batch.usable[shown], np.array(list(depths.values())))
     return list(map(partial(_outcome, plan), cases, batch.tasks, fits, naive, deliveries, chances.tolist()))
-
-
-def _checked(batch: Batch, fitted: list[CaseAndFit], plan: Plan) -> list[CaseAndFit]:
-    """All the cases have a fit, or none has."""
-    fits = [fit for _, fit in fitted if fit]
-
-    def plausible(indices: list[int]) -> list[CaseAndFit]:
-        found = objections(batch.take(indices), [fits[x] for x in indices])
-        checks = (
-            partial(accepted, plan.model, fit=fits[x], objection=own) for x, own in zip(indices, found, strict=True)
-        )
-        return [attempt(fitted[x][0], check) for x, check in zip(indices, checks, strict=True)]
-
-    found = zip(fitted, each_or_error(plausible, list(range(len(fits)))), strict=False)
-    checked = [
-        (replace(case, failure=failure_of(x)), None) if isinstance(x, Exception) else x for (case, _), x in found
-    ]
-    return checked or fitted
 
 
 def _skipped(case: Case, plan: Plan) -> Outcome:

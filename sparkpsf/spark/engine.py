@@ -41,7 +41,7 @@ def run_spark(
         plan = fleet.plan
         tables = [Surveyed(table, frame) for table, (frame, _) in zip(plan.covariates, others, strict=True)]
         placed = pieces.withColumnRenamed("group", "attributes") if fleet.attributes is None else fleet.attributes
-        scans = Covariates(tables, placed, found.series)
+        scans = Covariates(tables, placed, found)
         roll_call = fleet.roll_call
         for each in tables:
             if each.table.links:

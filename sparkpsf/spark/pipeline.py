@@ -57,7 +57,8 @@ class Pipeline:
         if self.plan.job == "clean":
             return clean_whole(groups, self.plan)
         return deliver(
-            self._fitted(cut_cycles(groups, self.plan, self.long, self.covariates.series, self.partitions)), self.plan
+            self._fitted(cut_cycles(groups, self.plan, self.long, self.covariates.survey.series, self.partitions)),
+            self.plan,
         )
 
     def _fitted(self, cycles: Stage[list[Case]]) -> Stage[list[CaseAndFit]]:

@@ -7,6 +7,8 @@ import pytest
 import sparkpsf
 from sparkpsf.cases.failures import each_or_error
 from sparkpsf.models.anchored import Anchored, precision
+from sparkpsf.models.base import MODELS
+from sparkpsf.models.naive import SeasonalNaive
 from sparkpsf.prepare import batch
 from tests.samples import TABLES, heated, load, weather
 
@@ -146,3 +148,17 @@ def test_single_precision_loses_nothing(monkeypatch, change, settings):
 def test_a_year_that_repeats_exactly_is_forecast_exactly():
     rows = load(365).assign(y=np.tile(1000 + np.random.default_rng(0).random(24), 365))
     np.testing.assert_allclose(sparkpsf.forecast(rows).forecasts.forecast, rows.y[-24:], rtol=1e-12)
+
+
+@pytest.mark.parametrize("answer", [None, "tomorrow"], ids=str)
+def test_a_model_of_ones_own_that_gives_no_proper_fit_fails_for_that_series_alone(monkeypatch, answer):
+    monkeypatch.setitem(MODELS, "odd", None)  # so that it is gone after the test
+
+    class Odd(SeasonalNaive):
+        name = "odd"
+
+        def forecast(self, task):
+            return answer if task.values.min() < -20 else super().forecast(task)
+
+    statuses = sparkpsf.forecast(unlike(20), model="odd").series.set_index("unique_id").status
+    assert statuses[statuses != "ok"].to_dict() == {"s1": "fallback"}

@@ -112,7 +112,7 @@ def test_a_driver_killed_while_making_the_store_does_not_block_the_next(tmp_path
 
 @pytest.mark.parametrize(("owner", "name"), [(pq, "write_table"), (os, "fsync"), (Path, "replace")])
 def test_a_full_disk_leaves_the_last_run_and_no_litter(tmp_path, monkeypatch, cli, owner, name):
-    def full(*_):
+    def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     ROWS.to_csv(tmp_path / "in.csv", index=False)

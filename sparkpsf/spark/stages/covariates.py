@@ -16,11 +16,13 @@ from sparkpsf.read.layout import ID_SEPARATOR
 from sparkpsf.results.arrow import schema_of
 from sparkpsf.results.roll_call import Keys
 from sparkpsf.spark.scan.pieces import Packed
+from sparkpsf.spark.scan.survey import Survey
 from sparkpsf.spark.stage import collect_records, spark_schema
 from sparkpsf.spark.stages.series import CovariatePieces, SeriesRow, attribute
 
 # A group has about this many series. Sharing among more would save little, and leave the tasks uneven.
 _SERIES_PER_GROUP = 32
+_ROWS_PER_GROUP = 1_000_000  # about, where series are long
 _GROUPS_PER_PARTITION = 8  # at least, so that their hashes spread the work evenly
 
 
@@ -67,12 +69,12 @@ class GroupRow:
 class Covariates:
     """A run's tables of covariates.
 
-    placed: the `key` and `attributes` of each of the run's `series`, perhaps repeated.
+    placed: the `key` and `attributes` of each of the run's series, perhaps repeated.
     """
 
     tables: Sequence[Surveyed]
     placed: DataFrame
-    series: int
+    survey: Survey
 
     def grouped(self, series: DataFrame, partitions: int, record: type[SeriesRow] = SeriesRow) -> DataFrame:
         """`GroupRow`s of the series, whose rows are of the class `record`."""
@@ -86,7 +88,9 @@ class Covariates:
             alone = F.array(F.struct(*schema_of(record).names))
             return series.select(F.col("key").alias("name"), alone.alias("members"), nothing.alias("station"))
 
-        size = max(min(_SERIES_PER_GROUP, self.series // (_GROUPS_PER_PARTITION * partitions)), 1)
+        count = self.survey.series
+        fitting = _ROWS_PER_GROUP * count // max(self.survey.rows, 1)
+        size = max(min(_SERIES_PER_GROUP, fitting, count // (_GROUPS_PER_PARTITION * partitions)), 1)
         by_link = self.placed.groupBy(stations.link().alias("link"))
         counts = F.broadcast(by_link.agg(F.ceil(F.count_distinct("key") / size).alias("groups")))
 

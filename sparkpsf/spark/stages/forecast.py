@@ -10,7 +10,7 @@ from sparkpsf.results.outcome import Outcome
 from sparkpsf.spark.stage import Stage
 from sparkpsf.spark.stages.covariates import GroupRow
 
-_FORECASTS_PER_BATCH = 256
+_FORECASTS_PER_BATCH = 64
 _HISTORIES_PER_BATCH = 16  # a few megabytes of hourly years
 
 
