@@ -30,7 +30,14 @@ def history_bitmaps(labelings: ByCase) -> Bitmaps:
 
 def origin_bitmaps(labelings: ByCase) -> Bitmaps:
     """Only the labels within a window before some origin."""
-    return _bitmaps(labelings, lambda x: np.where(np.arange(len(x.labels)) >= x.origins.min() - x.window, x.labels, -1))
+
+    def before_origins(labeling: Labeling) -> np.ndarray:
+        cycles = len(labeling.labels)
+        return np.where(
+            np.arange(cycles) >= labeling.origins.min(initial=cycles) - labeling.window, labeling.labels, -1
+        )
+
+    return _bitmaps(labelings, before_origins)
 
 
 def _bitmaps(labelings: ByCase, labels_of: Callable[[Labeling], np.ndarray]) -> Bitmaps:

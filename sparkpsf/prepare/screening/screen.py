@@ -39,12 +39,6 @@ class Unscreened(NamedTuple):
     causes: Callable[[], Sequence[Cause]] = tuple
 
 
-def screen(
-    given: np.ndarray, start: int, cycle: int, weekly: bool, causes: Callable[[], Sequence[Cause]] = tuple
-) -> tuple[np.ndarray, Screened]:
-    return screen_batch([Unscreened(given, start, causes)], cycle, weekly)[0]
-
-
 def screen_batch(series: Sequence[Unscreened], cycle: int, weekly: bool) -> list[tuple[np.ndarray, Screened]]:
     """For series of one length: their values as they are believed, with NaN for each that is not, and what was found.
 

@@ -7,12 +7,16 @@ import pytest
 from sparkpsf.prepare.screening.explained import Cause
 from sparkpsf.prepare.screening.findings import Flag
 from sparkpsf.prepare.screening.markers import find_markers
-from sparkpsf.prepare.screening.screen import screen
+from sparkpsf.prepare.screening.screen import Unscreened, screen_batch
 from tests.samples import load
 
 DAYS = 70
 HOURS = np.arange(24 * DAYS)
 N = len(HOURS)
+
+
+def screen(values, start, cycle, weekly, causes=tuple):
+    return screen_batch([Unscreened(values, start, causes)], cycle, weekly)[0]
 
 
 def demand():
