@@ -1,4 +1,4 @@
-"""The whole job against Spark's empty wiring and the peers, and how its time and memory grow."""
+"""The whole job against the peers, and how its time and memory grow."""
 
 import argparse
 import shutil
@@ -67,7 +67,6 @@ def engines(bench: Bench) -> None:
     fleet, join = bench.sorted_fleet, bench.headline
     reuse = bench.forecast("`join --reuse`", fleet, "--run-id", "tonight", "--reuse", store="nightly")
     series = bench.forecast("`series`", fleet, "--run-id", "tonight", "--engine", "series", store="nightly")
-    bench.ratio("`join` against the empty `applyInPandas` job", join.seconds, contender("empty", fleet).seconds)
     bench.ratio("`join` against `series`", join.seconds, series.seconds)
     bench.ratio("`--reuse` against a full search", reuse.seconds, join.seconds)
 
@@ -75,9 +74,6 @@ def engines(bench: Bench) -> None:
 def layouts(bench: Bench) -> None:
     days = write_days(bench.folder / "days", bench.series, 365)
     year = bench.forecast("a folder per day", days)
-    bench.ratio(
-        "a folder per day, against the empty job on those files", year.seconds, contender("empty", days).seconds
-    )
     years = write_days(bench.folder / "years", bench.series, 3 * 365)
     since = bench.forecast("three years of them, `--since 365d`", years, "--since", "365d")
     bench.ratio("three years of days with `--since 365d`, against one year", since.seconds, year.seconds)
