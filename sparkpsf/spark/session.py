@@ -135,7 +135,9 @@ def local_settings(cores: int) -> dict[str, str]:
         "spark.shuffle.compress": "false",
         "spark.sql.inMemoryColumnarStorage.compressed": "false",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
+        # Small tables reach Spark as Arrow, and a task's rows reach Python a few series at a time.
         "spark.sql.execution.arrow.pyspark.enabled": "true",
+        "spark.sql.execution.arrow.maxBytesPerBatch": "4m",
         # Elsewhere, a process that has loaded these libraries may not be forked.
         "spark.python.daemon.module": "sparkpsf.spark.daemon" if sys.platform == "linux" else "pyspark.daemon",
         "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",

@@ -16,6 +16,7 @@ from sparkpsf.spark.stage import Stage, local_frame
 from sparkpsf.timeline.strays import last_observed
 
 _GATHERED_ROWS = 4_000_000  # about 100 MB
+_LONG_PIECE = 2000  # rows. A part whose series have this many gains nothing by being copied into a larger one
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,10 @@ def gathered(parts: Iterator[tuple[int, Rows | Exception]]) -> Iterator[tuple[in
     first = last = size = 0
     for order, part in parts:
         follows = order in (last + 1, ((last >> PLACE_BITS) + 1) << PLACE_BITS)
-        if held and (isinstance(part, Exception) or not follows or size + len(part.times) > _GATHERED_ROWS):
+        is_enough = bool(held) and len(held[-1].times) >= _LONG_PIECE * len(held[-1].keys) > 0
+        if held and (
+            isinstance(part, Exception) or not follows or is_enough or size + len(part.times) > _GATHERED_ROWS
+        ):
             yield first, Rows.joined(held)
             held = []
         if isinstance(part, Exception):
