@@ -11,6 +11,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 
@@ -169,7 +170,11 @@ def depth_counts(depths: np.ndarray, window: int) -> np.ndarray:
     """(..., window + 1) the number of matches along the last axis that are at least as deep as 0, 1, ... `window`."""
     rows = depths.size // depths.shape[-1]
     cells = depths + (np.arange(rows) * (window + 1)).reshape(*depths.shape[:-1], 1)
-    exact = np.bincount(cells.ravel(), minlength=rows * (window + 1)).reshape(*depths.shape[:-1], window + 1)
+    exact = np.bincount(cells.ravel(), minlength=rows * (window + 1))
+    return _at_least(exact.reshape(*depths.shape[:-1], window + 1))
+
+
+def _at_least(exact: np.ndarray) -> np.ndarray:
     return exact[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
@@ -179,22 +184,55 @@ def shrunk_windows(counts: np.ndarray, windows: np.ndarray, enough: int) -> np.n
     return np.minimum(deepest, windows)
 
 
-def depth_sums(depths: np.ndarray, weights: np.ndarray, values: np.ndarray, window: int) -> np.ndarray:
-    """(rows, window + 1, width + 1) weighted sums of `values` over the matches at least as deep as 0, 1, ...
+@dataclass(frozen=True)
+class MatchList:
+    """The matches among some depths, cycle by cycle. Most depths are 0, so sums over the others are far less work.
 
-    `weights` is (origins, cycles) and serves each run of that many rows. The last column is the sum of the weights.
+    shape: (cases, origins, ks), the rows for which matches are summed.
+    starts: (cases * cycles + 1,) where the matches that each cycle followed begin in the lists below.
+    rows: (matches,) each one's flat index in that shape.
+    places: (matches,) each one's flat index in (cases, cycles, origins).
+    depths: (matches,).
     """
-    from scipy.sparse import csc_array
 
-    rows = len(depths)
-    cycle, row = np.divmod(np.flatnonzero(np.ascontiguousarray(depths.T) > 0), rows)
-    starts = np.searchsorted(cycle, np.arange(len(values) + 1))
-    cells = (window - depths[row, cycle].astype(np.int64)) * rows + row
-    spread = csc_array((weights[row % len(weights), cycle], cells, starts), shape=((window + 1) * rows, len(values)))
-    sums = (spread @ np.column_stack([values, np.ones(len(values))])).reshape(window + 1, rows, -1)
-    for deeper in range(window):
-        sums[deeper + 1] += sums[deeper]
-    return sums[::-1].transpose(1, 0, 2)
+    shape: tuple[int, int, int]
+    starts: np.ndarray
+    rows: np.ndarray
+    places: np.ndarray
+    depths: np.ndarray
+
+    @classmethod
+    def of(cls, depths: np.ndarray) -> "MatchList":
+        """`depths` is (cases, ks, origins, cycles)."""
+        cases, ks, origins, cycles = depths.shape
+        by_cycle = depths.transpose(0, 3, 2, 1).ravel()
+        found = np.flatnonzero(by_cycle > 0)
+        columns, height = np.arange(cases * cycles + 1), origins * ks
+        starts = np.searchsorted(found, columns * height)
+        rows = found - np.repeat((columns - columns // cycles)[:-1] * height, np.diff(starts))
+        return cls((cases, origins, ks), starts, rows, found // ks, by_cycle.take(found))
+
+    def counts(self, window: int) -> np.ndarray:
+        """(cases, origins, ks, window + 1) the number of matches that are at least as deep as 0, 1, ... `window`."""
+        exact = np.bincount(self.rows * (window + 1) + self.depths, minlength=prod(self.shape) * (window + 1))
+        return _at_least(exact.reshape(*self.shape, window + 1))
+
+    def sums(self, weights: np.ndarray, values: np.ndarray, deepest: np.ndarray) -> np.ndarray:
+        """(cases, origins, ks, depths, width + 1) weighted sums over the matches that are at least 1, 2, ... deep.
+
+        `weights` is (cases, origins, cycles), and `values` (cases, cycles, width). The last column is the sum of the
+        weights. A row is summed down to its `deepest`, which is (cases, origins, ks), and is 0 beyond.
+        """
+        from scipy.sparse import csc_array
+
+        depths = np.minimum(self.depths, deepest.take(self.rows))
+        entries = weights.swapaxes(1, 2).ravel().take(self.places), (depths - 1) * deepest.size + self.rows, self.starts
+        spread = csc_array(entries, shape=(deepest.max() * deepest.size, len(self.starts) - 1))
+        summed = np.concatenate([values, np.ones_like(values[:, :, :1])], axis=2)
+        sums = (spread @ summed.reshape(-1, summed.shape[2])).reshape(-1, *self.shape, summed.shape[2])
+        for deeper, shallower in pairwise(sums[::-1]):
+            shallower += deeper
+        return np.moveaxis(sums, 0, 3)
 
 
 def extend_depths(depths: np.ndarray, labels: np.ndarray, window: int) -> np.ndarray:

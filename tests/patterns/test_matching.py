@@ -1,11 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from sparkpsf.patterns.matching import (
     Labeling,
+    MatchList,
     depth_counts,
-    depth_sums,
     direct_depths,
     extend_depths,
     history_lists,
@@ -56,14 +57,19 @@ def test_carrying_matches_forward_equals_matching_again(x):
     assert (extend_depths(before, x.labels, x.window) == naive_depths(x.labels, known + 1, x.window, everywhere)).all()
 
 
-@given(labelings())
-def test_sums_by_depth_equal_masked_sums(x):
-    depths, rng = match_depths(x), np.random.default_rng(0)
-    weights, values = rng.random(depths.shape), rng.random((len(x.labels), 2))
-    sums = depth_sums(depths, weights, values, x.window)
-    for least in {1, x.window}:
-        chosen = weights * (depths >= least)
-        np.testing.assert_allclose(sums[:, least], np.column_stack([chosen @ values, chosen.sum(axis=1)]), atol=1e-12)
+@pytest.mark.parametrize("share", [0, 0.3, 1])
+def test_counts_and_sums_of_listed_matches_equal_masked_ones(share):
+    rng, window = np.random.default_rng(0), 4
+    depths = (rng.integers(1, window + 1, (2, 3, 5, 7)) * (rng.random((2, 3, 5, 7)) < share)).astype(np.uint8)
+    weights, values, deepest = rng.random((2, 5, 7)), rng.random((2, 7, 6)), rng.integers(1, window + 1, (2, 5, 3))
+    matches = MatchList.of(depths)
+    counts, sums = matches.counts(window), matches.sums(weights, values, deepest)
+    for case, origin, k in np.ndindex(deepest.shape):
+        for least in range(1, window + 1):
+            chosen = depths[case, k, origin] >= least
+            assert counts[case, origin, k, least] == chosen.sum()
+            own = weights[case, origin] * chosen * (least <= deepest[case, origin, k])
+            np.testing.assert_allclose(sums[case, origin, k, least - 1], [*own @ values[case], own.sum()])
 
 
 def test_a_window_shrinks_until_it_has_enough_matches():

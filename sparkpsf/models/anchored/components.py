@@ -11,6 +11,7 @@ from sparkpsf.models.anchored.limits import Limits
 from sparkpsf.models.anchored.predictors import Predictors, predictors_at
 from sparkpsf.models.anchored.regressions import KernelRidge, lag_coefficients
 from sparkpsf.models.anchored.training import TrainingSet
+from sparkpsf.models.anchored.weights import rounded_weights
 from sparkpsf.utils.arrays import at_rank, per_case
 
 # Each part's weight before validation has its say. Chosen on the benchmarks' first years.
@@ -25,7 +26,6 @@ _NUDGE = 0.5
 # What a few cycles teach does not hold for weeks. From the third cycle on, the feedback is pulled towards the latest
 # cycles carried on: half way once it is the square of the known cycles over this ahead, so in 3 days for 10 known.
 _DOUBT = 30
-_NEGLIGIBLE = 1e-18
 
 
 class Forecaster:
@@ -61,8 +61,7 @@ class Forecaster:
         examples = self.training.examples
         rows = len(predictors)
         coefficients = self.coefficients[:, -rows:, None]
-        # Shares too small to count would be slow to multiply, since their products fall below the normal numbers.
-        rounded = np.where(shares > _NEGLIGIBLE, shares, 0).astype(examples.change.dtype)
+        rounded = rounded_weights(shares, examples.change.dtype)
         lags = (coefficients @ predictors.lags)[:, :, 0]
         matched_lags = (rounded[:, None] @ examples.lags.swapaxes(1, 2)).swapaxes(1, 2)
         matched_change = rounded @ self.ridge.change

@@ -10,15 +10,11 @@ from sparkpsf.models.anchored.lending import Candidates
 from sparkpsf.models.anchored.predictors import Predictors
 from sparkpsf.models.anchored.training import TrainingSet, choose_examples
 from sparkpsf.models.anchored.transform import NONE
-from sparkpsf.models.anchored.weights import ENOUGH_MATCHES, cast_votes
+from sparkpsf.models.anchored.weights import ENOUGH_MATCHES, cast_votes, rounded_weights
 from sparkpsf.models.grid import grid_rows, ranking
-from sparkpsf.patterns.matching import Labeling, depth_counts, shrunk_windows
+from sparkpsf.patterns.matching import Labeling, MatchList, shrunk_windows
 from sparkpsf.utils.arrays import at_rank, rows_at
 
-# The latest two weeks' origins rank the pairs as well as four do. Beyond an origin's likest examples, weights are too
-# small to matter.
-_SCORED_ORIGINS = 14
-_LIKEST_EXAMPLES = 64
 # The single best pair on a few held-out cycles is mostly luck, so the best few windows of the best few k vote.
 _VOTING_KS = 2
 _VOTING_WS = 3
@@ -74,46 +70,26 @@ def _pair_errors(training: TrainingSet, start: Predictors, likeness: np.ndarray,
     """
     history = training.history
     task = history.batch.any
-    scored = slice(-1 - min(_SCORED_ORIGINS, len(start) - 1), -1)
-    origins, start = training.origins[scored], start.take(scored)
-    depths, weighted = _likest(training.depths[:, :, scored], likeness[:, scored], training.examples.change)
-    shrunk = shrunk_windows(depth_counts(depths, int(ws.max())), ws, ENOUGH_MATCHES)
+    origins, start = training.origins[:-1], start.take(slice(-1))
+    matches = MatchList.of(training.depths[:, :, :-1])
+    shrunk = shrunk_windows(matches.counts(int(ws.max())), ws, ENOUGH_MATCHES)
     actuals = np.where(task.delivered(task.cycle), history.batch.actuals(origins, task.cycle), np.nan)
     base = start.base + history.influences.total.take(origins, axis=1) if history.influences else start.base
 
     # Most windows shrink to the same few depths, and only those are turned into forecasts.
-    reached = np.arange(1, shrunk.max() + 1) <= shrunk.max(axis=3, keepdims=True)
+    deepest = shrunk.max(axis=3)
+    reached = np.arange(deepest.max()) < deepest[..., None]
     case, origin, _, _ = np.nonzero(reached)
-    found = np.concatenate(list(map(_match_sums, depths, weighted, reached)), dtype=np.float64)
-    changes = found[:, :-1] * (start.scale[case, origin] / np.maximum(found[:, -1:], 1e-300))
-    missed = actuals[case, origin] - history.transform.take(case).back(base[case, origin] + changes)
+    changes = training.examples.change
+    weights = likeness[:, :-1] / np.maximum(likeness[:, :-1].max(axis=2, keepdims=True), 1e-300)
+    sums = matches.sums(rounded_weights(weights, changes.dtype), changes, deepest)[reached].astype(np.float64)
+    forecasts = base[case, origin] + sums[:, :-1] * (start.scale[case, origin] / np.maximum(sums[:, -1:], 1e-300))
+    missed = np.abs(actuals[case, origin] - history.transform.take(case).back(forecasts))
     by_depth = np.zeros(reached.shape)
-    by_depth[reached] = np.where(np.isnan(actuals)[case, origin], 0, np.abs(missed)).sum(axis=1)
+    by_depth[reached] = np.where(np.isnan(actuals)[case, origin], 0, missed).sum(axis=1)
 
     known = np.count_nonzero(~np.isnan(actuals), axis=(1, 2))
     return at_rank(by_depth[:, :, :, None], shrunk - 1).sum(axis=1) / np.where(known, known, np.nan)[:, None, None]
-
-
-def _likest(depths: np.ndarray, likeness: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each origin's likest examples, their depths, and their weighted changes with the weights as a last column.
-
-    They are (cases, origins, ks, likest) and (cases, origins, likest, cycle + 1).
-    """
-    left_out = max(likeness.shape[2] - _LIKEST_EXAMPLES, 0)
-    likest = np.sort(np.argpartition(likeness, left_out, axis=2)[:, :, left_out:], axis=2)
-    weights = at_rank(likeness[:, :, None], likest)
-    weights = (weights / np.maximum(weights.max(axis=2, keepdims=True), 1e-300)).astype(changes.dtype)
-    weighted = rows_at(np.concatenate([changes, np.ones_like(changes[:, :, :1])], axis=2), likest)
-    weighted *= weights[..., None]
-    return at_rank(depths.swapaxes(1, 2)[:, :, :, None], likest[:, :, None]), weighted
-
-
-def _match_sums(depths: np.ndarray, weighted: np.ndarray, reached: np.ndarray) -> np.ndarray:
-    """For one case, a row for each (origin, k, depth) that is `reached`: the sum over its matches."""
-    deepest = np.count_nonzero(reached.any(axis=(0, 1)))
-    deep_enough = depths[:, :, None] >= np.arange(1, deepest + 1, dtype=np.uint8)[:, None]
-    sums = deep_enough.reshape(len(depths), -1, depths.shape[2]).astype(weighted.dtype) @ weighted
-    return sums[reached[:, :, :deepest].reshape(sums.shape[:2])]
 
 
 def _voters(ks: np.ndarray, ws: np.ndarray, errors: np.ndarray) -> list[list[list[int]]]:

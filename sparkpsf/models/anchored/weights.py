@@ -11,6 +11,7 @@ _OTHER_WEEKDAY = 0.2  # the weight of a match on another weekday
 _WORKDAY_FOR_HOLIDAY = 0.002  # the same for a holiday, of which a working day says next to nothing
 _WIDTH_QUANTILE = 0.1  # the kernel is as wide as the distance within which this share of the examples lie
 _MOST_WIDTHS = 50  # no example is further off than this, so that weights never all underflow to 0
+_NEGLIGIBLE = 1e-18
 
 
 def likeness(distances: np.ndarray, early: np.ndarray, same_weekday: np.ndarray, holiday: np.ndarray) -> np.ndarray:
@@ -22,6 +23,11 @@ def likeness(distances: np.ndarray, early: np.ndarray, same_weekday: np.ndarray,
     width = at_rank(np.sort(np.where(early[:, None], distances, np.inf), axis=2), ranks)[:, :, None] + 1e-6
     other = np.where(holiday, _WORKDAY_FOR_HOLIDAY, _OTHER_WEEKDAY)
     return np.exp(-np.minimum(distances / width, _MOST_WIDTHS)) * np.where(same_weekday, 1, other[:, :, None])
+
+
+def rounded_weights(weights: np.ndarray, precision: np.dtype) -> np.ndarray:
+    """Weights of up to 1 without those too small to count, whose products are slow below the normal numbers."""
+    return np.where(weights > _NEGLIGIBLE, weights, 0).astype(precision)
 
 
 def cast_votes(depths: np.ndarray, ws: np.ndarray, votes: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sparkpsf.models.base import Lending
-from sparkpsf.patterns.matching import Labeling, depth_sums
+from sparkpsf.patterns.matching import Labeling, MatchList
 from sparkpsf.patterns.scaling import offsets_and_spans, scale
 from sparkpsf.prepare.task import Task
 
@@ -60,8 +60,9 @@ class SumLending(Lending[np.ndarray]):
         return task.cycles if self.scaling == "series-minmax" else scale(task.cycles, self.scaling)
 
     def lend(self, block: Task, depths: np.ndarray, back: int, blocks: int) -> np.ndarray:
-        shapes, evenly = self.shapes(block), np.ones((1, block.count))
-        return np.array([depth_sums(each, evenly, shapes, self.window) for each in depths])
+        matches, evenly = MatchList.of(depths[None]), np.ones((1, *depths.shape[1:]))
+        sums = matches.sums(evenly, self.shapes(block)[None], np.full(matches.shape, self.window))[0].swapaxes(0, 1)
+        return np.concatenate([sums[:, :, :1], sums], axis=2)  # every match is at least 0 deep as well
 
     def merge(self, loans: list[np.ndarray]) -> np.ndarray:
         return np.sum(loans, axis=0)

@@ -142,3 +142,14 @@ def test_intervals_cover_about_what_they_say():
     overall = sparkpsf.backtest(rows, windows=25).overall
     assert 74 < overall.coverage_80[0] < 88
     assert 90 < overall.coverage_95[0] < 99
+
+
+@pytest.mark.parametrize("days_back", [3, 27])
+def test_the_grid_is_scored_on_every_held_out_cycle(days_back):
+    """A day that is 50 too high in its first half adds at least those 12 hours' errors to the 28 days' mean."""
+    rows = load(200, noise=0.001)
+    usual = sparkpsf.search(rows, screen="off").grid.validation_error
+    start = len(rows) - 24 * days_back
+    rows.loc[start : start + 11, "y"] += 50
+    added = sparkpsf.search(rows, screen="off").grid.validation_error - usual
+    assert added.min() > 0.8 * 50 * 12 / (28 * 24)
