@@ -18,7 +18,6 @@ settings.load_profile("quick")
 
 # The session runs thousands of tiny jobs. These settings cut the fixed cost of each, and change no plan.
 MANY_TINY_JOBS = {
-    "spark.python.daemon.module": "tests.spark.daemon",
     # The default code cache of 48 MB fills up, and the JVM then compiles the same methods again and again. Huge pages
     # exist on Linux alone.
     "spark.driver.defaultJavaOptions": (
@@ -51,7 +50,7 @@ def spark(request):
     options = [f"--conf={name}={value}" for name, value in MANY_TINY_JOBS.items()]
     with pytest.MonkeyPatch.context() as patched:
         patched.setenv("PYSPARK_SUBMIT_ARGS", shlex.join([*options, "pyspark-shell"]))
-        patched.setenv("PYTHONPATH", str(request.config.rootpath), prepend=os.pathsep)  # for the workers' daemon
+        patched.setenv("PYTHONPATH", str(request.config.rootpath), prepend=os.pathsep)  # for tasks that tests define
         session = new_session(request.config.getoption("--connect"))
     session.conf.set("spark.sql.session.timeZone", "Asia/Kathmandu")
     return session

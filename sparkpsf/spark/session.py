@@ -94,9 +94,15 @@ def _new_session(master: str | None) -> SparkSession:
 
 
 def _warm_up(session: SparkSession) -> None:
-    """The workers need seconds for their imports, which they can spend while the driver plans its first job."""
+    """The workers need seconds for their imports, which they can spend while the driver plans its first job.
+
+    A DataFrame would start them no sooner, since the first plan of any kind takes that long.
+    """
     with suppress(Exception):  # the run meets and reports any trouble itself
-        session.range(0, 1, 1, 1).mapInArrow(lambda batches: batches, "id long").collect()
+        context = session.sparkContext
+        # Tasks share workers only if they have the same environment, and a DataFrame's get this one.
+        context.environment["SPARK_SIMPLIFIED_TRACEBACK"] = "1"
+        context.parallelize([0], 1).map(int).collect()
 
 
 def check_java() -> None:
