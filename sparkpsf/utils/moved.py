@@ -18,7 +18,7 @@ MOVED = {
     "core.cleansing": "prepare.clean",
     "core.closed": "prepare.closed_hours",
     "core.cluster": "patterns.kmeans models.clusterers.prototypes",
-    "core.correction": "models.anchored.regressions",
+    "core.correction": "models.anchored.regressions.kernel_ridge models.anchored.regressions.lags",
     "core.countries": "timeline.holidays",
     "core.covariates": "prepare.covariates",
     "core.days": "models.anchored.calendar",
@@ -105,6 +105,7 @@ MOVED = {
     "models.anchored.library": "models.anchored.lending",
     "models.anchored.outlook": "models.anchored.forecast",
     "models.anchored.parts": "models.anchored.components",
+    "models.anchored.regressions": "models.anchored.regressions.kernel_ridge models.anchored.regressions.lags",
     "models.anchored.response": "models.anchored.covariates.fit",
     "models.anchored.votes": "models.anchored.weights",
     "models.covariate_vectors": "models.covariates",
@@ -200,7 +201,7 @@ MOVED = {
     "workers": "local.processes",
 }
 # Former modules whose names are now those of packages. Each passes unknown names on, through `released_names`.
-_NOW_PACKAGES = ("local", "models.psf", "run")
+_NOW_PACKAGES = ("local", "models.anchored.regressions", "models.psf", "run")
 # The present names of classes and functions that those modules knew by another.
 RENAMED = {
     "Cleansed": "CleanHistory",

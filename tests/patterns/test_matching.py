@@ -51,6 +51,11 @@ def test_the_join_finds_what_a_loop_finds(x):
 
 
 @given(labelings())
+def test_the_released_match_depths_gives_what_the_join_finds(x):
+    assert (match_depths(x) == own_depths(x, join_lists(origin_lists(x), history_lists(x)))).all()
+
+
+@given(labelings())
 def test_carrying_matches_forward_equals_matching_again(x):
     everywhere, known = np.ones(len(x.labels), dtype=bool), len(x.labels) - 1
     before = naive_depths(x.labels, known, x.window, everywhere)[:known]

@@ -8,8 +8,9 @@ import numpy as np
 
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.limits import Limits
-from sparkpsf.models.anchored.predictors import Predictors, predictors_at
-from sparkpsf.models.anchored.regressions import KernelRidge, lag_coefficients
+from sparkpsf.models.anchored.predictors import Predictors, lag_change, predictors_at
+from sparkpsf.models.anchored.regressions.kernel_ridge import KernelRidge
+from sparkpsf.models.anchored.regressions.lags import lag_coefficients
 from sparkpsf.models.anchored.training import TrainingSet
 from sparkpsf.models.anchored.weights import rounded_weights
 from sparkpsf.utils.arrays import at_rank, per_case
@@ -60,15 +61,17 @@ class Forecaster:
         """(cases, origins, parts, cycle) each part's anchored change, in the order of PARTS."""
         examples = self.training.examples
         rows = len(predictors)
-        coefficients = self.coefficients[:, -rows:, None]
+        coefficients = self.coefficients[:, -rows:]
         rounded = rounded_weights(shares, examples.change.dtype)
-        lags = (coefficients @ predictors.lags)[:, :, 0]
+        lags = predictors.by_lags(coefficients)
         matched_lags = (rounded[:, None] @ examples.lags.swapaxes(1, 2)).swapaxes(1, 2)
         matched_change = rounded @ self.ridge.change
         ridge = self._by_ridge(predictors, ahead)
         parts = {
             "matches": matched_change + shares @ examples.last - predictors.last * shares.sum(axis=2, keepdims=True),
-            "shifted matches": matched_change + lags - (coefficients @ matched_lags)[:, :, 0],
+            "shifted matches": matched_change
+            + lags
+            - lag_change(rounded @ examples.offsets, matched_lags, coefficients),
             "ridge": ridge,
             "nudged ridge": ridge + _NUDGE * (rounded @ self.ridge.residuals),
             "lags": lags,

@@ -1,11 +1,12 @@
 """A batch's histories in the units in which the model works."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sparkpsf.models.anchored.calendar import WEEK, Days, HolidayEffect, without_coming_holidays
 from sparkpsf.models.anchored.covariates.apply import Influences
@@ -17,7 +18,7 @@ from sparkpsf.models.plausibility import sure_slopes
 from sparkpsf.patterns.kmeans import squared_lengths
 from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Task
-from sparkpsf.utils.arrays import known_median, per_case, rows_at
+from sparkpsf.utils.arrays import flat, known_median, per_case, rows_at
 
 LOOK_BACK = 28  # the cycles that describe a position: four of each weekday
 
@@ -26,17 +27,42 @@ _LEAST_DEVIATION = 0.08
 
 
 class Windows(NamedTuple):
-    """The cycles before some positions.
+    """The cycles before some positions. Neighbouring windows share nearly all of them, so each is held once.
 
-    standard: (cases, LOOK_BACK, positions, cycle) less the history's level and over its deviation.
+    standard: (cases, any, cycle) cycles less the history's level and over its deviation.
+    members: (cases or 1, LOOK_BACK, positions) the rows of `standard` that lie before each position, oldest first.
     last: (cases, positions, cycle) the last of them in the transform's units, and always in double precision.
     """
 
     standard: np.ndarray
+    members: np.ndarray
     last: np.ndarray
 
     def take(self, positions: slice) -> "Windows":
-        return Windows(self.standard[:, :, positions], self.last[:, positions])
+        return Windows(self.standard, self.members[:, :, positions], self.last[:, positions])
+
+    def latest(self, count: int) -> np.ndarray:
+        """(cases, count, positions, cycle) the last cycles of each window."""
+        return rows_at(self.standard, self.members[:, -count:])
+
+    def ending_in(self, cycles: np.ndarray, replacing: bool) -> "Windows":
+        """With (cases, positions, cycle) standard `cycles` in place of the last ones, or else after them."""
+        rows = self.standard.shape[1] + np.arange(cycles.shape[1])
+        kept = self.members[:, :-1] if replacing else self.members[:, 1:]
+        members = np.concatenate([kept, np.broadcast_to(rows, (len(kept), 1, len(rows)))], axis=1)
+        return Windows(np.concatenate([self.standard, cycles], axis=1), members, self.last)
+
+    def means(self, backs: Sequence[Sequence[int]]) -> np.ndarray:
+        """(cases, len(backs), positions, cycle) for each list in `backs`, the mean of the cycles that far back."""
+        cases, count, cycle = self.standard.shape
+        positions = self.members.shape[2]
+        own = [flat(self.members[:, np.negative(each)].swapaxes(1, 2)) for each in backs]
+        columns = np.concatenate(own, axis=1, dtype=np.int32) + count * np.arange(cases, dtype=np.int32)[:, None]
+        sizes = np.tile(np.repeat([len(each) for each in backs], positions), cases)
+        shares = np.repeat((1 / sizes).astype(self.standard.dtype), sizes)
+        starts = np.append(0, sizes.cumsum()).astype(np.int32)
+        averaging = csr_array((shares, columns.ravel(), starts), shape=(len(sizes), cases * count))
+        return (averaging @ self.standard.reshape(-1, cycle)).reshape(cases, len(backs), positions, cycle)
 
 
 @dataclass(frozen=True)
@@ -154,17 +180,15 @@ class History:
         stand_in = index % WEEK if self.batch.any.daily else np.zeros_like(index)
         index = np.where(index >= 0, index, np.where(stand_in < positions[:, None], stand_in, 0))
         first = index.min()
-        standard = rows_at(self._standard(self._ordinary[:, first:]), index - first)
         last = self._as_ordinary(rows_at(self.cycles, positions - 1), positions - 1, as_anchor=True)
-        if self.holiday_effects:
-            standard[:, -1] = self._standard(last)
-        return Windows(standard, last)
+        windows = Windows(self._standard(self._ordinary[:, first:]), index - first, last)
+        return windows.ending_in(self._standard(last), replacing=True) if self.holiday_effects else windows
 
     def advance(self, windows: Windows, forecasts: np.ndarray, positions: np.ndarray) -> Windows:
         """The windows a cycle later, given the forecasts of the cycles at `positions`."""
         last = self._as_ordinary(forecasts, positions, as_anchor=True)
-        latest = [self._standard(each)[:, None] for each in (self._as_ordinary(windows.last, positions - 1), last)]
-        return Windows(np.concatenate([windows.standard[:, 1:-1], *latest], axis=1), last)
+        windows = windows.ending_in(self._standard(self._as_ordinary(windows.last, positions - 1)), replacing=True)
+        return windows.ending_in(self._standard(last), replacing=False)._replace(last=last)
 
     @cached_property
     def _slopes(self) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 
 from sparkpsf.models.anchored.calendar import WEEK
 from sparkpsf.models.anchored.covariates.apply import Influences
-from sparkpsf.models.anchored.history import LOOK_BACK, History, Windows
+from sparkpsf.models.anchored.history import History, Windows
 from sparkpsf.utils.arrays import rows_at
 
 # A quiet week's deviation counts as at least this share of the usual one, or its examples would be blown up.
@@ -30,6 +30,7 @@ _HEIGHT_WEIGHT = 1.25
 _SPREAD_WEIGHT = 3.5
 # The last value's distance from the usual fades quickly or slowly: by 1/e in a twelfth of a cycle, or in half of one.
 _FADINGS_PER_CYCLE = (12, 2)
+PROFILE_OF = np.repeat([0, 1, 2], [3, 3, 5])  # each offset's row of `profiles`: three excesses twice, and five drifts
 # With covariates: their effect's change and its level, and their own change and level, in the cycle to come.
 _EFFECT_CHANGE_WEIGHT = 1.0
 _EFFECT_WEIGHT = 0.4
@@ -61,7 +62,6 @@ _BACKS = {
     "same_weekday": [7, 14, 21, 28],
     "weekday_before": [8, 15, 22],
 }
-_AVERAGING = np.array([np.isin(LOOK_BACK - np.arange(LOOK_BACK), _BACKS[x]) / len(_BACKS[x]) for x in Curves._fields])
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ class Predictors:
     scale: (cases, rows, 1) what a change is divided by.
     last: (cases, rows, cycle) the last cycle, anchored.
     features, calendar: (cases, rows, any) numbers by which positions are compared.
-    lags: (cases, rows, regressors, cycle) the inputs of the lag regression.
+    offsets: (cases, rows, any) the lag regression's first inputs, each a number that scales one of the `profiles`.
+    lags: (cases, rows, any, cycle) its other inputs, which are whole curves.
     weekday, holiday: (cases, rows) the kind of day of the coming cycle.
     """
 
@@ -81,6 +82,7 @@ class Predictors:
     last: np.ndarray
     features: np.ndarray
     calendar: np.ndarray
+    offsets: np.ndarray
     lags: np.ndarray
     weekday: np.ndarray
     holiday: np.ndarray
@@ -103,10 +105,19 @@ class Predictors:
         return self.base + changes * self.scale
 
     def by_lags(self, coefficients: np.ndarray) -> np.ndarray:
-        """(cases, rows, cycle) the lag regression's change, with the same (cases, regressors) for all rows."""
-        cases, rows, regressors, cycle = self.lags.shape
-        lags = self.lags.swapaxes(1, 2).reshape(cases, regressors, -1)
-        return (coefficients[:, None].astype(lags.dtype) @ lags).reshape(cases, rows, cycle)
+        """(cases, rows, cycle) the lag regression's change. `coefficients` is (cases, rows or 1, regressors)."""
+        return lag_change(self.offsets, self.lags, coefficients)
+
+
+def lag_change(offsets: np.ndarray, lags: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """`Predictors.by_lags` for any such inputs, as a mean of several examples' is."""
+    cases, rows, curves, cycle = lags.shape
+    of_offsets, of_lags = np.split(coefficients.astype(lags.dtype), [offsets.shape[2]], axis=2)
+    if coefficients.shape[1] == 1:
+        change = of_lags @ lags.swapaxes(1, 2).reshape(cases, curves, -1)  # one product, and not one for each row
+    else:
+        change = of_lags[:, :, None] @ lags
+    return change.reshape(cases, rows, cycle) + (offsets * of_offsets) @ profiles(cycle, lags.dtype)[PROFILE_OF]
 
 
 def predictors_at(
@@ -116,14 +127,13 @@ def predictors_at(
 
     Positions that will not be `compared` get no features.
     """
-    standard, base = history.windows(positions) if windows is None else windows
-    cases, _, rows, cycle = standard.shape
-    means = (_AVERAGING.astype(standard.dtype) @ standard.reshape(cases, LOOK_BACK, -1)).reshape(cases, -1, rows, cycle)
-    week = standard[:, -WEEK:]
+    windows = history.windows(positions) if windows is None else windows
+    means, week = windows.means([_BACKS[name] for name in Curves._fields]), windows.latest(WEEK)
+    cases, _, rows, cycle = week.shape
     variance = _means(np.einsum("bwrc,bwrc->brc", week, week)) / WEEK - _means(Curves(*means.swapaxes(0, 1)).week) ** 2
     # The fourth root makes the scale the geometric mean of the week's deviation and the usual one.
     spread = np.sqrt(np.sqrt(np.maximum(variance, _LEAST_SPREAD**2)))
-    anchor = standard[:, -1, :, -1:]
+    anchor = week[:, -1, :, -1:]
     # Whole cycles of each, since NumPy is slow to broadcast along a short last axis.
     anchors, spreads = np.repeat(anchor, cycle, axis=2), np.repeat(spread, cycle, axis=2)
 
@@ -131,9 +141,9 @@ def predictors_at(
     means /= spreads[:, None]
     curves = _curves(means, weekly=history.batch.any.daily)
     weekday, since_sunday, calendar = (rows_at(each, positions) for each in history.days)
-    regressors = _regressors(curves, (_median_of_seven(week) - anchors) / spreads)
+    regressors = _differences(curves, (_median_of_seven(week) - anchors) / spreads)
     if history.batch.any.holidays is not None:
-        sunday = standard[np.arange(cases)[:, None], -since_sunday, np.arange(rows)]
+        sunday = week[np.arange(cases)[:, None], -since_sunday, np.arange(rows)]
         regressors.append(((sunday - anchors) / spreads - curves.seventh) * (since_sunday > 0)[:, :, None])
     season = np.concatenate([_HEIGHT_WEIGHT * anchor, _SPREAD_WEIGHT * np.log(spread)], axis=2) / _BINS**0.5
     features = [*_features(curves), season] if compared else [season[:, :, :0]]
@@ -142,16 +152,14 @@ def predictors_at(
         more_features, more_regressors = _of_covariates(history, history.influences, positions, scale)
         features += more_features
         regressors += more_regressors
-    lags = np.empty((cases, len(regressors), rows, cycle), standard.dtype)
-    for row, regressor in enumerate(regressors):
-        lags[:, row] = regressor
     return Predictors(
-        base=base,
+        base=windows.last,
         scale=scale,
         last=curves.last,
         features=np.concatenate(features, axis=2),
-        calendar=calendar.astype(standard.dtype),
-        lags=lags.swapaxes(1, 2),  # each regressor stays in one piece, as the ridge reads it
+        calendar=calendar.astype(week.dtype),
+        offsets=_offsets(curves),
+        lags=np.stack(regressors, axis=1, dtype=week.dtype).swapaxes(1, 2),  # each stays in one piece, as it is read
         weekday=weekday,
         holiday=since_sunday > 0,
     )
@@ -229,20 +237,25 @@ def _features(curves: Curves) -> list[np.ndarray]:
     return [*(_binned(named[name], weight) for name, weight in _CURVE_WEIGHTS.items()), heading]
 
 
-def _regressors(curves: Curves, median: np.ndarray) -> list[np.ndarray]:
-    """Differences between recent cycles, each a guess at the coming change, as (cases, positions, cycle or 1)."""
-    cycle = median.shape[2]
+def _differences(curves: Curves, median: np.ndarray) -> list[np.ndarray]:
+    """Between recent cycles, each a guess at the coming change, as (cases, positions, cycle)."""
     others = (curves.second, curves.seventh, curves.week, median, curves.month)
     weekdays = (curves.same_weekday, curves.weekday_before)
-    differences = [curves.seventh - curves.eighth, *(other - curves.last for other in (*others, *weekdays))]
+    return [curves.seventh - curves.eighth, *(other - curves.last for other in (*others, *weekdays))]
 
+
+def _offsets(curves: Curves) -> np.ndarray:
+    """(cases, positions, any) the last value's excesses, once for each fading, and then the drifts of the level."""
     # The anchor is 0, so minus a curve's end is how far the last value stood above it.
-    fadings = [np.exp(-np.arange(cycle) / (cycle / each)).astype(median.dtype) for each in _FADINGS_PER_CYCLE]
     excesses = [-other[:, :, -1:] for other in (curves.second, curves.week, curves.eighth)]
-    faded = [excess * fading for excess in excesses for fading in fadings]
-
     last, second, eighth, week, month = map(
         _means, (curves.last, curves.second, curves.eighth, curves.week, curves.month)
     )
     drifts = [excesses[0], last - second, last - week, last - eighth, week - month]
-    return [*differences, *faded, *drifts]
+    return np.concatenate([*excesses * len(_FADINGS_PER_CYCLE), *drifts], axis=2)
+
+
+@cache
+def profiles(cycle: int, precision: np.dtype) -> np.ndarray:
+    """(profiles, cycle) how much of an offset is left at each step: for each fading, and for a drift, which stays."""
+    return np.exp(-np.outer([*_FADINGS_PER_CYCLE, 0], np.arange(cycle) / cycle)).astype(precision)

@@ -8,7 +8,8 @@ from sparkpsf.models.anchored.examples import Examples, with_targets
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.lending import SHORTLIST, Candidates, deepest
 from sparkpsf.models.anchored.predictors import Predictors, predictors_at
-from sparkpsf.models.anchored.regressions import Space, earliest
+from sparkpsf.models.anchored.regressions.kernel_ridge import Space
+from sparkpsf.models.anchored.regressions.robust import earliest
 from sparkpsf.models.anchored.weights import likeness, most_wanted
 
 RECENT_EXAMPLES = 365  # a year of days, so that every season is among them

@@ -5,7 +5,7 @@ import numpy as np
 from sparkpsf.models.anchored.examples import with_targets
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.predictors import predictors_at
-from sparkpsf.models.anchored.regressions import lag_coefficients
+from sparkpsf.models.anchored.regressions.lags import lag_coefficients
 from sparkpsf.models.grid import mean_absolute
 from sparkpsf.prepare.batch import Batch
 from sparkpsf.utils.arrays import flat, per_case
@@ -28,7 +28,7 @@ def _trial_errors(history: History, first_origin: int) -> np.ndarray:
     positions = np.arange(max(task.count - _TRIAL_EXAMPLES, 1), task.count)
     examples = with_targets(predictors_at(history, positions[None], compared=False), history, positions[None])
     known = np.count_nonzero(positions < first_origin)
-    coefficients = lag_coefficients(examples, examples.trust, np.array([known]))[:, 0]
+    coefficients = lag_coefficients(examples, examples.trust, np.array([known]))
     held_out = examples.take(slice(known, None))
     forecasts = held_out.decode(held_out.by_lags(coefficients))
     # Or undoing a logarithm could overflow.

@@ -1,11 +1,50 @@
 import numpy as np
+import pytest
 
+from sparkpsf.models.anchored import precision
 from sparkpsf.models.anchored.examples import examples_at
 from sparkpsf.models.anchored.history import History
-from sparkpsf.models.anchored.regressions import KernelRidge, Space, lag_coefficients
+from sparkpsf.models.anchored.predictors import PROFILE_OF, profiles
+from sparkpsf.models.anchored.regressions.kernel_ridge import KernelRidge, Space
+from sparkpsf.models.anchored.regressions.lags import _products, lag_coefficients
 from sparkpsf.models.blend import blend_weights
 from sparkpsf.prepare.task import Task
 from tests.samples import load
+
+
+@pytest.fixture(autouse=True)
+def in_double_precision(monkeypatch):
+    monkeypatch.setattr(precision, "_MANY_VALUES", np.inf)
+
+
+def test_the_lag_regression_treats_an_offset_as_its_whole_curve():
+    rng = np.random.default_rng(0)
+    examples = examples_at(History.of_one(Task.of(load(20).y, 24, 24)), np.arange(1, 20)[None])
+    curves = np.concatenate([examples.offsets[0, :, :, None] * profiles(24, float)[PROFILE_OF], examples.lags[0]], 1)
+    weights, coefficients = rng.random((1, 19, 24)), rng.normal(size=(1, 19, curves.shape[1]))
+    terms = np.concatenate([curves, examples.change[0, :, None]], axis=1)
+    each = np.einsum("eit,ejt,et->eij", terms, terms, weights[0])
+    np.testing.assert_allclose(_products(examples, weights, 15)[0], [each[:15].sum(axis=0), *each[15:]], atol=1e-10)
+    for own in (coefficients, coefficients[:, :1]):
+        np.testing.assert_allclose(examples.by_lags(own)[0], (own[0, :, :, None] * curves).sum(axis=1), atol=1e-10)
+
+
+def test_a_windows_means_follow_the_forecasts_that_are_fed_back():
+    history, positions = History.of_one(Task.of(load(40).y, 24, 72)), np.array([[30, 36]])
+    windows = history.windows(positions)
+    for ahead in range(2):
+        windows = history.advance(windows, history.cycles[:, positions[0] + ahead], positions + ahead)
+    standard, backs = ((history.cycles - history.level) / history.deviation)[0], [[1], [2, 3], [7, 14, 28]]
+    expected = [[standard[at + 2 - np.array(each)].mean(axis=0) for at in positions[0]] for each in backs]
+    np.testing.assert_allclose(windows.means(backs)[0], expected)
+
+
+def test_the_kernel_ridge_is_the_same_in_strips_as_in_one_piece(monkeypatch):
+    examples = examples_at(History.of_one(Task.of(load(50).y, 24, 24)), np.arange(1, 50)[None])
+    examples.lender[0, ::3] = "another"
+    whole = KernelRidge.fit(examples, Space.of(examples, 20), examples.trust, 20)
+    monkeypatch.setattr("sparkpsf.models.anchored.regressions.kernel_ridge._STRIP_ROWS", 9)
+    np.testing.assert_allclose(KernelRidge.fit(examples, whole.space, examples.trust, 20).residuals, whole.residuals)
 
 
 def test_a_prefix_of_one_fit_equals_a_fit_on_that_prefix():
@@ -35,7 +74,7 @@ def test_an_example_that_is_not_sound_counts_as_if_it_were_not_there():
     def fits(examples, first, known):
         ridge = KernelRidge.fit(examples, Space.of(examples, first), examples.trust, first)
         coefficients = lag_coefficients(examples, examples.trust, np.array([first, known]))
-        return ridge.predict(query, np.array([known])), query.by_lags(coefficients[:, 1])
+        return ridge.predict(query, np.array([known])), query.by_lags(coefficients[:, 1:])
 
     np.testing.assert_allclose(fits(masked, 25, 40), fits(left_out, 22, 37), atol=1e-9)
 

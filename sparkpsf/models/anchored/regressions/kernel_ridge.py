@@ -1,8 +1,4 @@
-"""The two regressions that correct the matches. Each is fitted for all origins at once, on what each one knew.
-
-Examples come oldest first, and `known[i]` is how many of them origin i may use. The constants were chosen on the
-benchmarks' first years.
-"""
+"""The kernel ridge: from the features and the calendar to the coming change."""
 
 from dataclasses import dataclass
 
@@ -12,21 +8,9 @@ from scipy.linalg.lapack import dpotrf, spotrf
 
 from sparkpsf.models.anchored.examples import Examples
 from sparkpsf.models.anchored.predictors import Predictors
+from sparkpsf.models.anchored.regressions.robust import earliest, huber_weights
 from sparkpsf.patterns.kmeans import squared_lengths
-from sparkpsf.utils.arrays import at_rank, flat, per_case
-from sparkpsf.utils.ridge import solve_ridge
-
-# In the lag regression an example's weight halves with every so many cycles of age, but only so many times.
-_HALF_LIFE = 120
-_MOST_HALVINGS = 4
-# A rough first fit only has to tell large residuals from small, so of many examples it takes every third.
-_MANY_EXAMPLES = 120
-_ROUGH_STRIDE = 3
-# With few examples, or few values in them, the lags are nearly the same thing. Only a real penalty keeps their
-# coefficients sane then, so the second and third terms are large at first and soon vanish.
-_LAG_PENALTY = 0.01
-_FEW_EXAMPLES_PENALTY = 2
-_FEW_VALUES_PENALTY = 0.5
+from sparkpsf.utils.arrays import flat
 
 # The kernel ridge's noise per example. It is this share of _KERNEL_PENALTY for the latest, and grows for a year.
 _KERNEL_PENALTY = 0.35
@@ -44,63 +28,7 @@ _LEAST_OUTLIER = 0.05
 _NO_WEIGHT = 1e-14  # of an example that is not sound, whose noise then drowns all that it could tell
 # Beyond this squared length of a point, rounding in single precision would come near to the noise.
 _FURTHEST_IN_SINGLE = 1e3
-
-
-def earliest(sound: np.ndarray, count: int) -> np.ndarray:
-    """(cases, examples) the sound ones among the first `count`, or else the first sound one."""
-    return sound & (np.arange(sound.shape[1]) < np.maximum(sound.argmax(axis=1)[:, None] + 1, count))
-
-
-def lag_coefficients(examples: Examples, weights: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(cases, origins, regressors) a robust ridge from the lags to the change, with one set for all steps.
-
-    It has so few coefficients that a handful of cycles can fit it, and it shrinks towards seasonal naive.
-    """
-    first = max(known[0], 1)
-    early = earliest(examples.sound, first)
-    age = examples.back - np.where(examples.sound, examples.back, examples.back.max()).min(axis=1, keepdims=True)
-    weights = weights * 0.5 ** np.clip(age / _HALF_LIFE, 0, _MOST_HALVINGS)
-
-    stride = _ROUGH_STRIDE if first > _MANY_EXAMPLES else 1
-    some = slice((first - 1) % stride, first, stride)
-    rough_weights = (weights * _huber_weights(np.abs(examples.change).mean(axis=2), early))[:, some, None]
-    rough = _fit_lags(examples.take(some), rough_weights, np.array([rough_weights.shape[1]]))
-
-    residuals = np.abs(examples.change - examples.by_lags(rough[:, 0]))
-    return _fit_lags(examples, weights[:, :, None].astype(residuals.dtype) * _huber_weights(residuals, early), known)
-
-
-def _huber_weights(sizes: np.ndarray, early: np.ndarray) -> np.ndarray:
-    """They turn least squares into nearly least absolute errors. The `early` examples say what size is usual."""
-    sample = sizes.copy()
-    sample[~early] = np.inf
-    counts = early.sum(axis=1) * (sizes[0].size // early.shape[1])
-    usual = per_case(at_rank(np.sort(flat(sample), axis=1), counts // 2), sizes) + 1e-6
-    return usual / np.maximum(sizes, usual)
-
-
-def _fit_lags(examples: Examples, weights: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(cases, origins, regressors) the coefficients, each origin's from its first `known` examples."""
-    cases, count, size, cycle = examples.lags.shape
-    first = known[0]
-    roots = np.empty(examples.change.shape, examples.change.dtype)
-    roots[:] = np.sqrt(weights)
-    weighted = np.empty((cases, size + 1, count, cycle), roots.dtype)  # the regressors, and last the change
-    np.multiply(examples.lags.swapaxes(1, 2), roots[:, None], out=weighted[:, :-1])
-    np.multiply(examples.change, roots, out=weighted[:, -1])
-
-    # What every origin knows is one large product. Only the later examples need a product each.
-    common = weighted[:, :, :first].reshape(cases, 1, size + 1, -1)
-    later = weighted[:, :, first : known[-1]].swapaxes(1, 2)
-    products = np.concatenate([each @ each.swapaxes(2, 3) for each in (common, later)], axis=1, dtype=np.float64)
-    sees = np.arange(products.shape[1]) <= known[:, None] - first
-    products = (sees.astype(np.float64) @ products.reshape(cases, -1, (size + 1) ** 2)).reshape(
-        cases, -1, size + 1, size + 1
-    )
-
-    rows = np.maximum(((np.arange(count) < known[:, None]) & examples.sound[:, None]).sum(axis=2, keepdims=True), 1)
-    penalty = _LAG_PENALTY / rows + _FEW_EXAMPLES_PENALTY / rows**3 + _FEW_VALUES_PENALTY / (rows * cycle) ** 1.5
-    return solve_ridge(products[..., :-1, :-1], products[..., :-1, -1], penalty=1e-9, relative_penalty=penalty)
+_STRIP_ROWS = 96  # the kernel's triangle is covered by strips. Narrower ones would waste less, but take more calls
 
 
 @dataclass(frozen=True)
@@ -163,7 +91,7 @@ class KernelRidge:
         sizes = np.sqrt(squared_lengths(examples.change) / examples.change.shape[2])
         ageing = _LATEST_NOISE + np.minimum(examples.back, _AGEING_CYCLES) / _CYCLES_PER_NOISE
         noise = (
-            _KERNEL_PENALTY * ageing / np.maximum(weights * _huber_weights(sizes, early) ** _DAMPING_POWER, _NO_WEIGHT)
+            _KERNEL_PENALTY * ageing / np.maximum(weights * huber_weights(sizes, early) ** _DAMPING_POWER, _NO_WEIGHT)
         )
         factors = list(map(_factor, space.points, space.lengths, examples.calendar, examples.own, noise))
 
@@ -210,7 +138,11 @@ def _factor(
     # Only one triangle of each product is right, and only that is read.
     inner = syrk(1.0, points.T, trans=1, lower=1)
     linear = syrk(1.0, _with_intercept(calendar).T, beta=1.0, c=inner, trans=1, lower=1)
-    kernel = _kernel(inner.T, linear.T, lengths, lengths, None if own.all() else np.outer(own, own))
+    kernel, both_own = inner.T, None if own.all() else np.outer(own, own)
+    for first in range(0, len(kernel), _STRIP_ROWS):
+        strip = np.s_[first : first + _STRIP_ROWS, first:]
+        shared = None if both_own is None else both_own[strip]
+        kernel[strip] = _kernel(kernel[strip].copy(), linear.T[strip], lengths[strip[0]], lengths[strip[1]], shared)
     kernel.reshape(-1)[:: len(noise) + 1] += noise
     factor, failed = potrf(kernel.T, lower=1, overwrite_a=1, clean=0)
     if failed:
