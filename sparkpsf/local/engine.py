@@ -33,8 +33,8 @@ from sparkpsf.utils.garbage import rare_collections
 from sparkpsf.utils.progress import Progress
 from sparkpsf.utils.threads import one_thread
 
-# A process takes about a quarter of a second for a share of the work, which dwarfs sending it.
-_VALUES_AT_ONCE = 320_000
+# A process takes about half a second for a share of the work, which dwarfs sending it.
+_VALUES_AT_ONCE = 440_000
 _CASES_AT_ONCE = (24, 128)
 _SLOW_CASES_AT_ONCE = 8  # for work that is not done in batches
 

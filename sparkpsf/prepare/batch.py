@@ -12,8 +12,9 @@ from sparkpsf.prepare.task import Task
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# A batch's arrays must stay in the processor's cache. This is a dozen years of hours, or 64 series of a few weeks.
-_BATCH_VALUES = 110_000
+# A batch's calls cost as much as one year of hours, and in a far larger one the arrays wait for memory. This is 25
+# such years, or 64 series of a few weeks.
+_BATCH_VALUES = 220_000
 _BATCH_CASES = 64
 # A bundle is the cases that are held, or sent, together. It is several batches, so that unlike cases find their like.
 _BUNDLE_VALUES = 1_000_000

@@ -57,6 +57,7 @@ def assert_alone_is_the_same(monkeypatch, run, tables=TABLES):
 @pytest.mark.parametrize("days", [31, 100], ids=["in double precision", "in single precision"])
 @pytest.mark.parametrize("settings", SETTINGS.values(), ids=SETTINGS)
 def test_a_series_gets_the_same_bits_alone_and_in_a_batch(monkeypatch, days, settings):
+    monkeypatch.setattr(precision, "_MANY_VALUES", 24 * 50)
     rows = unlike(days)
     assert_alone_is_the_same(monkeypatch, lambda: sparkpsf.forecast(rows, **settings))
 
@@ -135,8 +136,9 @@ def test_each_error_is_given_in_its_items_place():
         "calm until lately",
     ],
 )
-def test_single_precision_loses_nothing(monkeypatch, change, settings):
-    rows = load(120).assign(y=lambda x: change(x.y))
+@pytest.mark.parametrize("days", [22, 120])
+def test_single_precision_loses_nothing(monkeypatch, change, settings, days):
+    rows = load(days).assign(y=lambda x: change(x.y))
     single = sparkpsf.forecast(rows, horizon=72, **settings)
     monkeypatch.setattr(precision, "_MANY_VALUES", np.inf)
     double = sparkpsf.forecast(rows, horizon=72, **settings)

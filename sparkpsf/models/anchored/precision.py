@@ -4,7 +4,7 @@ import numpy as np
 
 from sparkpsf.prepare.task import Task
 
-_MANY_VALUES = 2048  # from here on single precision saves time. Below, the time goes into calls and not into arithmetic
+_MANY_VALUES = 512  # three weeks of hours. Below, a batch's time goes into calls and not into arithmetic
 # Load and prices span some tens of their usual surprises. A steep trend or a long calm may span thousands, and then
 # seven digits are too few.
 _MOST_SURPRISES = 200
