@@ -56,7 +56,10 @@ class Bench:
         return self.run(code, *SPARKPSF, "forecast", fleet, "--output", self.store, *options)
 
     def compare(self, name: str, ours: Callable[[], float], theirs: Callable[[], float]) -> None:
-        pairs = [(ours(), theirs()) for _ in range(self.repeats)]
+        pairs = []
+        for _ in range(self.repeats):
+            pairs.append((ours(), theirs()))
+            print(name, *(f"{each:.1f} s" for each in pairs[-1]), file=sys.stderr)
         ratios = [above / below for above, below in pairs]
         seconds = (f"{median(each):.3g} s" for each in zip(*pairs, strict=True))
         self.rows.append([name, *seconds, f"{median(ratios):.2f}", f"{min(ratios):.2f} to {max(ratios):.2f}"])
