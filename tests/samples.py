@@ -58,3 +58,17 @@ def heated(days=60, seed=0, name="a", station=None):
     rows = load(days + 2, seed, name, noise=0.004).merge(weather(days, seed if station is None else station))
     rows["truth"] = rows.y + 3 * np.maximum(12 - rows.temperature, 0)
     return rows.assign(y=rows.truth.mask(rows.index >= 24 * days))
+
+
+def unlike_fleet(days=40):
+    """Load, a spiky household, prices that cross zero, a late feed, one that has just halved, and a register."""
+    rng, base = np.random.default_rng(0), load(days, 1)
+    values = {
+        "load": base.y,
+        "household": np.tile(PROFILE, days) * rng.lognormal(0, 0.9, len(base)),
+        "price": load(days, 2, noise=0.1).y - 90,
+        "late": load(days, 3).y.mask(base.index >= len(base) - 5),
+        "halved": load(days, 4).y * np.where(base.index >= len(base) - 12, 0.5, 1),
+        "register": load(days, 5).y.cumsum() / 100,
+    }
+    return pd.concat([base.assign(unique_id=name, y=y) for name, y in values.items()], ignore_index=True).dropna()

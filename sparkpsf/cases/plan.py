@@ -157,7 +157,7 @@ class Plan:
 
     def wanted(self, attributes: Attributes) -> Wanted:
         limits = attributes.limits(self.settings.floor, self.settings.cap)
-        return Wanted(self.levels, self.quantiles, self.settings.is_mean, *limits)
+        return Wanted(self.settings.is_mean, *limits)
 
     @property
     def rivals(self) -> list["Plan"]:

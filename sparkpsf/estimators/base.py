@@ -112,8 +112,8 @@ class Estimator(BaseEstimator):
         self.matches_ = pd.DataFrame({"start": starts, "weight": [match.weight for match in fit.matches]})
         return self
 
-    def _forecast(self, horizon: int | None, levels: list[float], future: Any) -> Delivery:
-        """The forecast and the bounds are those of the next real steps."""
+    def _forecast(self, horizon: int | None, levels: list[float], future: Any) -> tuple[Delivery, np.ndarray]:
+        """The forecast of the next real steps, and each level's lower and upper bound in turn."""
         check_is_fitted(self)
         model, series, task = self._fitted
         most = min(MAX_HORIZON, MAX_CYCLES_AHEAD * task.cycle)
@@ -128,9 +128,10 @@ class Estimator(BaseEstimator):
             )
             task = self._with_covariates(task, tracks, model, known_ahead=True)
         limits = self._safeguards()
-        found = deliver(task, _run(model, task), Wanted(levels, floor=limits.floor, cap=limits.cap))
+        found = deliver(task, _run(model, task), Wanted(floor=limits.floor, cap=limits.cap))
         absent = np.where(task.is_open(0, task.horizon), 0, np.nan)
-        return found._replace(forecast=(found.forecast + absent)[picks], bounds=(found.bounds + absent)[:, picks])
+        bounds = found.distribution.intervals(levels, found.forecast)
+        return found._replace(forecast=(found.forecast + absent)[picks]), (bounds + absent)[:, picks]
 
     def _with_covariates(self, task: Task, tracks: Sequence[Track], model: Model, known_ahead: bool) -> Task:
         """Before the horizon's covariates are known, the last cycle's stand in, which is enough to choose k and w."""
@@ -153,11 +154,12 @@ class Estimator(BaseEstimator):
 
         `X` holds the covariates over the horizon. A step that never has a value, such as a shop's night, gets NaN.
         """
-        return self._fitted_like(self._forecast(horizon, [], X).forecast)
+        found, _ = self._forecast(horizon, [], X)
+        return self._fitted_like(found.forecast)
 
     def predict_interval(self, horizon: int | None = None, level: float = 80, X: Any = None) -> tuple[Any, Any]:
         """The lower and upper bounds, each shaped as `predict`'s result."""
-        low, high = self._forecast(horizon, [_checked("level", number(1, 99.99), level)], X).bounds
+        _, (low, high) = self._forecast(horizon, [_checked("level", number(1, 99.99), level)], X)
         return self._fitted_like(low), self._fitted_like(high)
 
     def _fitted_like(self, values: np.ndarray, start: int = 0) -> np.ndarray | pd.Series:
@@ -186,7 +188,7 @@ class Estimator(BaseEstimator):
         """A matplotlib figure of the `forecast`, the cluster `centres`, the `calendar` of labels or the `grid`."""
         from sparkpsf.report.plots import plot_series  # here, since matplotlib is slow to import
 
-        task, fit, forecast, bounds, _ = self._forecast(horizon, [80, 95], X)
+        (task, fit, forecast, *_), bounds = self._forecast(horizon, [80, 95], X)
         series = self._fitted[1]
         shown = min(len(task.values), max(7 * task.cycle, 3 * len(forecast), 48))
 

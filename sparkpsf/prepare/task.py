@@ -199,6 +199,8 @@ class Fit:
     effects: one for each of the task's covariates, if the model has such.
     parts: (2, horizon) what the matches alone would forecast without holidays and covariates, and what holidays add.
     findings: anything that the user should be told, such as a fallback within the model.
+    difficulty: (held-out origins + 1,) the model's own sign of larger errors at each origin, the real one last.
+    error_profile: (cycle,) in proportion to the error at each of the first cycle's steps, over the whole history.
     note: a finding as plain text, which a user's own model may give. It is reported with the code `note`.
     """
 
@@ -218,6 +220,8 @@ class Fit:
     depths: np.ndarray | None = None
     parts: np.ndarray | None = None
     findings: tuple[Finding, ...] = ()
+    difficulty: np.ndarray | None = None
+    error_profile: np.ndarray | None = None
 
     def error_on(self, task: Task) -> float | None:
         """The validation error: the mean absolute error of the delivered steps, over the held-out origins."""

@@ -11,7 +11,7 @@ from sparkpsf.prepare.task import Task
 from sparkpsf.results.summed_history import WEIGHED_CYCLES, Past
 from sparkpsf.timeline.steps import Axis
 from sparkpsf.uncertainty.delivery import Delivery
-from sparkpsf.uncertainty.intervals import typical_errors
+from sparkpsf.uncertainty.spread import typical_errors
 
 _TELLING_CHANCE = 0.1  # of suspect readings being real. From here on the 80% interval has to allow for it
 

@@ -71,7 +71,8 @@ def details_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -
 
 
 def stored_bounds(bounds: list[np.ndarray], plan: Plan) -> dict[str, list[float]]:
-    return {name: x.tolist() for name, x in zip(bound_names(plan), bounds, strict=True) if np.isfinite(x).all()}
+    """A forecast that is yet to be reconciled has none."""
+    return {name: x.tolist() for name, x in zip(bound_names(plan), bounds, strict=False) if np.isfinite(x).all()}
 
 
 def _stamps(task: Task, steps: np.ndarray, plan: Plan) -> np.ndarray:

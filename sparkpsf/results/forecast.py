@@ -18,21 +18,21 @@ from sparkpsf.patterns.unusual import unusual_chances
 from sparkpsf.prepare.batch import Batch, in_batches, shape_of, size_of
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES
 from sparkpsf.prepare.task import Fit, Task
+from sparkpsf.results.conclusion import conclude
 from sparkpsf.results.contribution import Contribution, Contributions, Kind, Member
 from sparkpsf.results.explanation import details_of, effects_of, grid_of, matches_of
 from sparkpsf.results.outcome import Fitted, Forecast, Outcome, Scoring
-from sparkpsf.results.scores import case_sums
 from sparkpsf.scores import naive_scale
 from sparkpsf.uncertainty.delivery import Delivery, deliver_batch, delivery_key, in_input_units
 
 _Ready = tuple[Case, Task, Fit | None]
 
 
-def outcomes(fitted: Sequence[CaseAndFit], plan: Plan) -> list[Outcome]:
+def outcomes(fitted: Sequence[CaseAndFit], plan: Plan, are_totals: bool = False) -> list[Outcome]:
     """Without a sound fit a case falls back to seasonal naive, or is skipped if it has no values."""
     checked = _plausible(fitted, plan)
     ready = [(case, case.task, fit) for case, fit in checked if case.task]
-    made = iter(in_batches(ready, _key, lambda each: size_of(each[1]), partial(_of_batch, plan)))
+    made = iter(in_batches(ready, _key, lambda each: size_of(each[1]), partial(_of_batch, plan, are_totals)))
     return [next(made) if case.task else _skipped(case, plan) for case, _ in checked]
 
 
@@ -49,7 +49,7 @@ def _key(ready: _Ready) -> Hashable:
     return shape_of(task), None if fit is None or fit.depths is None else len(fit.depths)
 
 
-def _of_batch(plan: Plan, ready: list[_Ready]) -> list[Outcome]:
+def _of_batch(plan: Plan, are_totals: bool, ready: list[_Ready]) -> list[Outcome]:
     cases, tasks, fits = zip(*ready, strict=True)
     batch = Batch(tasks)
     naive = SeasonalNaive(plan.model.options).forecast_batch(batch)
@@ -64,7 +64,8 @@ def _of_batch(plan: Plan, ready: list[_Ready]) -> list[Outcome]:
     chances = np.full(len(batch), np.nan)
     if shown := list(depths):
         chances[shown] = unusual_chances(batch.cycles[shown], batch.usable[shown], np.array(list(depths.values())))
-    return list(map(partial(_outcome, plan), cases, batch.tasks, fits, naive, deliveries, chances.tolist()))
+    outcome = partial(_outcome, plan, are_totals or plan.settings.has_totals)
+    return list(map(outcome, cases, batch.tasks, fits, naive, deliveries, chances.tolist()))
 
 
 def _skipped(case: Case, plan: Plan) -> Outcome:
@@ -81,15 +82,21 @@ def _skipped(case: Case, plan: Plan) -> Outcome:
 
 
 def _outcome(
-    plan: Plan, case: Case, task: Task, fit: Fit | None, naive: Fit, delivery: Delivery, unusual_chance: float
+    plan: Plan,
+    will_move: bool,
+    case: Case,
+    task: Task,
+    fit: Fit | None,
+    naive: Fit,
+    delivery: Delivery,
+    unusual_chance: float,
 ) -> Outcome:
+    """A forecast that `will_move` in reconciliation gets its bounds and its scores there."""
     row = _skipped(case, plan)
     row.status = "ok" if fit else "fallback"
     row.findings = _findings(case, task, fit, plan)
     row.fitted = _fitted(task, fit, naive, delivery, unusual_chance)
-    row.forecast = Forecast(
-        case.cutoff, case.stamps, delivery.forecast[case.picks], list(delivery.bounds[:, case.picks])
-    )
+    row.forecast = Forecast(case.cutoff, case.stamps, delivery.forecast[case.picks], bounds=[])
     row.sizes.steps = len(case.stamps)
     if plan.settings.has_totals:
         contribution = Contribution.of(case, task, delivery)
@@ -99,7 +106,11 @@ def _outcome(
     if case.actual is not None:
         repeated = naive_forecast(task, task.horizon)[case.picks]
         row.scoring = Scoring(case.actual, repeated, naive_scale(delivery.task.observed, task.cycle), sums=[])
-        row.scoring.sums = case_sums(row.forecast, row.scoring, row.status != "ok", plan)
+    distribution = delivery.distribution.at(case.picks)
+    if will_move:
+        row.distribution = pickle.dumps(distribution)
+    else:
+        conclude(row, distribution, plan)
     if case.window == 0:
         row.grid = grid_of(delivery.fit, row.fitted.validation_error)
         row.matches = matches_of(delivery, plan)

@@ -150,6 +150,9 @@ class Outcome(Status):
     cleaned: Cleaned | None = None
     unusual: Unusual | None = None
 
+    # The pickled `Distribution` of the delivered steps, as long as totals may move it.
+    distribution: bytes | None = None
+
     # With totals, both pickled: the case's `Contributions`, and its `Member`, which outlives their long history.
     contribution: bytes | None = None
     member: bytes | None = None

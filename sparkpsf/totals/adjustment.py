@@ -8,15 +8,15 @@ import numpy as np
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
 from sparkpsf.findings import Code, Finding
+from sparkpsf.results.conclusion import conclude
 from sparkpsf.results.contribution import Member, Steps
 from sparkpsf.results.explanation import stored_bounds
 from sparkpsf.results.outcome import Forecast, Outcome
-from sparkpsf.results.scores import case_sums
 from sparkpsf.totals.reconcile import Total, title
-from sparkpsf.uncertainty.delivery import around
+from sparkpsf.uncertainty.distribution import SHARES, Distribution
 
-# The quantiles from this one outwards reach the sum without the silent members. Those nearer the median go part way.
-_SILENT_QUANTILE = 10
+# The quantiles from this share outwards reach the sum without the silent members. Those nearer the median go part way.
+_SILENT_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,12 @@ def reconcile(row: Outcome, from_above: bytes | None, plan: Plan) -> None:
     A total then gets the adjustment for its own members.
     """
     left_out = None
-    if row.member and row.forecast:
+    if row.member and row.forecast and row.distribution:
         member: Member = pickle.loads(row.member)
         final, left_out = pickle.loads(from_above).of(member) if from_above else (member.steps.forecast, None)
-        _move(row.forecast, final, member.steps, plan, is_total=isinstance(row, Total))
+        distribution = _moved(pickle.loads(row.distribution), final - row.forecast.values, final, member.steps)
+        row.forecast.values = final
+        conclude(row, _reaching(distribution, member.steps) if isinstance(row, Total) else distribution, plan)
         _record(row, row.forecast, left_out, plan)
     if isinstance(row, Total):
         members: Member | None = pickle.loads(row.members)
@@ -74,27 +76,24 @@ def reconcile(row: Outcome, from_above: bytes | None, plan: Plan) -> None:
         row.adjustment = pickle.dumps(Adjustment(members, values, others, left_out))
 
 
-def _move(forecast: Forecast, final: np.ndarray, own: Steps, plan: Plan, is_total: bool) -> None:
-    """The bounds move along, as far as the limits allow. A total's also reach what its members may do instead."""
-    bounds = np.reshape(forecast.bounds, (len(forecast.bounds), len(final))) + (final - forecast.values)
-    bounds = np.clip(bounds, np.minimum(own.floor, final), np.maximum(own.cap, final))
-    if is_total:
-        quantiles = [*(50 + side * level / 2 for level in plan.levels for side in (-1, 1)), *plan.quantiles]
-        reach = np.clip((np.array(quantiles)[:, None] - 50) / (50 - _SILENT_QUANTILE), -1, 1)
-        widened = bounds + reach * np.where(reach < 0, own.may_fall, own.may_rise)
-        # The limits of those that have left are gone too, so the sum may pass them as far as 0.
-        bounds = np.clip(widened, np.minimum(own.floor, 0), np.maximum(own.cap, 0))
-    pairs = 2 * len(plan.levels)
-    forecast.bounds = [*around(final, bounds[:pairs]), *bounds[pairs:]]
-    forecast.values = final
+def _moved(distribution: Distribution, move: np.ndarray, final: np.ndarray, own: Steps) -> Distribution:
+    """The distribution moves along with its forecast, as far as the limits allow."""
+    values = np.clip(distribution.values + move, np.minimum(own.floor, final), np.maximum(own.cap, final))
+    return replace(distribution, values=values)
+
+
+def _reaching(distribution: Distribution, own: Steps) -> Distribution:
+    """A total's distribution also reaches what its members may do instead of their forecasts."""
+    reach = np.clip((SHARES[:, None] - 0.5) / (0.5 - _SILENT_SHARE), -1, 1)
+    widened = distribution.values + reach * np.where(reach < 0, own.may_fall, own.may_rise)
+    # The limits of those that have left are gone too, so the sum may pass them as far as 0.
+    return replace(distribution, values=np.clip(widened, np.minimum(own.floor, 0), np.maximum(own.cap, 0)))
 
 
 def _record(row: Outcome, forecast: Forecast, left_out: LeftOut | None, plan: Plan) -> None:
     """Bring the rest of an outcome in line with its moved forecast."""
     if left_out:
         row.findings.append(Finding(Code.REGROUPED, left_out.message))
-    if row.scoring:
-        row.scoring.sums = case_sums(forecast, row.scoring, row.status != "ok", plan)
     if row.details:
         row.details.state = replace(
             State.loads(row.details.state),

@@ -81,7 +81,7 @@ def forecast_total(row: ContributionRow, depth: int, plan: Plan) -> Total:
     # Floor and cap are a member's, and its readings have been screened.
     settings = replace(plan.settings, floor=None, cap=None, screen="off", cumulative="no", total=False, total_by=())
     own_plan = replace(plan.with_holidays_of(summed.holidays), settings=replace(settings, point="mean"))
-    (own,) = outcomes(fit_whole([_case(row, kind, summed, own_plan)], plan.model), own_plan)
+    (own,) = outcomes(fit_whole([_case(row, kind, summed, own_plan)], plan.model), own_plan, are_totals=True)
     assert own.forecast is not None
     members = summed.steps
     steps = members.moved_towards(

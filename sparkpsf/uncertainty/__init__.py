@@ -1,1 +1,1 @@
-"""The distribution of a forecast: its quantiles, intervals and mean."""
+"""The distribution of a forecast, and what is taken from it: intervals, quantiles, means, paths and peaks."""

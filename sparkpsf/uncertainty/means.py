@@ -1,9 +1,14 @@
-"""From a forecast that acts as a median to one that adds up to the right total."""
+"""From a forecast that acts as a median to its distribution's mean, which adds up to the right total."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sparkpsf.prepare.batch import Batch
-from sparkpsf.uncertainty.intervals import typical_errors
+from sparkpsf.prepare.task import Fit
+from sparkpsf.uncertainty.distribution import MEAN_WEIGHTS
+from sparkpsf.uncertainty.shape import known_origins, mean_by_origins
 from sparkpsf.utils.arrays import repeated
 
 _FEWEST_ORIGINS = 3
@@ -11,35 +16,28 @@ _LEAST_SIGNIFICANCE = 1  # standard errors. A smaller bias on the held-out origi
 _FEWEST_STEADY_CYCLES = 14  # so that each day of the week has been seen twice
 
 
-def as_means(batch: Batch, forecasts: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (cases, horizon) forecasts as means, and their (cases, origins, steps) held-out errors.
+def as_means(batch: Batch, fits: Sequence[Fit], offsets: np.ndarray, floors: np.ndarray, caps: np.ndarray) -> list[Fit]:
+    """The fits with means as their forecasts. The held-out forecasts move alike.
 
-    A step that has never varied, as at night in solar power, stays so.
+    `offsets` is (cases, shares, horizon) from the median to each quantile, and the limits are (cases,). A step that has
+    never varied, as at night in solar power, stays so.
     """
-    task, horizon = batch.any, forecasts.shape[1]
-    if errors.shape[1] >= _FEWEST_ORIGINS:
-        shifts = _biases(batch, errors)
-        further = repeated(shifts[:, -task.cycle :], max(horizon - shifts.shape[1], 0))
-        forecasts, errors = forecasts + np.hstack([shifts, further])[:, :horizon], errors - shifts[:, None]
-    if task.count < _FEWEST_STEADY_CYCLES:
-        return forecasts, errors
-    last = batch.cycles[:, -1]
-    steady = (batch.cycles == last[:, None]).all(axis=1)
-    return np.where(repeated(steady, horizon), repeated(last, horizon), forecasts), errors
+    medians, errors = np.array([fit.forecast for fit in fits]), np.array([fit.errors for fit in fits])
+    horizon, limits = medians.shape[1], (floors[:, None, None], caps[:, None, None])
+    moves = np.clip(medians[:, None] + offsets, *limits) - np.clip(medians[:, None], *limits)
+    shifts = np.nan_to_num((moves * MEAN_WEIGHTS[:, None]).sum(axis=1)) * _beyond_chance(batch, errors)[:, None]
+    means = np.clip(medians[:, None], *limits)[:, 0] + shifts
+    errors[:, :, :horizon] -= shifts[:, None, : errors.shape[2]]
+    if batch.any.count >= _FEWEST_STEADY_CYCLES:
+        last = batch.cycles[:, -1]
+        steady = (batch.cycles == last[:, None]).all(axis=1)
+        means = np.where(repeated(steady, horizon), repeated(last, horizon), means)
+    return [replace(fit, forecast=mean, errors=own) for fit, mean, own in zip(fits, means, errors, strict=True)]
 
 
-def _biases(batch: Batch, errors: np.ndarray) -> np.ndarray:
-    """(cases, steps) the bias on the held-out origins. Each step has its share in proportion to its typical error.
-
-    It is measured on totals in the series' own units. Undoing a logarithm over past errors would overshoot.
-    """
-    known = ~np.isnan(errors) & batch.any.delivered(errors.shape[2])
-    typical = typical_errors(errors, batch.any.cycle)
-    missed = np.where(known, errors, 0).sum(axis=2)
-    expected = (known * typical[:, None]).sum(axis=2)
-    telling = (known.any(axis=2).sum(axis=1) >= _FEWEST_ORIGINS) & expected.any(axis=1) & (missed.sum(axis=1) != 0)
-    total = np.where(telling, expected.sum(axis=1), 1)
-    bias = np.where(telling, missed.sum(axis=1), 1) / total
-    variance = ((missed - bias[:, None] * expected) ** 2).sum(axis=1) / total**2
-    believed = bias * np.maximum(1 - (_LEAST_SIGNIFICANCE**2 * variance / bias**2) ** 2, 0)
-    return np.where(telling, believed, 0)[:, None] * typical
+def _beyond_chance(batch: Batch, errors: np.ndarray) -> np.ndarray:
+    """(cases,) from 0 to 1, how far the held-out origins bear out that the mean is not the median."""
+    errors = np.where(batch.any.delivered(errors.shape[2]), errors, np.nan)
+    bias, variance = mean_by_origins(errors)
+    telling = (known_origins(errors) >= _FEWEST_ORIGINS) & (bias**2 > _LEAST_SIGNIFICANCE**2 * variance)
+    return 1 - np.divide(_LEAST_SIGNIFICANCE**2 * variance, bias**2, out=np.ones(len(bias)), where=telling) ** 2

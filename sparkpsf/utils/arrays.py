@@ -56,3 +56,18 @@ def known_quantiles(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
 def repeated(cycles: np.ndarray, steps: int) -> np.ndarray:
     """(cases, steps) each case's cycle again and again."""
     return cycles.take(np.arange(steps) % cycles.shape[1], axis=1)
+
+
+def known_mean(values: np.ndarray, axis: int) -> np.ndarray:
+    """Along an axis, of the values that are not NaN. NaN where there is none."""
+    unknown = np.isnan(values)
+    counts = values.shape[axis] - unknown.sum(axis=axis)
+    return np.where(unknown, 0, values).sum(axis=axis) / np.where(counts > 0, counts, np.nan)
+
+
+def pooled_with_neighbours(values: np.ndarray, before: np.ndarray | int, after: np.ndarray | int) -> np.ndarray:
+    """Along the last axis, the sum of each value and of up to so many others `before` it and `after` it."""
+    steps = np.arange(values.shape[-1])
+    running = np.zeros((*values.shape[:-1], 1, len(steps) + 1))
+    running[..., 0, 1:] = values.cumsum(axis=-1)
+    return at_rank(running, np.minimum(steps + after + 1, len(steps))) - at_rank(running, np.maximum(steps - before, 0))

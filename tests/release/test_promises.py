@@ -19,12 +19,17 @@ FOLDER = Path(__file__).parent
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*/interface.json"))}
 ESTIMATORS = [(release, name) for release, found in RELEASES.items() for name in found["estimators"]]
 RUNS = [(release, run_id) for release, found in RELEASES.items() for run_id in found.get("runs", ())]
-# The held-out errors after a holiday are no longer those of the first release, which echoed it.
-INTERVAL_TOLERANCES = {"0.1.0": 3e-3, "6699baa": 1e-6}
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.InconsistentVersionWarning", "ignore:no covariates", "ignore:too short for the network"
 )
+
+
+def assert_like_the_released(interval, released):
+    """The releases' intervals contradicted their quantiles. Today's come from the same errors, so are about as wide."""
+    (low, high), (was_low, was_high) = np.array(interval), np.array(released["interval"])
+    assert ((low < released["forecast"]) & (released["forecast"] < high)).all()
+    assert (high - low).mean() == pytest.approx((was_high - was_low).mean(), rel=0.35)
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +81,7 @@ def test_a_pickled_estimator_opens_whole(release, name):
     forecast = fitted.predict(6)
     assert forecast.index[0] == pd.Timestamp("2024-01-17")
     np.testing.assert_allclose(forecast, released["forecast"], rtol=1e-6)
-    np.testing.assert_allclose(fitted.predict_interval(6, 90), released["interval"], rtol=INTERVAL_TOLERANCES[release])
+    assert_like_the_released(fitted.predict_interval(6, 90), released)
     assert len(fitted.plot().axes[0].lines) >= 2
     plt.close("all")
     refitted = clone(fitted).fit(interface.training_series())
@@ -91,7 +96,7 @@ def test_a_pickled_estimator_keeps_its_covariates():
     coming = weather[len(values) :]
     assert fitted.summary() == released["summary"]
     np.testing.assert_allclose(fitted.predict(6, coming), released["forecast"], rtol=1e-6)
-    np.testing.assert_allclose(fitted.predict_interval(6, 90, coming), released["interval"], rtol=1e-6)
+    assert_like_the_released(fitted.predict_interval(6, 90, coming), released)
     assert (fitted.predict(6, coming - 3) > np.add(released["forecast"], 1)).all()
 
 

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import sparkpsf
-from sparkpsf.uncertainty import intervals
+from sparkpsf.prepare.task import Fit, Task
+from sparkpsf.uncertainty.delivery import Wanted, deliver
 from tests.samples import counted, load
 
 
@@ -12,8 +13,12 @@ def widths(rows, **settings):
     return (forecasts.hi_95 - forecasts.lo_95).to_numpy()
 
 
-def half_widths(errors, *arguments):
-    return intervals.half_widths(errors[None], *arguments)[0]
+def half_widths(errors, cycle, horizon, levels):
+    """Of a forecast of 0 with these held-out errors. The history is too short for them to have a situation."""
+    task = Task.of(np.resize([-1000.0, 1000.0], 2 * cycle), cycle, horizon)
+    found = deliver(task, Fit("any", np.zeros(horizon), errors), Wanted())
+    bounds = found.distribution.intervals(levels, found.forecast)
+    return (bounds[1::2] - bounds[::2]) / 2
 
 
 def test_one_wild_cycle_does_not_set_the_width():

@@ -28,6 +28,7 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...]) -> list[Fit]
     batch = history.batch
     errors = batch.actuals(origins[:-1], batch.any.validated_steps) - found.held_out
     matches = _heaviest_matches(searched, found.shares)
+    profiles = _error_profiles(searched, forecaster)
 
     def fit(case: int) -> Fit:
         forecast, choice = found.forecast[case], searched.choices[case]
@@ -54,9 +55,21 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...]) -> list[Fit]
             findings=tuple(findings),
             effects=effects,
             parts=np.array([by_matches, forecast - ordinary.forecast[case]]),
+            difficulty=found.difficulty[case],
+            error_profile=profiles[case],
         )
 
     return list(map(fit, range(len(batch))))
+
+
+def _error_profiles(searched: Searched, forecaster: Forecaster) -> np.ndarray:
+    """(cases, cycle) the ridge's mean error on the series' own examples, at the level of the held-out cycles."""
+    training, history = searched.training, searched.training.history
+    weights = (training.examples.trust * training.examples.own)[:, None]
+    sizes = (weights @ np.abs(forecaster.ridge.residuals, dtype=np.float64))[:, 0] / weights.sum(axis=2)
+    sizes *= searched.start.scale.mean(axis=1)
+    level = history.cycles[:, -len(training.origins) :].mean(axis=1)
+    return history.transform.back(level + sizes) - history.transform.back(level - sizes)
 
 
 def _effects(history: History, case: int, forecast: np.ndarray) -> tuple[Effect, ...]:

@@ -24,6 +24,7 @@ class BlendedForecast(NamedTuple):
     shares: (cases, examples) the matches' weights.
     match_share: (cases,) the blend's weight on the parts that are the matches'.
     limited: (cases,) whether the forecast had to be held within the range that the history supports.
+    difficulty: (cases, origins + 1) as `Fit` has it.
     """
 
     forecast: np.ndarray
@@ -32,6 +33,7 @@ class BlendedForecast(NamedTuple):
     shares: np.ndarray
     match_share: np.ndarray
     limited: np.ndarray
+    difficulty: np.ndarray
 
 
 def blended_forecast(
@@ -53,15 +55,26 @@ def blended_forecast(
     if history.influences:
         forecast, unlimited = limits.hold_restored(forecast, history.transform), forecast
         limited |= ~np.isclose(forecast, unlimited).all(axis=1)
+    held_out = history.restore(held_out, origins[:-1])
     horizon = history.batch.any.horizon
     return BlendedForecast(
         forecast=forecast[:, :horizon],
         by_matches=limits.hold_restored(by_matches, history.transform)[:, :horizon],
-        held_out=history.restore(held_out, origins[:-1]),
+        held_out=held_out,
         shares=shares[:, -1],
         match_share=(weights[:, -1] * [name in MATCH_PARTS for name in PARTS]).sum(axis=1),
         limited=limited,
+        difficulty=_difficulty(parts * start.scale[:, :, None], held_out, forecast),
     )
+
+
+def _difficulty(parts: np.ndarray, held_out: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+    """(cases, origins + 1). A first cycle is harder where the fitted parts disagree on it, and where it is rough."""
+    cycle = parts.shape[3]
+    disagreement = parts[:, :, : PARTS.index("naive")].std(axis=2).mean(axis=2)
+    first_cycles = np.concatenate([held_out[:, :, :cycle], forecast[:, None, :cycle]], axis=1)
+    roughness = np.abs(np.diff(first_cycles)).mean(axis=2) if cycle > 1 else 1
+    return np.sqrt(disagreement * roughness)
 
 
 def _blend(

@@ -1,0 +1,20 @@
+"""What an outcome takes from its final distribution."""
+
+import numpy as np
+
+from sparkpsf.cases.plan import Plan
+from sparkpsf.results.outcome import Outcome
+from sparkpsf.results.scores import case_sums
+from sparkpsf.uncertainty.distribution import Distribution
+
+
+def conclude(row: Outcome, distribution: Distribution, plan: Plan) -> None:
+    """Give an outcome whose forecast is final its bounds and, in a backtest, its scores."""
+    forecast = row.forecast
+    assert forecast is not None
+    forecast.bounds = list(distribution.intervals(plan.levels, forecast.values))
+    if plan.quantiles:
+        forecast.bounds += list(distribution.quantiles(np.array(plan.quantiles) / 100))
+    if row.scoring:
+        row.scoring.sums = case_sums(forecast, row.scoring, row.status != "ok", plan)
+    row.distribution = None

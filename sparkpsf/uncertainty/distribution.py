@@ -1,0 +1,75 @@
+"""A forecast's distribution, held as each step's quantiles at fixed shares. Every bound is read from these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+# The share of values beyond each quantile on either side of the median. The last is that of the widest interval.
+TAILS = np.array([0.4, 0.3, 0.2, 0.1, 0.05, 0.025, 0.01, 0.001, 0.00005])
+SHARES = np.concatenate([TAILS[::-1], [0.5], 1 - TAILS])
+_FINE_SHARES = 20_000  # over which a mean is taken, which is enough to reach the last tail
+
+
+def normal_scores(shares: np.ndarray) -> np.ndarray:
+    """The quantiles of the standard normal distribution. Shares that differ only by rounding get the same."""
+    return ndtri(np.round(shares, 12))
+
+
+_SCORES = normal_scores(SHARES)
+
+
+def _between(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each share, the row of `SHARES` below it, and how far it lies towards the next, in normal scores."""
+    places = np.interp(normal_scores(shares), _SCORES, np.arange(len(SHARES)))
+    below = np.minimum(places.astype(np.int64), len(SHARES) - 2)
+    return below, places - below
+
+
+def interval_shares(levels: Sequence[float]) -> np.ndarray:
+    """The shares of values below each level's lower and upper bound in turn. Levels are in per cent."""
+    return np.array([50 + side * level / 2 for level in levels for side in (-1, 1)]) / 100
+
+
+def around(forecast: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Lower and upper bounds in turn, each moved as far as it takes to hold the forecast."""
+    lower = np.arange(len(bounds))[:, None] % 2 == 0
+    return np.where(lower, np.minimum(bounds, forecast), np.maximum(bounds, forecast))
+
+
+def even_shares(count: int) -> np.ndarray:
+    """The middles of `count` equally likely parts of a distribution."""
+    return (np.arange(count) + 0.5) / count
+
+
+def _mean_weights() -> np.ndarray:
+    below, towards = _between(even_shares(_FINE_SHARES))
+    return (np.bincount(below, 1 - towards, len(SHARES)) + np.bincount(below + 1, towards, len(SHARES))) / _FINE_SHARES
+
+
+MEAN_WEIGHTS = _mean_weights()  # of the quantiles at `SHARES` in their distribution's mean
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """What the steps of one forecast may be.
+
+    values: (shares, steps) the quantiles at `SHARES`, in order and within floor and cap. NaN if no error is known.
+    """
+
+    values: np.ndarray
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        """(shares, steps). A quantile does not depend on which others are asked for."""
+        below, towards = _between(shares)
+        low, high = self.values[below], self.values[below + 1]
+        return np.minimum(low + towards[:, None] * (high - low), high)
+
+    def intervals(self, levels: Sequence[float], forecast: np.ndarray) -> np.ndarray:
+        """Each level's lower and upper bound in turn. They stretch to hold a mean that lies outside them."""
+        return around(forecast, self.quantiles(interval_shares(levels)))
+
+    def at(self, steps: np.ndarray) -> Self:
+        return replace(self, values=self.values[:, steps])
