@@ -8,6 +8,8 @@ from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, Safeguards
 from sparkpsf.read.options import RowOptions
 from sparkpsf.utils.option import MomentArgument, moment, number, one_of, option, switch, whole
 
+_MOST_PATHS = 10_000
+
 
 def _model(value: Any) -> str:
     from sparkpsf.models.base import all_models
@@ -115,6 +117,9 @@ class CaseOptions(Safeguards, RowOptions):
     )
     point: Literal["median", "mean"] | None = option(
         None, one_of("median", "mean"), "median|mean", "What forecast estimates. Default: median, or mean with totals."
+    )
+    paths: int | None = option(
+        None, whole(1, _MOST_PATHS), "N", "Add the table paths, with this many possible courses of each forecast."
     )
     total: bool = option(False, switch, "", "Also forecast the sum of all series, and make the series add up to it.")
     against: tuple[str, ...] = option(

@@ -27,6 +27,8 @@ from sparkpsf.timeline.zones import Clock, present_time
 from sparkpsf.uncertainty.delivery import Wanted
 from sparkpsf.utils.option import flag_name
 
+_MOST_PATH_ROWS = 10_000_000  # of one series, which are held in memory together
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -157,13 +159,15 @@ class Plan:
 
     def wanted(self, attributes: Attributes) -> Wanted:
         limits = attributes.limits(self.settings.floor, self.settings.cap)
-        return Wanted(self.settings.is_mean, *limits)
+        return Wanted(self.settings.is_mean, *limits, paths=bool(self.settings.paths))
 
     @property
     def rivals(self) -> list["Plan"]:
         """The plans of a backtest's further models. Only the default one draws on a pool."""
         names = [name for name in self.settings.against if name != self.settings.model] if self.backtest else []
-        settings = [replace(self.settings, model=name, against=(), pool=False, pool_by=None) for name in names]
+        settings = [
+            replace(self.settings, model=name, against=(), pool=False, pool_by=None, paths=None) for name in names
+        ]
         return [replace(self, settings=each, model=all_models()[each.model](self.model.options)) for each in settings]
 
     def activity(self, series: int) -> str:
@@ -177,6 +181,11 @@ class Plan:
             raise InputError(f"The input has {what}, which suggest no cycle. Pass --cycle, such as --cycle 24.{dates}")
         if (self.settings.horizon or 0) > MAX_CYCLES_AHEAD * cycle:
             raise InputError(f"--horizon: {self.settings.horizon:,} steps are more than {MAX_CYCLES_AHEAD:,} cycles.")
+        if (self.settings.paths or 0) * (steps := self.settings.horizon or cycle) > _MOST_PATH_ROWS:
+            raise InputError(
+                f"--paths: {self.settings.paths:,} paths of {steps:,} steps are more than {_MOST_PATH_ROWS:,} rows "
+                "for one series. Ask for fewer paths or a shorter --horizon."
+            )
         return cycle
 
     def preparation(self, axis: Axis, **covariates: Any) -> Preparation:

@@ -77,7 +77,7 @@ class ModelOptions(Options):
         "Windows to try: 5, 1,3,7 or 1-10. Default: 1-10.",
         accepts=NumbersArgument,
     )
-    seed: int = option(0, whole(0, 2**32 - 1), "N", "The seed of the clustering. Default: 0.")
+    seed: int = option(0, whole(0, 2**32 - 1), "N", "The seed of the clustering and the paths. Default: 0.")
     validation: int = option(
         28, whole(1, 365), "CYCLES", "The most cycles held out for the search and the intervals. Default: 28."
     )

@@ -18,7 +18,7 @@ _MANY_SERIES = 20
 # The output's own columns in tables that also have the time.
 _BESIDE_TIME = {
     *("forecast", "actual", "cutoff", "weight", "lender"),
-    *("value", "original", "flag", "score", "covariate", "effect"),
+    *("value", "original", "flag", "score", "covariate", "effect", "path"),
 }
 _LEVEL_COLUMN = re.compile(r"(lo|hi|coverage)_[\d.]+")  # lo_80 or coverage_97.5
 

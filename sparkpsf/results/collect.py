@@ -75,7 +75,9 @@ def collect(
     """Each table's sources, and the run's counts. `rivals` are a backtest's further models with their outcomes."""
 
     def sources(frame: Frame, counts: RunCounts, specs: dict[str, TableSpec]) -> dict[str, list[Source[Frame]]]:
-        packed = frames.packed(frame, counts.numbers["series"] * plan.windows, counts.sizes["steps"])
+        packed = frames.packed(
+            frame, counts.numbers["series"] * plan.windows, counts.sizes["steps"] + counts.sizes["paths"]
+        )
         return {name: [Source(packed, spec)] for name, spec in specs.items()}
 
     counts = _counted(frames, outcomes, plan)

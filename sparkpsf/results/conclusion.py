@@ -1,5 +1,7 @@
 """What an outcome takes from its final distribution."""
 
+import pickle
+
 import numpy as np
 
 from sparkpsf.cases.plan import Plan
@@ -17,4 +19,5 @@ def conclude(row: Outcome, distribution: Distribution, plan: Plan) -> None:
         forecast.bounds += list(distribution.quantiles(np.array(plan.quantiles) / 100))
     if row.scoring:
         row.scoring.sums = case_sums(forecast, row.scoring, row.status != "ok", plan)
-    row.distribution = None
+    row.sizes.paths = (plan.settings.paths or 0) * len(forecast.times)
+    row.distribution = pickle.dumps(distribution) if row.sizes.paths else None

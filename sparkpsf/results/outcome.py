@@ -110,6 +110,7 @@ class Sizes:
     matches: int = 0
     effects: int = 0
     unusual: int = 0
+    paths: int = 0
 
 
 @dataclass(kw_only=True)
@@ -150,7 +151,7 @@ class Outcome(Status):
     cleaned: Cleaned | None = None
     unusual: Unusual | None = None
 
-    # The pickled `Distribution` of the delivered steps, as long as totals may move it.
+    # The pickled `Distribution` of the delivered steps, while totals may move it, and for the table `paths`.
     distribution: bytes | None = None
 
     # With totals, both pickled: the case's `Contributions`, and its `Member`, which outlives their long history.

@@ -3,7 +3,7 @@
 The local engine calls these functions on all outcomes at once, and Spark on each batch of them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
@@ -18,6 +18,7 @@ from sparkpsf.results.alerts import alert_table
 from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.lateness import Present, Span
 from sparkpsf.results.outcome import FLAG_NAMES, Details, Status
+from sparkpsf.results.paths import PATHS_AT_ONCE, path_table
 from sparkpsf.results.scores import bound_names, level_names, score_table, sum_columns
 
 # The first columns of the table `series`, in their order. Which follow them depends on the run.
@@ -35,10 +36,17 @@ STATUS_PARTS = [each.name for each in fields(Status)]
 
 @dataclass(frozen=True)
 class TableSpec:
-    """`needs` are the columns that `make` reads."""
+    """`needs` are the columns that `make` reads. `rows_at_once` is for a table that is far larger than its source."""
 
     needs: list[str]
     make: Callable[[pa.Table], pa.Table]
+    rows_at_once: int | None = None
+
+    def parts(self, batch: pa.RecordBatch) -> Iterator[pa.Table]:
+        """What is made of a batch, in parts that a task can hold."""
+        rows = pa.Table.from_batches([batch]).select(self.needs)
+        size = self.rows_at_once or max(len(rows), 1)
+        return (self.make(rows[first : first + size]) for first in range(0, len(rows), size))
 
 
 def table_specs(plan: Plan, layout: Layout, present: Present) -> dict[str, TableSpec]:
@@ -54,6 +62,9 @@ def table_specs(plan: Plan, layout: Layout, present: Present) -> dict[str, Table
     specs = {"backtest" if plan.backtest else "forecasts": _main_spec(plan, layout)}
     if plan.covariates:
         specs["effects"] = listed("effects")
+    if paths := plan.settings.paths:
+        make = partial(path_table, layout, plan)
+        specs["paths"] = TableSpec(["key", "forecast", "distribution"], make, max(PATHS_AT_ONCE // paths, 1))
     specs["series"] = series
     if plan.job != "evaluate":
         specs |= {"grid": listed("grid"), "matches": TableSpec(["key", "matches"], partial(_matches, layout))}
@@ -97,6 +108,7 @@ def output_names(plan: Plan) -> set[str]:
     names |= {"forecast", "actual", "cutoff", "weight", "lender", "series_key"}
     names |= {"stale", "suspect", "late", "unusual_chance"}
     names |= {"value", "original", "flag", "score"} if plan.job == "clean" else set()
+    names |= {"path", "value"} if plan.settings.paths else set()
     names |= {"covariate", "effect"} if plan.covariates else set()
     return names | ({"groups"} if plan.settings.has_totals else set())
 

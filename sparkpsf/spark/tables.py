@@ -43,7 +43,7 @@ class SparkFrames(Frames[DataFrame]):
         return sums.agg(*(F.sum(name).alias(name) for name in columns))
 
     def mapped(self, frame: DataFrame, spec: TableSpec) -> DataFrame:
-        return _mapped(frame.select(*spec.needs), spec.make)
+        return _mapped(frame, spec)
 
     def one_row(self) -> DataFrame:
         return self.spark.range(0, 1, 1, 1)
@@ -53,18 +53,20 @@ class SparkFrames(Frames[DataFrame]):
 
 
 def table_from(sources: list[Source[DataFrame]]) -> DataFrame:
-    parts = (_mapped(frame.select(*spec.needs), spec.make) for frame, spec in sources)
+    parts = (_mapped(frame, spec) for frame, spec in sources)
     return reduce(lambda left, right: left.union(right), parts)
 
 
-def _mapped(frame: DataFrame, make: Callable[[pa.Table], pa.Table]) -> DataFrame:
-    """What `make` gives for each batch of rows. Its answer for no rows at all tells the schema."""
+def _mapped(frame: DataFrame, spec: TableSpec) -> DataFrame:
+    """What a spec makes of each batch of rows. Its answer for no rows at all tells the schema."""
+    frame = frame.select(*spec.needs)
 
     def run(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
-            yield from make(pa.Table.from_batches([batch])).to_batches()
+            for part in spec.parts(batch):
+                yield from part.to_batches()
 
-    return frame.mapInArrow(run, spark_schema(make(empty_table(frame.schema)).schema))
+    return frame.mapInArrow(run, spark_schema(spec.make(empty_table(frame.schema)).schema))
 
 
 def read_parquet(spark: SparkSession, folder: str) -> DataFrame:
@@ -126,7 +128,7 @@ class SparkTables(Tables):
         frame = self.frames[source]
         columns = frame.columns
         numbered = frame.toDF(*(f"c{index}" for index in range(len(columns))))
-        made = _mapped(numbered, lambda rows: make(rows.rename_columns(columns)))
+        made = _mapped(numbered, TableSpec(numbered.columns, lambda rows: make(rows.rename_columns(columns))))
         return SparkTables({name: made}, self.ids, self.zone)
 
     def write_all(self, folder: str) -> None:

@@ -44,7 +44,8 @@ def _written(frame: DataFrame, specs: dict[str, TableSpec]) -> Stage[None]:
                 writers.append(files.enter_context(pq.ParquetWriter(draft, schema, **parquet_options(schema))))
             for batch in batches:
                 for writer, spec in zip(writers, specs.values(), strict=True):
-                    writer.write_table(spec.make(pa.Table.from_batches([batch]).select(spec.needs)))
+                    for part in spec.parts(batch):
+                        writer.write_table(part)
         for draft, path in zip(drafts, paths, strict=True):
             os.replace(draft, path)
         return []

@@ -18,6 +18,7 @@ from sparkpsf.read.formats.parquet import parquet_table
 _ORDER: dict[str, tuple[tuple[str | None, bool], ...]] = {
     "forecasts": ((None, True),),
     "backtest": (("cutoff", True), (None, True)),
+    "paths": (("cutoff", True), ("path", True), (None, True)),
     "cleaned": ((None, True),),
     "unusual": ((None, True),),
     "labels": ((None, True),),
@@ -40,7 +41,9 @@ def sort_keys(name: str, columns: list[str], ids: int) -> list[tuple[int, bool]]
     if name in TOTAL_TABLES:
         # After the level and the group come the time, and in a backtest the cutoff.
         return [(n, True) for n in (0, 1, *([3] if "cutoff" in columns else []), *([2] if name == "totals" else []))]
-    further = [(ids if column is None else columns.index(column), up) for column, up in _ORDER.get(name, ())]
+    time = ids + (name == "paths")
+    order = [(column, up) for column, up in _ORDER.get(name, ()) if column is None or column in columns[ids:]]
+    further = [(time if column is None else columns.index(column, ids), up) for column, up in order]
     return [*((index, True) for index in range(ids)), *further]
 
 

@@ -64,7 +64,8 @@ def reconcile(row: Outcome, from_above: bytes | None, plan: Plan) -> None:
     if row.member and row.forecast and row.distribution:
         member: Member = pickle.loads(row.member)
         final, left_out = pickle.loads(from_above).of(member) if from_above else (member.steps.forecast, None)
-        distribution = _moved(pickle.loads(row.distribution), final - row.forecast.values, final, member.steps)
+        limits = np.minimum(member.steps.floor, final), np.maximum(member.steps.cap, final)
+        distribution = pickle.loads(row.distribution).moved(final - row.forecast.values, *limits)
         row.forecast.values = final
         conclude(row, _reaching(distribution, member.steps) if isinstance(row, Total) else distribution, plan)
         _record(row, row.forecast, left_out, plan)
@@ -76,18 +77,12 @@ def reconcile(row: Outcome, from_above: bytes | None, plan: Plan) -> None:
         row.adjustment = pickle.dumps(Adjustment(members, values, others, left_out))
 
 
-def _moved(distribution: Distribution, move: np.ndarray, final: np.ndarray, own: Steps) -> Distribution:
-    """The distribution moves along with its forecast, as far as the limits allow."""
-    values = np.clip(distribution.values + move, np.minimum(own.floor, final), np.maximum(own.cap, final))
-    return replace(distribution, values=values)
-
-
 def _reaching(distribution: Distribution, own: Steps) -> Distribution:
     """A total's distribution also reaches what its members may do instead of their forecasts."""
     reach = np.clip((SHARES[:, None] - 0.5) / (0.5 - _SILENT_SHARE), -1, 1)
     widened = distribution.values + reach * np.where(reach < 0, own.may_fall, own.may_rise)
     # The limits of those that have left are gone too, so the sum may pass them as far as 0.
-    return replace(distribution, values=np.clip(widened, np.minimum(own.floor, 0), np.maximum(own.cap, 0)))
+    return distribution.widened(np.clip(widened, np.minimum(own.floor, 0), np.maximum(own.cap, 0)))
 
 
 def _record(row: Outcome, forecast: Forecast, left_out: LeftOut | None, plan: Plan) -> None:

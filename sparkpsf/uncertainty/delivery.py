@@ -9,18 +9,23 @@ import numpy as np
 from sparkpsf.prepare.batch import Batch, shape_of
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.uncertainty.allowances import reaching
-from sparkpsf.uncertainty.distribution import Distribution
+from sparkpsf.uncertainty.distribution import Dependence, Distribution
 from sparkpsf.uncertainty.estimate import estimate
 from sparkpsf.uncertainty.means import as_means
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """What the user asked of a forecast. `mean` is whether it is to be the mean, rather than the median."""
+    """What the user asked of a forecast.
+
+    mean: whether it is to be the mean, rather than the median.
+    paths: whether paths will be drawn from its distribution.
+    """
 
     mean: bool = False
     floor: float | None = None
     cap: float | None = None
+    paths: bool = False
 
 
 class Delivery(NamedTuple):
@@ -49,20 +54,26 @@ def delivery_key(task: Task, fit: Fit) -> Hashable:
 def deliver_batch(batch: Batch, fits: Sequence[Fit], each_wanted: Sequence[Wanted]) -> list[Delivery]:
     """What is wanted of the cases may differ in their floors and caps."""
     limits = list(map(_limits, batch.tasks, batch.lowest, each_wanted))
+    wanted = each_wanted[0]
     if batch.any.reading is not None:
-        return _deliver_registers(batch, fits, limits)
+        return _deliver_registers(batch, fits, limits, wanted)
     floors, caps = np.array(limits, dtype=np.float64).T
     found = estimate(batch, fits, (batch.lowest >= 0) & (floors >= 0))
-    distributions = list(map(_distribution, batch.tasks, fits, found.widened, limits))
-    if each_wanted[0].mean:
+    task = batch.any
+    dependences = [Dependence(errors, task.cycle, task.horizon) if wanted.paths else None for errors in found.relative]
+    distributions = list(map(_distribution, batch.tasks, fits, found.widened, limits, dependences))
+    if wanted.mean:
         fits = as_means(batch, fits, found.plain, floors, caps)
     forecasts = (np.clip(fit.forecast, *own) for fit, own in zip(fits, limits, strict=True))
     return list(map(Delivery, batch.tasks, fits, forecasts, distributions, limits))
 
 
-def _deliver_registers(batch: Batch, fits: Sequence[Fit], limits: list[tuple[float, float]]) -> list[Delivery]:
+def _deliver_registers(
+    batch: Batch, fits: Sequence[Fit], limits: list[tuple[float, float]], wanted: Wanted
+) -> list[Delivery]:
     """The increments' means are added up. A sum of medians would fall short, and lag ever further behind."""
     increments = estimate(batch, fits, np.ones(len(batch), dtype=bool))
+    medians = [np.maximum(fit.forecast, 0) for fit in fits]
     fits = as_means(batch, fits, increments.plain, np.zeros(len(batch)), np.full(len(batch), np.inf))
     fits = [replace(in_input_units(task, fit), error_profile=None) for task, fit in zip(batch.tasks, fits, strict=True)]
     readings = Batch(list(map(_as_readings, batch.tasks)))
@@ -71,19 +82,26 @@ def _deliver_registers(batch: Batch, fits: Sequence[Fit], limits: list[tuple[flo
 
     def delivery(case: int) -> Delivery:
         task, fit, own = readings.tasks[case], fits[case], limits[case]
-        distribution = _distribution(task, fit, found.widened[case], own)
-        rising = replace(distribution, values=np.maximum.accumulate(distribution.values, axis=1))
-        return Delivery(task, fit, np.clip(fit.forecast, *own), rising, own)
+        dependence = None
+        if wanted.paths:
+            values = np.maximum(medians[case] + increments.widened[case], 0) * task.is_open(0, task.horizon)
+            dependence = Dependence(increments.relative[case], task.cycle, task.horizon, values)
+        distribution = _distribution(task, fit, found.widened[case], own, dependence)
+        rising = np.maximum.accumulate(distribution.values, axis=1)
+        start = np.minimum(task.values[-1], rising[:, 0])
+        return Delivery(task, fit, np.clip(fit.forecast, *own), replace(distribution, values=rising, start=start), own)
 
     return list(map(delivery, range(len(batch))))
 
 
-def _distribution(task: Task, fit: Fit, offsets: np.ndarray, limits: tuple[float, float]) -> Distribution:
+def _distribution(
+    task: Task, fit: Fit, offsets: np.ndarray, limits: tuple[float, float], dependence: Dependence | None
+) -> Distribution:
     """A forecast that is held at a limit keeps its spread on the other side."""
     values = np.clip(np.clip(fit.forecast, *limits) + offsets, *limits)
-    if task.screened.doubt:
-        values = np.clip(reaching(values, task.screened.doubt), *limits)
-    return Distribution(values)
+    found = Distribution(values, np.arange(task.horizon), dependence=dependence)
+    doubt = task.screened.doubt
+    return found.widened(np.clip(reaching(values, doubt), *limits)) if doubt else found
 
 
 def _limits(task: Task, lowest: float, wanted: Wanted) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """A forecast's distribution, held as each step's quantiles at fixed shares. Every bound is read from these."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -53,13 +53,35 @@ MEAN_WEIGHTS = _mean_weights()  # of the quantiles at `SHARES` in their distribu
 
 
 @dataclass(frozen=True)
+class Dependence:
+    """How the steps of a horizon move together.
+
+    errors: (origins, whole cycles of steps) the held-out errors over their spread; NaN where unknown.
+    increments: for a register, (shares, horizon) the quantiles of its increments. The `errors` are theirs too.
+    lasting: the share of the variance that comes from doubts which would hold for the whole horizon.
+    """
+
+    errors: np.ndarray
+    cycle: int
+    horizon: int
+    increments: np.ndarray | None = None
+    lasting: float = 0.0
+
+
+@dataclass(frozen=True)
 class Distribution:
     """What the steps of one forecast may be.
 
     values: (shares, steps) the quantiles at `SHARES`, in order and within floor and cap. NaN if no error is known.
+    steps: (steps,) where each lies in the horizon.
+    start: for a register, (shares,) the quantiles of the reading before the first of the steps.
+    dependence: only if paths are to be drawn.
     """
 
     values: np.ndarray
+    steps: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    start: np.ndarray | None = None
+    dependence: Dependence | None = None
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         """(shares, steps). A quantile does not depend on which others are asked for."""
@@ -72,4 +94,23 @@ class Distribution:
         return around(forecast, self.quantiles(interval_shares(levels)))
 
     def at(self, steps: np.ndarray) -> Self:
-        return replace(self, values=self.values[:, steps])
+        """From the distribution of a whole horizon, that of the delivered steps."""
+        first = int(steps[0]) if len(steps) else 0
+        start = self.values[:, first - 1] if first and self.start is not None else self.start
+        return replace(self, values=self.values[:, steps], steps=steps, start=start)
+
+    def moved(self, by: np.ndarray, floor: np.ndarray, cap: np.ndarray) -> Self:
+        """With each step's quantiles moved, as far as the limits allow. A register's move builds up from its origin."""
+        start = self.start
+        if start is not None and len(by):
+            start = start + by[0] * self.steps[0] / (self.steps[0] + 1)
+        return replace(self, values=np.clip(self.values + by, floor, cap), start=start)
+
+    def widened(self, values: np.ndarray) -> Self:
+        """With wider quantiles, for something that either holds for the whole horizon or does not."""
+        before, after = (np.sum(MEAN_WEIGHTS @ (each - MEAN_WEIGHTS @ each) ** 2) for each in (self.values, values))
+        if self.dependence is None or not after > before:
+            return replace(self, values=values)
+        # The plain ratio of the variances would still let many paths cross from the one outcome to the other.
+        lasting = 1 - (1 - self.dependence.lasting) * (before / after) ** 2
+        return replace(self, values=values, dependence=replace(self.dependence, lasting=lasting))

@@ -1,0 +1,91 @@
+"""Paths: whole courses of the horizon, whose steps move together as the held-out errors did.
+
+Each path gets a random blend of the held-out origins' errors. At every step, evenly spaced quantiles are then dealt out
+to the paths in the order of their blends, as in the Schaake shuffle. So the paths of a step are its distribution. All
+series blend the same origins alike, so their paths also move together as their errors did.
+"""
+
+from zlib import crc32
+
+import numpy as np
+
+from sparkpsf.uncertainty.distribution import Dependence, Distribution, even_shares
+
+# Fewer paths are the first of this many, or they would never leave the middle of the distribution.
+_FEWEST_DRAWN = 100
+# Noise of a series' own counts as much as this many origins, and alone where there is none. Its correlation is down to
+# 1/e after a cycle. Both were chosen on the benchmarks' earlier years.
+_NOISE_ORIGINS = 2
+_NOISE_MEMORY_CYCLES = 1
+
+
+def draw_paths(distribution: Distribution, count: int, seed: int, key: str) -> np.ndarray:
+    """(count, steps) for the series `key`. NaN where the distribution is unknown."""
+    return _with_start(distribution, count, seed, key)[-len(distribution.steps) :].T
+
+
+def _with_start(distribution: Distribution, count: int, seed: int, key: str) -> np.ndarray:
+    """(steps, count). A register has one more step at first, the one before the delivered ones."""
+    dependence, steps = distribution.dependence, distribution.steps
+    assert dependence is not None
+    order = _blends(dependence, max(count, _FEWEST_DRAWN), seed, key)
+    if dependence.increments is None or distribution.start is None:
+        return _dealt(distribution.values, order[steps].argsort(axis=1))[:, :count]
+    # A register's readings are in the order of its increments' sums.
+    used = _dealt(dependence.increments, order.argsort(axis=1)).cumsum(axis=0)
+    steps = np.append(max(steps[0] - 1, 0), steps)
+    ranked = np.lexsort((order[steps], used[steps]), axis=1)
+    readings = _dealt(np.column_stack([distribution.start, distribution.values]), ranked)
+    return np.maximum.accumulate(readings[:, :count], axis=0)
+
+
+def _dealt(values: np.ndarray, ranked: np.ndarray) -> np.ndarray:
+    """(steps, paths) from the quantiles `values`. `ranked` lists each step's paths from the lowest to the highest."""
+    paths = np.empty(ranked.shape)
+    np.put_along_axis(paths, ranked, Distribution(values).quantiles(even_shares(ranked.shape[1])).T, axis=1)
+    return paths
+
+
+def _blends(dependence: Dependence, count: int, seed: int, key: str) -> np.ndarray:
+    """(horizon, count) standard normal numbers, correlated between the steps as the errors were."""
+    own = np.random.default_rng([seed, crc32(key.encode(errors="replace"))])
+    errors, origins = _blended_errors(dependence, count, seed)
+    noise_share = (_NOISE_ORIGINS / (_NOISE_ORIGINS + origins))[:, None]
+    blends = np.sqrt(1 - noise_share) * errors + np.sqrt(noise_share) * _noise(dependence, count, own)
+    return np.sqrt(1 - dependence.lasting) * blends + np.sqrt(dependence.lasting) * own.standard_normal(count)
+
+
+def _blended_errors(dependence: Dependence, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """(horizon, count) blends with a variance of 1, and (horizon,) the number of origins behind each step's.
+
+    Beyond the errors' last cycle, that cycle is blended anew, as far as a random walk would have moved on.
+    """
+    cycle, horizon = dependence.cycle, dependence.horizon
+    known = np.count_nonzero(np.nan_to_num(dependence.errors), axis=0)
+    if not known.any():
+        return np.zeros((horizon, count)), np.zeros(horizon)
+    reach = np.flatnonzero(known)[-1] // cycle + 1
+    errors = np.nan_to_num(dependence.errors[::-1, : reach * cycle]).T
+    errors /= np.maximum(np.linalg.norm(errors, axis=1, keepdims=True), 1e-300)
+
+    def drawn(ahead: int) -> np.ndarray:
+        """The latest origin comes first, so that series with more or fewer origins agree on those that they share."""
+        return np.random.default_rng([seed, ahead, 0]).standard_normal((errors.shape[1], count))
+
+    weights = drawn(0)
+    blends, origins = [errors @ weights], [known[: reach * cycle]]
+    for ahead in range(reach, -(-horizon // cycle)):
+        weights = (np.sqrt(ahead) * weights + drawn(ahead)) / np.sqrt(ahead + 1)
+        blends.append(errors[-cycle:] @ weights)
+        origins.append(origins[0][-cycle:])
+    return np.concatenate(blends)[:horizon], np.concatenate(origins)[:horizon]
+
+
+def _noise(dependence: Dependence, count: int, random: np.random.Generator) -> np.ndarray:
+    """(horizon, count) standard normal numbers, each of which keeps most of the one before it."""
+    kept = np.exp(-1 / (_NOISE_MEMORY_CYCLES * dependence.cycle))
+    noise = random.standard_normal((dependence.horizon, count))
+    noise[1:] *= np.sqrt(1 - kept**2)
+    for step in range(1, len(noise)):
+        noise[step] += kept * noise[step - 1]
+    return noise
