@@ -12,7 +12,7 @@ from sparkpsf.read.files import locate
 from sparkpsf.store.manifest import Manifest, OutputColumns
 from sparkpsf.store.tables import ArrowTables, Tables
 
-_TIME_COLUMNS = ("cutoff", "first_time", "last_time")  # besides the time itself
+_TIME_COLUMNS = ("cutoff", "first_time", "last_time", "peak_time", "actual_peak_time")  # besides the time itself
 IdAndTimeTypes = tuple[tuple[Any, ...], dict[str, Any]]
 
 

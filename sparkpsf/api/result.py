@@ -26,8 +26,8 @@ class Result:
 
     A forecast or search has `forecasts`, and a backtest `backtest`, `scores` and `overall`. Both kinds have `grid`,
     `matches`, `labels` and `centres`. `evaluate` gives a backtest's first three and `day_scores`, and `clean` gives
-    `cleaned` and `unusual`. Every run has `series` and `alerts`. They are Spark DataFrames for Spark input, Polars for
-    Polars, and pandas otherwise.
+    `cleaned` and `unusual`. Every run has `series` and `alerts`, and `paths` and `peaks` if they were asked for. They
+    are Spark DataFrames for Spark input, Polars for Polars, and pandas otherwise.
     """
 
     def __init__(self, tables: Tables, manifest: Manifest) -> None:

@@ -57,6 +57,7 @@ class Case:
     window: which of a backtest's origins this is. 0 is the latest.
     stamps: the times of the steps to deliver.
     picks: for each of the `stamps`, its index in the model's forecast, which follows the wall clock.
+    actual, actual_reading: in a backtest, the values that came, and a register's reading before the first of them.
     chosen_at: the position of the origin at which the task's choice was searched.
     halo: how many of its first cycles belong to an older block of a long series.
     seen_to: the position after the cutoff. The task ends earlier if the series is late, and later if closed hours
@@ -75,6 +76,7 @@ class Case:
     stamps: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     picks: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     actual: np.ndarray | None = None
+    actual_reading: float | None = None
     chosen_at: int | None = None
     pool: Pool | None = None
     halo: int = 0

@@ -144,6 +144,13 @@ def _gap(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
     return (Finding(Code.GAP_FORECAST, message),)
 
 
+def _actual_reading(observations: Observations, origin: Origin, task: Task) -> float | None:
+    """Where a register stood before the first delivered step. NaN if that was not read."""
+    if task.reading is None or (not task.lead and not task.filled[-1]):
+        return task.reading
+    return float(observations.observed(np.array([origin.before]))[0])
+
+
 def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[Hashable, Aligned]) -> Case:
     series, window, facts, observations, tracks, origin, findings, _ = draft
     plan, cutoff = observations.plan, origin.cutoff
@@ -195,6 +202,7 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         stamps=stamps,
         picks=picks,
         actual=observations.observed(stamps) if plan.backtest else None,
+        actual_reading=_actual_reading(observations, origin, task) if plan.backtest else None,
         chosen_at=chosen_at,
         track_record=record.beside(stamps, cutoff, observations),
         findings=(*findings, *damage, *attribute_findings(series.attributes, task, state, plan)),

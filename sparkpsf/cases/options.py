@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, Safeguards
 from sparkpsf.read.options import RowOptions
-from sparkpsf.utils.option import MomentArgument, moment, number, one_of, option, switch, whole
+from sparkpsf.utils.option import MomentArgument, any_number, moment, number, one_of, option, switch, whole
 
 _MOST_PATHS = 10_000
 
@@ -121,6 +121,10 @@ class CaseOptions(Safeguards, RowOptions):
     paths: int | None = option(
         None, whole(1, _MOST_PATHS), "N", "Add the table paths, with this many possible courses of each forecast."
     )
+    peaks: bool = option(False, switch, "", "Add the table peaks, with each forecast cycle's peak and sum.")
+    limit: float | None = option(
+        None, any_number, "X", "Give each series' and total's chance of passing this level. It implies --peaks."
+    )
     total: bool = option(False, switch, "", "Also forecast the sum of all series, and make the series add up to it.")
     against: tuple[str, ...] = option(
         (), _model, "MODEL", "A further model for a backtest to score on the same origins. Repeatable.", repeat=True
@@ -137,6 +141,10 @@ class CaseOptions(Safeguards, RowOptions):
     @property
     def has_totals(self) -> bool:
         return self.total or bool(self.total_by)
+
+    @property
+    def has_peaks(self) -> bool:
+        return self.peaks or self.limit is not None
 
     @property
     def first_step(self) -> str | None:

@@ -159,7 +159,7 @@ class Plan:
 
     def wanted(self, attributes: Attributes) -> Wanted:
         limits = attributes.limits(self.settings.floor, self.settings.cap)
-        return Wanted(self.settings.is_mean, *limits, paths=bool(self.settings.paths))
+        return Wanted(self.settings.is_mean, *limits, paths=bool(self.settings.paths) or self.settings.has_peaks)
 
     @property
     def rivals(self) -> list["Plan"]:

@@ -32,8 +32,9 @@ def run_command(kind: str, source: str, given: dict[str, Any]) -> None:
         ]
     else:
         target = settings.csv or settings.output_table or "standard output"
+        asked = " or the ".join(name for name in ("peaks", "paths") if name in manifest["tables"])
         closing = [
-            ("Wrote", f"the {MAIN_TABLES[kind]} table to {target}, {seconds}"),
+            ("Wrote", f"the {MAIN_TABLES[kind]} table{f', but not the {asked},' * bool(asked)} to {target}, {seconds}"),
             ("Next", "add --output DIR to keep every table, then: sparkpsf report DIR"),
         ]
     tell_last([*summary_lines(manifest), *closing])

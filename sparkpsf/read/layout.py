@@ -19,6 +19,7 @@ _MANY_SERIES = 20
 _BESIDE_TIME = {
     *("forecast", "actual", "cutoff", "weight", "lender"),
     *("value", "original", "flag", "score", "covariate", "effect", "path"),
+    *("peak", "peak_time", "peak_time_chance", "sum", "chance_above", "actual_peak", "actual_peak_time", "actual_sum"),
 }
 _LEVEL_COLUMN = re.compile(r"(lo|hi|coverage)_[\d.]+")  # lo_80 or coverage_97.5
 

@@ -1,6 +1,6 @@
 """A run in a few lines, from its manifest."""
 
-from sparkpsf.store.manifest import Manifest, PreviousRun, Scores, run_findings
+from sparkpsf.store.manifest import AboveLimit, Manifest, PreviousRun, Scores, run_findings
 from sparkpsf.utils.secrets import without_secrets
 
 _REPAIRS = {
@@ -66,6 +66,7 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
         lines.append(("Totals", f"{counts['totals']:,} are scored, at the steps for which every member has a value"))
     elif counts.get("totals"):
         lines.append(("Totals", f"{counts['totals']:,}, each forecast from its own history, and all levels add up"))
+    lines += _peaks(manifest["above_limit"]) if "above_limit" in manifest and not manifest["overall"] else []
     lines += _previous(manifest["previous"], counts) if manifest["previous"] else []
     if (alerts := manifest.get("alerts")) is not None and manifest["kind"] != "inspect":
         lines.append(("Alerts", "; ".join(f"{code}: {count:,}" for code, count in alerts.items()) or "none"))
@@ -96,7 +97,25 @@ def score_lines(overall: Scores) -> list[tuple[str, str]]:
         ("Score", f"{_errors(overall)}, over all {overall['count']:,} values together"),
         *([("", bands)] if bands else []),
         *([("", f"pinball loss {overall['pinball']:.4g}; {shares}")] if shares else []),
+        *([("Peaks", _peak_scores(overall, "peak"))] if overall.get("peak_mae") is not None else []),
+        *([("Sums", _peak_scores(overall, "sum"))] if overall.get("sum_mae") is not None else []),
     ]
+
+
+def _peak_scores(overall: Scores, name: str) -> str:
+    held = {key.rpartition("_")[2]: x for key, x in overall.items() if key.startswith(f"{name}_coverage_")}
+    bands = (f"the {level}% interval held {share:.0f}%" for level, share in held.items())
+    return ", ".join([f"MAE {overall[f'{name}_mae']:.4g}", *bands])
+
+
+def _peaks(above_limit: dict[str, AboveLimit]) -> list[tuple[str, str]]:
+    lines = []
+    for kind, found in above_limit.items():
+        named = ", ".join(f"{label!r} {chance:.0%}" for label, chance in found["chances"].items())
+        likely = f"{found['likely']:,} of {found['limited']:,} {kind} are likely to pass their limit"
+        lines += [likely + f"; the largest chances: {named}" * bool(named)] * bool(found["limited"])
+    lines = lines or ["in the table peaks. No series has a limit: see --limit"]
+    return [("" if number else "Peaks", line) for number, line in enumerate(lines)]
 
 
 def _ranking(ranking: list[Scores]) -> list[tuple[str, str]]:

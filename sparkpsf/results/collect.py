@@ -89,6 +89,8 @@ def collect(
     if totals is not None:
         counted = _counted(frames, totals, plan)
         counts.sizes.update(totals=counted.sizes["steps"], total_details=counted.numbers["series"])
+        counts.sizes["total_peaks"] = counted.sizes["peaks"]
+        counts.total_risks = counted.risks
         tables |= sources(totals, counted, total_specs(plan, layout))
     if plan.backtest:
         by_model = chain([(plan.settings.model, outcomes)], rivals)

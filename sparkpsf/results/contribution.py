@@ -108,6 +108,7 @@ class Contribution:
     past: Past
     steps: Steps
     reading: float  # for running registers, the sum of their readings after the last values in `past`
+    actual_reading: float  # in a backtest, the sum of their readings before the first delivered step
     largest: tuple[float, str]  # the largest member's size, and its key to break ties
     covariates: Covariates | None  # that member's
     holidays: str  # those that its attributes name
@@ -127,7 +128,7 @@ class Contribution:
             past, reading = Past(past.start, np.zeros(len(past.values))), 0.0
         steps = Steps.of(case, task, delivery)
         described = (past.size, case.key), task.covariates, case.attributes.holidays
-        return cls(1, int(case.is_silent), case.cutoff, past, steps, reading, *described)
+        return cls(1, int(case.is_silent), case.cutoff, past, steps, reading, case.actual_reading or 0.0, *described)
 
     def plus(self, other: "Contribution") -> "Contribution":
         return replace(
@@ -138,6 +139,7 @@ class Contribution:
             past=self.past.plus(other.past),
             steps=self.steps.plus(other.steps),
             reading=self.reading + other.reading,
+            actual_reading=self.actual_reading + other.actual_reading,
         )
 
 

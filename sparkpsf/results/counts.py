@@ -29,6 +29,18 @@ class ReasonKind(NamedTuple):
     codes: tuple[str, ...]
 
 
+class Risks(NamedTuple):
+    """Of the series or totals that have a limit: their number, how many are likely to pass it, and the likeliest."""
+
+    limited: int = 0
+    likely: int = 0
+    likeliest: tuple[tuple[float, str], ...] = ()  # the negated chance, which sorts, and the key
+
+    def plus(self, other: "Risks") -> "Risks":
+        likeliest = sorted(self.likeliest + other.likeliest)[:_MOST_NAMED]
+        return Risks(self.limited + other.limited, self.likely + other.likely, tuple(likeliest))
+
+
 def _keep_least(examples: dict[Any, Any], others: dict[Any, Any]) -> None:
     """The least example of each kind stays, so that it does not depend on the order of the outcomes."""
     for kind, example in others.items():
@@ -51,6 +63,8 @@ class RunCounts:
     examples: dict[ReasonKind, tuple[str, str]] = field(default_factory=dict)  # one series' key and its reason
     worse: list[str] = field(default_factory=list)
     most_suspect: list[tuple[int, str]] = field(default_factory=list)  # the negated count, which sorts, and the key
+    risks: Risks = field(default_factory=Risks)
+    total_risks: Risks = field(default_factory=Risks)
     ranking: list[Scores] = field(default_factory=list)  # each model's, where a backtest compares several
     previous_ratio: float = 0.0  # the sum over the series of the last run's error over seasonal naive's
     first_time: int | None = None
@@ -90,6 +104,8 @@ class RunCounts:
         if previous.previous_error is not None and previous.previous_naive_error:
             self.numbers["compared"] += 1
             self.previous_ratio += previous.previous_error / previous.previous_naive_error
+        if (chance := row.chance_above) is not None:
+            self.risks = self.risks.plus(Risks(1, chance >= 0.5, ((-chance, row.key),)))
         if previous.worse:
             self.worse = sorted([*self.worse, row.key])[:_MOST_NAMED]
 
@@ -107,6 +123,7 @@ class RunCounts:
         self.reasons.update(other.reasons)
         _keep_least(self.examples, other.examples)
         self.worse = sorted(self.worse + other.worse)[:_MOST_NAMED]
+        self.risks = self.risks.plus(other.risks)
         self.previous_ratio += other.previous_ratio
         self._start(other.first_time)
         return self

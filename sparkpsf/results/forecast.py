@@ -10,6 +10,7 @@ import numpy as np
 
 from sparkpsf.cases.case import Case
 from sparkpsf.cases.fit import CaseAndFit, attempt_batches
+from sparkpsf.cases.forecast_cycles import cycle_starts, partial_cycles
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
 from sparkpsf.models.naive import SeasonalNaive, naive_forecast
@@ -77,6 +78,7 @@ def _skipped(case: Case, plan: Plan) -> Outcome:
         findings=[case.failure] if case.failure else [],
         failure=case.failure,
         previous=case.track_record.score,
+        limit=float(case.attributes.limit) if case.attributes.limit else plan.settings.limit,
         groups=case.attributes.groups(len(plan.settings.total_by)) if plan.settings.has_totals else None,
     )
 
@@ -98,6 +100,9 @@ def _outcome(
     row.fitted = _fitted(task, fit, naive, delivery, unusual_chance)
     row.forecast = Forecast(case.cutoff, case.stamps, delivery.forecast[case.picks], bounds=[])
     row.sizes.steps = len(case.stamps)
+    if plan.settings.has_peaks:
+        row.forecast.cycle_starts = cycle_starts(case, task)
+        row.findings += partial_cycles(case, task, plan.clock)
     if plan.settings.has_totals:
         contribution = Contribution.of(case, task, delivery)
         kind = Kind(task.axis, task.cycle, task.reading is not None)
@@ -106,6 +111,7 @@ def _outcome(
     if case.actual is not None:
         repeated = naive_forecast(task, task.horizon)[case.picks]
         row.scoring = Scoring(case.actual, repeated, naive_scale(delivery.task.observed, task.cycle), sums=[])
+        row.scoring.reading = case.actual_reading
     distribution = delivery.distribution.at(case.picks)
     if will_move:
         row.distribution = pickle.dumps(distribution)

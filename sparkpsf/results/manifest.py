@@ -10,9 +10,9 @@ from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code
 from sparkpsf.read.layout import Layout, label_of
-from sparkpsf.results.counts import FLAG_COUNTS, RunCounts
+from sparkpsf.results.counts import FLAG_COUNTS, Risks, RunCounts
 from sparkpsf.results.lateness import Present, late
-from sparkpsf.store.manifest import LateSeries, Manifest, PreviousRun, Reason, StepCount, add_finding
+from sparkpsf.store.manifest import AboveLimit, LateSeries, Manifest, PreviousRun, Reason, StepCount, add_finding
 from sparkpsf.store.tables import Tables
 from sparkpsf.utils.secrets import without_secrets
 
@@ -78,9 +78,16 @@ def describe_run(
         "previous": _previous_run(counts, previous["run_id"]) if previous else None,
         "ranking": sorted(counts.ranking, key=lambda scores: (scores["mae"] is None, scores["mae"])),
     }
+    if plan.settings.has_peaks:
+        manifest["above_limit"] = {"series": _above_limit(counts.risks), "totals": _above_limit(counts.total_risks)}
     for finding in counts.findings:
         add_finding(manifest, finding)
     return manifest
+
+
+def _above_limit(risks: Risks) -> AboveLimit:
+    chances = {label_of(key) or "total": -chance for chance, key in risks.likeliest if chance}
+    return AboveLimit(limited=risks.limited, likely=risks.likely, chances=chances)
 
 
 def _commonest_steps(counts: RunCounts) -> list[StepCount]:

@@ -35,6 +35,7 @@ class Forecast:
     times: Integers
     values: Floats
     bounds: list[Floats]
+    cycle_starts: Integers | None = None  # for peaks, the index of each forecast cycle's first step
 
 
 @dataclass
@@ -45,6 +46,33 @@ class Scoring:
     naive: Floats  # seasonal naive's forecast
     scale: float  # the denominator of MASE
     sums: list[float]  # in the order of `sum_names`
+    reading: float | None = None  # for a register, the one before the first step
+
+
+@dataclass
+class ActualPeaks:
+    """What came in each forecast cycle of a backtest. All is unknown for a cycle that lacks a value."""
+
+    actual_peak: Floats
+    actual_peak_time: list[int | None]
+    actual_sum: Floats
+    time_brier: Floats  # the Brier score of the steps' chances of being the peak
+    passed: Floats  # 1 if the limit was passed, and otherwise 0
+
+
+@dataclass
+class Peaks:
+    """By forecast cycle. The bounds are each level's lower and upper one in turn."""
+
+    times: Integers  # of the cycles' first delivered steps
+    peak: Floats
+    peak_bounds: list[Floats]
+    peak_time: list[int | None]
+    peak_time_chance: Floats
+    sum: Floats
+    sum_bounds: list[Floats]
+    chance_above: Floats
+    actual: ActualPeaks | None
 
 
 @dataclass
@@ -111,6 +139,7 @@ class Sizes:
     effects: int = 0
     unusual: int = 0
     paths: int = 0
+    peaks: int = 0
 
 
 @dataclass(kw_only=True)
@@ -126,6 +155,8 @@ class Status:
     fitted: Fitted = field(default_factory=Fitted)
     previous: PreviousScore = field(default_factory=PreviousScore)
     groups: str | None = None  # with totals, the names of the case's groups, the coarsest first
+    limit: float | None = None  # with peaks, the level whose passing matters
+    chance_above: float | None = None  # that it is passed, in the forecast cycle in which that is likeliest
     sizes: Sizes = field(default_factory=Sizes)
 
     @property
@@ -140,6 +171,7 @@ class Outcome(Status):
 
     forecast: Forecast | None = None
     scoring: Scoring | None = None
+    peaks: Peaks | None = None
 
     # For the latest window only.
     grid: Grid | None = None

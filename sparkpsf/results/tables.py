@@ -65,6 +65,8 @@ def table_specs(plan: Plan, layout: Layout, present: Present) -> dict[str, Table
     if paths := plan.settings.paths:
         make = partial(path_table, layout, plan)
         specs["paths"] = TableSpec(["key", "forecast", "distribution"], make, max(PATHS_AT_ONCE // paths, 1))
+    if plan.settings.has_peaks:
+        specs["peaks"] = _peak_spec(plan, layout)
     specs["series"] = series
     if plan.job != "evaluate":
         specs |= {"grid": listed("grid"), "matches": TableSpec(["key", "matches"], partial(_matches, layout))}
@@ -98,7 +100,9 @@ def total_specs(plan: Plan, layout: Layout) -> dict[str, TableSpec]:
     """The tables that are made from the totals' outcomes."""
     named = of_totals(layout)
     details = TableSpec([*STATUS_PARTS, "details"], partial(_total_details, named))
-    return {"totals": by_total(layout, _main_spec(plan, named)), "total_details": by_total(layout, details)}
+    specs = {"totals": _main_spec(plan, named), "total_details": details}
+    specs |= {"total_peaks": _peak_spec(plan, named)} if plan.settings.has_peaks else {}
+    return {name: by_total(layout, spec) for name, spec in specs.items()}
 
 
 def output_names(plan: Plan) -> set[str]:
@@ -109,6 +113,7 @@ def output_names(plan: Plan) -> set[str]:
     names |= {"stale", "suspect", "late", "unusual_chance"}
     names |= {"value", "original", "flag", "score"} if plan.job == "clean" else set()
     names |= {"path", "value"} if plan.settings.paths else set()
+    names |= {"limit", *peak_names(plan)} if plan.settings.has_peaks else set()
     names |= {"covariate", "effect"} if plan.covariates else set()
     return names | ({"groups"} if plan.settings.has_totals else set())
 
@@ -173,6 +178,31 @@ def _backtest(layout: Layout, plan: Plan, outcomes: pa.Table) -> pa.Table:
     return table.add_column(after_time + 1, "actual", pc.list_flatten(steps["actual"]))
 
 
+def peak_names(plan: Plan) -> list[str]:
+    """The columns of `peaks` after the time."""
+    peak, total = (level_names(plan.levels, f"{name}_lo", f"{name}_hi") for name in ("peak", "sum"))
+    names = ["peak", *peak, "peak_time", "peak_time_chance", "sum", *total, "chance_above"]
+    return ["cutoff", *names, "actual_peak", "actual_peak_time", "actual_sum"] if plan.backtest else names
+
+
+def _peak_spec(plan: Plan, layout: Layout) -> TableSpec:
+    return TableSpec(["key", "forecast", "peaks"], partial(_peaks, layout, plan))
+
+
+def _peaks(layout: Layout, plan: Plan, outcomes: pa.Table) -> pa.Table:
+    lists = _fields(outcomes, "peaks")
+    lists |= _fields(pa.table({"actual": lists["actual"]}), "actual")
+    for name in ("peak", "sum"):
+        lists |= _by_level(lists[f"{name}_bounds"], level_names(plan.levels, f"{name}_lo", f"{name}_hi"))
+    table = _by_element(layout, outcomes["key"], {x: lists[x] for x in ("times", *peak_names(plan)) if x in lists})
+    if plan.backtest:
+        cutoffs = _fields(outcomes, "forecast")["cutoff"].take(_owners(lists["times"]))
+        table = table.add_column(len(layout.ids) + 1, "cutoff", cutoffs)
+    for name in {"cutoff", "peak_time", "actual_peak_time"} & {*peak_names(plan)}:
+        table = _replaced(table, name, layout.times(table[name]))
+    return table
+
+
 def _cleaned(layout: Layout, outcomes: pa.Table) -> pa.Table:
     table = _listed(layout, "cleaned", outcomes)
     return _replaced(table, "flag", pa.array(FLAG_NAMES, pa.string()).take(table["flag"]))
@@ -208,6 +238,8 @@ def _series(layout: Layout, plan: Plan, present: Present, outcomes: pa.Table) ->
         columns["groups"] = pc.replace_substring(known["groups"], ID_SEPARATOR, " / ")
     if plan.job != "clean":
         columns |= {name: known[name] for name in ("unusual_chance", "previous_expected_error")}
+    if plan.settings.has_peaks:
+        columns["limit"] = rows["limit"]
     return pa.table(layout.id_columns(rows["key"]) | columns)
 
 

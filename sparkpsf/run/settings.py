@@ -16,7 +16,7 @@ from sparkpsf.utils.option import Options, one_of, option, text, whole
 GROUPS = {
     "Everyday": "runs output horizon windows step holidays level model engine",
     "Columns": "id_col time_col value_col attributes freq cycle timezone",
-    "What is forecast": "start issued_at quantile point paths total total_by floor cap against",
+    "What is forecast": "start issued_at quantile point paths peaks limit total total_by floor cap against",
     "Covariates": "covariate_col covariates covariates_option issued_col",
     "Reading": "since as_of input_timezone date_order time_format decimal encoding sheet bad_values missing_value",
     "Repairs": "screen cumulative missing_rows aggregate",
@@ -25,7 +25,8 @@ GROUPS = {
 }
 _BACKTEST_ONLY = "windows step issued_at against"
 _NOT_FOR_CLEAN = (
-    "horizon level start quantile point paths total total_by floor cap reuse pool pool_by seasons degree threshold lags"
+    "horizon level start quantile point paths peaks limit total total_by floor cap reuse pool pool_by seasons "
+    "degree threshold lags"
 )
 # The settings that say what a table's rows mean. `evaluate` takes them over from the runs that it scores.
 READING = (

@@ -69,6 +69,14 @@ class PreviousRun(TypedDict):
     worse: list[str]  # the first few series that got worse
 
 
+class AboveLimit(TypedDict):
+    """How the series or the totals that have a limit stand to it. A chance is that of the likeliest forecast cycle."""
+
+    limited: int  # their number
+    likely: int  # how many have a chance of a half or more
+    chances: dict[str, float]  # the largest, by label
+
+
 class Manifest(TypedDict):
     kind: str
     version: str
@@ -89,6 +97,7 @@ class Manifest(TypedDict):
     overall: Scores | None
     previous: PreviousRun | None
     ranking: list[Scores]
+    above_limit: NotRequired[dict[str, AboveLimit]]  # with peaks, for `series` and for `totals`
     evaluated: NotRequired[list[str]]  # the ids of the runs that an evaluation scored
     timings: NotRequired[dict[str, float]]
 

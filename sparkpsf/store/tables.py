@@ -19,6 +19,7 @@ _ORDER: dict[str, tuple[tuple[str | None, bool], ...]] = {
     "forecasts": ((None, True),),
     "backtest": (("cutoff", True), (None, True)),
     "paths": (("cutoff", True), ("path", True), (None, True)),
+    "peaks": (("cutoff", True), (None, True)),
     "cleaned": ((None, True),),
     "unusual": ((None, True),),
     "labels": ((None, True),),
@@ -30,7 +31,7 @@ _ORDER: dict[str, tuple[tuple[str | None, bool], ...]] = {
     "matches": (("weight", False), (None, False)),
 }
 _JSON_COLUMNS = ("state", "covariates", "previous_course")  # of `details`
-TOTAL_TABLES = ("totals", "total_details", "total_scores")
+TOTAL_TABLES = ("totals", "total_details", "total_scores", "total_peaks")
 FLEET_TABLES = ("overall", "day_scores")  # which have no ids
 
 
@@ -40,7 +41,8 @@ def sort_keys(name: str, columns: list[str], ids: int) -> list[tuple[int, bool]]
         return [] if name == "overall" else [(0, True)]
     if name in TOTAL_TABLES:
         # After the level and the group come the time, and in a backtest the cutoff.
-        return [(n, True) for n in (0, 1, *([3] if "cutoff" in columns else []), *([2] if name == "totals" else []))]
+        times = [2] if name in ("totals", "total_peaks") else []
+        return [(n, True) for n in (0, 1, *([3] if "cutoff" in columns else []), *times)]
     time = ids + (name == "paths")
     order = [(column, up) for column, up in _ORDER.get(name, ()) if column is None or column in columns[ids:]]
     further = [(time if column is None else columns.index(column, ids), up) for column, up in order]

@@ -140,7 +140,8 @@ def _case(row: ContributionRow, kind: Kind, summed: Contribution, plan: Plan) ->
     task = replace(task, horizon=int(picks.max(initial=0)) + 1, lead=lead, reading=reading)
     actual = summed.steps.actual if plan.backtest else None
     facts = Facts(rows=len(values), cycle=kind.cycle)
-    return Case(row.groups, facts, row.window, _with_covariates(task, summed), summed.cutoff, stamps, picks, actual)
+    task = _with_covariates(task, summed)
+    return Case(row.groups, facts, row.window, task, summed.cutoff, stamps, picks, actual, summed.actual_reading)
 
 
 def _with_covariates(task: Task, contribution: Contribution) -> Task:

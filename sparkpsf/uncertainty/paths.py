@@ -24,6 +24,12 @@ def draw_paths(distribution: Distribution, count: int, seed: int, key: str) -> n
     return _with_start(distribution, count, seed, key)[-len(distribution.steps) :].T
 
 
+def draw_use(distribution: Distribution, count: int, seed: int, key: str) -> np.ndarray:
+    """As `draw_paths`, but with a register's increments in place of its readings."""
+    paths = _with_start(distribution, count, seed, key)
+    return (paths if distribution.start is None else np.diff(paths, axis=0)).T
+
+
 def _with_start(distribution: Distribution, count: int, seed: int, key: str) -> np.ndarray:
     """(steps, count). A register has one more step at first, the one before the delivered ones."""
     dependence, steps = distribution.dependence, distribution.steps

@@ -8,7 +8,7 @@ import pytest
 import sparkpsf
 from sparkpsf.spark.tables import SparkTables
 from tests.cases.test_origins import CHANGES, around, by_noon
-from tests.samples import TABLES, assert_same, fleet
+from tests.samples import TABLES, assert_same, fleet, unlike_fleet
 from tests.spark.helpers import to_spark
 from tests.totals.test_reconcile import GRID, NESTED
 
@@ -104,3 +104,13 @@ def test_a_task_that_runs_again_writes_its_rows_once(spark, tmp_path):
     (tmp_path / "forecasts" / ".left-by-a-dead-task").write_bytes(b"PAR1")
     assert tables.rows_in(f"{tmp_path}/forecasts") == spark.read.parquet(f"{tmp_path}/forecasts").count() == 3 * 24
     assert tables.rows_in(f"{tmp_path}/alerts") == tables.frame("alerts").count()
+
+
+@pytest.mark.parametrize("engine", ["join", pytest.param("series", marks=pytest.mark.thorough)])
+def test_paths_and_peaks_are_the_same_on_spark_and_are_stored(spark, tmp_path, engine):
+    rows = unlike_fleet(20).assign(feeder=lambda x: x.unique_id.map({"register": "meters"}).fillna("others"))
+    settings = {"paths": 600, "limit": 110, "total_by": "feeder", "windows": 2, "k": 2, "w": 1}
+    stored = sparkpsf.backtest(to_spark(spark, rows), engine=engine, output=tmp_path, **settings)
+    local = sparkpsf.backtest(rows, **settings)
+    assert_same(local, stored, ("paths", "peaks", "total_peaks", "scores", "total_scores"))
+    assert local.manifest["above_limit"] == stored.manifest["above_limit"]

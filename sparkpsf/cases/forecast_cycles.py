@@ -1,0 +1,45 @@
+"""The cycles that a case's delivered steps fall into: the wall clock's days, where a cycle is a day."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparkpsf.cases.case import Case
+from sparkpsf.findings import Code, Finding
+from sparkpsf.prepare.task import Task
+from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.zones import Clock
+
+
+def cycle_starts(case: Case, task: Task) -> np.ndarray:
+    """The index of each cycle's first step among the delivered ones."""
+    cycles = _cycles_of(case.picks, case, task) if len(case.picks) else case.picks
+    return np.flatnonzero(np.diff(cycles, prepend=cycles[:1] - 1))
+
+
+def partial_cycles(case: Case, task: Task, clock: Clock) -> Iterator[Finding]:
+    """A finding, if the first cycle or the last has open steps that are not delivered."""
+    if not len(case.picks):
+        return
+    first, last = int(case.picks[0]), int(case.picks[-1])
+    steps = np.arange(first - task.cycle, last + task.cycle + 1)
+    cycles = _cycles_of(steps, case, task)
+    is_beside = ((steps < first) & (cycles == cycles[task.cycle])) | (
+        (steps > last) & (cycles == cycles[-task.cycle - 1])
+    )
+    left_out = steps[is_beside & task.is_open(int(steps[0]), int(steps[-1]) + 1)]
+    if len(left_out) and clock.shows(task.axis.times(task.end + left_out)).any():
+        advice = "--start tomorrow gives whole days" if _has_days(task) and left_out[0] < first else "see --horizon"
+        message = (
+            f"peaks: a {'day' if _has_days(task) else 'cycle'} is forecast only in part, and only that part counts"
+        )
+        yield Finding(Code.NOTE, f"{message} ({advice})")
+
+
+def _has_days(task: Task) -> bool:
+    return task.daily and task.axis.step.unit == "time"
+
+
+def _cycles_of(steps: np.ndarray, case: Case, task: Task) -> np.ndarray:
+    """The number of each step's cycle. Those that are no days are counted from the first delivered step."""
+    return task.axis.times(task.end + steps) // DAY if _has_days(task) else (steps - case.picks[0]) // task.cycle
