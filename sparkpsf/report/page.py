@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sparkpsf.errors import InputError
 from sparkpsf.report.cleaned import history_detail
 from sparkpsf.report.fleet import errors_by, fleet_table, headline, other_alerts
 from sparkpsf.report.lookup import histories, views, wall_clock
+from sparkpsf.report.peaks import gravest_peaks, peak_details
 from sparkpsf.report.series import SeriesView
 from sparkpsf.report.summary import summary_lines
 from sparkpsf.report.to_json import MOST_POINTS, numbers_of, short, times_of
@@ -22,6 +24,7 @@ from sparkpsf.store.tables import Tables
 
 _WORST, _SAMPLE = 150, 100
 _DETAIL_BYTES, _TABLE_BYTES = 4_500_000, 4_500_000
+_GRAVEST_WITH_CHARTS, _GRAVEST_LISTED = 20, 1000  # of the series that are likeliest to pass their limits
 _MOST_COVARIATES = 4
 _MOST_HISTORIES = 40  # a cleaned series is fetched whole
 
@@ -30,9 +33,13 @@ def render_report(tables: Tables, manifest: Manifest, named: Sequence[str] = ())
     fleet = fleet_table(tables, manifest)
     for label in (label for label in named if label not in fleet.index):
         raise InputError(f"--series: the run has no series {label!r}. Its ids look like {fleet.index[0]!r}.")
-    details = _details(tables, manifest, fleet, named)
-    rows = _rows(fleet, details, named)
+    peaks = {}
+    if "peaks" in tables.names:
+        peaks = peak_details(gravest_peaks(tables.whole("peaks"), tables.ids, fleet["limit"], manifest))
+    details = _details(tables, manifest, fleet, [*named, *islice(peaks, _GRAVEST_WITH_CHARTS)])
+    rows = _rows(fleet, details, {*named, *islice(peaks, _GRAVEST_LISTED)}, peaks)
     data = {"rows": rows, "details": details, "dated": manifest["columns"]["kind"] != "step"}
+    data["hasPeaks"] = bool(peaks)
     data["quantity"] = manifest["columns"]["value"]
     if "totals" in tables.names:
         data["totals"] = total_details(tables, manifest)
@@ -54,18 +61,19 @@ def render_report(tables: Tables, manifest: Manifest, named: Sequence[str] = ())
     )
 
 
-def _rows(fleet: pd.DataFrame, details: list[dict[str, Any]], named: Sequence[str]) -> list[list[Any]]:
-    """The rows of the table of series: as many as the budget holds, and all that have charts.
+def _rows(
+    fleet: pd.DataFrame, details: list[dict[str, Any]], kept: set[str], peaks: dict[str, list[Any]]
+) -> list[list[Any]]:
+    """The rows of the table of series: as many as the budget holds, all that have charts, and those to be `kept`.
 
     Their cells are in the order of FIELDS in report.js.
     """
     positions, rows, size = {each["name"]: index for index, each in enumerate(details)}, [], 0
     for x in fleet.itertuples():
-        if size < _TABLE_BYTES or x.Index in positions or x.Index in named:
+        if size < _TABLE_BYTES or x.Index in positions or x.Index in kept:
             numbers = map(short, (x.k, x.w, x.error, x.ratio, x.previous, x.repairs, x.match_share, x.unusual))
-            rows.append(
-                [x.Index, x.status, x.alert, x.note, x.model, *numbers, x.groups, x.codes, positions.get(x.Index)]
-            )
+            words = x.Index, x.status, x.alert, x.note, x.model
+            rows.append([*words, *numbers, x.groups, x.codes, positions.get(x.Index), peaks.get(x.Index)])
             size += len(json.dumps(rows[-1])) + 5 * x.Index.count("<")
     return rows
 

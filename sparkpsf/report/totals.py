@@ -1,5 +1,6 @@
 """What the report shows of the totals: the coarsest first, each with its latest forecast."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ import pyarrow.compute as pc
 
 from sparkpsf.read.layout import ID_SEPARATOR, label_of
 from sparkpsf.report.lookup import wall_clock
+from sparkpsf.report.peaks import gravest_peaks, peak_details
 from sparkpsf.report.to_json import MOST_POINTS, numbers_of, short, times_of
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.tables import Tables
 
-_MOST_TOTALS = 300
+_MOST_TOTALS = 300  # of the coarsest, and as many again of those that are likeliest to pass the limit
 
 
 def total_details(tables: Tables, manifest: Manifest) -> list[dict[str, Any]]:
@@ -21,7 +23,11 @@ def total_details(tables: Tables, manifest: Manifest) -> list[dict[str, Any]]:
     dated, zone = columns["kind"] != "step", columns["timezone"]
     described = tables.whole("total_details").to_pylist()
     described.sort(key=lambda each: (len(each["groups"]) and 1 + each["groups"].count(ID_SEPARATOR), each["groups"]))
-    described = described[:_MOST_TOTALS]
+    peaks = {}
+    if "total_peaks" in tables.names:
+        peaks = peak_details(gravest_peaks(tables.whole("total_peaks"), 2, manifest["settings"]["limit"], manifest))
+    gravest = set(islice(peaks, _MOST_TOTALS))
+    described = [each for place, each in enumerate(described) if place < _MOST_TOTALS or _label(each) in gravest]
     wanted = pa.array([each["group"] for each in described], pa.string())
     steps = pa.concat_tables(part.filter(pc.is_in(part["group"], wanted)) for part in tables.parts("totals"))
     frame = steps.drop_columns([columns["time"]]).to_pandas().assign(times=wall_clock(steps[columns["time"]]))
@@ -43,9 +49,14 @@ def total_details(tables: Tables, manifest: Manifest) -> list[dict[str, Any]]:
                 "history": [times_of(history_times, dated), numbers_of(np.array(each["history"], dtype=np.float64))],
                 "windows": [_window(shown(by_group.get_group((each["level"], each["group"]))), dated)],
                 "suspects": [[], [], []],
+                "peak": peaks.get(_label(each)),
             }
         )
     return found
+
+
+def _label(total: dict[str, Any]) -> str:
+    return f"{total['level']} / {total['group']}"
 
 
 def _latest(rows: pd.DataFrame) -> pd.DataFrame:

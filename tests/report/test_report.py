@@ -211,3 +211,28 @@ def test_a_notebook_gets_an_escaped_summary(store):
     html = sparkpsf.open_run(store, "trial")._repr_html_()
     assert "times seasonal naive" in html
     assert "<img" not in sparkpsf.forecast(load(1, name=NASTY))._repr_html_()
+
+
+def test_peaks_are_ranked_by_their_chance_and_lead_to_a_chart_with_the_limit(browser, tmp_path):
+    rows = pd.concat([fleet(3, 30), load(30, 4, NASTY)]).assign(
+        feeder=lambda x: np.where(x.unique_id == "s0", "a", "b")
+    )
+    listed = pd.DataFrame({"unique_id": ["s0", "s1", NASTY], "limit": [1000, 80, 90]})
+    plain = sparkpsf.forecast(rows, peaks=True, total_by="feeder", horizon=48).peaks.query("unique_id == 's2'")
+    result = sparkpsf.forecast(rows, attributes=listed, limit=plain.peak.max(), total_by="feeder", horizon=48)
+    page, trouble = browser.new_page(), []
+    page.on("pageerror", trouble.append)
+    page.goto(result.report(tmp_path / "r.html").as_uri())
+    found = [row.split("\t") for row in page.locator("#peaks tbody tr").all_inner_texts()]
+    chances = dict(result.peaks.groupby("unique_id").chance_above.max())
+    chances |= {f"feeder {x}": y for x, y in result.total_peaks.groupby("group").chance_above.max().items()}
+    assert [chances[row[0]] for row in found] == sorted(chances.values(), reverse=True)
+    row, day = next(row for row in found if row[0] == "s2"), plain.loc[plain.peak.idxmax()]
+    assert (row[1], row[3]) == ("50%", f"{day.peak:.4g}")
+    assert row[5].startswith(f"{day.peak_time:%Y-%m-%d %H:%M}")
+    page.click("#peaks a >> text=s2")
+    page.wait_for_selector("#series svg")
+    assert f"Its chance of passing {day.peak:.4g} is 50%." in page.inner_text("#series")
+    assert "limit" in page.inner_text("#series .legend >> nth=0")
+    assert (page.locator("img").count(), trouble) == (0, [])
+    page.close()

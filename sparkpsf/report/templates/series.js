@@ -25,25 +25,32 @@ function drawDays(parent, { times, error, naive, coverage }) {
 
 const crossesOf = ([times, given, drawn]) => times.map((x, i) => ({ x, y: drawn[i], hint: `${moment(x, DATA.dated)}: ${number(given[i])}` }));
 const zeroLine = (x) => ({ x, y: x.map(() => 0), paint: "#9aa5ae" });
+const isRising = (values) => values.filter((value) => value !== null).every((value, i, known) => !i || value >= known[i - 1]);
 const bandsOf = (part) => Object.values(part.bands).map(([low, high]) => ({ x: part.times, low, high }));
 const linesOf = (part) => [
   ...(part.actual ? [{ x: part.times, y: part.actual, paint: INK, name: "actual" }] : []),
   { x: part.times, y: part.forecast, paint: BLUE, width: BACKTEST ? 1.8 : 2.4, name: "forecast" },
 ];
 
-function drawForecast(parent, detail, title, note) {
+function drawForecast(parent, detail, title, note, peakCells) {
+  const peak = peakCells && peakOf(peakCells);
   const [times, values] = detail.history, before = times.filter((time) => time < detail.windows[0].times[0]).length;
   const [, given, drawn] = detail.suspects, crosses = crossesOf(detail.suspects);
   const hint = [
     note,
+    peak && peakSentence(peak),
     detail.omitted && `${number(detail.omitted)} further steps are left out here.`,
     crosses.length && "Suspect readings were treated as gaps.",
     given.some((value, i) => value !== drawn[i]) && "Those far off the chart are drawn at its edge.",
   ].filter(Boolean).join(" ");
   const box = panel(parent, title ?? (BACKTEST ? "Forecasts against actual values" : "Recent history and the forecast"), hint);
+  // A limit that is far away would flatten the chart, and a register's is not one of its readings.
+  const hasLimit = peak && peak.limit !== null && Math.abs(peak.limit - peak.peak) <= Math.abs(peak.peak) && !isRising(values);
   box.append(legend([["actual", INK], ["forecast", BLUE], [`${Object.keys(detail.windows[0].bands).join("% and ")}% intervals`, "#bcd2ec"],
-    ...(crosses.length ? [["suspect", RED]] : [])]));
+    ...(crosses.length ? [["suspect", RED]] : []), ...(hasLimit ? [["limit", colour(0)]] : [])]));
   const lines = [{ x: times.slice(0, before), y: values.slice(0, before), paint: INK, name: "actual" }, ...detail.windows.flatMap(linesOf)];
+  const span = lines.flatMap((line) => line.x);
+  if (hasLimit) lines.unshift({ x: [span[0], span.at(-1)], y: [peak.limit, peak.limit], paint: colour(0) });
   lineChart(box, { lines, crosses, bands: detail.windows.flatMap(bandsOf), dated: DATA.dated, unit: DATA.quantity, height: 280, title: "Forecast" });
 }
 
@@ -147,7 +154,7 @@ function drawSeries(row) {
     html("p", {}, `${facts.join("; ")}.`), ...(row.alert ? [html("p", { class: "bad" }, `Needs a look: ${row.alert}${row.codes.includes(" ") ? ` (${row.codes.replaceAll(" ", ", ")})` : ""}.`)] : []), html("p", {}, row.note));
   if (CLEAN) return drawCleaned(page, row, detail);
   if (row.alert === "got worse" && detail.previous) drawPrevious(page, row, detail.previous);
-  drawForecast(page, detail);
+  drawForecast(page, detail, null, null, row.peak);
   if (row.alert !== "got worse" && detail.previous) drawPrevious(page, row, detail.previous);
   if (detail.errors) drawErrors(page.appendChild(html("div", { class: "pair" })), detail.errors, "Mean absolute error.");
   if (Object.keys(detail.parts).length > 1) drawParts(page, detail);
