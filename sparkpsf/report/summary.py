@@ -15,6 +15,7 @@ _REPAIRS = {
     "unsorted": "rows out of order",
     "skipped_rows": "rows without data left out",
 }
+_DUPLICATES = {"last": "rows replaced by later ones", "sum": "repeated stamps added up"}  # by --aggregate
 _FLAGS = {"marker": "markers and overflows", "spike": "spikes and drops", "stuck": "stuck", "outage": "in outages"}
 _MOST_REASONS = 4
 
@@ -31,7 +32,7 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
     span = f", {source['first_time']} to {source['last_time']}; {steps}" if steps else ""
     lines = [("Read", f"{counts['series']:,} series, {counts['rows']:,} rows from {source['name']}{span}")]
     lines += [("", finding.message) for finding in run_findings(manifest)]
-    named = _REPAIRS | ({"duplicates": "rows replaced by later ones"} if settings.get("aggregate") == "last" else {})
+    named = _REPAIRS | {"duplicates": _DUPLICATES.get(settings.get("aggregate") or "", _REPAIRS["duplicates"])}
     repairs = [f"{words}: {counts[name]:,}" for name, words in named.items() if counts.get(name)]
     lines.append(("Repaired", "; ".join(repairs) or "nothing"))
     if counts.get("suspect"):
