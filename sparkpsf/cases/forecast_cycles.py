@@ -24,16 +24,12 @@ def partial_cycles(case: Case, task: Task, clock: Clock) -> Iterator[Finding]:
     first, last = int(case.picks[0]), int(case.picks[-1])
     steps = np.arange(first - task.cycle, last + task.cycle + 1)
     cycles = _cycles_of(steps, case, task)
-    is_beside = ((steps < first) & (cycles == cycles[task.cycle])) | (
-        (steps > last) & (cycles == cycles[-task.cycle - 1])
-    )
-    left_out = steps[is_beside & task.is_open(int(steps[0]), int(steps[-1]) + 1)]
+    is_touched = np.isin(cycles, _cycles_of(case.picks, case, task))
+    left_out = steps[is_touched & ((steps < first) | (steps > last)) & task.is_open(int(steps[0]), int(steps[-1]) + 1)]
     if len(left_out) and clock.shows(task.axis.times(task.end + left_out)).any():
-        advice = "--start tomorrow gives whole days" if _has_days(task) and left_out[0] < first else "see --horizon"
-        message = (
-            f"peaks: a {'day' if _has_days(task) else 'cycle'} is forecast only in part, and only that part counts"
-        )
-        yield Finding(Code.NOTE, f"{message} ({advice})")
+        name = "day" if _has_days(task) else "cycle"
+        advice = "--start tomorrow gives whole days" if left_out[0] < first else "see --horizon"
+        yield Finding(Code.NOTE, f"peaks: a {name} is forecast only in part, and only that part counts ({advice})")
 
 
 def _has_days(task: Task) -> bool:

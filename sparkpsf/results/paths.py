@@ -29,7 +29,7 @@ def path_table(layout: Layout, plan: Plan, outcomes: pa.Table) -> pa.Table:
     outcomes = outcomes.filter(outcomes["distribution"].is_valid())
     rows = list(from_batches(outcomes.to_batches(), _Drawable))
     with one_thread():
-        values = [draw_paths(pickle.loads(row.distribution), count, seed, row.key).ravel() for row in rows]
+        values = [draw_paths(pickle.loads(row.distribution), count, seed, row.key).values.ravel() for row in rows]
 
     def column(parts: list[np.ndarray], kind: type = np.int64) -> pa.Array:
         return pa.array(np.concatenate([np.empty(0, kind), *parts]), from_pandas=True)

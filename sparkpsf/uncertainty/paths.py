@@ -5,6 +5,7 @@ to the paths in the order of their blends, as in the Schaake shuffle. So the pat
 series blend the same origins alike, so their paths also move together as their errors did.
 """
 
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -19,30 +20,35 @@ _NOISE_ORIGINS = 2
 _NOISE_MEMORY_CYCLES = 1
 
 
-def draw_paths(distribution: Distribution, count: int, seed: int, key: str) -> np.ndarray:
-    """(count, steps) for the series `key`. NaN where the distribution is unknown."""
-    return _with_start(distribution, count, seed, key)[-len(distribution.steps) :].T
+class Paths(NamedTuple):
+    """Each is (paths, steps), and NaN where the distribution is unknown. They differ only for a register.
+
+    values: the readings.
+    increments: from each reading to the next.
+    use: the increments as they were drawn, before their sums were fitted to the readings' distribution. That fitting
+        evens out spikes, so peaks are taken from these.
+    """
+
+    values: np.ndarray
+    increments: np.ndarray
+    use: np.ndarray
 
 
-def draw_use(distribution: Distribution, count: int, seed: int, key: str) -> np.ndarray:
-    """As `draw_paths`, but with a register's increments in place of its readings."""
-    paths = _with_start(distribution, count, seed, key)
-    return (paths if distribution.start is None else np.diff(paths, axis=0)).T
-
-
-def _with_start(distribution: Distribution, count: int, seed: int, key: str) -> np.ndarray:
-    """(steps, count). A register has one more step at first, the one before the delivered ones."""
+def draw_paths(distribution: Distribution, count: int, seed: int, key: str) -> Paths:
+    """For the series `key`."""
     dependence, steps = distribution.dependence, distribution.steps
     assert dependence is not None
     order = _blends(dependence, max(count, _FEWEST_DRAWN), seed, key)
     if dependence.increments is None or distribution.start is None:
-        return _dealt(distribution.values, order[steps].argsort(axis=1))[:, :count]
-    # A register's readings are in the order of its increments' sums.
-    used = _dealt(dependence.increments, order.argsort(axis=1)).cumsum(axis=0)
-    steps = np.append(max(steps[0] - 1, 0), steps)
-    ranked = np.lexsort((order[steps], used[steps]), axis=1)
-    readings = _dealt(np.column_stack([distribution.start, distribution.values]), ranked)
-    return np.maximum.accumulate(readings[:, :count], axis=0)
+        values = _dealt(distribution.values, order[steps].argsort(axis=1)).T[:count]
+        return Paths(values, values, values)
+    # A register's readings, and the one before them, are in the order of its summed use.
+    use = _dealt(dependence.increments, order.argsort(axis=1))
+    from_start = np.append(max(steps[0] - 1, 0), steps)
+    ranked = np.lexsort((order[from_start], use.cumsum(axis=0)[from_start]), axis=1)
+    readings = _dealt(np.column_stack([distribution.start, distribution.values]), ranked).T[:count]
+    readings = np.maximum.accumulate(readings, axis=1)
+    return Paths(readings[:, 1:], np.diff(readings), use[steps].T[:count])
 
 
 def _dealt(values: np.ndarray, ranked: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.uncertainty.distribution import Distribution
-from sparkpsf.uncertainty.paths import draw_use
+from sparkpsf.uncertainty.paths import draw_paths
 
 # With this many paths, a chance is within about two points of what endlessly many would give.
 _PATHS = 500
@@ -29,7 +29,8 @@ class CyclePaths(NamedTuple):
     def drawn(cls, distribution: Distribution, starts: np.ndarray, seed: int, key: str) -> "CyclePaths":
         """`starts` is the index of each cycle's first step."""
         count = int(np.clip(_MOST_VALUES // (distribution.steps[-1] + 1), _FEWEST_PATHS, _PATHS))
-        return cls.of(draw_use(distribution, count, seed, key), starts)
+        paths = draw_paths(distribution, count, seed, key)
+        return cls.of(paths.use, starts)._replace(sums=np.add.reduceat(paths.increments, starts, axis=1))
 
     @classmethod
     def of(cls, paths: np.ndarray, starts: np.ndarray) -> "CyclePaths":

@@ -161,3 +161,12 @@ def test_the_command_says_what_a_file_leaves_out_and_a_store_has_it(cli, tmp_pat
     assert "the forecasts table, but not the peaks, to" in cli(*asked, tmp_path / "out.csv").err
     cli(*asked, tmp_path / "runs")
     assert cli("show", tmp_path / "runs", "--table", "total_peaks").out.splitlines()[1].endswith(",1.0")
+
+
+def test_a_spiky_registers_peak_is_as_sharp_as_its_use_and_its_sum_agrees_with_its_bounds():
+    use = hourly(np.tile(PROFILE, 60) * np.random.default_rng(0).lognormal(0, 1, 24 * 60))
+    plain, register = (sparkpsf.forecast(x, peaks=True, screen="off", **FAST) for x in (use, use.cumsum()))
+    bounds = ["peak_lo_80", "peak", "peak_hi_80"]
+    np.testing.assert_allclose(register.peaks[bounds], plain.peaks[bounds], rtol=0.05)
+    at_midnight = register.forecasts[["lo_80", "forecast", "hi_80"]].iloc[-1] - use.sum()
+    np.testing.assert_allclose(register.peaks[["sum_lo_80", "sum", "sum_hi_80"]].iloc[0], at_midnight, rtol=0.01)

@@ -37,7 +37,7 @@ def test_the_paths_of_a_step_are_its_distribution(settings):
 def drawn(errors, horizon):
     task = Task.of(np.resize([-1000.0, 1000.0], 8), 4, horizon)
     found = deliver(task, Fit("any", np.zeros(horizon), errors), Wanted(paths=True))
-    return draw_paths(found.distribution, 2000, seed=0, key="a")
+    return draw_paths(found.distribution, 2000, seed=0, key="a").values
 
 
 def test_steps_are_correlated_as_their_errors_were():
