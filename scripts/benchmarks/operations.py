@@ -19,7 +19,7 @@ from sparkpsf.utils.threads import one_thread
 
 _ISSUE_HOUR = 10
 _PEER_DAYS = 5  # between the origins on which the peers are run
-_QUANTILES = (10, 50, 90)
+_QUANTILES = range(10, 100, 10)
 _EVERY = {"us_demand": 13, "prices": 2, "households": 2}  # days between origins
 # Each set's last days that are tested, and the days between origins.
 _TOTALS = {"isone_zones": (364, 5), "gefcom2012": (364, 5), "households": (180, 2)}
@@ -61,15 +61,11 @@ def quantile_scores(job: tuple[str, pd.DataFrame]) -> dict[str, float]:
     spec = SETS[name]
     settings: dict[str, Any] = {"windows": spec.windows // _EVERY[name], "step": _EVERY[name] * spec.cycle}
     result = sparkpsf.backtest(rows, point="mean", quantile=_QUANTILES, **settings)
-    median = sparkpsf.backtest(rows, **settings).backtest.dropna(subset="actual")
-    errors = np.array([median.actual - median[x] for x in ("lo_80", "forecast", "hi_80")])
-    shares = np.array(_QUANTILES)[:, None] / 100
-    known = result.backtest.dropna(subset="actual")
+    overall, known = result.overall.iloc[0], result.backtest.dropna(subset="actual")
     return {
-        **{f"share {x}": result.overall[f"share_{x}"][0] for x in _QUANTILES},
-        "pinball over the interval's": result.overall.pinball[0]
-        / np.maximum(shares * errors, (shares - 1) * errors).mean(),
-        "median": median.forecast.sum(),
+        **{f"share {x}": overall[f"share_{x}"] for x in (10, 50, 90)},
+        "pinball over naive's": 2 * overall.pinball / (overall.mae / overall.relative_mae),
+        "median": known.q_50.sum(),
         "mean": known.forecast.sum(),
         "actual": known.actual.sum(),
     }

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import chdir
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -77,6 +78,12 @@ def empty(bench: Bench) -> None:
     compare("the same in a folder per day", write_days(bench.folder / "days", bench.series, 365))
 
 
+def peaks(bench: Bench) -> None:
+    fleet = bench.fleet([YEAR] * bench.series)
+    with_peaks, without = (partial(bench.forecast, _ROOT, fleet, *options) for options in (["--peaks"], []))
+    bench.compare("the fleet with `--peaks`, against without", lambda: with_peaks().seconds, lambda: without().seconds)
+
+
 def local(bench: Bench) -> None:
     def compare(name: str, fleet: Path) -> None:
         def warm(code: Path) -> float:
@@ -130,7 +137,7 @@ def large(bench: Bench) -> None:
     bench.rows.append(["their most memory", *(f"{each:.1f} GB" for each in sizes), f"{sizes[0] / sizes[1]:.2f}", ""])
 
 
-PARTS = {each.__name__: each for each in (small, local, empty, households, night, large)}
+PARTS = {each.__name__: each for each in (small, local, empty, peaks, households, night, large)}
 
 
 def main() -> None:
