@@ -12,6 +12,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.track_record import TrackRecord
 from sparkpsf.findings import Finding
 from sparkpsf.patterns.matching import Labeling
+from sparkpsf.prepare.picks import Picks
 from sparkpsf.prepare.screening.findings import Flag, Screened
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
@@ -56,7 +57,7 @@ class Case:
 
     window: which of a backtest's origins this is. 0 is the latest.
     stamps: the times of the steps to deliver.
-    picks: for each of the `stamps`, its index in the model's forecast, which follows the wall clock.
+    picks: where the `stamps` lie in the model's forecast.
     actual, actual_reading: in a backtest, the values that came, and a register's reading before the first of them.
     chosen_at: the position of the origin at which the task's choice was searched.
     halo: how many of its first cycles belong to an older block of a long series.
@@ -74,7 +75,7 @@ class Case:
     task: Task | None = None
     cutoff: int | None = None
     stamps: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    picks: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    picks: Picks = field(default_factory=lambda: Picks(np.empty(0, dtype=np.int64)))
     actual: np.ndarray | None = None
     actual_reading: float | None = None
     chosen_at: int | None = None

@@ -19,6 +19,7 @@ from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.align_covariates import Aligned
 from sparkpsf.prepare.batch import bundles
+from sparkpsf.prepare.picks import Picks
 from sparkpsf.prepare.prepare import Given, prepare_tasks
 from sparkpsf.prepare.screening.explained import Cause
 from sparkpsf.prepare.task import Task
@@ -200,7 +201,7 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         task=task,
         cutoff=cutoff,
         stamps=stamps,
-        picks=picks,
+        picks=Picks.at(picks, stamps, task, plan.clock, cutoff),
         actual=observations.observed(stamps) if plan.backtest else None,
         actual_reading=_actual_reading(observations, origin, task) if plan.backtest else None,
         chosen_at=chosen_at,

@@ -14,8 +14,11 @@ import numpy as np
 from sparkpsf.cases.observations import Observations
 from sparkpsf.cases.plan import Plan
 from sparkpsf.models.naive import naive_forecast
+from sparkpsf.prepare.picks import Picks
 from sparkpsf.prepare.prepare import prepare_tasks
+from sparkpsf.prepare.task import Task
 from sparkpsf.scores import covered, ratio
+from sparkpsf.timeline.zones import Clock
 
 _WORSE = 2.0  # times the validation error, which one night's error seldom reaches by chance
 _MOST_SHOWN_STEPS = 400
@@ -67,10 +70,14 @@ def naive_forecasts(earlier: Sequence[tuple[Delivered, Observations]]) -> list[n
     tasks = prepare_tasks([rows.given(len(rows.values), each.end, _NAIVE_HISTORY) for each, rows in earlier])
     found: list[np.ndarray | None] = []
     for (delivered, observations), then in zip(earlier, tasks, strict=True):
-        positions = observations.axis.positions(observations.plan.clock.wall(np.array(delivered.stamps)))
-        picks = np.maximum(positions - delivered.end, 0)
-        found.append(None if then is None else naive_forecast(then, int(picks.max()) + 1)[picks])
+        found.append(None if then is None else _naive_at(np.array(delivered.stamps), then, observations.plan.clock))
     return found
+
+
+def _naive_at(stamps: np.ndarray, task: Task, clock: Clock) -> np.ndarray:
+    steps = np.maximum(task.axis.positions(clock.wall(stamps)) - task.end, 0)
+    picks = Picks.at(steps, stamps, task, clock, cutoff=int(stamps[0]) - task.axis.step.size)
+    return picks.of(naive_forecast(task, int(steps.max()) + 1), task.reading)
 
 
 class _Arrived(NamedTuple):

@@ -19,6 +19,7 @@ from sparkpsf.models.options import MAX_CYCLE, MAX_CYCLES_AHEAD, MAX_HORIZON, Mo
 from sparkpsf.models.plausibility import check_plausible
 from sparkpsf.prepare.align_covariates import align
 from sparkpsf.prepare.batch import Batch
+from sparkpsf.prepare.picks import Picks
 from sparkpsf.prepare.prepare import Preparation
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.prepare.tracks import Track
@@ -117,21 +118,21 @@ class Estimator(BaseEstimator):
         check_is_fitted(self)
         model, series, task = self._fitted
         most = min(MAX_HORIZON, MAX_CYCLES_AHEAD * task.cycle)
-        picks = series.picks(_checked("horizon", whole(1, most), task.cycle if horizon is None else horizon))
-        task = replace(task, horizon=int(picks.max()) + 1)
+        steps = series.picks(_checked("horizon", whole(1, most), task.cycle if horizon is None else horizon))
+        task = replace(task, horizon=int(steps.max()) + 1)
         if future is not None and not self._tracks:
             message = "The estimator was fitted without covariates, so X is not used."
             warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=3)
         elif self._tracks:
             tracks = (
-                self._tracks if future is None else with_future(self._tracks, self._rows, future, series, len(picks))
+                self._tracks if future is None else with_future(self._tracks, self._rows, future, series, len(steps))
             )
             task = self._with_covariates(task, tracks, model, known_ahead=True)
         limits = self._safeguards()
         found = deliver(task, _run(model, task), Wanted(floor=limits.floor, cap=limits.cap))
-        absent = np.where(task.is_open(0, task.horizon), 0, np.nan)
-        bounds = found.distribution.intervals(levels, found.forecast)
-        return found._replace(forecast=(found.forecast + absent)[picks]), (bounds + absent)[:, picks]
+        forecast, distribution = found.at(Picks.among(steps, np.arange(len(steps)), task))
+        absent = np.where(task.is_open(0, task.horizon), 0, np.nan)[steps]
+        return found._replace(forecast=forecast + absent), distribution.intervals(levels, forecast) + absent
 
     def _with_covariates(self, task: Task, tracks: Sequence[Track], model: Model, known_ahead: bool) -> Task:
         """Before the horizon's covariates are known, the last cycle's stand in, which is enough to choose k and w."""

@@ -33,9 +33,9 @@ class Steps:
 
     @classmethod
     def of(cls, case: Case, task: Task, delivery: Delivery) -> "Steps":
-        forecast = delivery.forecast[case.picks]
+        forecast, _ = delivery.at(case.picks)
         floor, cap = (np.full(len(forecast), float(limit)) for limit in delivery.limits)
-        room = _room(task, delivery)[case.picks]
+        room = _room(task, delivery)[case.picks.steps]
         otherwise = _otherwise(case, task, forecast)
         return cls(
             stamps=case.stamps,

@@ -43,7 +43,7 @@ def effects_of(case: Case, delivery: Delivery) -> Effects | None:
     return Effects(
         times=np.tile(case.stamps, len(effects)),
         covariate=[effect.name for effect in effects for _ in case.stamps],
-        effect=np.ravel([effect.added[case.picks] for effect in effects]),
+        effect=np.ravel([case.picks.of(effect.added, start=0) for effect in effects]),
     )
 
 
@@ -60,7 +60,7 @@ def details_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -
         curves=np.ravel(np.roll(curves, -task.lead, axis=-1) if task.lead else curves),
         suspects=task.screened.as_given(task.end - shown, task.end) if case.facts.suspect else None,
         covariates=_covariates(case, task, fit, shown),
-        forecast_parts=None if fit.parts is None else fit.parts[:, case.picks].ravel(),
+        forecast_parts=None if fit.parts is None else case.picks.of(fit.parts, np.array([task.values[-1], 0])).ravel(),
         previous_course=case.track_record.course,
     )
     if fit.grid is not None and fit.labels is not None and fit.centres is not None:
@@ -102,7 +102,7 @@ def _covariates(case: Case, task: Task, fit: Fit, shown: int) -> str | None:
         return None
     curves = {effect.name: effect.curve.T.tolist() for effect in fit.effects}
     past = task.covariates.between(task.end - shown, task.end)
-    ahead = task.covariates.between(task.end, task.end + task.horizon)[:, case.picks]
+    ahead = task.covariates.between(task.end, task.end + task.horizon)[:, case.picks.steps]
     described = [
         {"name": name, "history": past[index].tolist(), "horizon": ahead[index].tolist(), "curve": curves.get(name)}
         for index, name in enumerate(task.covariates.names)

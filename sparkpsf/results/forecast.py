@@ -98,7 +98,8 @@ def _outcome(
     row.status = "ok" if fit else "fallback"
     row.findings = _findings(case, task, fit, plan)
     row.fitted = _fitted(task, fit, naive, delivery, unusual_chance)
-    row.forecast = Forecast(case.cutoff, case.stamps, delivery.forecast[case.picks], bounds=[])
+    forecast, distribution = delivery.at(case.picks)
+    row.forecast = Forecast(case.cutoff, case.stamps, forecast, bounds=[])
     row.sizes.steps = len(case.stamps)
     if plan.settings.has_peaks:
         row.forecast.cycle_starts = cycle_starts(case, task)
@@ -109,10 +110,9 @@ def _outcome(
         row.contribution = pickle.dumps(Contributions({kind: contribution}, series=1))
         row.member = pickle.dumps(Member(kind, contribution.steps))
     if case.actual is not None:
-        repeated = naive_forecast(task, task.horizon)[case.picks]
+        repeated = case.picks.of(naive_forecast(task, task.horizon), task.reading)
         row.scoring = Scoring(case.actual, repeated, naive_scale(delivery.task.observed, task.cycle), sums=[])
         row.scoring.reading = case.actual_reading
-    distribution = delivery.distribution.at(case.picks)
     if will_move:
         row.distribution = pickle.dumps(distribution)
     else:

@@ -15,6 +15,7 @@ from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.fit import fit_whole
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
+from sparkpsf.prepare.picks import Picks
 from sparkpsf.prepare.task import Task
 from sparkpsf.read.layout import ID_SEPARATOR, label_of
 from sparkpsf.results.contribution import Contribution, Contributions, Kind, Member
@@ -134,10 +135,11 @@ def _case(row: ContributionRow, kind: Kind, summed: Contribution, plan: Plan) ->
     values, end = past.whole()
     task = plan.preparation(kind.axis).task(values, end)
     assert task is not None
-    picks = np.maximum(kind.axis.positions(plan.clock.wall(stamps)) - end, 0)
-    lead = int(picks.min()) if len(picks) else 0
+    steps = np.maximum(kind.axis.positions(plan.clock.wall(stamps)) - end, 0)
+    lead = int(steps.min()) if len(steps) else 0
     reading = summed.reading - float(past.values[end - past.start :].sum()) if kind.is_register else None
-    task = replace(task, horizon=int(picks.max(initial=0)) + 1, lead=lead, reading=reading)
+    task = replace(task, horizon=int(steps.max(initial=0)) + 1, lead=lead, reading=reading)
+    picks = Picks.at(steps, stamps, task, plan.clock, summed.cutoff)
     actual = summed.steps.actual if plan.backtest else None
     facts = Facts(rows=len(values), cycle=kind.cycle)
     task = _with_covariates(task, summed)

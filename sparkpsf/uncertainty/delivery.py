@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.prepare.batch import Batch, shape_of
+from sparkpsf.prepare.picks import Picks
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.uncertainty.allowances import reaching
 from sparkpsf.uncertainty.distribution import Dependence, Distribution
@@ -40,6 +41,11 @@ class Delivery(NamedTuple):
     forecast: np.ndarray
     distribution: Distribution
     limits: tuple[float, float]
+
+    def at(self, picks: Picks) -> tuple[np.ndarray, Distribution]:
+        """The forecast and the distribution of the delivered steps."""
+        forecast = np.clip(picks.of(self.forecast, self.task.values[-1]), *self.limits)
+        return forecast, self.distribution.at(picks, *self.limits)
 
 
 def deliver(task: Task, fit: Fit, wanted: Wanted) -> Delivery:

@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
+from sparkpsf.prepare.picks import Picks
+
 # The share of values beyond each quantile on either side of the median. The last is that of the widest interval.
 TAILS = np.array([0.4, 0.3, 0.2, 0.1, 0.05, 0.025, 0.01, 0.001, 0.00005])
 SHARES = np.concatenate([TAILS[::-1], [0.5], 1 - TAILS])
@@ -93,11 +95,14 @@ class Distribution:
         """Each level's lower and upper bound in turn. They stretch to hold a mean that lies outside them."""
         return around(forecast, self.quantiles(interval_shares(levels)))
 
-    def at(self, steps: np.ndarray) -> Self:
+    def at(self, picks: Picks, floor: float, cap: float) -> Self:
         """From the distribution of a whole horizon, that of the delivered steps."""
-        first = int(steps[0]) if len(steps) else 0
-        start = self.values[:, first - 1] if first and self.start is not None else self.start
-        return replace(self, values=self.values[:, steps], steps=steps, start=start)
+        values = self.values
+        if picks.passed is not None:
+            values = np.clip(np.sort(picks.passing(values, self.start), axis=0), floor, cap)
+        first = int(picks.places[0]) if len(picks.places) else 0
+        start = values[:, first - 1] if first and self.start is not None else self.start
+        return replace(self, values=values[:, picks.places], steps=picks.steps, start=start)
 
     def moved(self, by: np.ndarray, floor: np.ndarray, cap: np.ndarray) -> Self:
         """With each step's quantiles moved, as far as the limits allow. A register's move builds up from its origin."""
