@@ -31,10 +31,10 @@ def table(result, name):
     return result._tables.whole(name).to_pandas()
 
 
-def assert_same(left, right, names=TABLES):
+def assert_same(left, right, names=TABLES, rtol=1e-9):
     for name in names:
         assert len(table(left, name))
-        pd.testing.assert_frame_equal(table(left, name), table(right, name), rtol=1e-9, atol=1e-12, obj=name)
+        pd.testing.assert_frame_equal(table(left, name), table(right, name), rtol=rtol, atol=1e-12, obj=name)
 
 
 PROFILE = np.array([1, 1, 1, 1, 1, 1, 2, 3, 3, 2, 2, 2, 2, 2, 2, 2, 3, 4, 4, 4, 3, 2, 1, 1.0])  # 50 a day

@@ -98,4 +98,5 @@ def test_spark_adds_up_in_rounds_and_spreads_a_station_over_its_tasks(spark, mon
     rows = pd.concat([odd_members(), fleet(2, 8).assign(feeder="c")[:-30]])
     settings = {"total_by": "feeder", "covariates": weather(8), "k": 2, "w": 1}
     found = [sparkpsf.forecast(rows, engine=engine, **settings) for engine in ("local", "series")]
-    assert_same(*found, ["forecasts", "totals", "alerts", "effects"])
+    # Rounds add up in another order. With eight days to fit on, a sum's last bit moves its 95% bounds by up to 1e-8.
+    assert_same(*found, ["forecasts", "totals", "alerts", "effects"], rtol=1e-7)
