@@ -147,6 +147,10 @@ class CaseOptions(Safeguards, RowOptions):
         return self.peaks or self.limit is not None
 
     @property
+    def draws_paths(self) -> bool:
+        return bool(self.paths) or self.has_peaks
+
+    @property
     def first_step(self) -> str | None:
         """The value of `--start`, or the one that `--issued-at` or totals imply."""
         return self.start or ("tomorrow" if self.issued_at else "common" if self.has_totals else None)

@@ -159,7 +159,7 @@ class Plan:
 
     def wanted(self, attributes: Attributes) -> Wanted:
         limits = attributes.limits(self.settings.floor, self.settings.cap)
-        return Wanted(self.settings.is_mean, *limits, paths=bool(self.settings.paths) or self.settings.has_peaks)
+        return Wanted(self.settings.is_mean, *limits, paths=self.settings.draws_paths)
 
     @property
     def rivals(self) -> list["Plan"]:
@@ -222,7 +222,8 @@ class Plan:
             yield f"--holidays has no effect on the model {settings.model}."
         for spec in fields(ModelOptions):
             is_ignored = all(spec.name in plan.model.ignores for plan in (self, *self.rivals))
-            if is_ignored and getattr(self.model.options, spec.name) != spec.default:
+            is_for_paths = spec.name == "seed" and settings.draws_paths
+            if is_ignored and not is_for_paths and getattr(self.model.options, spec.name) != spec.default:
                 yield f"{flag_name(spec.name)} has no effect on the model {settings.model}."
 
     def check_rows(self, series: int) -> None:

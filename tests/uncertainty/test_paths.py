@@ -69,6 +69,12 @@ def test_paths_depend_on_the_seed_and_not_on_the_other_series():
     assert paths(rows, 1) == paths(rows.query("unique_id == 's1'"), 1) != paths(rows, 2)
 
 
+@pytest.mark.parametrize(("asked", "warned"), [({"paths": 7}, False), ({"peaks": True}, False), ({}, True)])
+def test_the_seed_has_an_effect_on_any_model_whose_paths_are_drawn(asked, warned, recwarn):
+    sparkpsf.forecast(fleet(1), seed=1, model="seasonal-naive", **asked)
+    assert any("seed has no effect" in str(each.message) for each in recwarn) == warned
+
+
 def test_a_single_path_is_a_possible_course_and_not_the_median():
     result = sparkpsf.forecast(fleet(12, 20), paths=1, model="seasonal-naive")
     assert 0.55 < result.paths.value.between(result.forecasts.lo_80, result.forecasts.hi_80).mean() < 0.97
