@@ -61,7 +61,7 @@ def test_a_bursty_meter_never_falls_and_keeps_up_with_its_use():
         assert (backtest[name] >= start).all()
         assert (backtest.groupby("cutoff")[name].diff().dropna() >= 0).all()
     ends = slice(23, None, 24)
-    assert (backtest.forecast - start)[ends].sum() == pytest.approx((backtest.actual - start)[ends].sum(), rel=0.2)
+    assert (backtest.forecast - start)[ends].sum() == pytest.approx((backtest.actual - start)[ends].sum(), rel=0.15)
     assert 0.85 < backtest.actual.between(backtest.lo_95, backtest.hi_95).mean() <= 1
 
 
