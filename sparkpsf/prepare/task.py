@@ -73,6 +73,12 @@ class Task:
         return self.axis.step.makes_a_day(self.cycle)
 
     @property
+    def days_in_a_cycle(self) -> float:
+        """0 if steps are longer than a day, or have no dates and do not make one."""
+        step = self.axis.step
+        return 1 if self.daily else step.within_a_day * self.cycle * step.length / DAY
+
+    @property
     def reaches_other_seasons(self) -> bool:
         """Whether steps are days, cycles are far shorter than a year, and the horizon is months."""
         step = self.axis.step

@@ -5,6 +5,7 @@ import numpy as np
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
+DAYS_IN_A_YEAR = 365.25
 
 _NEARLY_ALL = 0.9  # of the times lie on a calendar that explains them. A holiday may move the others
 _HALF_MONTH = (13 * DAY, 18 * DAY)  # the shortest and longest distance between two times a month

@@ -7,6 +7,7 @@ expected to follow it to a fixed power. The constants here were chosen on the be
 import numpy as np
 
 from sparkpsf.prepare.batch import Batch
+from sparkpsf.timeline.months import DAYS_IN_A_YEAR
 from sparkpsf.uncertainty.spread import without_glitches
 from sparkpsf.utils.arrays import known_mean, pooled_with_neighbours
 
@@ -20,6 +21,9 @@ _CHANGE_REACH = 8  # a step's change is pooled with those in this part of a cycl
 _SOFTENING = 0.4  # of its mean is added to a sign, so that one near 0 does not promise certainty
 _MOST_FACTOR = 2.5
 _FEWEST_ORIGINS = 4
+_SEASON_POWER = 0.9
+_SEASON_DAYS = 30  # so far from a date, a cycle of any year counts 1/e towards that date's season
+_SEASONAL_CYCLES = (7, _SEASON_DAYS)  # in days. The held-out origins of shorter ones all lie in the present season
 
 
 def situations(batch: Batch, forecasts: np.ndarray, errors: np.ndarray, difficulties: np.ndarray) -> np.ndarray:
@@ -43,6 +47,8 @@ def situations(batch: Batch, forecasts: np.ndarray, errors: np.ndarray, difficul
         * _relative(changes) ** _CHANGE_POWER
         * _relative(np.abs(forecasts)) ** _LEVEL_POWER
     )
+    if (seasons := _seasonal_changes(batch, origins, steps // cycle)) is not None:
+        factors *= np.repeat(_relative(seasons) ** _SEASON_POWER, cycle, axis=2)
     return np.clip(factors, 1 / _MOST_FACTOR, _MOST_FACTOR)
 
 
@@ -60,6 +66,24 @@ def _recent_errors(errors: np.ndarray) -> np.ndarray:
     ages = np.arange(errors.shape[1] + 1)[:, None] - np.arange(errors.shape[1]) - 1
     weights = np.where(ages >= 0, (1 - _MEMORY) * _MEMORY ** np.abs(ages), 0)
     return usual + (np.nan_to_num(sizes - usual)[:, None] * weights).sum(axis=2)
+
+
+def _seasonal_changes(batch: Batch, origins: int, ahead: int) -> np.ndarray | None:
+    """(cases, origins + 1, ahead) how much one cycle differs from the last, at each forecast cycle's time of year.
+
+    None unless the history has a year, and the held-out origins reach back into other seasons.
+    """
+    task = batch.any
+    days = task.days_in_a_cycle
+    if not _SEASONAL_CYCLES[0] <= days <= _SEASONAL_CYCLES[1] or task.count * days < DAYS_IN_A_YEAR:
+        return None
+    changes = np.abs(np.diff(batch.cycles, axis=1)).mean(axis=2)
+    wanted = np.arange(task.count - origins, task.count + ahead)
+    apart = ((wanted[:, None] - np.arange(1, task.count)) * days) % DAYS_IN_A_YEAR
+    apart = np.minimum(apart, DAYS_IN_A_YEAR - apart)
+    weights = np.exp(-((apart / _SEASON_DAYS) ** 2))
+    by_cycle = (changes[:, None] @ (weights / weights.sum(axis=1, keepdims=True)).T)[:, 0]
+    return by_cycle.take(np.arange(origins + 1)[:, None] + np.arange(ahead), axis=1)
 
 
 def _pooled(sizes: np.ndarray, before: int) -> np.ndarray:

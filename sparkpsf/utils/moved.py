@@ -108,6 +108,7 @@ MOVED = {
     "models.anchored.regressions": "models.anchored.regressions.kernel_ridge models.anchored.regressions.lags",
     "models.anchored.response": "models.anchored.covariates.fit",
     "models.anchored.votes": "models.anchored.weights",
+    "models.anchored.yearly": "models.anchored.long_range",
     "models.covariate_vectors": "models.covariates",
     "models.ensemble": "models.psf.ensemble",
     "models.estimators": "estimators.classes",

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Task
-from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.months import DAY, DAYS_IN_A_YEAR
 from sparkpsf.timeline.steps import weekdays_of
 
 WEEK = 7
@@ -16,7 +16,6 @@ SATURDAY = 5
 SUNDAY = 6
 _DAY_TYPES = np.array([0, 0, 0, 0, 0, 1, 2])  # by weekday: a working day, Saturday or Sunday
 _HOLIDAY_LAGS = np.array([0, 1, 2, 7])  # the day itself, and those whose cycles are among its predictors
-_YEAR = 365.25
 
 # The calendar's columns, and how much each kind counts in the kernel. Chosen on the benchmarks' first years.
 _WEEKDAY_COLUMN = 0  # one per weekday
@@ -72,7 +71,7 @@ def _describe_days(task: Task) -> Days:
         weekdays = np.where(holiday, SUNDAY, weekdays)
         features[rows, _YESTERDAY_COLUMN + _DAY_TYPES[weekdays[:, 1]]] = _WEEKDAY_WEIGHT
     features[rows, _WEEKDAY_COLUMN + weekdays[:, 0]] = _WEEKDAY_WEIGHT
-    angle = 2 * np.pi * days / _YEAR
+    angle = 2 * np.pi * days / DAYS_IN_A_YEAR
     features[:, _YEAR_COLUMNS] = _YEAR_WEIGHT * np.column_stack([np.sin(angle), np.cos(angle)])
     return Days(weekdays[:, 0], since_sunday, features)
 
@@ -122,10 +121,10 @@ class HolidayEffect:
         return self.effects.take(starts[:, None] - 1, 1) * self.marked.take(starts[:, None] + np.arange(steps), 1)
 
 
-def without_coming_holidays(batch: Batch) -> Batch | None:
-    """The batch as if its horizons had only ordinary days. None if they have no holiday anyway."""
+def without_coming_holidays(batch: Batch) -> Batch:
+    """The batch as if its horizons had only ordinary days. It is this very batch if they have no holiday anyway."""
     if batch.any.holidays is None or not batch.any.axis.step.within_a_day:
-        return None
+        return batch
     earlier: dict[Hashable, np.ndarray] = {}
     tasks = []
     for task in batch.tasks:
@@ -133,7 +132,7 @@ def without_coming_holidays(batch: Batch) -> Batch | None:
         if (key := (task.axis, task.end, id(holidays))) not in earlier:
             earlier[key] = holidays[~np.isin(holidays, task.times(0, task.ahead * task.cycle) // DAY)]
         tasks.append(task if len(earlier[key]) == len(holidays) else replace(task, holidays=earlier[key]))
-    return None if all(new is old for new, old in zip(tasks, batch.tasks, strict=True)) else Batch(tasks)
+    return batch if all(new is old for new, old in zip(tasks, batch.tasks, strict=True)) else Batch(tasks)
 
 
 def _holidays_of(task: Task) -> np.ndarray:

@@ -26,12 +26,13 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...]) -> list[Fit]
         forecaster, start = forecaster.on(other), predictors_at(other, origins[None])
         ordinary = blended_forecast(forecaster, start, forecaster.training.likeness(start), parts)
     batch = history.batch
-    errors = batch.actuals(origins[:-1], batch.any.validated_steps) - found.held_out
+    errors = batch.actuals(origins[:-1], batch.any.validated_steps) - found.forecasts.held_out
+    forecasts, ordinary_forecasts = (each.forecasts.real[:, 0, : batch.any.horizon] for each in (found, ordinary))
     matches = _heaviest_matches(searched, found.shares)
     profiles = _error_profiles(searched, forecaster)
 
     def fit(case: int) -> Fit:
-        forecast, choice = found.forecast[case], searched.choices[case]
+        forecast, choice = forecasts[case], searched.choices[case]
         effects = _effects(history, case, forecast)
         by_matches = ordinary.by_matches[case] - sum(effect.added for effect in effects)
         findings = [_LIMITED] if found.limited[case] else []
@@ -54,7 +55,7 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...]) -> list[Fit]
             choice=dict(choice),
             findings=tuple(findings),
             effects=effects,
-            parts=np.array([by_matches, forecast - ordinary.forecast[case]]),
+            parts=np.array([by_matches, forecast - ordinary_forecasts[case]]),
             difficulty=found.difficulty[case],
             error_profile=profiles[case],
         )

@@ -13,6 +13,7 @@ from sparkpsf.models.anchored.regressions.kernel_ridge import KernelRidge
 from sparkpsf.models.anchored.regressions.lags import lag_coefficients
 from sparkpsf.models.anchored.training import TrainingSet
 from sparkpsf.models.anchored.weights import rounded_weights
+from sparkpsf.models.blend import Forecasts
 from sparkpsf.utils.arrays import at_rank, per_case
 
 # Each part's weight before validation has its say. Chosen on the benchmarks' first years.
@@ -95,12 +96,11 @@ class Forecaster:
         weights: np.ndarray,
         limits: Limits,
         blend: Callable[[Predictors, np.ndarray, int], np.ndarray],
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The held-out origins' forecasts, the real one's, and its matches' alone, in the transform's units.
+    ) -> tuple[Forecasts, np.ndarray]:
+        """The forecasts, and (cases, 1, steps) the real origin's by its matches alone, in the transform's units.
 
-        They are (cases, origins, steps), with one origin in the last two. `predictors` and `parts` are those of the
-        first cycle. `weights` is the blend, (cases, origins, parts). It serves all cycles, unless only later steps are
-        delivered: then `blend` fits it again for each cycle that has some.
+        `predictors` and `parts` are those of the first cycle. `weights` is the blend, (cases, origins, parts). It
+        serves all cycles, unless only later steps are delivered: then `blend` fits it again for each cycle with some.
         """
         history = self.training.history
         task = history.batch.any
@@ -124,5 +124,4 @@ class Forecaster:
                 doubt = (ahead - 1) / (ahead - 1 + origins[:, None] ** 2 / _DOUBT)
                 blended += doubt * (history.carried_on(origins, ahead) - blended)
             cycles.append(limits.hold(blended, origins, ahead))
-        held_out = np.concatenate(cycles[:validated], axis=2)[:, :-1]
-        return held_out, np.concatenate([each[:, -1:] for each in cycles], axis=2), np.concatenate(by_matches, axis=2)
+        return Forecasts.joined(cycles, validated), np.concatenate(by_matches, axis=2)

@@ -1,4 +1,4 @@
-"""From the fitted parts to a forecast in the series' own units: blended, fed back, limited and restored."""
+"""From the fitted parts to a forecast in the series' own units: blended, fed back, steadied and limited."""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,10 +7,10 @@ import numpy as np
 
 from sparkpsf.models.anchored.components import MATCH_PARTS, PARTS, PRIOR, Forecaster
 from sparkpsf.models.anchored.limits import Limits
+from sparkpsf.models.anchored.long_range import steadied
 from sparkpsf.models.anchored.predictors import Predictors
 from sparkpsf.models.anchored.training import TrainingSet
-from sparkpsf.models.anchored.yearly import yearly_patterns
-from sparkpsf.models.blend import blend_weights
+from sparkpsf.models.blend import Forecasts, blend_weights
 
 _EXAMPLES_TO_HALVE_NAIVE = 7  # with a week of examples, seasonal naive has half of the blend's prior
 
@@ -18,18 +18,15 @@ _EXAMPLES_TO_HALVE_NAIVE = 7  # with a week of examples, seasonal naive has half
 class BlendedForecast(NamedTuple):
     """The blend's forecasts, in the series' own units.
 
-    forecast: (cases, horizon) from the real origin.
     by_matches: (cases, horizon) what the matches alone would forecast.
-    held_out: (cases, origins, validated steps) from the held-out origins.
     shares: (cases, examples) the matches' weights.
     match_share: (cases,) the blend's weight on the parts that are the matches'.
     limited: (cases,) whether the forecast had to be held within the range that the history supports.
-    difficulty: (cases, origins + 1) as `Fit` has it.
+    difficulty: as `Fit` has it, with a leading axis of cases.
     """
 
-    forecast: np.ndarray
+    forecasts: Forecasts
     by_matches: np.ndarray
-    held_out: np.ndarray
     shares: np.ndarray
     match_share: np.ndarray
     limited: np.ndarray
@@ -46,26 +43,23 @@ def blended_forecast(
     blend = partial(_blend, forecaster.training, names)
     weights = blend(start, parts, 0)
     limits = Limits.of(history, origins)
-    held_out, forecast, by_matches = forecaster.roll(start, parts, weights, limits, blend)
-    limited = limits.binds(forecast)
-    for case, yearly in yearly_patterns(history).items():
-        held_out[case] = yearly.steer(held_out[case], origins[:-1])
-        forecast[case] = yearly.steer(forecast[case], origins[-1:])
-    forecast, by_matches = (history.restore(each, origins[-1:])[:, 0] for each in (forecast, by_matches))
-    if history.influences:
-        forecast, unlimited = limits.hold_restored(forecast, history.transform), forecast
-        limited |= ~np.isclose(forecast, unlimited).all(axis=1)
-    held_out = history.restore(held_out, origins[:-1])
-    horizon = history.batch.any.horizon
-    return BlendedForecast(
-        forecast=forecast[:, :horizon],
-        by_matches=limits.hold_restored(by_matches, history.transform)[:, :horizon],
-        held_out=held_out,
+    fed_back, by_matches = forecaster.roll(start, parts, weights, limits, blend)
+    task, transform = history.batch.any, history.transform
+    effects = Forecasts(
+        history.effects(origins[:-1], task.validated_steps), history.effects(origins[-1:], task.ahead * task.cycle)
+    )
+    steady = steadied(history, origins, fed_back, effects)
+    held_out, unlimited = (transform.back(own + effect) for own, effect in zip(steady, effects, strict=True))
+    forecast = limits.hold_restored(unlimited, transform)
+    found = BlendedForecast(
+        forecasts=Forecasts(held_out, forecast[:, None]),
+        by_matches=limits.hold_restored(transform.back(by_matches + effects.real), transform)[:, : task.horizon],
         shares=shares[:, -1],
         match_share=(weights[:, -1] * [name in MATCH_PARTS for name in PARTS]).sum(axis=1),
-        limited=limited,
+        limited=limits.binds(fed_back.real) | ~np.isclose(forecast, unlimited[:, 0]).all(axis=1),
         difficulty=_difficulty(parts * start.scale[:, :, None], held_out, forecast),
     )
+    return found
 
 
 def _difficulty(parts: np.ndarray, held_out: np.ndarray, forecast: np.ndarray) -> np.ndarray:

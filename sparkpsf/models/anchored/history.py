@@ -124,7 +124,7 @@ class History:
     def without_coming_holidays(self) -> "History | None":
         """This history as if the horizons had only ordinary days. None if they have no holiday anyway."""
         batch = without_coming_holidays(self.batch)
-        if batch is None:
+        if batch is self.batch:
             return None
         effect = self.holidays
         if effect:
@@ -141,7 +141,8 @@ class History:
         return HolidayEffects.of(self.days, self.batch.usable, self.cycles)
 
     @cached_property
-    def _ordinary(self) -> np.ndarray:
+    def ordinary(self) -> np.ndarray:
+        """The `cycles`, with each holiday as if it had been worked."""
         return self._as_ordinary(self.cycles, np.arange(self.cycles.shape[1])[None])
 
     def _as_ordinary(self, cycles: np.ndarray, positions: np.ndarray, as_anchor: bool = False) -> np.ndarray:
@@ -181,7 +182,7 @@ class History:
         index = np.where(index >= 0, index, np.where(stand_in < positions[:, None], stand_in, 0))
         first = index.min()
         last = self._as_ordinary(rows_at(self.cycles, positions - 1), positions - 1, as_anchor=True)
-        windows = Windows(self._standard(self._ordinary[:, first:]), index - first, last)
+        windows = Windows(self._standard(self.ordinary[:, first:]), index - first, last)
         return windows.ending_in(self._standard(last), replacing=True) if self.holiday_effects else windows
 
     def advance(self, windows: Windows, forecasts: np.ndarray, positions: np.ndarray) -> Windows:
@@ -200,18 +201,18 @@ class History:
     def carried_on(self, origins: np.ndarray, ahead: int) -> np.ndarray:
         """(cases, origins, cycle) for the cycle `ahead` after the first, the last one like it plus any trend."""
         back = np.where(self.batch.any.daily & (origins >= WEEK), WEEK - ahead % WEEK, 1)
-        like = self._ordinary.take(origins - back, axis=1)
+        like = self.ordinary.take(origins - back, axis=1)
         # A straight line in the series' own units. In a logarithm's, it would grow ever faster.
         level = self.transform.back(like).mean(axis=2)
         later = self.transform.raised(level + self._slopes * (back + ahead))
         result = like + (self.transform.forward(later) - self.transform.forward(level))[:, :, None]
         return self.holiday_effects.on_holidays(result, origins[None] + ahead) if self.holiday_effects else result
 
-    def restore(self, forecasts: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        """(cases, origins, steps) forecasts in the series' own units."""
-        task, steps = self.batch.any, forecasts.shape[2]
+    def effects(self, origins: np.ndarray, steps: int) -> np.ndarray:
+        """(cases, origins, steps) what holidays and covariates add to forecasts, in the transform's units."""
+        task, effects = self.batch.any, np.zeros((len(self.batch), len(origins), steps))
         if self.holidays:
-            forecasts = forecasts + self.holidays.added(len(task.values) - (task.count - origins) * task.cycle, steps)
+            effects += self.holidays.added(len(task.values) - (task.count - origins) * task.cycle, steps)
         if self.influences:
-            forecasts = forecasts + self.influences.added(origins, steps)
-        return self.transform.back(forecasts)
+            effects += self.influences.added(origins, steps)
+        return effects

@@ -13,10 +13,10 @@ from sparkpsf.models.anchored.combine import combine
 from sparkpsf.models.anchored.components import PARTS
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.lending import SCALING, Candidates, ExampleLending
+from sparkpsf.models.anchored.long_range import shows_a_year
 from sparkpsf.models.anchored.precision import precision_for
 from sparkpsf.models.anchored.search import Searched, search
 from sparkpsf.models.anchored.trial import better_history
-from sparkpsf.models.anchored.yearly import shows_a_year
 from sparkpsf.models.base import BatchRecipe
 from sparkpsf.models.clusterers import CLUSTERERS, Cycles
 from sparkpsf.models.covariates import covariate_vectors
@@ -55,7 +55,7 @@ class Anchored(BatchRecipe[list[Searches], Candidates]):
             message = f"holidays are not used: they need steps of a day or less, and the step is {task.axis.step}"
             found.append(Finding(Code.HOLIDAYS_UNUSED, message))
         if task.reaches_other_seasons and not shows_a_year(task):
-            message = "no yearly pattern: the horizon is months, and that needs a history of a year and a half"
+            message = "no yearly pattern: the horizon is months, and that needs a history of a year"
             found.append(Finding(Code.NO_YEARLY_PATTERN, message))
         return found
 

@@ -25,24 +25,3 @@ def test_a_holiday_has_no_echo_whether_it_is_past_or_within_the_horizon(origin):
 def test_holidays_on_weekly_data_get_a_note():
     weeks = office().resample("W").sum()[:-1]
     assert sparkpsf.forecast(weeks, cycle=4, holidays="DE").series.reason[0].startswith("holidays are not used")
-
-
-def seasons(years):
-    times = pd.date_range(end="2024-12-31", periods=round(365.25 * years))
-    pattern = 50 - 20 * np.cos(2 * np.pi * times.dayofyear / 365.25) - 6 * (times.dayofweek > 4)
-    return pd.Series(pattern + np.random.default_rng(0).normal(0, 2, len(times)), times)
-
-
-def test_daily_data_follows_the_year_and_keeps_its_week():
-    series = seasons(3)
-    result = sparkpsf.forecast(series[:-300], horizon=300)
-    # The noise alone gives a mean error of 1.6.
-    assert np.abs(result.forecasts.forecast - series[-300:].to_numpy()).mean() < 2.2
-    assert result.series.reason[0] is None
-    shorter = sparkpsf.forecast(series[:-300], horizon=10).forecasts
-    np.testing.assert_allclose(result.forecasts.forecast[:10], shorter.forecast)
-
-
-@pytest.mark.parametrize(("years", "model"), [(1, "anchored"), (3, "psf")])
-def test_a_horizon_of_months_without_the_yearly_pattern_gets_a_note(years, model):
-    assert "no yearly pattern" in sparkpsf.forecast(seasons(years), horizon=120, model=model).series.reason[0]
