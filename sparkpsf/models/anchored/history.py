@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from sparkpsf.models.anchored.calendar import WEEK, Days, HolidayEffect, without_coming_holidays
 from sparkpsf.models.anchored.covariates.apply import Influences
 from sparkpsf.models.anchored.covariates.fit import fit_responses
+from sparkpsf.models.anchored.half_holidays import HalfHolidays
 from sparkpsf.models.anchored.holidays import HolidayEffects
 from sparkpsf.models.anchored.precision import precision_for
 from sparkpsf.models.anchored.transform import Transform, without_spikes
@@ -78,6 +79,7 @@ class History:
     holidays: HolidayEffect | None
     cycles: np.ndarray
     influences: Influences | None = None
+    half_holidays: HalfHolidays | None = None
 
     @classmethod
     def each_of(cls, batch: Batch) -> Callable[[np.ndarray | bool], "History"]:
@@ -121,16 +123,28 @@ class History:
             cycles = helped.cycles - influences.total[:, : self.batch.any.count]
             yield list(responses), replace(helped, cycles=cycles, influences=influences)
 
+    def without_half_holidays(self) -> "History":
+        """With their effect taken out. It is plainest once that of the covariates is."""
+        halves = HalfHolidays.of(self.batch, self.cycles)
+        return replace(self, cycles=self.cycles - halves.shown, half_holidays=halves) if halves else self
+
+    @cached_property
+    def taken_out(self) -> np.ndarray:
+        """(cases, count, cycle) what covariates and half holidays added to the cycles."""
+        effects = self.half_holidays.shown if self.half_holidays else np.zeros(self.cycles.shape)
+        return effects + self.influences.total[:, : effects.shape[1]] if self.influences else effects
+
     def without_coming_holidays(self) -> "History | None":
         """This history as if the horizons had only ordinary days. None if they have no holiday anyway."""
         batch = without_coming_holidays(self.batch)
-        if batch is self.batch:
+        halves = self.half_holidays and self.half_holidays.without_coming()
+        if batch is self.batch and halves is self.half_holidays:
             return None
         effect = self.holidays
         if effect:
             past = np.arange(effect.marked.shape[1]) < effect.ordinary.shape[1]
             effect = replace(effect, marked=effect.marked & past)
-        return replace(self, batch=batch, days=Days.of(batch), holidays=effect)
+        return replace(self, batch=batch, days=Days.of(batch), holidays=effect, half_holidays=halves)
 
     @cached_property
     def precision(self) -> type[np.floating]:
@@ -215,4 +229,6 @@ class History:
             effects += self.holidays.added(len(task.values) - (task.count - origins) * task.cycle, steps)
         if self.influences:
             effects += self.influences.added(origins, steps)
+        if self.half_holidays:
+            effects += flat(self.half_holidays.expected).take(origins[:, None] * task.cycle + np.arange(steps), axis=1)
         return effects

@@ -122,11 +122,12 @@ class Anchored(BatchRecipe[list[Searches], Candidates]):
     ) -> list[Searches]:
         earlier = [choice["log"] for task in batch.tasks if (choice := earlier_choice(task))]
         history = History.of(batch, np.array(earlier)) if earlier else better_history(batch, labelings[0][0].origins)
+
+        def searched(own: History, cases: list[int]) -> Searched:
+            return search(own, [labelings[x] for x in cases], [depths[x] for x in cases], self.options.w, loan)
+
         return [
-            Searches(
-                cases, search(own, [labelings[x] for x in cases], [depths[x] for x in cases], self.options.w, loan)
-            )
-            for cases, own in history.without_covariates()
+            Searches(cases, searched(own.without_half_holidays(), cases)) for cases, own in history.without_covariates()
         ]
 
     def combine_batch(self, batch: Batch, searched: list[Searches]) -> list[Fit]:
