@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sparkpsf.prepare.screening.findings import NOTHING_FOUND, Screened
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis, Step
 
+DECILES = np.arange(1, 10) / 10
 MAX_FILLED_SHARE = 0.25
 MAX_VALIDATED_CYCLES = 14
 _SEASON = 56 * DAY  # from about here on, the time of year tells more than the last weeks do
@@ -190,6 +191,17 @@ class Match:
     lender: str | None = None
 
 
+class Scatter(NamedTuple):
+    """A model's own view of how the values scatter around its forecast, beside what its held-out errors say.
+
+    offsets: (deciles, horizon) how far each of the `DECILES` lies above the median.
+    shares: (horizon,) how much this view counts.
+    """
+
+    offsets: np.ndarray
+    shares: np.ndarray
+
+
 @dataclass(frozen=True)
 class Fit:
     """A model's answer to a task.
@@ -228,6 +240,7 @@ class Fit:
     findings: tuple[Finding, ...] = ()
     difficulty: np.ndarray | None = None
     error_profile: np.ndarray | None = None
+    scatter: Scatter | None = None
 
     def error_on(self, task: Task) -> float | None:
         """The validation error: the mean absolute error of the delivered steps, over the held-out origins."""

@@ -81,7 +81,7 @@ def _deliver_registers(
     increments = estimate(batch, fits, np.ones(len(batch), dtype=bool))
     medians = [np.maximum(fit.forecast, 0) for fit in fits]
     fits = as_means(batch, fits, increments.plain, np.zeros(len(batch)), np.full(len(batch), np.inf))
-    fits = [replace(in_input_units(task, fit), error_profile=None) for task, fit in zip(batch.tasks, fits, strict=True)]
+    fits = list(map(in_input_units, batch.tasks, fits))
     readings = Batch(list(map(_as_readings, batch.tasks)))
     situation = increments.situations.cumsum(axis=2) / np.arange(1, increments.situations.shape[2] + 1)
     found = estimate(readings, fits, np.zeros(len(batch), dtype=bool), situation)
@@ -141,6 +141,8 @@ def in_input_units(task: Task, fit: Fit) -> Fit:
         fit,
         parts=None if fit.parts is None else np.array([counted(fit.parts[0]), added(fit.parts[1])]),
         forecast=counted(fit.forecast),
+        error_profile=None,
+        scatter=None,
         errors=np.where(np.isnan(fit.errors), np.nan, np.nancumsum(fit.errors, axis=1)),
         matches=tuple(replace(match, curve=counted(match.curve)) for match in fit.matches),
         effects=tuple(x._replace(added=added(x.added)) for x in fit.effects),

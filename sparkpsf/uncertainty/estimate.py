@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.prepare.batch import Batch
-from sparkpsf.prepare.task import Fit
+from sparkpsf.prepare.task import DECILES, Fit
 from sparkpsf.uncertainty.allowances import unseen_steps, with_allowances
 from sparkpsf.uncertainty.distribution import TAILS
 from sparkpsf.uncertainty.shape import base_loads, downward_shares, shapes
 from sparkpsf.uncertainty.situation import situations
 from sparkpsf.uncertainty.spread import spread_of
 from sparkpsf.utils.arrays import flat, known_mean, per_case
+
+_INNER = len(DECILES) // 2  # the first so many `TAILS` are deciles
+_DECILES_BY_SIDE = _INNER + np.outer([-1, 1], np.arange(1, _INNER + 1))
 
 
 class Estimate(NamedTuple):
@@ -54,7 +57,21 @@ def estimate(
     distances = shapes(_judged(relative, task.delivered(errors.shape[2])))[..., None] * sides[:, :, None]
     distances = distances.reshape(len(batch), -1, steps)
     plain, widened = distances[:, :, : task.horizon], with_allowances(batch, errors, distances)
+    if any(fit.scatter for fit in fits):
+        moves = _towards_scatter(plain, fits)
+        plain, widened = np.maximum(plain + moves, 0), np.maximum(widened + moves, 0)
     return Estimate(_offsets(plain), _offsets(widened), relative, situation)
+
+
+def _towards_scatter(distances: np.ndarray, fits: Sequence[Fit]) -> np.ndarray:
+    """What the models' own scatter adds to the `distances`. The tails move along with the outer deciles."""
+    moves = np.zeros(distances.shape).reshape(len(fits), 2, len(TAILS), -1)
+    for move, own, fit in zip(moves, distances.reshape(moves.shape), fits, strict=True):
+        if fit.scatter:
+            theirs = np.abs(fit.scatter.offsets[_DECILES_BY_SIDE])
+            move[:, :_INNER] = fit.scatter.shares * (theirs - own[:, :_INNER])
+    moves[:, :, _INNER:] = moves[:, :, _INNER - 1, None]
+    return moves.reshape(distances.shape)
 
 
 def _stacked(arrays: list[np.ndarray | None], length: int) -> np.ndarray:

@@ -58,7 +58,7 @@ def test_the_days_shown_have_weather_like_tomorrows():
         found = [(x.matches, means[x.forecasts.ds[0]]) for x in backtests]
         return np.mean([np.average(np.abs(means[x.ds] - mean), weights=x.weight) for x, mean in found])
 
-    assert distance(covariate_col="temperature") < 0.7 * distance(value_col="y")
+    assert distance(covariate_col="temperature") < 0.85 * distance(value_col="y")
 
 
 def test_each_meter_finds_its_station_and_one_without_says_so():

@@ -4,27 +4,27 @@ import numpy as np
 
 from sparkpsf.findings import Code, Finding
 from sparkpsf.models.anchored.components import Forecaster
-from sparkpsf.models.anchored.forecast import blended_forecast
+from sparkpsf.models.anchored.forecast import Refinement, blended_forecast
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.predictors import predictors_at
 from sparkpsf.models.anchored.search import Searched
 from sparkpsf.models.base import LISTED_MATCHES
 from sparkpsf.prepare.covariates import Effect
-from sparkpsf.prepare.task import Fit, Match
+from sparkpsf.prepare.task import Fit, Match, Scatter
 from sparkpsf.utils.arrays import rows_at
 
 _LIMITED = Finding(Code.LIMITED, "limited: the forecast would leave the range that the history supports")
 _NONE_HELPED = Finding(Code.COVARIATE_UNUSED, "no covariate helped on held-out cycles")
 
 
-def combine(searched: Searched, model: str, parts: tuple[str, ...]) -> list[Fit]:
+def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refinement) -> list[Fit]:
     """`parts` names those that are blended."""
     history, origins = searched.training.history, searched.training.origins
     forecaster = Forecaster(searched.training, searched.votes)
-    found = ordinary = blended_forecast(forecaster, searched.start, searched.likeness, parts)
+    found = ordinary = blended_forecast(forecaster, searched.start, searched.likeness, parts, refine)
     if other := history.without_coming_holidays():
         forecaster, start = forecaster.on(other), predictors_at(other, origins[None])
-        ordinary = blended_forecast(forecaster, start, forecaster.training.likeness(start), parts)
+        ordinary = blended_forecast(forecaster, start, forecaster.training.likeness(start), parts, refine)
     batch = history.batch
     errors = batch.actuals(origins[:-1], batch.any.validated_steps) - found.forecasts.held_out
     forecasts, ordinary_forecasts = (each.forecasts.real[:, 0, : batch.any.horizon] for each in (found, ordinary))
@@ -58,6 +58,7 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...]) -> list[Fit]
             parts=np.array([by_matches, forecast - ordinary_forecasts[case]]),
             difficulty=found.difficulty[case],
             error_profile=profiles[case],
+            scatter=found.scatter and Scatter(*(each[case, ..., : len(forecast)] for each in found.scatter)),
         )
 
     return list(map(fit, range(len(batch))))

@@ -1,5 +1,6 @@
 """From the fitted parts to a forecast in the series' own units: blended, fed back, steadied and limited."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -8,10 +9,15 @@ import numpy as np
 from sparkpsf.models.anchored.components import MATCH_PARTS, PARTS, PRIOR, Forecaster
 from sparkpsf.models.anchored.limits import Limits
 from sparkpsf.models.anchored.long_range import steadied
+from sparkpsf.models.anchored.past_cycles import PastCycles, has_past_cycles
 from sparkpsf.models.anchored.predictors import Predictors
+from sparkpsf.models.anchored.similar_days import SimilarDays
 from sparkpsf.models.anchored.training import TrainingSet
 from sparkpsf.models.blend import Forecasts, blend_weights
+from sparkpsf.models.second_opinion import Opinion
+from sparkpsf.prepare.task import Scatter
 
+_ODDS_OF_SIMILAR_DAYS = 1.0  # against the blend, before the held-out origins have their say
 _EXAMPLES_TO_HALVE_NAIVE = 7  # with a week of examples, seasonal naive has half of the blend's prior
 
 
@@ -22,7 +28,7 @@ class BlendedForecast(NamedTuple):
     shares: (cases, examples) the matches' weights.
     match_share: (cases,) the blend's weight on the parts that are the matches'.
     limited: (cases,) whether the forecast had to be held within the range that the history supports.
-    difficulty: as `Fit` has it, with a leading axis of cases.
+    difficulty, scatter: as `Fit` has them, with a leading axis of cases.
     """
 
     forecasts: Forecasts
@@ -31,10 +37,22 @@ class BlendedForecast(NamedTuple):
     match_share: np.ndarray
     limited: np.ndarray
     difficulty: np.ndarray
+    scatter: Scatter | None = None
+
+    def with_opinion(self, opinion: Opinion, shares: np.ndarray) -> "BlendedForecast":
+        """With a second opinion weighed in by its (cases, steps) `shares`."""
+        return self._replace(
+            forecasts=self.forecasts.towards(opinion.medians, shares),
+            match_share=(1 - shares[:, 0]) * self.match_share,
+            scatter=opinion.scatter(shares, self.scatter),
+        )
+
+
+Refinement = Callable[[BlendedForecast, PastCycles, Forecasts], BlendedForecast]
 
 
 def blended_forecast(
-    forecaster: Forecaster, start: Predictors, likeness: np.ndarray, names: tuple[str, ...]
+    forecaster: Forecaster, start: Predictors, likeness: np.ndarray, names: tuple[str, ...], refine: Refinement
 ) -> BlendedForecast:
     """Blend the parts in `names`. `start` and `likeness` have a row for each origin, the real one last."""
     history, origins = forecaster.training.history, forecaster.training.origins
@@ -59,7 +77,22 @@ def blended_forecast(
         limited=limits.binds(fed_back.real) | ~np.isclose(forecast, unlimited[:, 0]).all(axis=1),
         difficulty=_difficulty(parts * start.scale[:, :, None], held_out, forecast),
     )
-    return found
+    if not (has_past_cycles(task, origins) and {"matches", "ridge"} <= set(names)):
+        return found
+    past = PastCycles.of(forecaster, shares)
+    return refine(_with_similar_days(found, past, effects) if task.daily else found, past, effects)
+
+
+def _with_similar_days(found: BlendedForecast, past: PastCycles, effects: Forecasts) -> BlendedForecast:
+    """The similar days are matches too, so they count in the matches' weights and in their share."""
+    opinion, of_days = SimilarDays(past).opinion(found.forecasts, effects)
+    shares = opinion.shares(past.history.batch, found.forecasts, _ODDS_OF_SIMILAR_DAYS)
+    found = found.with_opinion(opinion, shares)
+    weights = found.match_share[:, None] * found.shares
+    weights[np.arange(len(weights))[:, None], past.rows] += shares[:, :1] * of_days
+    total = weights.sum(axis=1, keepdims=True)
+    weights = np.divide(weights, total, out=found.shares.copy(), where=total > 0)
+    return found._replace(shares=weights, match_share=found.match_share + shares[:, 0])
 
 
 def _difficulty(parts: np.ndarray, held_out: np.ndarray, forecast: np.ndarray) -> np.ndarray:

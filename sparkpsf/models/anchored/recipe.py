@@ -11,13 +11,16 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.models.anchored.choice import earlier_choice, keeps_centres, ks_of
 from sparkpsf.models.anchored.combine import combine
 from sparkpsf.models.anchored.components import PARTS
+from sparkpsf.models.anchored.forecast import BlendedForecast
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.lending import SCALING, Candidates, ExampleLending
 from sparkpsf.models.anchored.long_range import shows_a_year
+from sparkpsf.models.anchored.past_cycles import PastCycles
 from sparkpsf.models.anchored.precision import precision_for
 from sparkpsf.models.anchored.search import Searched, search
 from sparkpsf.models.anchored.trial import better_history
 from sparkpsf.models.base import BatchRecipe
+from sparkpsf.models.blend import Forecasts
 from sparkpsf.models.clusterers import CLUSTERERS, Cycles
 from sparkpsf.models.covariates import covariate_vectors
 from sparkpsf.models.options import FOR_FUZZY_TRANSFORMS
@@ -133,5 +136,9 @@ class Anchored(BatchRecipe[list[Searches], Candidates]):
     def combine_batch(self, batch: Batch, searched: list[Searches]) -> list[Fit]:
         fits: dict[int, Fit] = {}
         for cases, own in searched:
-            fits.update(zip(cases, combine(own, self.name, self.parts), strict=True))
+            fits.update(zip(cases, combine(own, self.name, self.parts, self.refined), strict=True))
         return [fits[case] for case in range(len(batch))]
+
+    def refined(self, found: BlendedForecast, past: PastCycles, effects: Forecasts) -> BlendedForecast:
+        """A subclass may weigh in a further opinion. The `effects` are those of holidays and covariates."""
+        return found
