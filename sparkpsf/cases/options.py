@@ -106,8 +106,8 @@ class CaseOptions(Safeguards, RowOptions):
         "anchored",
         _model,
         "NAME",
-        "anchored, auto, psf, dpsf, weighted, mpsf, recency, mvpsf, ensemble, psf-nn, tssf, avgsv, ftransform or "
-        "seasonal-naive. Default: anchored.",
+        "anchored, forest, auto, psf, dpsf, weighted, mpsf, recency, mvpsf, ensemble, psf-nn, tssf, avgsv, "
+        "ftransform or seasonal-naive. Default: anchored.",
     )
     level: tuple[float, ...] = option(
         (80.0, 95.0), _level, "PERCENT", "An interval's level. Repeatable. Default: 80 and 95.", repeat=True

@@ -100,6 +100,12 @@ class AnchoredPSF(_Matching):
     holidays: str | Iterable[Any] | None = None
 
 
+class ForestPSF(AnchoredPSF):
+    """The default model averaged with quantile forests, which takes about half a second."""
+
+    model_name = "forest"
+
+
 @dataclass(repr=False, eq=False, kw_only=True)
 class Auto(_Matching):
     """The model that does best on the held-out cycles; `model_` names it."""

@@ -110,8 +110,8 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
         return settings
 
     def _check_together(self) -> None:
-        if self.pooled and self.model != "anchored":
-            raise InputError(f"--pool works with the anchored model only, and --model is {self.model}.")
+        if self.pooled and self.model not in ("anchored", "forest"):
+            raise InputError(f"--pool works with the models anchored and forest only, and --model is {self.model}.")
         if self.pooled and self.clusterer not in (None, "kmeans"):
             raise InputError(f"--pool shares k-means centres, and --clusterer is {self.clusterer}. Leave one out.")
         if self.pooled and self.engine == "series":

@@ -76,7 +76,7 @@ def test_flags_win_over_the_job_file(cli, source, tmp_path):
         (("--holidays", "DE-XX"), "DE has no region 'XX'"),
         (("--as-of", "700"), "the input has times"),
         (("--reuse",), "--reuse needs a run store"),
-        (("--pool", "--model", "psf"), "anchored model only"),
+        (("--pool", "--model", "psf"), "anchored and forest only"),
         (("--config", "absent.toml"), "absent.toml cannot be read"),
         (("--horizn", "3"), "No such option"),
     ],

@@ -41,6 +41,8 @@ CASES = {
     ),
     # Every cycle is the same, so every part forecasts no change from the last one.
     "anchored": ([1, 5, 2] * 6, {"cycle": 3}, [1, 5, 2, 1]),
+    # With no error to improve on, the forests get no weight.
+    "forest": ([1, 5, 2] * 20, {"cycle": 3}, [1, 5, 2, 1]),
     # Only differences continue this line without error.
     "auto": (list(range(1, 21)), {"cycle": 2, "k": 2, "w": 1}, [21, 22, 23]),
 }
