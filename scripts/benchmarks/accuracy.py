@@ -11,21 +11,11 @@ import numpy as np
 import pandas as pd
 
 import sparkpsf
+from scripts.benchmarks.ablations import WithoutCorrection, WithoutMatches
 from scripts.benchmarks.common import data, machine, print_table
 from scripts.benchmarks.peers import lightgbm_forecast, mstl_forecast
 from sparkpsf import scores
-from sparkpsf.models.anchored import Anchored
 from sparkpsf.utils.threads import one_thread
-
-
-class WithoutMatches(Anchored):
-    name = "anchored-without-matches"
-    parts = ("ridge", "lags", "naive")
-
-
-class WithoutCorrection(Anchored):
-    name = "anchored-without-correction"
-    parts = ("matches", "naive")
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,14 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
+import joblib
 import pandas as pd
 import psutil
 
+ROOT = Path(__file__).parents[2]
+RELEASE = "6699baa"
 SPARKPSF = (sys.executable, "-m", "sparkpsf")
+CACHE = joblib.Memory(ROOT / "build" / "benchmarks", verbose=0)  # for the forecasts of code that does not change
 
 
 def data(name: str) -> pd.DataFrame:
@@ -23,6 +27,13 @@ def data(name: str) -> pd.DataFrame:
     if not path.exists():
         sys.exit(f"{name} was not found. Set SPARKPSF_DATA to the folder with the public data (docs/benchmarks.md).")
     return pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path, parse_dates=["ds"])
+
+
+def unpack(commit: str, folder: Path, *paths: str) -> None:
+    """The project, or some of its `paths`, as it was at a commit."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", commit, *paths], check=True, stdout=subprocess.PIPE).stdout
+    folder.mkdir(exist_ok=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pandas as pd
 
 import sparkpsf
 from scripts.benchmarks import rivals
-from scripts.benchmarks.accuracy import WithoutMatches
+from scripts.benchmarks.ablations import WithoutMatches
 from scripts.benchmarks.common import data, machine, print_table
 from sparkpsf import scores
 from sparkpsf.utils.threads import one_thread

@@ -13,11 +13,10 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from scripts.benchmarks.common import SPARKPSF, Measured, machine, measure, print_table
+from scripts.benchmarks.common import RELEASE, ROOT, SPARKPSF, Measured, machine, measure, print_table, unpack
 from scripts.benchmarks.fleets import YEAR, write_days, write_fleet, write_households, write_night
 from scripts.benchmarks.speed import STATIONS, contender
 
-_ROOT = Path(__file__).parents[2]
 _MORNINGS = ("2024-12-30T10:00", "2024-12-31T10:00")
 # What a run costs once Python has imported the libraries, for which a first series pays.
 _WARM_RUN = """
@@ -67,12 +66,12 @@ class Bench:
         print(*self.rows[-1], file=sys.stderr)
 
     def against_release(self, name: str, seconds: Callable[[Path], float]) -> None:
-        self.compare(name, lambda: seconds(_ROOT), lambda: seconds(self.release))
+        self.compare(name, lambda: seconds(ROOT), lambda: seconds(self.release))
 
 
 def empty(bench: Bench) -> None:
     def compare(name: str, fleet: Path) -> None:
-        bench.compare(name, lambda: bench.forecast(_ROOT, fleet).seconds, lambda: contender("empty", fleet).seconds)
+        bench.compare(name, lambda: bench.forecast(ROOT, fleet).seconds, lambda: contender("empty", fleet).seconds)
 
     compare(f"{bench.series:,} series against the empty job", bench.fleet([YEAR] * bench.series))
     compare("the same in a folder per day", write_days(bench.folder / "days", bench.series, 365))
@@ -80,7 +79,7 @@ def empty(bench: Bench) -> None:
 
 def peaks(bench: Bench) -> None:
     fleet = bench.fleet([YEAR] * bench.series)
-    with_peaks, without = (partial(bench.forecast, _ROOT, fleet, *options) for options in (["--peaks"], []))
+    with_peaks, without = (partial(bench.forecast, ROOT, fleet, *options) for options in (["--peaks"], []))
     bench.compare("the fleet with `--peaks`, against without", lambda: with_peaks().seconds, lambda: without().seconds)
 
 
@@ -106,7 +105,7 @@ def night(bench: Bench) -> None:
         options = "--config", code / "conf" / "nightly.toml", "--as-of", as_of, "--output", store
         return bench.run(code, *SPARKPSF, "forecast", "load", *options, within=folder).seconds
 
-    before = {code: folder / f"before-{number}" for number, code in enumerate((_ROOT, bench.release))}
+    before = {code: folder / f"before-{number}" for number, code in enumerate((ROOT, bench.release))}
     for code, store in before.items():
         morning(code, _MORNINGS[0], store)
     bench.against_release("a real night", lambda x: morning(x, _MORNINGS[1], shutil.copytree(before[x], bench.store)))
@@ -133,7 +132,7 @@ def large(bench: Bench) -> None:
         return found.seconds
 
     bench.against_release(f"{10 * bench.series:,} series, a folder per day", seconds)
-    sizes = memory[_ROOT], memory[bench.release]
+    sizes = memory[ROOT], memory[bench.release]
     bench.rows.append(["their most memory", *(f"{each:.1f} GB" for each in sizes), f"{sizes[0] / sizes[1]:.2f}", ""])
 
 
@@ -142,7 +141,7 @@ PARTS = {each.__name__: each for each in (small, local, empty, peaks, households
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", default="6699baa", help="its commit")
+    parser.add_argument("--release", default=RELEASE, help="its commit")
     parser.add_argument("--series", type=int, default=2000, help="the size of the fleet")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
@@ -150,10 +149,8 @@ def main() -> None:
     print(machine(), time.strftime("%Y-%m-%d"), sep=", ", end="\n\n")
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), Path(folder, "release"), arguments.series, arguments.repeats)
-        subprocess.run(["git", "-C", _ROOT, "archive", "-o", f"{folder}/release.tar", arguments.release], check=True)
-        bench.release.mkdir()
-        subprocess.run(["tar", "-xf", f"{folder}/release.tar", "-C", bench.release], check=True)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", bench.release, _ROOT / "sparkpsf"], check=True)
+        unpack(arguments.release, bench.release)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", bench.release, ROOT / "sparkpsf"], check=True)
         for part in arguments.only:
             PARTS[part](bench)
     print_table(["measure", "this", "against", "ratio", "its range"], bench.rows)
