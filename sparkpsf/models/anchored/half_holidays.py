@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparkpsf.models.anchored.calendar import SATURDAY, SUNDAY
+from sparkpsf.models.anchored.calendar import SATURDAY, SUNDAY, WEEK
 from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import MAX_FILLED_SHARE, Task
 from sparkpsf.timeline.months import DAY
@@ -44,9 +44,11 @@ class HalfHolidays:
 
     @classmethod
     def of(cls, batch: Batch, cycles: np.ndarray) -> "HalfHolidays | None":
-        """`cycles` is the history in the units in which effects add. None unless whole steps make up a day."""
+        """`cycles` is the history in the units in which effects add. None unless steps make up days, for some weeks."""
         task = batch.any
         if task.holidays is None or task.axis.step.unit != "time" or DAY % task.axis.step.size:
+            return None
+        if cycles[0].size * task.axis.step.size < _FEWEST_SUNDAYS * WEEK * DAY:
             return None
         both = np.array(list(map(_effects, batch.tasks, cycles))).reshape(len(batch), 2, -1, task.cycle)
         return cls(both[:, 0], _PASSING * both[:, 1, : task.count])
