@@ -26,7 +26,7 @@ class BlendedForecast(NamedTuple):
 
     by_matches: (cases, horizon) what the matches alone would forecast.
     shares: (cases, examples) the matches' weights.
-    match_share: (cases,) the blend's weight on the parts that are the matches'.
+    match_share: (cases,) the first cycle's weight on what is the matches'.
     limited: (cases,) whether the forecast had to be held within the range that the history supports.
     difficulty, scatter: as `Fit` has them, with a leading axis of cases.
     """
@@ -66,14 +66,14 @@ def blended_forecast(
     effects = Forecasts(
         history.effects(origins[:-1], task.validated_steps), history.effects(origins[-1:], task.ahead * task.cycle)
     )
-    steady = steadied(history, origins, fed_back, effects)
+    steady, left = steadied(history, origins, fed_back, effects)
     held_out, unlimited = (transform.back(own + effect) for own, effect in zip(steady, effects, strict=True))
     forecast = limits.hold_restored(unlimited, transform)
     found = BlendedForecast(
         forecasts=Forecasts(held_out, forecast[:, None]),
         by_matches=limits.hold_restored(transform.back(by_matches + effects.real), transform)[:, : task.horizon],
         shares=shares[:, -1],
-        match_share=(weights[:, -1] * [name in MATCH_PARTS for name in PARTS]).sum(axis=1),
+        match_share=left * (weights[:, -1] * [name in MATCH_PARTS for name in PARTS]).sum(axis=1),
         limited=limits.binds(fed_back.real) | ~np.isclose(forecast, unlimited[:, 0]).all(axis=1),
         difficulty=_difficulty(parts * start.scale[:, :, None], held_out, forecast),
     )

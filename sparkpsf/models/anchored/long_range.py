@@ -28,19 +28,22 @@ def shows_a_year(task: Task) -> bool:
     return len(task.values) * task.axis.step.length >= int(DAYS_IN_A_YEAR) * DAY
 
 
-def steadied(history: History, origins: np.ndarray, forecasts: Forecasts, effects: Forecasts) -> Forecasts:
-    """The `forecasts`, which are in the transform's units and without the `effects` of holidays and covariates."""
+def steadied(
+    history: History, origins: np.ndarray, forecasts: Forecasts, effects: Forecasts
+) -> tuple[Forecasts, np.ndarray]:
+    """The `forecasts` handed over, and (cases,) the share of their first cycle that is left to them.
+
+    They are in the transform's units, and without the `effects` of holidays and covariates.
+    """
     task = history.batch.any
     days = task.days_in_a_cycle
-    if not 1 <= days <= _LONGEST_CYCLE or task.count < _FEWEST_CYCLES:
-        return forecasts
     steps = np.arange(task.ahead * task.cycle)
     reach = steps // task.cycle + 1 - _DAYS_LEFT_ALONE if task.daily else (steps + 1) * days / task.cycle
-    if reach[-1] <= 0:
-        return forecasts
+    if not 1 <= days <= _LONGEST_CYCLE or task.count < _FEWEST_CYCLES or reach[-1] <= 0:
+        return forecasts, np.ones(len(history.batch))
 
     count = min(task.count, _MOST_CYCLES)
-    cycles, known = history.ordinary[:, -count:], np.maximum(origins - (task.count - count), 1)
+    cycles, known = history.ordinary[:, -count:], origins - (task.count - count)
     telling = (history.batch.usable & (history.days.since_sunday[:, : task.count] == 0))[:, -count:]
     cycles = cycles if task.daily else _without_odd_steps(cycles)
     levels = expected_levels(cycles.mean(axis=2), telling, days, known, task.ahead + 1)
@@ -56,7 +59,8 @@ def steadied(history: History, origins: np.ndarray, forecasts: Forecasts, effect
     errors = (actuals - history.transform.back(each.held_out + effects.held_out) for each in (forecasts, steady))
     own, other = (np.repeat(summed_errors(each, task), task.cycle, axis=1) for each in errors)
     odds = np.sqrt(np.maximum(reach, 0) / _DAYS_TO_EVEN_ODDS)
-    return forecasts.towards(steady, shares_by_loss(odds, own, other, _LOSS_POWER))
+    shares = shares_by_loss(odds, own, other, _LOSS_POWER)
+    return forecasts.towards(steady, shares), 1 - shares[:, : task.cycle].mean(axis=1)
 
 
 def _without_odd_steps(cycles: np.ndarray) -> np.ndarray:

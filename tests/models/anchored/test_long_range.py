@@ -53,6 +53,11 @@ def test_the_level_does_not_chase_a_noisy_week_and_no_season_is_made_up():
     np.testing.assert_allclose(weekly[1:], 100, atol=1.5)
 
 
+def test_what_is_handed_over_is_not_counted_as_the_matches():
+    undated = sparkpsf.forecast(pd.Series(steady().to_numpy()), cycle=7).series.match_share[0]
+    assert 0 < sparkpsf.forecast(steady()).series.match_share[0] < 0.5 * undated
+
+
 def test_a_new_level_that_has_lasted_is_kept():
     series = steady()
     series.iloc[-70:] += 30
