@@ -24,6 +24,7 @@ from scripts.benchmarks.horizons import DECILES, HORIZONS, SETS, WIND, Trial, tr
 # The slow contenders forecast from only every so many origins, and are compared on those.
 _CHRONOS_EVERY = {"day": 6, "week": 6, "daily": 3}
 _FOREST_EVERY = {"day": 3, "week": 12, "daily": 8}
+_FOR_FORESTS = ("wind", "prices", "cambridge_gas")  # the other sets get half as many origins
 Forecaster = Callable[[Trial], tuple[np.ndarray, float]]
 
 
@@ -127,7 +128,8 @@ def forest(sets: list[str], earlier: bool, _: str) -> None:
     with scorer() as score:
 
         def compared(name: str, horizon: str) -> str:
-            some = [trial.thinned(_FOREST_EVERY[horizon]) for trial in trials(specs[name], HORIZONS[horizon], earlier)]
+            every = _FOREST_EVERY[horizon] * (1 if name in _FOR_FORESTS else 2)
+            some = [trial.thinned(every) for trial in trials(specs[name], HORIZONS[horizon], earlier)]
             ours, default = score(partial(our_deciles, model="forest"), some), score(our_deciles, some)
             return f"{ours.loss() / default.loss():.3f} ({1000 * ours.seconds:.0f} ms)"
 
