@@ -56,10 +56,10 @@ class SimilarDays:
         first_weights = np.zeros(self.past.positions.shape)
         for ahead in range(task.ahead):
             days, weights = _heaviest(self._scores(ahead, *(x.cycle(ahead, task.cycle) for x in (forecasts, effects))))
-            sample = _Sample.of(rows_at(values, days), weights)
-            medians.append(sample.quantile(np.array(0.5, values.dtype)))
-            real = _Sample(*(each[:, -1:] for each in sample))
-            deciles.append(real.quantile(DECILES[:, None, None].astype(values.dtype)))
+            # Case by case, so that the sorting stays within the processor's cache.
+            middles, spreads = zip(*map(_medians_and_deciles, values, days, weights), strict=True)
+            medians.append(np.array(middles))
+            deciles.append(np.array(spreads))
             if not ahead:
                 np.put_along_axis(first_weights, days[:, -1], weights[:, -1], axis=1)
         found = Forecasts.joined(medians, task.validated_steps // task.cycle)
@@ -76,7 +76,7 @@ class SimilarDays:
         if history.influences:
             scores -= _EFFECT_WEIGHT * self._distances(effects, rows_at(history.taken_out, self.past.positions))
         ages = (origins[:, None] - self.past.positions[:, None]).astype(scores.dtype)
-        scores -= np.log1p(np.abs(ages) / _DAYS_TO_HALVE[ahead > 0])
+        scores -= np.log(1 + np.abs(ages) / _DAYS_TO_HALVE[ahead > 0])  # NumPy's log1p is several times slower
         off = history.days.weekday >= SATURDAY
         unlike = off.take(origins + ahead, axis=1)[:, :, None] != rows_at(off, self.past.positions)[:, None]
         scores += unlike * np.log(_OTHER_KIND_OF_DAY, dtype=scores.dtype)
@@ -115,20 +115,27 @@ def _heaviest(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return days[:, :, 1:], weights / weights.sum(axis=2, keepdims=True)
 
 
+def _medians_and_deciles(values: np.ndarray, days: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For one case: (origins, cycle) the similar `days`' medians, and (deciles, cycle) those of the real origin."""
+    sample = _Sample.of(values[days], weights)
+    real = _Sample(sample.values[-1], sample.below[-1])
+    return sample.quantile(np.array(0.5, values.dtype)), real.quantile(DECILES[:, None, None].astype(values.dtype))
+
+
 class _Sample(NamedTuple):
-    """(cases, origins, cycle, similar) each step's values in order, and the share of the weight through each."""
+    """(origins, cycle, similar) each step's values in order, and the share of the weight through each."""
 
     values: np.ndarray
     below: np.ndarray
 
     @classmethod
     def of(cls, days: np.ndarray, weights: np.ndarray) -> "_Sample":
-        """From (cases, origins, similar, cycle) days and their (cases, origins, similar) weights."""
-        by_step = np.ascontiguousarray(days.swapaxes(2, 3))
-        order = by_step.argsort(axis=3)
-        return cls(at_rank(by_step[:, :, :, None], order), at_rank(weights[:, :, None, None], order).cumsum(axis=3))
+        """From (origins, similar, cycle) days and their (origins, similar) weights."""
+        by_step = np.ascontiguousarray(days.swapaxes(1, 2))
+        order = by_step.argsort(axis=2)
+        return cls(at_rank(by_step[:, :, None], order), at_rank(weights[:, None, None], order).cumsum(axis=2))
 
     def quantile(self, share: np.ndarray) -> np.ndarray:
         band = _BAND * np.minimum(share, 1 - share)
         passed = np.clip((self.below - (share - band)) / (2 * band), 0, 1)
-        return np.einsum("...i,...i->...", np.diff(passed, axis=3, prepend=0 * passed[..., :1]), self.values)
+        return np.einsum("...i,...i->...", np.diff(passed, prepend=0 * passed[..., :1]), self.values)

@@ -62,8 +62,8 @@ def test_a_series_gets_the_same_numbers_alone_and_among_others():
 
 
 def test_quantiles_of_weighted_days_by_hand():
-    days = np.array([[[[7.0, 1], [1, 2], [3, 3]]]])
-    sample = _Sample.of(days, np.array([[[0.5, 0.25, 0.25]]]))
+    days = np.array([[[7.0, 1], [1, 2], [3, 3]]])
+    sample = _Sample.of(days, np.array([[0.5, 0.25, 0.25]]))
     # The band is 0.35 to 0.65. In both steps, half of it lies on either side of the value that ends at 0.5.
     assert sample.quantile(np.array(0.5)).ravel() == pytest.approx([5, 1.5])
     assert sample.quantile(np.array(0.1)).ravel() == pytest.approx([1, 1])
