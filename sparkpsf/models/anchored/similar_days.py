@@ -133,7 +133,8 @@ class _Sample(NamedTuple):
         """From (origins, similar, cycle) days and their (origins, similar) weights."""
         by_step = np.ascontiguousarray(days.swapaxes(1, 2))
         order = by_step.argsort(axis=2)
-        return cls(at_rank(by_step[:, :, None], order), at_rank(weights[:, None, None], order).cumsum(axis=2))
+        running = np.tri(order.shape[2], dtype=weights.dtype).T.copy()  # a product with it is a fast `cumsum`
+        return cls(at_rank(by_step[:, :, None], order), at_rank(weights[:, None, None], order) @ running)
 
     def quantile(self, share: np.ndarray) -> np.ndarray:
         band = _BAND * np.minimum(share, 1 - share)
