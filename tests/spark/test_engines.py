@@ -94,7 +94,7 @@ def test_a_backtest_through_a_clock_change_agrees_and_is_scored_in_spark(spark):
 @pytest.mark.parametrize("name", ["gefcom_gaps.parquet", "households.parquet"])
 @pytest.mark.thorough
 def test_real_gaps_backtest_alike_on_all_engines(spark, public, name):
-    settings = {"windows": 2, "step": 24 * 7}
+    settings = {"windows": 3, "step": 24 * 7}  # with these, both sets have alerts to compare
     local = sparkpsf.backtest(public / name, **settings)
     for engine in ("join", "series"):
         result = sparkpsf.backtest(public / name, engine=engine, **settings)
