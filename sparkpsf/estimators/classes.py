@@ -101,7 +101,7 @@ class AnchoredPSF(_Matching):
 
 
 class ForestPSF(AnchoredPSF):
-    """The default model averaged with quantile forests, which takes about half a second."""
+    """The default model averaged with quantile forests, which takes a second or two."""
 
     model_name = "forest"
 
