@@ -2,48 +2,59 @@
 
 import json
 import re
-import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
 from scripts import python_reference
+from sparkpsf.cli.demo import demo_command
+from sparkpsf.utils.progress import log
+from tests.manual_reader import Reader
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/**/*.md")]
+ON_SPARK = [ROOT / "README.md", ROOT / "docs" / "tutorial.md"]
+WITH_EXAMPLES = sorted(page for page in ROOT.glob("docs/**/*.md") if re.search("```(sh|python)\n", page.read_text()))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_examples_run_and_print_what_the_page_shows(page, spark, cli, capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    run_examples(page, cli, capsys)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
-def test_the_recipes_run_and_print_what_the_page_shows(cli, capsys, tmp_path, monkeypatch):
-    """They need no Spark session, so they do not wait for it."""
-    monkeypatch.chdir(tmp_path)
-    run_examples("docs/recipes.md", cli, capsys)
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual") / "sparkpsf-demo"
+    demo_command(str(folder), "local")
+    log.handlers, log.propagate = [], True
+    return folder
 
 
-def run_examples(page, cli, capsys):
-    names, printed = {}, ""
-    for language, block in re.findall(r"```(sh|python|text)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
-        if language == "text":
-            assert set(block.splitlines()) <= set(printed.splitlines()), printed
-        elif language == "python":
-            exec(block, names)
-            printed = capsys.readouterr().out
-        else:
-            printed = ""
-            for line in block.replace("scripts/demo", "sparkpsf demo").replace("\\\n", "").splitlines():
-                if line.startswith("sparkpsf "):
-                    outcome = cli(*shlex.split(line, comments=True)[1:])
-                    assert outcome.status == 0, f"{line}\n{outcome.err}"
-                    printed += outcome.out + outcome.err
+@pytest.fixture
+def reader(demo, cli, capsys, tmp_path, monkeypatch):
+    """Someone at a terminal in the demo's folder."""
+    monkeypatch.chdir(shutil.copytree(demo, tmp_path / demo.name))
+    monkeypatch.setenv("COLUMNS", "120")
+    yield Reader(cli, capsys, monkeypatch)
     plt.close("all")
-    assert len(names["result"].series)
-    assert Path("sparkpsf-demo", "report.html").exists()
+
+
+def test_the_demo_runs_on_spark(spark, cli, tmp_path):
+    ran = cli("demo", "--output", tmp_path)
+    assert ran.status == 0
+    assert "on the join engine: 1 ok" in ran.err
+    assert (tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize("page", ON_SPARK, ids=name_of)
+def test_the_examples_on_spark_print_what_the_page_shows(page, spark, reader):
+    assert reader.follow(page)
+
+
+@pytest.mark.parametrize("page", [page for page in WITH_EXAMPLES if page not in ON_SPARK], ids=name_of)
+def test_the_examples_print_what_the_page_shows(page, reader):
+    assert reader.follow(page)
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")

@@ -1,9 +1,10 @@
 """`demo`."""
 
+from functools import partial
 from pathlib import Path
 
-from sparkpsf import datasets
 from sparkpsf.cli.display import print_table, start_progress, tell
+from sparkpsf.cli.practice_files import practice_files
 from sparkpsf.cli.stored import report_command
 from sparkpsf.report.summary import score_lines, summary_lines
 from sparkpsf.run.execution import execute
@@ -11,7 +12,6 @@ from sparkpsf.run.settings import Settings
 from sparkpsf.store.csv_file import replace_file
 
 _WINDOWS = 14
-_LAST_DAY = "2014-11-30"
 
 
 def demo_command(output: str, engine: str | None) -> None:
@@ -21,8 +21,8 @@ def demo_command(output: str, engine: str | None) -> None:
     shared = {"engine": engine or "join", "holidays": "AU-VIC", "covariates": weather, "output": store}
     tomorrow = Settings.gather(shared | {"run_id": "forecast"})
     past = Settings.gather(shared | {"run_id": "backtest", "windows": _WINDOWS})
-    replace_file(source, datasets.load("elecdemand").rename("demand")[:_LAST_DAY].to_csv)
-    replace_file(weather, datasets.load("electemperature").rename("temperature").to_csv)
+    for name, table in practice_files().items():
+        replace_file(str(Path(output, name)), partial(table.to_csv, index=False))
 
     tables, manifest = execute("forecast", source, tomorrow, start_progress())
     print_table(iter([tables.whole("forecasts")[::4]]))

@@ -1,0 +1,51 @@
+"""Follows a page of the manual. CONTRIBUTING.md says how a page's blocks are written."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+_BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+_COMMAND = re.compile(r"[^\n]*<<'?EOF'?\n.*?\nEOF$|[^\n]+", re.DOTALL | re.MULTILINE)  # a here-document, or a line
+_STATUS = re.compile(r"# exits with (\d+)")
+_LEFT_OUT = "..."
+
+
+class Reader:
+    def __init__(self, cli, capsys, monkeypatch):
+        self.cli, self.capsys, self.monkeypatch = cli, capsys, monkeypatch
+
+    def follow(self, page):
+        """Runs the page's examples, compares what it shows with what they print, and returns how many there were."""
+        names, printed, examples = {}, "", 0
+        for language, block in _BLOCK.findall(page.read_text()):
+            if language == "sh":
+                printed = "".join(map(self.run, _COMMAND.findall(block.replace("\\\n", ""))))
+            elif language == "python":
+                self.capsys.readouterr()
+                exec(block, names)
+                printed = self.capsys.readouterr().out
+            elif language == "text":
+                for line in block.splitlines():
+                    assert is_among(line, printed), f"The page shows\n{line}\nand this was printed:\n{printed}"
+            examples += language in ("sh", "python")
+        return examples
+
+    def run(self, command):
+        """`sparkpsf` runs in this process, which is quicker, and any other command in a shell."""
+        expected = int(found[1]) if (found := _STATUS.search(command)) else 0
+        if command.startswith("sparkpsf "):
+            with self.monkeypatch.context() as patched:
+                patched.setattr(sys.stdout, "isatty", lambda: True)
+                status, out, err = self.cli(*shlex.split(command, comments=True)[1:])
+        else:
+            ran = subprocess.run(command, shell=True, capture_output=True, text=True)
+            status, out, err = ran.returncode, ran.stdout, ran.stderr
+        assert status == expected, f"{command}\n{err}"
+        return out + err
+
+
+def is_among(line, printed):
+    """Spacing does not count, and three dots stand for any part of a line."""
+    pattern = ".*".join(re.escape("".join(part.split())) for part in line.split(_LEFT_OUT))
+    return not pattern or any(re.fullmatch(pattern, "".join(each.split())) for each in printed.splitlines())
