@@ -22,7 +22,11 @@ def clock_of(timing: Timing, kind: TimeKind, zone: str | None) -> str | None:
 def compare_clocks(
     main: Timing, kind: TimeKind, zone: str | None, side: Timing, side_zone: str | None
 ) -> Finding | None:
-    """`kind` is that of the input's times. `zone` and `side_zone` are those that options give to the two tables."""
+    """`kind` is that of the input's times. `zone` and `side_zone` are those that options give to the two tables.
+
+    A zone that has to be assumed is an alert. Covariates without one are taken in the input's zone, or as UTC if no
+    option names that. An input without one is taken as UTC, or at the offset in the covariates' header.
+    """
     here, there = clock_of(main, kind, zone), clock_of(side, side.kind, side_zone)
     if kind == "step":
         return None
