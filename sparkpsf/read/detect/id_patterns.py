@@ -42,11 +42,11 @@ _CONTRAST = 2  # values differ between parts if they move this many times as far
 class Pattern(Enum):
     """How the parts of a series lie in time, if each value of a column makes a part."""
 
-    CODE = auto()
-    SAME_TIMES = auto()
+    CODE = auto()  # they fill each other's holes, as qualities or tariffs do
+    SAME_TIMES = auto()  # as two meters have
     STAGGERED = auto()  # side by side, at stamps that differ
     IN_TURNS = auto()  # the same, but together they are evenly spaced, as Mondays, Tuesdays and so on are
-    ONE_AFTER_ANOTHER = auto()
+    ONE_AFTER_ANOTHER = auto()  # as a sensor indoors and then one outdoors, or a meter that has moved
 
 
 def rows_to_judge(series: np.ndarray, labels: np.ndarray) -> np.ndarray:
