@@ -197,6 +197,7 @@ class _Screening:
         for run in () if lasting and is_back(self.values, lasting[-1].start, self.cycle) else reversed(lasting):
             if (len(self.values) if regime is None else regime) - run.stop < self.cycle:
                 regime = run.start
+        # Runs that have ended count as suspect readings, unless one was longer than the recent cycles.
         pauses = any(run.stop - run.start > RECENT_CYCLES * self.cycle for run in lasting)
         for run in runs:
             if regime is not None and run.start >= regime:
