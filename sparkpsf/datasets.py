@@ -27,11 +27,23 @@ _SERIES = {
 
 
 def names() -> list[str]:
+    """The names that `load` takes.
+
+    >>> from sparkpsf import datasets
+    >>> datasets.names()[:3]
+    ['nottem', 'co2', 'sunspots']
+    """
     return list(_SERIES)
 
 
 def load(name: str) -> pd.Series:
-    """A series with a time index, which the estimators and `sparkpsf.forecast` both take."""
+    """A series with a time index, which the estimators and `sparkpsf.forecast` both take.
+
+    >>> from sparkpsf import datasets
+    >>> passengers = datasets.load("airpassengers")
+    >>> len(passengers), f"{passengers.index[0]:%Y-%m}", passengers.head(3).tolist()
+    (144, '1949-01', [112.0, 118.0, 132.0])
+    """
     if name.lower() not in _SERIES:
         raise InputError(f"There is no series {name!r}. There are: {', '.join(_SERIES)}.")
     package, item, column, start, step = _SERIES[name.lower()]

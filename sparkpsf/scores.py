@@ -84,42 +84,84 @@ def _score(name: str, actual: ArrayLike, forecast: ArrayLike, scale: float = np.
 
 
 def mae(actual: ArrayLike, forecast: ArrayLike) -> float:
-    """Mean absolute error, the papers' MAD."""
+    """Mean absolute error, the papers' MAD.
+
+    >>> from sparkpsf import scores
+    >>> scores.mae([10, 20], [11, 13])  # (1 + 7) / 2
+    4.0
+    """
     return _score("mae", actual, forecast)
 
 
 def rmse(actual: ArrayLike, forecast: ArrayLike) -> float:
-    """Root mean squared error."""
+    """Root mean squared error.
+
+    >>> from sparkpsf import scores
+    >>> scores.rmse([10, 20], [11, 13])  # the root of (1 + 49) / 2
+    5.0
+    """
     return _score("rmse", actual, forecast)
 
 
 def mape(actual: ArrayLike, forecast: ArrayLike) -> float:
-    """Mean absolute percentage error, in per cent. Undefined if an actual value is zero."""
+    """Mean absolute percentage error, in per cent. Undefined if an actual value is zero.
+
+    >>> from sparkpsf import scores
+    >>> round(scores.mape([10, 20], [11, 13]), 1)  # the mean of 10% and 35%
+    22.5
+    >>> scores.mape([0, 20], [1, 13])
+    nan
+    """
     return _score("mape", actual, forecast)
 
 
 def smape(actual: ArrayLike, forecast: ArrayLike) -> float:
-    """Symmetric MAPE, from 0 to 200. Forecasting a zero exactly counts as no error."""
+    """Symmetric MAPE, from 0 to 200. Forecasting a zero exactly counts as no error.
+
+    >>> from sparkpsf import scores
+    >>> scores.smape([30, 0], [10, 0])  # 200 times the mean of 20 / (30 + 10) and 0
+    50.0
+    """
     return _score("smape", actual, forecast)
 
 
 def mase(actual: ArrayLike, forecast: ArrayLike, history: ArrayLike, cycle: int = 1) -> float:
-    """MAE over that of seasonal naive within `history`."""
+    """The MAE, divided by the MAE that seasonal naive has within `history`.
+
+    >>> from sparkpsf import scores
+    >>> scores.mase([10, 20], [11, 21], history=[6, 16, 8, 18], cycle=2)  # errors of 1, against 2 in the history
+    0.5
+    """
     return _score("mase", actual, forecast, naive_scale(history, cycle))
 
 
 def nse(actual: ArrayLike, forecast: ArrayLike) -> float:
-    """Nash-Sutcliffe efficiency: 1 is perfect, 0 is as good as the actual values' mean."""
+    """Nash-Sutcliffe efficiency: 1 is perfect, 0 is as good as the actual values' mean.
+
+    >>> from sparkpsf import scores
+    >>> scores.nse([10, 20], [10, 15])  # 1 - (0 + 25) / (25 + 25)
+    0.5
+    """
     return _score("nse", actual, forecast)
 
 
 def madmean(actual: ArrayLike, forecast: ArrayLike) -> float:
-    """The sum of absolute errors over the sum of the actual values' magnitudes, in per cent."""
+    """The sum of absolute errors over the sum of the actual values' magnitudes, in per cent.
+
+    >>> from sparkpsf import scores
+    >>> round(scores.madmean([10, 30], [11, 23]), 1)  # 100 * (1 + 7) / (10 + 30)
+    20.0
+    """
     return _score("madmean", actual, forecast)
 
 
 def var(actual: ArrayLike, forecast: ArrayLike) -> float:
-    """The variance of the absolute relative errors, taken as fractions."""
+    """The variance of the absolute relative errors, taken as fractions.
+
+    >>> from sparkpsf import scores
+    >>> round(scores.var([10, 10], [11, 13]), 4)  # 0.1 and 0.3 each lie 0.1 from their mean
+    0.01
+    """
     return _score("var", actual, forecast)
 
 
@@ -130,6 +172,11 @@ def covered(actual: ArrayLike, low: ArrayLike, high: ArrayLike) -> np.ndarray:
 
 
 def coverage(actual: ArrayLike, low: ArrayLike, high: ArrayLike) -> float:
-    """The share of actual values within their bounds, in per cent."""
+    """The share of actual values within their bounds, in per cent.
+
+    >>> from sparkpsf import scores
+    >>> scores.coverage([1, 2, 3, 9], low=[0, 0, 0, 0], high=[3, 3, 3, 3])  # a value on a bound is within
+    75.0
+    """
     inside = covered(actual, low, high)
     return float(100 * ratio(inside.sum(), len(inside)))

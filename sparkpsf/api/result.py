@@ -22,12 +22,20 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A run's tables, as attributes, and its `manifest`.
+    """What a run gives back. Its tables are attributes, and `manifest` is a dictionary that describes the run.
 
-    A forecast or search has `forecasts`, and a backtest `backtest`, `scores` and `overall`. Both kinds have `grid`,
-    `matches`, `labels` and `centres`. `evaluate` gives a backtest's first three and `day_scores`, and `clean` gives
-    `cleaned` and `unusual`. Every run has `series` and `alerts`, and `paths` and `peaks` if they were asked for. They
-    are Spark DataFrames for Spark input, Polars for Polars, and pandas otherwise.
+    Every run has `series` and `alerts`, and `paths` and `peaks` if they were asked for. A forecast or a search has
+    `forecasts`, and a backtest has `backtest`, `scores` and `overall`. All three also have `grid`, `matches`, `labels`
+    and `centres`. `evaluate` gives `backtest`, `scores`, `overall` and `day_scores`, and `clean` gives `cleaned` and
+    `unusual`. The tables are Spark DataFrames for Spark input, Polars for Polars, and pandas otherwise.
+
+    >>> import sparkpsf
+    >>> result = sparkpsf.forecast(sparkpsf.datasets.load("taylor"))
+    >>> print(result.series[["unique_id", "status", "model", "step", "cycle"]].to_string(index=False))
+    unique_id status    model  step  cycle
+       taylor     ok anchored 30min     48
+    >>> result.manifest["kind"]
+    'forecast'
     """
 
     def __init__(self, tables: Tables, manifest: Manifest) -> None:
@@ -48,14 +56,29 @@ class Result:
         return sorted({*super().__dir__(), *self._names})
 
     def summary(self) -> str:
-        """What was read, repaired and forecast, in a few lines."""
+        """Say in a few lines what was read, repaired and forecast.
+
+        >>> import sparkpsf
+        >>> print(sparkpsf.forecast(sparkpsf.datasets.load("nottem")).summary())
+        Read      1 series, 240 rows from a DataFrame, 1920-01-01 00:00:00 to 1939-12-01 00:00:00; step 1mo and cycle 12
+        Repaired  nothing
+        Model     anchored on the local engine: 1 ok
+        Alerts    none
+        """
         return "\n".join(f"{head:<10}{text}" for head, text in summary_lines(self.manifest))
 
     def plot(self, series: Any = None, kind: str = "forecast", ax: "Axes | None" = None) -> "Figure":
-        """One series' `forecast`, cluster `centres`, `calendar` of labels or error `grid`, as a matplotlib figure.
+        """Draw one series, and return the matplotlib figure.
 
-        `series` is its id, or a tuple of its ids. It may be left out if there is only one. After `clean`, the
-        plot is the history with its repairs. With `ax`, it is drawn there.
+        `kind` is `forecast`, the cluster `centres`, the `calendar` of labels or the `grid` of errors. After `clean`,
+        the plot is the history with its repairs. `series` is an id, or a tuple of ids, and may be left out if there
+        is only one series. With `ax`, the plot is drawn on those axes.
+
+        >>> import sparkpsf
+        >>> figure = sparkpsf.forecast(sparkpsf.datasets.load("taylor")).plot()
+        >>> figure.axes[0].get_title(loc="left")
+        'taylor: the forecast, and the past cycles that it matched'
+        >>> figure.savefig("taylor.png")
         """
         from sparkpsf.report.lookup import history_of, view_of
         from sparkpsf.report.plots import plot_history, plot_series
@@ -65,7 +88,13 @@ class Result:
         return plot_series(view_of(self._tables, self.manifest, series), kind, ax)
 
     def report(self, path: str | os.PathLike[str], series: str | Iterable[str] = ()) -> Path:
-        """Write the report as one HTML file, and return its path. `series` names ids that get charts in any case."""
+        """Write the report as one HTML file, and return its path. `series` names ids that get charts in any case.
+
+        >>> import sparkpsf
+        >>> result = sparkpsf.forecast(sparkpsf.datasets.load("nottem"))
+        >>> result.report("nottem.html").name
+        'nottem.html'
+        """
         from sparkpsf.report.page import render_report
 
         target = os.fspath(path)
@@ -78,7 +107,16 @@ class Result:
         return Path(local_path(target) or target)
 
     def unpersist(self) -> None:
-        """Free the memory that Spark holds for a result that was not stored. Its tables are computed again if used."""
+        """Free the memory that Spark holds for a result that was not stored. Its tables are computed again if used.
+
+        A result of the `local` engine is left as it is, so the same code serves every engine.
+
+        >>> import sparkpsf
+        >>> result = sparkpsf.forecast(sparkpsf.datasets.load("nottem"))
+        >>> result.unpersist()
+        >>> len(result.forecasts)
+        12
+        """
         self._tables.release()
 
     def __repr__(self) -> str:

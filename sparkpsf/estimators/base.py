@@ -42,11 +42,21 @@ def _checked(name: str, parse: Parser, value: Any) -> Any:
 
 
 class Estimator(BaseEstimator):
-    """`fit` takes a list, an array or a pandas Series, and uses all of it. NaN is a gap, and is filled.
-    Suspect readings, real changes and fallbacks get a warning, whose `code` says what was found.
+    """An estimator forecasts one series, in the style of scikit-learn.
 
-    Learned: `cycle_`, `k_`, `w_`, `labels_` (cycles,), `centres_` (k, cycle) in scaled units, `grid_`, `matches_`,
-    `validation_error_`, `filled_`, `suspect_`, and `model_`, the name of the model that was really used.
+    Its arguments mean what the options of the same names do. Suspect readings, real changes and fallbacks get a
+    warning, whose `code` says what was found.
+
+    After `fit`, `model_` names the model that was really used, and `cycle_`, `k_` and `w_` hold what was chosen.
+    `labels_` has each cycle's label, and `centres_` (k, cycle) the clusters' centres in scaled units. `matches_` lists
+    the heaviest matches, `grid_` the error of each k and w, and `validation_error_` is the MAE on held-out cycles.
+    `filled_` counts the gaps, and `suspect_` the suspect readings.
+
+    >>> import sparkpsf
+    >>> temperature = sparkpsf.datasets.load("nottem")
+    >>> model = sparkpsf.PSF(k=2).fit(temperature)
+    >>> model.model_, model.cycle_, len(model.labels_)
+    ('psf', 12, 20)
     """
 
     model_name: ClassVar[str]
@@ -77,9 +87,15 @@ class Estimator(BaseEstimator):
         return task
 
     def fit(self, y: Any, X: Any = None) -> Self:
-        """`X` is a pandas or Polars table, or an array, with a column for each covariate.
+        """Learn from all of `y`, which is a list, an array or a pandas Series. NaN is a gap, and is filled.
 
-        Its rows have times of their own, or stand beside those of `y`.
+        Without a time index, `y` needs the estimator's `cycle`. `X` is a pandas or Polars table, or an array, with a
+        column for each covariate. Its rows have times of their own, or stand beside those of `y`.
+
+        >>> import sparkpsf
+        >>> model = sparkpsf.SeasonalNaive(cycle=3).fit([1, 5, 2, 1, 5, 2, 1, float("nan"), 2])
+        >>> model.filled_, model.predict().round(1).tolist()
+        (1, [1.0, 5.0, 2.0])
         """
         with python_errors(ModelOptions, Safeguards):
             model = self._model()
@@ -151,15 +167,29 @@ class Estimator(BaseEstimator):
         return replace(task, covariates=found)
 
     def predict(self, horizon: int | None = None, X: Any = None) -> np.ndarray | pd.Series:
-        """The next `horizon` values, by default one cycle: a Series with the index continued if a Series was fitted.
+        """Forecast the next `horizon` values, by default one cycle.
 
-        `X` holds the covariates over the horizon. A step that never has a value, such as a shop's night, gets NaN.
+        The result is an array, or a Series with the index continued if a Series was fitted. `X` holds the covariates
+        over the horizon. A step that never has a value, such as a shop's night, gets NaN.
+
+        >>> import sparkpsf
+        >>> temperature = sparkpsf.datasets.load("nottem")
+        >>> forecast = sparkpsf.PSF(k=2, w=1).fit(temperature).predict(3)
+        >>> {f"{month:%Y-%m}": round(value) for month, value in forecast.items()}
+        {'1940-01': 39, '1940-02': 39, '1940-03': 42}
         """
         found, _ = self._forecast(horizon, [], X)
         return self._fitted_like(found.forecast)
 
     def predict_interval(self, horizon: int | None = None, level: float = 80, X: Any = None) -> tuple[Any, Any]:
-        """The lower and upper bounds, each shaped as `predict`'s result."""
+        """Give the lower and upper bounds at `level` per cent, each shaped as the result of `predict`.
+
+        >>> import sparkpsf
+        >>> temperature = sparkpsf.datasets.load("nottem")
+        >>> low, high = sparkpsf.PSF(k=2, w=1).fit(temperature).predict_interval(3, level=95)
+        >>> low.round().tolist(), high.round().tolist()
+        ([36.0, 35.0, 37.0], [43.0, 44.0, 49.0])
+        """
         _, (low, high) = self._forecast(horizon, [_checked("level", number(1, 99.99), level)], X)
         return self._fitted_like(low), self._fitted_like(high)
 
@@ -167,7 +197,18 @@ class Estimator(BaseEstimator):
         return self._fitted[1].like(values, start)
 
     def summary(self) -> str:
-        """What was fitted and chosen."""
+        """Say what was fitted and chosen.
+
+        >>> import sparkpsf
+        >>> temperature = sparkpsf.datasets.load("nottem")
+        >>> print(sparkpsf.PSF(k=2, w=1).fit(temperature).summary())
+        model           psf
+        values          240, from 31.3 to 66.5
+        cycle           12 (20 cycles)
+        k               2
+        w               1
+        validation MAE  1.901
+        """
         check_is_fitted(self)
         task = self._fitted[2]
         shown = ("degree", "threshold", "log", "weights")
@@ -186,7 +227,13 @@ class Estimator(BaseEstimator):
     def plot(
         self, kind: str = "forecast", horizon: int | None = None, X: Any = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """A matplotlib figure of the `forecast`, the cluster `centres`, the `calendar` of labels or the `grid`."""
+        """Draw the `forecast`, the cluster `centres`, the `calendar` of labels or the `grid` as a matplotlib figure.
+
+        >>> import sparkpsf
+        >>> temperature = sparkpsf.datasets.load("nottem")
+        >>> figure = sparkpsf.PSF(k=2, w=1).fit(temperature).plot("centres")
+        >>> figure.savefig("centres.png")
+        """
         from sparkpsf.report.plots import plot_series  # here, since matplotlib is slow to import
 
         (task, fit, forecast, *_), bounds = self._forecast(horizon, [80, 95], X)
