@@ -61,6 +61,7 @@ def spread_of(errors: np.ndarray, situations: np.ndarray, profiles: np.ndarray, 
     typical = np.maximum(typical, _SAFEST_STEP * typical.mean(axis=2, keepdims=True))
     typical = np.maximum.accumulate(typical, axis=1)
     ahead = np.arange(-(-horizon // cycle))
+    # Beyond the cycles that half the origins reach, errors grow with the root of the distance, as a random walk's do.
     growth = np.where(most > 0, np.sqrt(np.maximum((ahead + 1) / reach, 1)), np.nan)
     real = flat(rows_at(typical, np.minimum(ahead, reach - 1)) * growth[:, :, None])[:, :horizon]
     real[:, : errors.shape[2]] *= situations[:, -1, :horizon]

@@ -1,4 +1,4 @@
-"""The ways to label cycles that `--clusterer` names. docs/models/psf.md has their formulas."""
+"""The ways to label cycles that `--clusterer` names. docs/models/psf.md describes them."""
 
 from sparkpsf.models.clusterers.factors import functional, ntf
 from sparkpsf.models.clusterers.labelled import Clusterer, Clusters, Cycles

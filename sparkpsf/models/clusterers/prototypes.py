@@ -64,7 +64,10 @@ def fuzzy(cycles: Cycles, ks: Sequence[int], options: ModelOptions) -> list[Clus
 
 
 def som(cycles: Cycles, ks: Sequence[int], options: ModelOptions) -> list[Clusters]:
-    """A batch self-organising map whose k nodes lie on a line, so that neighbouring labels have similar shapes."""
+    """A batch self-organising map whose k nodes lie on a line, so that neighbouring labels have similar shapes.
+
+    Each node is the mean of all cycles, weighted by a Gaussian in how many places away each cycle's nearest node lies.
+    """
     vectors = cycles.vectors[cycles.fitted]
     main_axis = np.linalg.svd(vectors - vectors.mean(axis=0), full_matrices=False)[2][0]
     found = []

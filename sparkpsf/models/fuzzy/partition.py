@@ -1,4 +1,10 @@
-"""The discrete fuzzy transform on uniform partitions, with raised-cosine basis functions."""
+"""The discrete fuzzy transform on uniform partitions, with raised-cosine basis functions.
+
+A node x(i) has the basis function A(i, x) = (1 + cos(pi (x - x(i)) / h)) / 2 within the nodes' distance h. With several
+variables, A is the product of one for each. The transform F of the points (x(j), y(j)) and its inverse f are
+
+    F(i) = sum_j y(j) A(i, x(j)) / sum_j A(i, x(j))          f(x) = sum_i F(i) A(i, x)
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
