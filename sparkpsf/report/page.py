@@ -22,7 +22,8 @@ from sparkpsf.report.totals import total_details
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.tables import Tables
 
-_WORST, _SAMPLE = 150, 100
+_WORST, _SAMPLE = 150, 100  # the series that get charts: the worst, and an even sample of the others
+# Budgets for the charts and for the table of series, so that the file stays small. The table's holds some 50,000 rows.
 _DETAIL_BYTES, _TABLE_BYTES = 4_500_000, 4_500_000
 _GRAVEST_WITH_CHARTS, _GRAVEST_LISTED = 20, 1000  # of the series that are likeliest to pass their limits
 _MOST_COVARIATES = 4
