@@ -11,6 +11,7 @@ from sparkpsf.run.outputs import MAIN_TABLES
 from sparkpsf.run.settings import Settings
 from sparkpsf.run.summary_file import summarised
 from sparkpsf.store.backfills import is_backfill
+from sparkpsf.store.table_file import tables_in
 
 
 def run_command(kind: str, source: str, given: dict[str, Any]) -> None:
@@ -31,10 +32,12 @@ def run_command(kind: str, source: str, given: dict[str, Any]) -> None:
             ("Next", f"sparkpsf show {store}    or    sparkpsf report {store}"),
         ]
     else:
-        target = settings.csv or settings.output_table or "standard output"
+        target = settings.file or settings.output_table or "standard output"
         asked = " or the ".join(name for name in ("peaks", "paths") if name in manifest["tables"])
+        *first, last = tables_in(settings.file or "", MAIN_TABLES[kind], manifest)
+        written = f"{', '.join(first)} and {last} tables" if first else f"{last} table"
         closing = [
-            ("Wrote", f"the {MAIN_TABLES[kind]} table{f', but not the {asked},' * bool(asked)} to {target}, {seconds}"),
+            ("Wrote", f"the {written}{f', but not the {asked},' * bool(asked)} to {target}, {seconds}"),
             ("Next", "add --output DIR to keep every table, then: sparkpsf report DIR"),
         ]
     tell_last([*summary_lines(manifest), *closing])

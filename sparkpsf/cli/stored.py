@@ -1,6 +1,6 @@
 """`show` and `report`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,11 +11,12 @@ from sparkpsf.errors import InputError
 from sparkpsf.read.files.locate import is_uri
 from sparkpsf.run.outputs import MAIN_TABLES, open_store, stored_tables
 from sparkpsf.store.backfills import is_backfill
-from sparkpsf.store.csv_file import replace_file, write_csv
+from sparkpsf.store.csv_file import replace_file
 from sparkpsf.store.derived import holding
 from sparkpsf.store.output_checks import check_beside_run
 from sparkpsf.store.run_store import Store
-from sparkpsf.store.tables import FLEET_TABLES, TOTAL_TABLES
+from sparkpsf.store.table_file import file_writer, suffix_for, tables_in
+from sparkpsf.store.tables import ArrowTables, Tables, id_columns
 
 _OF_COUNTS = ("series", "overall", "comparison", "runs")  # as are the tables of scores
 
@@ -23,21 +24,28 @@ _OF_COUNTS = ("series", "overall", "comparison", "runs")  # as are the tables of
 def show_command(name: str, table: str | None, run_id: str | None, output: str | None) -> None:
     store = open_store(name)
     manifest = store.run(run_id)
-    table = table or MAIN_TABLES[manifest["kind"]]
+    main = table or MAIN_TABLES[manifest["kind"]]
     offered = [*manifest["tables"], *manifest["derived"]]
-    if table not in (*offered, "runs"):
-        raise InputError(f"--table: run {manifest['run_id']} has no {table!r}. It has {', '.join(offered)}.")
-    if table == "runs":
-        parts, ids = iter([_runs(store)]), 1
+    if main not in (*offered, "runs"):
+        raise InputError(f"--table: run {manifest['run_id']} has no {main!r}. It has {', '.join(offered)}.")
+    if main == "runs":
+        tables: Tables = _RunList({main: partial(_runs, store)}, ids=1)
     else:
-        tables = holding(table, stored_tables(store, manifest), manifest)
-        parts, ids = tables.parts(table), 0 if table in FLEET_TABLES else 2 if table in TOTAL_TABLES else tables.ids
+        tables = holding(main, stored_tables(store, manifest), manifest)
     if output is None:
         # A forecast or a label of 0 is a result, where a count of 0 is none.
-        print_table(parts, ids, without_idle=table.endswith("scores") or table in _OF_COUNTS)
+        is_of_counts = main.endswith("scores") or main in _OF_COUNTS
+        print_table(tables.parts(main), id_columns(main, tables.ids), without_idle=is_of_counts)
     else:
-        check_beside_run(output, ".csv", manifest)
-        replace_file(output, partial(write_csv, parts))
+        check_beside_run(output, suffix_for(output), manifest)
+        file_writer(output, tables, [table] if table else tables_in(output, main, manifest), manifest)()
+
+
+class _RunList(ArrowTables):
+    """In the store's order, rather than sorted by id."""
+
+    def parts(self, name: str, labels: list[str] | None = None) -> Iterator[pa.Table]:
+        yield self.loaders[name]()
 
 
 def _runs(store: Store) -> pa.Table:

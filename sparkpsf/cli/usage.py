@@ -13,7 +13,7 @@ from sparkpsf.utils.option import flag_name
 
 _FOR_INSPECT = (
     *("output", "id_col", "time_col", "value_col", "freq", "timezone", "cycle", "history", "as_of", "model", "screen"),
-    *("date_order", "time_format", "decimal", "encoding", "sheet", "bad_values", "master"),
+    *("date_order", "time_format", "decimal", "encoding", "sheet", "bad_values", "engine", "master"),
     *("missing_value", "missing_rows", "aggregate", "cumulative", "input_timezone"),
     *("covariate_col", "covariates", "covariates_option", "issued_col", "since", "attributes"),
 )
@@ -161,11 +161,11 @@ def inspect(source: str, **given: Any) -> None:
     sparkpsf inspect export.csv --output rows.csv
     """
     settings = Settings.gather(_chosen(given), "inspect")
-    if given["output"] and not settings.csv:
+    if given["output"] and not given["output"].lower().endswith(".csv"):
         raise InputError(f"--output: inspect writes one CSV file, so end {settings.output} in .csv.")
     from sparkpsf.cli.inspection import inspect_command
 
-    inspect_command(source, settings, settings.csv if given["output"] else None)
+    inspect_command(source, settings, settings.file if given["output"] else None)
 
 
 _run_id = click.option("--run-id", metavar="ID", help="The run to open. Default: the latest complete one.")
@@ -180,7 +180,7 @@ _run_id = click.option("--run-id", metavar="ID", help="The run to open. Default:
     "Default: its main table.",
 )
 @_run_id
-@click.option("--output", metavar="FILE.csv", help="Write the table to a file. Default: print.")
+@click.option("--output", metavar="FILE", help="Write the table to X.csv or X.xlsx. Default: print.")
 def show(store: str, table: str | None, run_id: str | None, output: str | None) -> None:
     """Print a table of a stored run.
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,11 +27,11 @@ from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import is_spark, session
 from sparkpsf.run.summary_file import Summary
 from sparkpsf.store.backfills import origin, predecessor
-from sparkpsf.store.csv_file import replace_file, write_csv
 from sparkpsf.store.manifest import Manifest, add_finding
 from sparkpsf.store.options import StoreOptions
 from sparkpsf.store.output_checks import misleading_name
 from sparkpsf.store.run_store import Store
+from sparkpsf.store.table_file import file_writer, tables_in
 from sparkpsf.store.tables import Tables, write_tables
 from sparkpsf.timeline.months import SECOND
 from sparkpsf.utils.progress import Progress
@@ -140,13 +139,16 @@ def execute(
         return manifest
 
     def deliver(manifest: Manifest) -> None:
-        """The catalog table comes first, since it alone may still refuse the run."""
+        """Nothing is written before the workbook's limits and then the catalog table have accepted the run."""
+        file, write_file = settings.file, None
+        if file:
+            write_file = file_writer(file, tables, tables_in(file, MAIN_TABLES[kind], manifest), manifest)
         if settings.output_table:
             with progress.stage("write", f"Writing to the table {settings.output_table}"):
                 _to_catalog(tables, manifest, run, settings.output_table)
-        if settings.csv:
-            with progress.stage("write", f"Writing {settings.csv}"):
-                replace_file(settings.csv, partial(write_csv, tables.parts(MAIN_TABLES[kind])))
+        if write_file:
+            with progress.stage("write", f"Writing {file}"):
+                write_file()
 
     try:
         check_run(counts, run.plan, settings)

@@ -12,6 +12,7 @@ from sparkpsf.store.filesystems import HadoopFileSystem, LocalFileSystem
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.output_checks import check_file
 from sparkpsf.store.run_store import Store
+from sparkpsf.store.table_file import suffix_for
 from sparkpsf.store.tables import ArrowTables, Tables, read_table
 
 MAIN_TABLES = {
@@ -24,15 +25,15 @@ MAIN_TABLES = {
 
 
 def check_output(settings: Settings, spark: Any) -> Store | None:
-    if settings.csv:
-        check_file(settings.csv, ".csv")
+    if settings.file:
+        check_file(settings.file, suffix_for(settings.file))
     output = settings.store
     if output is None:
         return None
     if settings.engine == "local" and local_path(output) is None:
         raise InputError(f"--output: only a run store written by Spark can be at {output}. Use a local path.")
-    if output.lower().endswith((".xlsx", ".tsv", ".json", ".html", ".gz")):
-        raise InputError(f"--output: {output} is neither a .csv file nor a folder for a run store.")
+    if output.lower().endswith((".xls", ".tsv", ".json", ".html", ".gz")):
+        raise InputError(f"--output: {output} is neither a .csv or .xlsx file nor a folder for a run store.")
     store = open_store(output, settings.master, spark)
     summary = Path(local_path(settings.summary_file or "") or "").absolute()
     if settings.summary_file and Path(store.root) in summary.parents:

@@ -1,6 +1,7 @@
 """Writing a table as CSV that a spreadsheet opens safely."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 from uuid import uuid4
@@ -42,13 +43,18 @@ def write_csv(parts: Iterable[pa.Table], file: TextIO) -> None:
 
 
 def replace_file(path: str, write: Callable[[TextIO], object]) -> None:
-    """The file appears whole, or stays as it was."""
+    with replacement(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        write(file)
+
+
+@contextmanager
+def replacement(path: str) -> Iterator[Path]:
+    """A draft to write to. The file appears whole once the block has ended, or stays as it was."""
     target = Path(local_path(path) or path)
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{target.name}.{uuid4().hex[:8]}")
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            write(file)
+        yield draft
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

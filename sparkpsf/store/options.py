@@ -35,8 +35,8 @@ class StoreOptions(Options):
     output: str | None = option(
         None,
         text,
-        "FILE.csv|DIR",
-        "X.csv for the main table as one file, or the folder of a run store. Default: print.",
+        "FILE|DIR",
+        "X.csv for the main table, X.xlsx for a workbook, or the folder of a run store. Default: print.",
         accepts=PathArgument,
     )
     output_table: str | None = option(
@@ -78,9 +78,9 @@ class StoreOptions(Options):
         return [(code, float(share or 0)) for code, _, share in (each.partition("=") for each in self.fail_on)]
 
     @property
-    def csv(self) -> str | None:
-        return self.output if self.output and self.output.lower().endswith(".csv") else None
+    def file(self) -> str | None:
+        return self.output if self.output and self.output.lower().endswith((".csv", ".xlsx")) else None
 
     @property
     def store(self) -> str | None:
-        return None if self.csv else self.output
+        return None if self.file else self.output

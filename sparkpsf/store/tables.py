@@ -35,6 +35,11 @@ TOTAL_TABLES = ("totals", "total_details", "total_scores", "total_peaks")
 FLEET_TABLES = ("overall", "day_scores")  # which have no ids
 
 
+def id_columns(name: str, ids: int) -> int:
+    """How many of a table's first columns say whose a row is, if a series has `ids` of them."""
+    return 0 if name in FLEET_TABLES else 2 if name in TOTAL_TABLES else ids
+
+
 def sort_keys(name: str, columns: list[str], ids: int) -> list[tuple[int, bool]]:
     """The positions of the columns that a table is sorted by, each with whether it ascends."""
     if name in FLEET_TABLES:
