@@ -2,14 +2,14 @@
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from sparkpsf.api.conversion import like_input, readable
 from sparkpsf.api.result import Result
 from sparkpsf.findings import Code, Finding, warn
-from sparkpsf.read.files.listing import TableFolder
 from sparkpsf.read.files.locate import Remote, local_path, locate
 from sparkpsf.run.execution import execute
+from sparkpsf.run.reach import needs_spark
 from sparkpsf.run.settings import Settings, used_by
 from sparkpsf.run.sources import is_spark
 from sparkpsf.run.summary_file import summarised
@@ -27,11 +27,8 @@ def call(kind: str, df: Any, given: dict[str, Any]) -> Result:
     with python_errors(Settings), summarised(kind, df, given) as summary:
         settings = Settings.gather(given | {name: readable(given.get(name)) for name in _TABLES}, kind)
         found = locate(os.fspath(data)) if isinstance(data, str | os.PathLike) else None
-        stays_in_spark = isinstance(found, Remote) or is_spark(data)
-        others_in_spark = any(is_spark(getattr(settings, name)) for name in _TABLES)
-        has_remote_runs = kind == "evaluate" and local_path(settings.runs or "") is None
-        needs_spark = isinstance(found, TableFolder) or others_in_spark or has_remote_runs or settings.output_table
-        settings = replace(settings, engine=settings.engine or ("join" if stays_in_spark or needs_spark else "local"))
+        settings = replace(settings, engine=settings.engine or _default_engine(kind, data, found, settings))
+        stays_in_spark = settings.engine != "local" and (isinstance(found, Remote) or is_spark(data))
         tables, manifest = execute(kind, data, settings, Progress(), summary)
     for finding in _ignored(kind, given, manifest):
         warn(finding, stacklevel=3)
@@ -39,6 +36,14 @@ def call(kind: str, df: Any, given: dict[str, Any]) -> Result:
     if _is_worth_a_look(manifest):
         log.warning(in_python_terms(result.summary(), Settings))
     return result
+
+
+def _default_engine(kind: str, data: Any, found: Any, settings: Settings) -> Literal["join", "local"]:
+    """`found` is what the input's name stands for, if it has one."""
+    runs = Remote(settings.runs) if kind == "evaluate" and settings.runs and not local_path(settings.runs) else None
+    in_spark = any(map(is_spark, (data, *(getattr(settings, name) for name in _TABLES))))
+    out_of_reach = any(needs_spark(each, settings.master) for each in (found, runs))
+    return "join" if in_spark or out_of_reach or settings.output_table else "local"
 
 
 def _ignored(kind: str, given: dict[str, Any], manifest: Manifest) -> list[Finding]:

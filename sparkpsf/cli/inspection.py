@@ -10,10 +10,11 @@ import pyarrow as pa
 from sparkpsf.cli.display import tell
 from sparkpsf.models.naive import SeasonalNaive
 from sparkpsf.prepare.screening.markers import find_markers
-from sparkpsf.read.files.locate import Files, locate
+from sparkpsf.read.files.locate import locate
 from sparkpsf.read.layout import label_of
 from sparkpsf.report.summary import printable, summary_lines
 from sparkpsf.run.execution import Run
+from sparkpsf.run.reach import needs_spark
 from sparkpsf.run.settings import Settings
 from sparkpsf.store.csv_file import replace_file, write_csv
 from sparkpsf.store.output_checks import check_file
@@ -30,7 +31,7 @@ def inspect_command(source: str, settings: Settings, output: str | None) -> None
     """A run with the cheapest model finds exactly the steps, cycles and repairs that a real one would."""
     settings = replace(
         settings,
-        engine="local" if isinstance(locate(source), Files) else "series",
+        engine=settings.engine or ("series" if needs_spark(locate(source), settings.master) else "local"),
         pool=False,
         pool_by=None,
         total=False,

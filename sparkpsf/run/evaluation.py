@@ -14,7 +14,6 @@ from sparkpsf.evaluation.stored import Evaluated
 from sparkpsf.findings import Code, Finding
 from sparkpsf.local.evaluation import evaluate_local
 from sparkpsf.models.options import ModelOptions
-from sparkpsf.read.files.locate import local_path
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows
 from sparkpsf.results.counts import RunCounts
@@ -107,10 +106,7 @@ class Evaluation:
 
 
 def _store(data: Any, settings: Settings) -> Store:
-    name = settings.runs or ""
-    if settings.engine == "local" and local_path(name) is None:
-        raise InputError(f"--runs: --engine local reads local files, and {name} needs Spark. Use join or series.")
-    store = open_store(name, settings.master, data.sparkSession if is_spark(data) else None)
+    store = open_store(settings.runs or "", settings, data.sparkSession if is_spark(data) else None)
     store.check(must_exist=True)
     return store
 

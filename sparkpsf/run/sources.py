@@ -10,10 +10,13 @@ import pyarrow as pa
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
+from sparkpsf.read.files.bucket import BucketVolume, is_in_bucket
 from sparkpsf.read.files.listing import TableFolder
 from sparkpsf.read.files.load import load
 from sparkpsf.read.files.locate import Files, Remote, find_files, locate
+from sparkpsf.read.files.volume import Volume
 from sparkpsf.read.formats.dataframes import from_arrow, from_pandas
+from sparkpsf.read.formats.delta import read_delta
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.rows import Rows
@@ -39,6 +42,7 @@ class Source:
 
     raw: all its rows, or enough of them to understand it by.
     scanned: the way to the others, if Spark's tasks are to read them.
+    is_ordered: whether the order of its rows can stand in for a time column.
     """
 
     name: str
@@ -46,8 +50,13 @@ class Source:
     findings: tuple[Finding, ...]
     in_memory: bool = False
     scanned: "Scanned | None" = None
+    is_ordered: bool = True
 
     def read(self, reader: RowReader) -> "Rows | Input":
+        if not self.is_ordered and not reader.timing.columns:
+            raise InputError(
+                f"{self.raw.name} has no time column, and its rows have no order. Add one, such as a step number."
+            )
         return self.scanned.read(reader) if self.scanned else reader.whole(self.raw)
 
 
@@ -69,13 +78,15 @@ def open_source(found: Any, role: str, options: ReadOptions, settings: Settings,
         spark = found.sparkSession if is_spark(found) else session(settings, progress)
         with progress.stage("read", f"Looking at {name}"):
             raw, rest = scanned(spark, found, options, role)
-        return Source(name, raw, findings, scanned=rest)
-    if not isinstance(found, Files | pd.DataFrame | pd.Series | pa.Table):
+        return Source(name, raw, findings, scanned=rest, is_ordered=False)
+    if not isinstance(found, Files | TableFolder | pd.DataFrame | pd.Series | pa.Table):
         kind = f"{type(found).__module__.partition('.')[0]}.{type(found).__name__}".removeprefix("builtins.")
         raise InputError(f"The {role} is a {kind}. Pass a pandas, Polars, Arrow or Spark table, or a path.")
     with progress.stage("read", f"Reading {name}"):
         if isinstance(found, Files):
             return Source(name, load(found, options, role == "input"), findings)
+        if isinstance(found, TableFolder):
+            return Source(name, *read_delta(found, needs_order=settings.aggregate == "last"), is_ordered=False)
         return Source(
             name, from_arrow(found) if isinstance(found, pa.Table) else from_pandas(found), (), in_memory=True
         )
@@ -84,31 +95,40 @@ def open_source(found: Any, role: str, options: ReadOptions, settings: Settings,
 def find_source(data: Any, role: str, settings: Settings, progress: Progress) -> Any:
     """A DataFrame as it is. A name becomes `Files`, a `TableFolder`, or a `Remote` that names a catalog table."""
     found = locate(os.fspath(data)) if isinstance(data, str | os.PathLike) else data
-    if settings.engine == "local":
-        _check_within_reach(found)
     if isinstance(found, Remote) and found.is_uri:
-        from sparkpsf.spark.scan.remote_volume import volume_of
-
-        volume = volume_of(session(settings, progress), found.name)
+        volume = _volume(found.name, settings, progress)
         with progress.stage("read", f"Listing {found.name}"):
             found = find_files(found.name, found.name, volume)
+    if settings.engine == "local":
+        _check_within_reach(found)
     if isinstance(found, Files):
         check_apart(settings.output, f"the {role}", (file.entry.path for file in found.files))
     return found
 
 
+def _volume(uri: str, settings: Settings, progress: Progress) -> Volume:
+    if settings.engine != "local":
+        from sparkpsf.spark.scan.remote_volume import volume_of
+
+        return volume_of(session(settings, progress), uri)
+    if not is_in_bucket(uri):
+        raise InputError(f"--engine local reads paths and s3://, and {uri} needs Spark. Use join or series.")
+    return BucketVolume()
+
+
 def _check_within_reach(source: Any) -> None:
-    if isinstance(source, TableFolder):
+    if isinstance(source, TableFolder) and source.format != "delta":
         raise source.refusal("--engine local cannot read its log")
-    if isinstance(source, Remote) and not source.is_uri:
+    if isinstance(source, Remote):
         raise InputError(f"{source.name}: no such file or folder. A catalog table needs --engine join or series.")
-    if isinstance(source, Remote) or is_spark(source):
-        name = source.name if isinstance(source, Remote) else "a DataFrame"
-        raise InputError(f"--engine local reads local files and pandas, and {name} needs Spark. Use join or series.")
+    if is_spark(source):
+        raise InputError("--engine local reads files and pandas, and a DataFrame needs Spark. Use join or series.")
 
 
 def _is_for_spark(source: Any, options: ReadOptions, engine: str | None) -> bool:
     """Whether Spark's tasks read the input, rather than this process."""
+    if engine == "local":
+        return False
     if isinstance(source, Files):
-        return engine != "local" and source.is_large(options)
+        return source.is_large(options)
     return isinstance(source, TableFolder | Remote) or is_spark(source)

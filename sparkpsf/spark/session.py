@@ -56,6 +56,11 @@ def stop_own_session() -> None:
         _started.pop().stop()
 
 
+def is_set_up() -> bool:
+    """Whether `get_session` would give a session that runs or was configured, rather than start a plain one."""
+    return _is_configured() or _running() is not None
+
+
 def _running() -> SparkSession | None:
     try:
         return SparkSession.active()

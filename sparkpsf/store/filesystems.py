@@ -1,16 +1,18 @@
-"""The few file operations that the run store needs, on this machine or through Spark's Hadoop client."""
+"""The few file operations that the run store needs: on this machine, in a bucket, or through Spark's Hadoop client."""
 
 import os
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
+from sparkpsf.read.files.bucket import BucketVolume, arrow_path
+from sparkpsf.read.files.volume import Entry
 from sparkpsf.store.hadoop import Hadoop
 
 DRAFT = ".draft-"
@@ -26,7 +28,7 @@ class FileSystem(ABC):
 
     @abstractmethod
     def publish(self, path: str, text: str, drafts: str) -> None:
-        """Make a small file appear whole, by writing it in the folder `drafts` and renaming it."""
+        """Make a small file appear whole. Where that takes a rename, it is first written in the folder `drafts`."""
 
     @abstractmethod
     def remove(self, path: str) -> None:
@@ -93,6 +95,46 @@ class LocalFileSystem(FileSystem):
             # Windows flushes only a handle that may write. Elsewhere the file may be an executor's, and closed to that.
             with path.open("r+b" if os.access(path, os.W_OK) else "rb") as file:
                 os.fsync(file.fileno())
+
+
+class BucketFileSystem(FileSystem):
+    """A bucket has no rename and needs none, since an object appears whole when its upload ends, or not at all."""
+
+    def __init__(self) -> None:
+        self._volume = BucketVolume()
+        self._texts: dict[str, str] = {}  # What is published never changes, and a run reads each manifest many times.
+
+    def names(self, folder: str) -> list[str]:
+        if found := self._volume.children(Entry(folder, 0, is_folder=True)):
+            return sorted({each.name for each in found})
+        entry = self._volume.entry(folder)
+        if entry and not entry.is_folder:
+            raise NotADirectoryError(folder)
+        return []
+
+    def read(self, path: str) -> str:
+        if path not in self._texts:
+            files, key = arrow_path(path)
+            try:
+                with files.open_input_stream(key) as file:
+                    self._texts[path] = file.read().decode()
+            except OSError:
+                if self._volume.entry(path):
+                    raise
+                raise FileNotFoundError(path) from None  # also if it went between the client's two requests
+        return self._texts[path]
+
+    def publish(self, path: str, text: str, drafts: str) -> None:
+        files, key = arrow_path(path)
+        data = text.encode()
+        with files.open_output_stream(key) as file:
+            file.write(data)
+
+    def remove(self, path: str) -> None:
+        files, key = arrow_path(path)
+        if entry := self._volume.entry(path):
+            with suppress(FileNotFoundError):  # another run may be removing it too
+                files.delete_dir(key) if entry.is_folder else files.delete_file(key)
 
 
 class HadoopFileSystem(FileSystem):

@@ -48,13 +48,14 @@ class Hadoop:
     def _advice(self, root: str, cause: str) -> str:
         scheme = root.partition(":")[0]
         if scheme == "s3":
-            return ". Write s3a:// instead."
+            return ". Write s3a:// instead, or pass --engine local."
         if scheme not in _CLIENT_JARS or not any(sign in cause for sign in _MISSING_CLASS):
             return ""
         package = (
             f"org.apache.hadoop:{_CLIENT_JARS[scheme]}:{self._jvm.org.apache.hadoop.util.VersionInfo.getVersion()}"
         )
-        return f". Spark comes without the jars for {scheme}://. Give spark-submit --packages {package}."
+        or_local = ", or pass --engine local" if scheme == "s3a" else ""
+        return f". Spark comes without the jars for {scheme}://. Give spark-submit --packages {package}{or_local}."
 
     def entry(self, path: str) -> Entry | None:
         with _as_os_error():

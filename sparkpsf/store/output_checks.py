@@ -1,6 +1,7 @@
 """What an output may be called, and what it must not overwrite."""
 
 import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,7 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.read.files.listing import DATA_SUFFIXES
 from sparkpsf.read.files.locate import Files, is_uri, local_path, locate
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.utils.secrets import without_secrets
 
 _PLAIN_TEXT = (".txt", ".dat")  # names that promise no particular format
 _FORMAT_SUFFIXES = {
@@ -23,7 +25,7 @@ def check_file(path: str, suffix: str, flag: str = "--output") -> None:
     """Fail before the work rather than after it, if a file in the format of `suffix` cannot be written there."""
     here = local_path(path)
     if here is None:
-        raise InputError(f"{flag}: only a run store written by Spark can be at {path}. Use a local path.")
+        raise InputError(f"{flag}: only a run store can be at {without_secrets(path)}. Use a local path.")
     target = Path(here)
     named = target.suffix.lower()
     if named in _FORMAT_SUFFIXES and _SAME_FORMAT.get(named, named) != suffix:
@@ -38,13 +40,17 @@ def check_apart(output: str | None, role: str, sources: Iterable[str | None]) ->
     target = local_path(output) if output else None
     if output is None or (target is not None and not os.path.exists(target)):
         return
-    runs = f"{Path(target).resolve().as_posix() if target else output.rstrip('/')}/runs/"
+    runs = f"{Path(target).resolve().as_posix() if target else _as_s3(output).rstrip('/')}/runs/"
     for source in filter(None, sources):
         here = None if is_uri(source) else os.path.expanduser(source)
         if target and here and os.path.exists(here) and os.path.samefile(target, here):
             raise InputError(f"--output: {output} is {role}, and would be overwritten. Choose another name.")
-        if (Path(here).resolve().as_posix() if here else source).startswith(runs):
+        if (Path(here).resolve().as_posix() if here else _as_s3(source)).startswith(runs):
             raise InputError(f"--output: {role} {source} lies in a run of the store {output}. Choose another store.")
+
+
+def _as_s3(uri: str) -> str:
+    return re.sub("^s3[an]:", "s3:", uri)
 
 
 def misleading_name(store: str) -> Finding | None:

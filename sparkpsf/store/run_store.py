@@ -1,6 +1,6 @@
 """The run store. docs/store.md describes its layout.
 
-A run writes its tables into a folder of its own, and becomes visible when its manifest is renamed into `manifests/`.
+A run writes its tables into a folder of its own, and becomes visible when its manifest appears in `manifests/`.
 Nothing that a manifest names is ever changed, so a reader sees one whole run or another.
 """
 
@@ -57,13 +57,10 @@ class Store:
         """Whether the store exists. Raises if the folder is something else, or too new."""
         try:
             names = self.files.names(self.root)
+        except NotADirectoryError:
+            raise InputError(f"{self.name} is not a folder, so it is no run store.") from None
         except OSError as error:
-            cause = (
-                "is not a folder"
-                if isinstance(error, NotADirectoryError)
-                else f"cannot be read ({error.strerror or error})"
-            )
-            raise InputError(f"{self.name} {cause}, so it is no run store.") from None
+            raise InputError(f"The run store {self.name} cannot be read: {error.strerror or error}") from None
         if MARKER in names:
             self._parse(MARKER)
             return True

@@ -4,9 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from sparkpsf.store.tables import parquet_files
+from sparkpsf.store.tables import open_stored, parquet_files
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,6 @@ class StoredRows:
         for run, folder in self.folders.items():
             for path in parquet_files(folder):
                 with suppress(OSError, ValueError, pa.ArrowException):
-                    file = pq.ParquetFile(path, coerce_int96_timestamp_unit="us")
-                    rows = file.read(self.schema.names).cast(self.schema)
+                    rows = open_stored(path).read(self.schema.names).cast(self.schema)
                     parts.append(rows.append_column("run", pa.repeat(run, len(rows))))
         return pa.concat_tables(parts)

@@ -3,15 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from pyarrow import fs
 
 from sparkpsf.errors import InputError
+from sparkpsf.read.files.bucket import arrow_path, is_in_bucket
 from sparkpsf.read.formats.parquet import parquet_table
 
 # What sorts a table after its ids, and whether it ascends. None is the time column.
@@ -105,7 +106,7 @@ class Tables(ABC):
         files = parquet_files(folder)
         if not files:
             raise OSError("it has no files. On a cluster, write to a shared file system.")
-        return sum(pq.read_metadata(each).num_rows for each in files)
+        return sum(open_stored(each).metadata.num_rows for each in files)
 
     def stored_in(self, folder: str) -> "Tables":
         """The same tables, no longer depending on the input, once `write_all` has written them to `folder`."""
@@ -164,9 +165,11 @@ class ArrowTables(Tables):
 
     def write_all(self, folder: str) -> None:
         for name in self.names:
-            Path(folder, name).mkdir(parents=True)
+            files, path = arrow_path(f"{folder}/{name}")
+            if not is_in_bucket(folder):
+                files.create_dir(path)
             table = self.whole(name)
-            pq.write_table(table, Path(folder, name, "part-00000.parquet"), **parquet_options(table.schema))
+            pq.write_table(table, f"{path}/part-00000.parquet", filesystem=files, **parquet_options(table.schema))
 
 
 def parquet_options(schema: pa.Schema) -> dict[str, Any]:
@@ -182,13 +185,21 @@ def _as_categories(ids: pd.Series, wanted: pd.CategoricalDtype) -> pd.Series:
     return ids.astype(pd.CategoricalDtype([*wanted.categories, *others], wanted.ordered) if len(others) else wanted)
 
 
-def parquet_files(folder: str) -> list[Path]:
-    return sorted(each for each in Path(folder).iterdir() if each.suffix == ".parquet" and each.name[0] not in "._")
+def parquet_files(folder: str) -> list[str]:
+    """Of a table's folder, on this machine or in a bucket."""
+    files, path = arrow_path(folder)
+    names = sorted(each.base_name for each in files.get_file_info(fs.FileSelector(path)))
+    return [f"{folder}/{name}" for name in names if name.endswith(".parquet") and name[0] not in "._"]
+
+
+def open_stored(file: str) -> pq.ParquetFile:
+    files, path = arrow_path(file)
+    return pq.ParquetFile(files.open_input_file(path), coerce_int96_timestamp_unit="us")
 
 
 def read_table(folder: str, zone: str | None) -> pa.Table:
     try:
-        files = [pq.ParquetFile(each, coerce_int96_timestamp_unit="us") for each in parquet_files(folder)]
+        files = map(open_stored, parquet_files(folder))
         return pa.concat_tables(in_zone(parquet_table(file, file.read()), zone) for file in files)
     except (OSError, pa.ArrowException) as error:
         raise InputError(

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 import sparkpsf
@@ -56,7 +58,7 @@ def test_every_table_is_checked_before_a_run_is_published(monkeypatch, table, le
 
     def spoil(self, folder):
         write_all(self, folder)
-        (file,) = parquet_files(f"{folder}/{table}")
+        (file,) = map(Path, parquet_files(f"{folder}/{table}"))
         file.unlink() if left is None else file.write_bytes(left)
 
     monkeypatch.setattr(ArrowTables, "write_all", spoil)

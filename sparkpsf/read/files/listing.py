@@ -36,10 +36,11 @@ class TableFolder:
     format: str
 
     def refusal(self, cause: str) -> InputError:
+        without_spark = " --engine local reads it without Spark." if self.format == "delta" else ""
         return InputError(
             f"{self.name} is {'an' if self.format == 'iceberg' else 'a'} {self.format.title()} table, whose files may "
             f"hold replaced and deleted rows, and {cause}. Use --engine join under spark-submit with that format's "
-            "--packages and extensions, or pass a DataFrame of the table."
+            f"--packages and extensions, or pass a DataFrame of the table.{without_spark}"
         )
 
 

@@ -105,7 +105,7 @@ class Files:
 
 @dataclass(frozen=True)
 class Remote:
-    """What only Spark can look at: a URI, or else the name of a catalog table."""
+    """What does not lie on this machine: a URI, or else the name of a catalog table."""
 
     name: str
 

@@ -3,10 +3,11 @@
 import glob
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from io import BufferedReader
+from io import SEEK_CUR, SEEK_END, BufferedReader, RawIOBase
 from pathlib import Path
+from typing import Any
 
 HIDDEN_PREFIXES = (".", "_", "~$")  # as in .crc files, Spark's _SUCCESS and Excel's lock files
 
@@ -52,6 +53,39 @@ class Volume(ABC):
             yield entry
             if entry.is_folder and not entry.is_hidden:
                 yield from self.walk(entry)
+
+
+class RangedFile(RawIOBase):
+    """A file of which `fetch(start, length)` brings any range."""
+
+    def __init__(self, size: int, fetch: Callable[[int, int], bytes]) -> None:
+        self._size = size
+        self._fetch = fetch
+        self._at = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._at = offset + {SEEK_CUR: self._at, SEEK_END: self._size}.get(whence, 0)
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._next(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def readall(self) -> bytes:
+        return self._next(self._size)
+
+    def _next(self, length: int) -> bytes:
+        length = min(length, self._size - self._at)
+        data = self._fetch(self._at, length) if length > 0 else b""
+        self._at += len(data)
+        return data
 
 
 class LocalVolume(Volume):

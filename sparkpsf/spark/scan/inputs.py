@@ -81,10 +81,6 @@ class Scanned:
 
     def read(self, reader: RowReader) -> Input:
         scan, timing = self.scan, reader.timing
-        if not timing.columns:
-            raise InputError(
-                f"{scan.head.name} has no time column, and rows in Spark have no order. Add one, such as a step number."
-            )
         head = _read(reader, scan.head, None)
         by_buckets = isinstance(head, Rows) and needs_buckets(head, scan.first_file_rows)
         typed = timing.main if timing.style == "typed" else None

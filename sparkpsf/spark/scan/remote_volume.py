@@ -1,53 +1,19 @@
 """Listing and reading a URI's files on the driver, with the session's own settings and credentials."""
 
-from collections.abc import Callable, Iterator
-from io import SEEK_CUR, SEEK_END, BufferedReader, RawIOBase
-from typing import Any
+from collections.abc import Iterator
+from io import BufferedReader
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from sparkpsf.read.files.volume import Entry, Volume
+from sparkpsf.read.files.volume import Entry, RangedFile, Volume
 from sparkpsf.spark.paths import literal
 from sparkpsf.store.hadoop import Hadoop, is_connect
 
 
 def volume_of(spark: SparkSession, uri: str) -> Volume:
     return _ConnectVolume(spark) if is_connect(spark) else _HadoopVolume(Hadoop(spark, uri))
-
-
-class _Ranged(RawIOBase):
-    """A file of which `fetch(start, length)` brings any range."""
-
-    def __init__(self, size: int, fetch: Callable[[int, int], bytes]) -> None:
-        self._size = size
-        self._fetch = fetch
-        self._at = 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._at = offset + {SEEK_CUR: self._at, SEEK_END: self._size}.get(whence, 0)
-        return self._at
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._next(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-    def readall(self) -> bytes:
-        return self._next(self._size)
-
-    def _next(self, length: int) -> bytes:
-        length = min(length, self._size - self._at)
-        data = self._fetch(self._at, length) if length > 0 else b""
-        self._at += len(data)
-        return data
 
 
 class _HadoopVolume(Volume):
@@ -69,7 +35,7 @@ class _HadoopVolume(Volume):
         def fetch(start: int, length: int) -> bytes:
             return self._hadoop.read(entry.path, start, length)
 
-        return BufferedReader(_Ranged(entry.size or 0, fetch), self._BUFFER)
+        return BufferedReader(RangedFile(entry.size or 0, fetch), self._BUFFER)
 
 
 class _ConnectVolume(Volume):
@@ -115,4 +81,4 @@ class _ConnectVolume(Volume):
                 self._files(literal(entry.path)).select(F.substring("content", start + 1, length)).collect()[0][0]
             )
 
-        return BufferedReader(_Ranged(entry.size or 0, fetch), self._BUFFER)
+        return BufferedReader(RangedFile(entry.size or 0, fetch), self._BUFFER)
