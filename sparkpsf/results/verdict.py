@@ -22,6 +22,8 @@ def _check_failures(counts: RunCounts, max_failed: float) -> None:
         return
     kind = max(counts.reasons, key=lambda kind: (kind.failure in COUNTED_FAILURES, counts.reasons[kind], kind))
     key, reason = counts.examples[kind]
+    if kind.failure == Code.LEFT:
+        raise TooManyFailures(f"The feed has stopped, so nothing was published. Series {label_of(key)!r}: {reason}")
     if kind.failure not in (Code.ERROR, Code.NO_VALUES):
         raise InputError(f"Series {key!r}: {reason}")
     raise TooManyFailures(
