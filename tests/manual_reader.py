@@ -6,8 +6,9 @@ import subprocess
 import sys
 
 _BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-_COMMAND = re.compile(r"[^\n]*<<'?EOF'?\n.*?\nEOF$|[^\n]+", re.DOTALL | re.MULTILINE)  # a here-document, or a line
-_STATUS = re.compile(r"# exits with (\d+)")
+_STATUS = "\necho $?"
+# A here-document, or a line with the one that asks for its status.
+_COMMAND = re.compile(rf"[^\n]*<<'?EOF'?\n.*?\nEOF$|[^\n]+(?:{re.escape(_STATUS)})?", re.DOTALL | re.MULTILINE)
 _LEFT_OUT = "..."
 
 
@@ -33,16 +34,16 @@ class Reader:
 
     def run(self, command):
         """`sparkpsf` runs in this process, which is quicker, and any other command in a shell."""
-        expected = int(found[1]) if (found := _STATUS.search(command)) else 0
+        command, shows_status, _ = command.partition(_STATUS)
         if command.startswith("sparkpsf "):
             with self.monkeypatch.context() as patched:
                 patched.setattr(sys.stdout, "isatty", lambda: True)
-                status, out, err = self.cli(*shlex.split(command, comments=True)[1:])
+                status, out, err = self.cli(*shlex.split(command)[1:])
         else:
             ran = subprocess.run(command, shell=True, capture_output=True, text=True)
             status, out, err = ran.returncode, ran.stdout, ran.stderr
-        assert status == expected, f"{command}\n{err}"
-        return out + err
+        assert shows_status or status == 0, f"{command}\n{err}"
+        return out + err + (f"{status}\n" if shows_status else "")
 
 
 def is_among(line, printed):
