@@ -134,7 +134,7 @@ def python_without_sparkpsf(folder: Path) -> Path:
 
 def write_input(path: Path) -> None:
     rng, times = np.random.default_rng(0), pd.date_range("2024-01-01", periods=24 * 40, freq="h")
-    shape = 100 - 30 * np.cos(times.hour * np.pi / 12) - 20 * (times.dayofweek >= 5)
+    shape = 100 - 30 * np.cos(times.hour * np.pi / 12) - 20 * (times.day_of_week >= 5)
     parts = [
         pd.DataFrame({"unique_id": f"m{x}", "ds": times, "y": shape * rng.normal(1, 0.03, len(times))})
         for x in range(150)

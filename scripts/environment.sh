@@ -25,6 +25,15 @@ need_java() {
     fail "Java 17 or later is needed. Install it (apt install openjdk-17-jre-headless, or brew install openjdk@17)."
 }
 
+# Without `minio` on the PATH, micromamba installs conda-forge's build.
+need_minio() {
+  export PATH=$PATH:$ROOT/.venv-minio/bin
+  if ! command -v minio >/dev/null; then
+    command -v micromamba >/dev/null || fail "Put MinIO's server on the PATH as minio, or micromamba to install it with."
+    micromamba create --yes --quiet --prefix "$ROOT/.venv-minio" --override-channels --channel conda-forge minio-server
+  fi
+}
+
 # Of pip's many lines, one for each package and each phase.
 show_progress() {
   local line

@@ -11,7 +11,7 @@ def load(days=40, seed=0, name="a", start="2024-01-01", per_day=24, noise=0.02, 
     rng = np.random.default_rng(seed)
     times = pd.date_range(start, periods=days * per_day + extra, freq=pd.Timedelta(days=1) / per_day)
     phase = 2 * np.pi * (times.hour + times.minute / 60) / 24
-    weekend = times.dayofweek >= 5
+    weekend = times.day_of_week >= 5
     shape = 100 - 25 * np.cos(phase) * np.where(weekend, 0.4, 1) - 20 * weekend + 6 * np.sin(2 * phase + seed)
     level = np.exp(np.cumsum(rng.normal(0, 0.3 * noise * (24 / per_day) ** 0.5, len(times))))
     values = shape * level * rng.normal(1, noise / 2, len(times))

@@ -62,4 +62,4 @@ def _calendar(cycle: int, dated: bool, country: str | None) -> list[object]:
 
     if not dated:
         return [place, weekday]
-    return ["hour", "minute", "dayofweek", "month", *([holiday, after_holiday] if country else [])]
+    return ["hour", "minute", "day_of_week", "month", *([holiday, after_holiday] if country else [])]

@@ -31,7 +31,7 @@ def _features(rows: pd.DataFrame, covariates: list[str], cycle: int, country: st
     step = np.arange(len(rows)) % cycle
     last = np.maximum(np.arange(len(rows)) - step - 1, 0)
     holiday = _holiday(times, country)
-    found = {"step": step, "weekday": times.dt.dayofweek, "day": times.dt.dayofyear, "holiday": holiday}
+    found = {"step": step, "weekday": times.dt.day_of_week, "day": times.dt.day_of_year, "holiday": holiday}
     found |= {f"holiday {days}": holiday.shift(days * cycle, fill_value=False) for days in (1, 7)}
     found |= {f"y {days}": y.shift(days * cycle) for days in (1, 2, 3, 7, 14)}
     found |= {"last": y.to_numpy()[last], "last change": y.diff(cycle).to_numpy()[last]}
@@ -77,7 +77,7 @@ def vanilla(rows: pd.DataFrame, days: int, cycle: int) -> np.ndarray:
     temperature = ((rows.temperature - 15) / 10).interpolate().to_numpy()
     step = np.arange(len(rows)) % cycle
     months, steps = np.eye(12)[times.month - 1], np.eye(cycle)[step]
-    week = np.eye(7 * cycle)[times.dayofweek * cycle + step]
+    week = np.eye(7 * cycle)[times.day_of_week * cycle + step]
     cubic = [flags * temperature[:, None] ** power for flags in (months, steps) for power in (1, 2, 3)]
     terms = np.column_stack([np.arange(len(rows)) / (365 * cycle), months, week, *cubic])
     forecasts = []

@@ -119,7 +119,7 @@ def _issues(station: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
 
 def _values(kind: str, station: pd.DataFrame, random: np.random.Generator) -> np.ndarray:
     hour, hours = station.ds.dt.hour.to_numpy(), len(station)
-    size, is_workday = random.lognormal(3, 0.6), station.ds.dt.dayofweek.to_numpy() < 5
+    size, is_workday = random.lognormal(3, 0.6), station.ds.dt.day_of_week.to_numpy() < 5
     evening = np.exp(-(((hour - random.uniform(17, 20)) / 2.5) ** 2))
     if kind == "solar":
         return -size * np.maximum(np.sin((hour - 6) * np.pi / 13), 0).round(9) * station.clearness.to_numpy()

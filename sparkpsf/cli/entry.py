@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn
@@ -20,6 +21,8 @@ from sparkpsf.utils.garbage import rare_collections
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     atexit.register(gc.freeze)  # which spares a last collection, that would free nothing that matters
+    # PySpark says this at every Arrow call, which sparkpsf's tests cover with pandas 3.
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas", FutureWarning)
     try:
         with _quiet_interrupts(), rare_collections():
             # Not `commands.main`, which would put a line of its own before ours when interrupted.

@@ -89,8 +89,8 @@ def _step_of(labels: pd.Index, later: pd.Index) -> Any:
         or not labels.is_unique
     ):
         return None
-    if isinstance(labels, pd.DatetimeIndex) and (frequency := pd.infer_freq(labels)):
-        return pd.tseries.frequencies.to_offset(frequency)
+    if isinstance(labels, pd.DatetimeIndex) and (frequency := pd.DatetimeIndex(labels, freq="infer").freq):
+        return frequency
     return (labels[1:] - labels[:-1]).min()
 
 

@@ -36,7 +36,10 @@ _WORDS = {
 
 
 def _by_label(table: pa.Table, ids: int) -> pd.DataFrame:
-    frame = table.select(range(ids, table.num_columns)).to_pandas()
+    """Missing text is empty, where pandas 2 would have None and pandas 3 NaN."""
+    rest = table.select(range(ids, table.num_columns))
+    columns = [cells.fill_null("") if cells.type == pa.string() else cells for cells in rest.columns]
+    frame = pa.table(columns, names=rest.column_names).to_pandas()
     return frame.set_axis(labels_of(table, ids).to_pylist())
 
 

@@ -1,7 +1,6 @@
 """A MinIO server on loopback. Every client gets its address, a region and dummy keys, and can ask nobody else."""
 
 import os
-import shutil
 import subprocess
 import time
 from contextlib import suppress
@@ -22,10 +21,10 @@ def client(endpoint):
 
 
 @pytest.fixture(scope="package")
-def server(tmp_path_factory):
+def server(request, tmp_path_factory):
     """Its URL. Java is out of reach meanwhile, so whatever starts Spark fails."""
-    if not shutil.which("minio"):
-        pytest.skip("scripts/test-bucket runs these, with MinIO")
+    if request.config.option.markexpr != "bucket":
+        pytest.skip("scripts/test-bucket runs these, in a process that has no Spark session")
     folder, address = tmp_path_factory.mktemp("minio"), f"{HOST}:{free_port()}"
     variables = {
         **{"AWS_ENDPOINT_URL": f"http://{address}", "AWS_REGION": REGION, "AWS_EC2_METADATA_DISABLED": "true"},

@@ -13,7 +13,7 @@ ROWS = fleet(4, 10)
 
 def alerts(result):
     found = result.alerts.query("code != 'behind_naive'")
-    return dict(zip(found.iloc[:, 0], found.code, strict=True))
+    return dict(zip(found.iloc[:, 0].fillna(""), found.code, strict=True))
 
 
 def groups(result):
@@ -87,7 +87,7 @@ def test_a_bad_row_costs_only_its_own_series_and_says_where(tmp_path):
 
 def test_attributes_that_fit_no_series_are_not_silent():
     listed = pd.DataFrame({"unique_id": ["S-0"], "cap": [1.0]})
-    assert alerts(sparkpsf.forecast(ROWS, attributes=listed, **NAIVE)) == {None: "input"}
+    assert alerts(sparkpsf.forecast(ROWS, attributes=listed, **NAIVE)) == {"": "input"}
     with pytest.raises(sparkpsf.InputError, match='no column "unique_id" for attributes'):
         sparkpsf.forecast(ROWS, attributes=listed.rename(columns={"unique_id": "meter"}))
 
@@ -104,7 +104,7 @@ def test_retired_meters_have_no_alert_and_do_not_hold_the_fleet_back(tmp_path):
     settings = {"attributes": retired, "total": True, "output": tmp_path, "timezone": "Asia/Tokyo", **NAIVE}
     sparkpsf.forecast(rows, as_of="2024-01-06T23:00", **settings)
     result = sparkpsf.forecast(rows[rows.unique_id != "s3"], **settings)
-    assert result.series.reason.tolist() == [None, *["retired since 2024-01-08 00:00:00"] * 2]
+    assert result.series.reason.fillna("").tolist() == ["", *["retired since 2024-01-08 00:00:00"] * 2]
     assert (alerts(result), result.manifest["origin"]) == ({}, "2024-01-10 23:00:00")
     assert result.totals.forecast.tolist() == result.forecasts.forecast.tolist()
     with pytest.raises(sparkpsf.TooManyFailures, match="1 of 1 series have the alert late"):

@@ -52,7 +52,7 @@ def test_lists_and_arrays_give_arrays():
 )
 def test_an_index_is_continued(index):
     forecast = sparkpsf.SeasonalNaive(cycle=4).fit(pd.Series(range(24), index[:24], name="load")).predict(6)
-    pd.testing.assert_index_equal(forecast.index, index[24:], exact=False)
+    pd.testing.assert_series_equal(pd.Series(forecast.index), pd.Series(index[24:]), check_dtype=False)
     assert forecast.name == "load"
 
 

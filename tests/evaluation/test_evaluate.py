@@ -11,7 +11,7 @@ from tests.samples import assert_same, counted, fleet
 
 ZONE = "Europe/Berlin"
 PLACES = {"s0": ("north", "f1"), "s1": ("north", "f1"), "s2": ("north", "f2"), "s3": ("south", "f1")}
-ROWS = fleet(4, 20, start="2024-03-16").query("ds != '2024-03-31 02:00'")
+ROWS = fleet(4, 20, start="2024-03-16").loc[lambda rows: rows.ds != "2024-03-31 02:00"]
 ROWS = ROWS.assign(region=[PLACES[x][0] for x in ROWS.unique_id], feeder=[PLACES[x][1] for x in ROWS.unique_id])
 ROWS.loc[(ROWS.unique_id == "s1") & (ROWS.ds >= "2024-03-31"), "feeder"] = "f2"
 NIGHTLY = {"start": "tomorrow", "timezone": ZONE, "id_col": "unique_id", "quantile": 90, "k": 2, "w": 1}

@@ -9,7 +9,7 @@ from tests.samples import PROFILE, fleet, hourly, load
 def shop(weeks=6, saturday=()):
     """Open on weekdays from 8 to 18, and busier on Mondays."""
     rows = hourly(np.tile(PROFILE, 7 * weeks))
-    days, hours = rows.index.dayofweek, rows.index.hour
+    days, hours = rows.index.day_of_week, rows.index.hour
     rows = rows * np.where(days == 0, 1.5, 1) * np.random.default_rng(0).normal(1, 0.01, len(rows))
     return rows[((days < 5) & (hours >= 8) & (hours < 18)) | ((days == 5) & hours.isin(saturday))]
 

@@ -236,3 +236,12 @@ def test_peaks_are_ranked_by_their_chance_and_lead_to_a_chart_with_the_limit(bro
     assert "limit" in page.inner_text("#series .legend >> nth=0")
     assert (page.locator("img").count(), trouble) == (0, [])
     page.close()
+
+
+def test_a_series_without_a_model_a_reason_or_a_group_has_its_row(tmp_path):
+    """Their cells are null, which pandas 3 turns into NaN and JSON cannot hold."""
+    rows = pd.concat([load(4, name="sound").assign(feeder="f"), load(4, name="empty").assign(y=np.nan, feeder=None)])
+    result = sparkpsf.forecast(rows, id_col="unique_id", total_by="feeder", model="seasonal-naive")
+    page = result.report(tmp_path / "report.html").read_text()
+    assert '["empty","skipped","skipped",' in page
+    assert '["sound","ok","","","seasonal-naive",' in page

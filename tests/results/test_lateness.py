@@ -11,8 +11,8 @@ def test_a_series_behind_the_fleet_is_named_though_most_are():
     rows = pd.concat([load(10, name="a"), load(9, name="b", extra=21), load(9, name="c")])
     result = sparkpsf.forecast(rows, **NAIVE)
     now = "before the fleet's last time, 2024-01-10 23:00:00"
-    assert result.series.reason.tolist() == [
-        None,
+    assert result.series.reason.fillna("").tolist() == [
+        "",
         f"late: the data ends at 2024-01-10 20:00:00, so the forecast lies partly {now}",
         f"late: the data ends at 2024-01-09 23:00:00, so the forecast lies wholly {now}",
     ]
@@ -38,7 +38,7 @@ def test_a_forecast_that_was_over_by_as_of_is_never_silent(as_of, late, stopped,
 
 def test_a_backtest_is_not_late_but_its_feed_may_have_stopped():
     result = sparkpsf.backtest(counted(range(50)), cycle=5, as_of=80, **NAIVE)
-    assert result.series.reason[0] is None
+    assert pd.isna(result.series.reason[0])
     assert "The input ends at 49, more than a cycle before --as-of 80" in result.summary()
 
 
@@ -67,7 +67,7 @@ def test_now_is_the_machines_clock_and_a_missing_delivery_is_late(hours, late, c
     assert result.manifest["settings"]["as_of"] == "2024-01-10T10:00:30+09:00"
     assert result.forecasts.ds.min() == pd.Timestamp("2024-01-11", tz="Asia/Tokyo")
     assert result.manifest["alerts"].get("late", 0) == late
-    assert (result.series.reason[0] is None) == (hours == 24)
+    assert (pd.isna(result.series.reason[0])) == (hours == 24)
 
 
 @pytest.mark.parametrize(("now", "late"), [("2024-01-10T23:59+09:00", 0), ("2024-01-11T00:01+09:00", 2)])
@@ -78,7 +78,7 @@ def test_a_tomorrow_that_has_begun_is_late(now, late, clock):
 
 
 def test_a_shop_is_not_late_after_its_weekend():
-    rows = load(26).query("ds.dt.dayofweek < 5 and 8 <= ds.dt.hour < 18")  # up to a Friday
+    rows = load(26).query("ds.dt.day_of_week < 5 and 8 <= ds.dt.hour < 18")  # up to a Friday
     for as_of, alerts in (("2024-01-29T07:00", {}), ("2024-01-30T10:00", {"late": 1})):
         assert sparkpsf.forecast(rows, as_of=as_of, start="tomorrow", **NAIVE).manifest["alerts"] == alerts
 

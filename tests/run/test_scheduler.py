@@ -41,7 +41,7 @@ def test_fail_on_publishes_nothing_above_its_share(rules, status, meters, cli, t
 def test_an_alert_of_the_whole_run_has_no_ids_and_fails_at_any_share(meters, tmp_path):
     (meters / "tomorrow.csv").touch()
     result = sparkpsf.forecast(meters, **NAIVE)
-    assert result.alerts[["unique_id", "code"]].to_numpy().tolist() == [["s3", "late"], [None, "input"]]
+    assert result.alerts[["unique_id", "code"]].fillna("").to_numpy().tolist() == [["s3", "late"], ["", "input"]]
     page = result.report(tmp_path / "report.html").read_text()
     for text in (result.summary(), re.search("Need a look.*?See them", page, re.DOTALL)[0]):
         assert "late: 1; input: 1" in text
@@ -68,7 +68,7 @@ def test_a_run_that_is_killed_leaves_no_old_summary(tmp_path, monkeypatch):
 
 
 def test_the_summary_file_is_no_part_of_an_input(meters, tmp_path):
-    ROWS.to_json(lines := tmp_path / "rows.json", orient="records", lines=True)
+    ROWS.to_json(lines := tmp_path / "rows.json", orient="records", lines=True, date_format="iso")
     for source, path in ((lines, lines), (meters, meters / "summary.json"), (tmp_path / "*.json", lines)):
         with pytest.raises(sparkpsf.InputError, match="would be read as part of"):
             sparkpsf.forecast(source, summary_file=path)

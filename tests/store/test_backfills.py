@@ -85,11 +85,11 @@ def mixed(night, tmp_path, monkeypatch):
 
 def test_the_manuals_sql_finds_the_latest_forecast(mixed):
     recipe = re.search(r"```sql\n(.*?)```", MANUAL, re.DOTALL)[1]
-    assert str(duckdb.connect().sql(recipe).df().ds.min()) == mixed
+    assert str(duckdb.connect().sql(recipe.replace("nights/", "runs/")).df().ds.min()) == mixed
 
 
 def test_the_manuals_spark_recipe_finds_the_latest_forecast(mixed, spark, tmp_path):
-    recipe = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
+    recipe = re.search(r"```py\n(.*?)```", MANUAL, re.DOTALL)[1]
     names = {"spark": spark}
-    exec(recipe.replace('"runs/', f'"{tmp_path.as_uri()}/runs/'), names)
+    exec(recipe.replace('"nights/', f'"{tmp_path.as_uri()}/runs/'), names)
     assert str(names["forecasts"].agg({"ds": "min"}).first()[0]) == mixed

@@ -63,7 +63,7 @@ def test_the_machines_zone_changes_nothing(cli, tmp_path, monkeypatch):
 def test_business_days_skip_the_weekend():
     rows = pd.DataFrame({"ds": pd.bdate_range("2024-01-01", periods=39), "y": np.resize([1, 2, 3, 4, 5], 39)})
     forecasts = sparkpsf.forecast(rows).forecasts
-    assert forecasts.ds.dt.dayofweek.tolist() == [4, 0, 1, 2, 3]
+    assert forecasts.ds.dt.day_of_week.tolist() == [4, 0, 1, 2, 3]
     np.testing.assert_allclose(forecasts.forecast, [5, 1, 2, 3, 4])
 
 

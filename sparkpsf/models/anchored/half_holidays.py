@@ -78,7 +78,7 @@ def _calendar(holidays: bytes, first: int, count: int) -> _Calendar:
     weekdays = weekdays_of(days)
     working = (weekdays < SATURDAY) & ~np.isin(days, listed)
     last_year = (days - max(_AROUND_CHRISTMAS)).astype("M8[D]").astype("M8[Y]")
-    christmas = (last_year + 1).astype("M8[D]").astype(np.int64) - 7
+    christmas = (last_year + np.timedelta64(1, "Y")).astype("M8[D]").astype(np.int64) - 7
     at_christmas = np.array([_AROUND_CHRISTMAS.get(x, 0) for x in (days - christmas).tolist()])
     at_christmas = at_christmas * np.isin(christmas, listed)
     bridging = _BRIDGING_FRIDAY * (weekdays == SATURDAY - 1) * np.isin(days - 1, listed)

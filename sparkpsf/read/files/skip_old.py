@@ -113,7 +113,8 @@ def _span(file: File) -> tuple[int, int] | None:
         start = np.datetime64("-".join([year, *(x.zfill(2) for x in (month, day) if x)]))
     except ValueError:
         return None
-    first, after = (int(each.astype("M8[us]").astype(np.int64)) for each in (start, start + 1))
+    following = start + np.timedelta64(1, np.datetime_data(start.dtype))
+    first, after = (int(each.astype("M8[us]").astype(np.int64)) for each in (start, following))
     return first, after - 1
 
 

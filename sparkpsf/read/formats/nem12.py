@@ -12,7 +12,7 @@ import pyarrow as pa
 from sparkpsf.errors import InputError
 from sparkpsf.read.parse.numbers import BLANKS
 from sparkpsf.read.table import RawTable
-from sparkpsf.timeline.months import HOUR, SECOND
+from sparkpsf.timeline.months import HOUR
 
 MARKET_TIME = 10 * HOUR  # ahead of UTC, in every state and all year
 IDS = ("nmi", "channel")
@@ -82,7 +82,7 @@ def read_nem12(records: Iterable[Record], name: str, place: Callable[[int], str]
     columns = {
         IDS[0]: repeated([day.channel.nmi for day in days]),
         IDS[1]: repeated([day.channel.suffix for day in days]),
-        TIME: midnights + intervals * minutes * 60 * SECOND,
+        TIME: midnights + (intervals * minutes).astype("m8[m]"),
         VALUE: pa.array([reading for day in days for reading in day.readings], pa.string()),
         UNIT: repeated([day.channel.unit for day in days]),
         MINUTES: minutes,

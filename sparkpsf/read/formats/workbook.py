@@ -47,7 +47,10 @@ def _read_sheets(content: Content, sheet: str | None) -> dict[str, list[list[str
     path = content.name
     try:
         with content.stored() as file:
-            book = CalamineWorkbook.from_filelike(file)
+            try:
+                book = CalamineWorkbook.from_filelike(file, load_merged_cells=False)
+            except TypeError:  # python-calamine has that argument from 0.12 on, and then warns if it is left out
+                book = CalamineWorkbook.from_filelike(file)
         wanted = [name for name in book.sheet_names if sheet is None or name.strip().lower() == sheet.strip().lower()]
         if not wanted:
             raise InputError(f"{path} has no sheet {sheet!r}. It has: {', '.join(book.sheet_names)}.")

@@ -23,7 +23,7 @@ _MONTH_DIGITS = len("YYYYMM")
 def from_parts(year: np.ndarray, month: np.ndarray, day: np.ndarray | int = 1) -> np.ndarray:
     good = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     months = np.where(good, (year - 1970) * 12 + month - 1, 0).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + np.where(good, day - 1, 0)
+    days = months.astype("datetime64[D]") + np.where(good, day - 1, 0).astype("timedelta64[D]")
     good &= days.astype("datetime64[M]") == months  # 30 February has run into March
     return np.where(good, days.astype(np.int64) * DAY, BAD)
 

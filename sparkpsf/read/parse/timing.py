@@ -203,6 +203,8 @@ def _shift_to_utc(text: str) -> int | None:
 
 
 def _by_pattern(text: str, pattern: str) -> Stamp | None:
+    if "%d" in pattern and not re.search("%[YyGcx]", pattern):  # Python is about to drop its default year
+        text, pattern = f"1900 {text.strip()}", f"%Y {pattern}"
     try:
         moment = datetime.strptime(text.strip(), pattern)
     except (ValueError, re.error):

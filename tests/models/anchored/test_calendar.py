@@ -9,7 +9,7 @@ HOLIDAYS = pd.to_datetime(["2024-02-14", "2024-03-29", "2024-04-01", "2024-05-09
 
 def office():
     times = pd.date_range("2024-01-01", "2024-07-10", freq="h", inclusive="left")
-    busy = (times.hour > 7) & (times.hour < 18) & (times.dayofweek < 5) & ~times.normalize().isin(HOLIDAYS)
+    busy = (times.hour > 7) & (times.hour < 18) & (times.day_of_week < 5) & ~times.normalize().isin(HOLIDAYS)
     return pd.Series(np.where(busy, 100, 20) * np.random.default_rng(0).normal(1, 0.03, len(times)), times)
 
 

@@ -10,7 +10,7 @@ from sparkpsf.timeline.holidays import listed_days
 def half_holidays(holidays, start, days):
     first = np.datetime64(start, "D")
     found = _calendar(listed_days(holidays).tobytes(), int(first.astype(int)), days)
-    return [str(first + each)[5:] for each in found.halves]
+    return [str(first + np.timedelta64(each, "D"))[5:] for each in found.halves]
 
 
 def test_half_holidays_are_the_working_days_around_christmas_and_those_that_bridge_to_a_weekend():
@@ -22,7 +22,7 @@ def test_half_holidays_are_the_working_days_around_christmas_and_those_that_brid
 def office(closed, freq="h", weekly=True):
     """It works from 8:00 to 18:00, and not on holidays or the `closed` days of December."""
     times = pd.date_range("2022-11-01", "2025-01-01", freq="h", inclusive="left")
-    off = np.isin(times.to_numpy().astype("M8[D]").astype(int), listed_days("US")) | (times.dayofweek > 4)
+    off = np.isin(times.to_numpy().astype("M8[D]").astype(int), listed_days("US")) | (times.day_of_week > 4)
     off = weekly & (off | ((times.month == 12) & times.day.isin(closed)))
     busy = (times.hour > 7) & (times.hour < 18) & ~off
     series = pd.Series(np.where(busy, 100, 50) * np.random.default_rng(0).normal(1, 0.03, len(times)), times)

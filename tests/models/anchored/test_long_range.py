@@ -9,7 +9,7 @@ from sparkpsf.models.anchored.levels import _conditional, expected_levels
 
 def seasons(years, noise=2, seed=0):
     times = pd.date_range(end="2024-12-31", periods=round(365.25 * years))
-    pattern = 50 - 20 * np.cos(2 * np.pi * times.dayofyear / 365.25) - 6 * (times.dayofweek > 4)
+    pattern = 50 - 20 * np.cos(2 * np.pi * times.day_of_year / 365.25) - 6 * (times.day_of_week > 4)
     return pd.Series(pattern + np.random.default_rng(seed).normal(0, noise, len(times)), times)
 
 
@@ -23,7 +23,7 @@ def test_daily_data_follows_the_year_and_keeps_its_week():
     result = sparkpsf.forecast(series[:-300], horizon=300)
     # The noise alone gives a mean error of 1.6.
     assert np.abs(result.forecasts.forecast - series[-300:].to_numpy()).mean() < 2.2
-    assert result.series.reason[0] is None
+    assert pd.isna(result.series.reason[0])
     shorter = sparkpsf.forecast(series[:-300], horizon=10).forecasts
     np.testing.assert_allclose(result.forecasts.forecast[:10], shorter.forecast)
 
@@ -31,7 +31,7 @@ def test_daily_data_follows_the_year_and_keeps_its_week():
 @pytest.mark.parametrize("business", [False, True])
 def test_one_year_is_enough_to_follow_the_seasons_through_the_next_month(business):
     series = seasons(1.45)[:"2024-10-25"]
-    series = series[series.index.dayofweek < 5] if business else series
+    series = series[series.index.day_of_week < 5] if business else series
     assert error(series, 20 if business else 28) < 2.2  # the level falls by 10, and the noise gives 1.6
 
 
@@ -42,14 +42,14 @@ def test_a_horizon_of_months_without_the_yearly_pattern_gets_a_note(years, model
 
 def steady(days=600, seed=0):
     times = pd.date_range(end="2024-12-29", periods=days)
-    return pd.Series(100 - 20.0 * (times.dayofweek > 4) + np.random.default_rng(seed).normal(0, 4, days), times)
+    return pd.Series(100 - 20.0 * (times.day_of_week > 4) + np.random.default_rng(seed).normal(0, 4, days), times)
 
 
 def test_the_level_does_not_chase_a_noisy_week_and_no_season_is_made_up():
     series = steady()
     series.iloc[-7:] += 4
     forecast = sparkpsf.forecast(series, horizon=182).forecasts.set_index("ds").forecast
-    weekly = forecast[forecast.index.dayofweek < 5].resample("W").mean()
+    weekly = forecast[forecast.index.day_of_week < 5].resample("W").mean()
     np.testing.assert_allclose(weekly[1:], 100, atol=1.5)
 
 
@@ -72,7 +72,7 @@ def test_a_trend_goes_on():
 def test_a_hot_spell_fades_from_an_hourly_forecast_within_the_week():
     rng = np.random.default_rng(0)
     times = pd.date_range("2024-01-01", periods=24 * 300, freq="h")
-    weather = pd.Series(rng.normal(0, 8, 300)).ewm(alpha=0.4).mean().to_numpy()
+    weather = pd.Series(rng.normal(0, 8, 300)).ewm(alpha=0.4).mean().to_numpy(copy=True)
     weather[-3:] = 12
     series = pd.Series(100 + np.repeat(weather, 24) + 20 * np.sin(2 * np.pi * times.hour / 24), times)
     series += rng.normal(0, 1, len(times))
@@ -84,7 +84,7 @@ def test_a_hot_spell_fades_from_an_hourly_forecast_within_the_week():
 def test_intervals_are_wide_in_the_season_that_was_unsteady_in_earlier_years():
     times = pd.date_range("2021-01-04", "2024-12-29")
     noise = np.where(times.month.isin([12, 1, 2]), 8, 2) * np.random.default_rng(0).normal(size=len(times))
-    series = pd.Series(100 - 20.0 * (times.dayofweek > 4) + noise, times)
+    series = pd.Series(100 - 20.0 * (times.day_of_week > 4) + noise, times)
 
     def width(until):
         found = sparkpsf.forecast(series[:until], horizon=28, screen="off").forecasts[-14:]

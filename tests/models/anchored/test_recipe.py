@@ -75,7 +75,7 @@ def with_holidays(rows, days):
     values, per_day = rows.set_index("ds").y.copy(), (rows.ds.dt.date == rows.ds[0].date()).sum()
     for day in days:
         start = values.index.get_loc(day)
-        sunday = start - (day.dayofweek + 1) * per_day
+        sunday = start - (day.day_of_week + 1) * per_day
         values.iloc[start : start + per_day] = values.iloc[sunday : sunday + per_day].to_numpy()
     return rows.assign(y=values.to_numpy())
 
@@ -87,7 +87,7 @@ def test_a_holiday_is_foreseen_and_does_not_mislead_the_cycle_after(per_day, tmp
         load(116 if per_day > 1 else 126, per_day=per_day, noise=0.004 if per_day > 1 else 0.001), days
     )
     if per_day == 1:
-        rows.loc[rows.ds.isin(days) | (rows.ds.dt.dayofweek == 6), "y"] -= 30
+        rows.loc[rows.ds.isin(days) | (rows.ds.dt.day_of_week == 6), "y"] -= 30
     (tmp_path / "days.txt").write_text("date\n" + "\n".join(f"{day:%Y-%m-%d},a holiday" for day in days))
     errors = [
         (x.actual - x.forecast).abs().groupby(x.cutoff).mean().to_numpy()
@@ -101,14 +101,14 @@ def test_a_holiday_is_foreseen_and_does_not_mislead_the_cycle_after(per_day, tmp
 def test_a_holiday_matches_sundays_and_earlier_holidays():
     days = pd.to_datetime(["2024-01-15", "2024-02-19"])
     matches = sparkpsf.forecast(with_holidays(load(147), days), holidays="us").matches  # 27 May is Memorial Day
-    assert matches.weight[(matches.ds.dt.dayofweek == 6) | matches.ds.isin(days)].sum() > 0.5
+    assert matches.weight[(matches.ds.dt.day_of_week == 6) | matches.ds.isin(days)].sum() > 0.5
 
 
 def test_matches_name_the_past_cycles_and_their_share():
     result = sparkpsf.forecast(load(68))  # the next day is a Saturday
     assert result.matches.weight.is_monotonic_decreasing
     assert 0.5 < result.matches.weight.sum() <= 1 + 1e-9
-    assert result.matches.ds[0].dayofweek == 5
+    assert result.matches.ds[0].day_of_week == 5
     assert 0 <= result.series.match_share[0] < 1
 
 

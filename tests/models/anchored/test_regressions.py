@@ -64,7 +64,7 @@ def test_an_examples_row_of_the_factor_is_its_forecast():
 
 
 def test_an_example_that_is_not_sound_counts_as_if_it_were_not_there():
-    task = Task.of(load(50).y, 24, 24)
+    task = Task.of(load(50).y.to_numpy(copy=True), 24, 24)
     task.filled[24 * 10 : 24 * 12] = True
     task.values[24 * 10 : 24 * 12] *= 2
     masked = examples_at(History.of_one(task), np.arange(1, 50)[None])

@@ -53,7 +53,7 @@ def test_the_network_learns_only_from_forecasts_made_out_of_sample(monkeypatch):
         return lambda _, forecast: forecast
 
     monkeypatch.setattr(Network, "correction", record)
-    values = load(90, per_day=4).y.to_numpy()
+    values = load(90, per_day=4).y.to_numpy(copy=True)
     values[:2] = 0, 500  # so that the series' range stays
     for given in (values, np.append(values[: 4 * 40], values[: 4 * 40 - 1 : -1])):
         Network(ModelOptions(k=4, w=2)).forecast(Task.of(given, 4, 4))

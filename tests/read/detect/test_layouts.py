@@ -90,7 +90,7 @@ def test_every_layout_gives_the_same_rows(layout, file):
 
 
 def test_a_workbook_with_a_title_and_a_sheet_of_notes(tmp_path):
-    with pd.ExcelWriter(tmp_path / "in.xlsx") as book:
+    with pd.ExcelWriter(tmp_path / "in.xlsx", engine="openpyxl") as book:
         pd.DataFrame({"About": ["nothing here"]}).to_excel(book, sheet_name="Notes", index=False)
         LONG.to_excel(book, sheet_name="Data", index=False, startrow=2, startcol=1)
         book.sheets["Data"]["A1"] = "Load"

@@ -6,6 +6,7 @@ import random
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from deltalake import DeltaTable, write_deltalake
 
@@ -132,7 +133,7 @@ def test_a_delta_table_is_read_through_the_sessions_support(delta, spark, monkey
     reader = type(spark.read)
     monkeypatch.setattr(reader, "format", lambda self, name: (asked.append(name), self)[1])
     monkeypatch.setattr(
-        reader, "load", lambda _, uri: spark.createDataFrame(DeltaTable(uri).to_pyarrow_table().to_pandas())
+        reader, "load", lambda _, uri: spark.createDataFrame(pa.table(DeltaTable(uri).scan()).to_pandas())
     )
     asked = []
     forecasts = sparkpsf.forecast(delta, model="seasonal-naive").forecasts
