@@ -1,13 +1,20 @@
 """`--output-table`: a run's main table as one partition of a catalog table."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+from uuid import uuid4
 
+from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession, types
 from pyspark.sql import functions as F
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
+from sparkpsf.utils.progress import log
+from sparkpsf.utils.secrets import without_secrets
 
 _TEXT = (types.StringType, types.VarcharType, types.CharType)
 _HARMLESS_CASTS: list[tuple[Any, Any]] = [
@@ -16,41 +23,81 @@ _HARMLESS_CASTS: list[tuple[Any, Any]] = [
     (types.DateType, types.TimestampNTZType),
     ((types.StringType, types.NumericType, types.DateType), _TEXT),
 ]
+_WITHOUT_PARTITIONS = (
+    "For a database behind JDBC, which has no partitions, use --output DIR instead. Then export the run with "
+    "`sparkpsf show DIR > FILE.csv`, and load that file in one transaction that first deletes the run's rows. "
+    "docs/catalog.md has the SQL."
+)
+_ADVICE = {  # by the class of Spark's error
+    "SCHEMA_NOT_FOUND": "Create the database first.",
+    "LOCATION_ALREADY_EXISTS": (
+        "That folder may hold earlier runs. Sessions share a table only through a metastore, such as that of "
+        "spark-submit --conf spark.sql.catalogImplementation=hive."
+    ),
+}
 
 
 def check_table(spark: SparkSession, name: str) -> None:
-    """Overwriting a run's rows would erase the others' in a table that is not partitioned by the run alone."""
-    try:
+    """Refuse, before any work, a table in which a run could not replace its own rows and no others."""
+    with _refusing(f"{name} cannot be looked up"):
         columns = spark.catalog.listColumns(name) if spark.catalog.tableExists(name) else None
-    except PySparkException as error:
-        raise InputError(f"--output-table: {name} cannot be looked up: {_first_line(error)}") from None
-    if columns is not None and [each.name.lower() for each in columns if each.isPartition] != ["run_id"]:
+    if columns is not None and [each.name.lower() for each in columns if each.isPartition] == ["run_id"]:
+        return
+    _try_beside(spark, name)  # also if the table exists, since "another table" is no way out in every catalog
+    if columns is not None:
         raise InputError(f"--output-table: {name} exists, and is not partitioned by run_id alone. Name another table.")
+
+
+def _try_beside(spark: SparkSession, name: str) -> None:
+    """Do what a run does, with no rows, to a trial table in the same database.
+
+    Spark cannot be asked what a catalog supports. The table itself cannot serve, since its columns are not known yet.
+    """
+    database, dot, _ = name.rpartition(".")
+    trial, rows = f"{database}{dot}sparkpsf_trial_{uuid4().hex[:12]}", spark.range(0)
+    with _refusing(f"{name} cannot be made with partitions by run_id", _WITHOUT_PARTITIONS):
+        _create(trial, rows)
+    try:
+        with _refusing(f"the catalog of {name} cannot replace one run's rows", _WITHOUT_PARTITIONS):
+            _replace(trial, "trial", rows)
+    finally:
+        try:
+            spark.sql(f"DROP TABLE {_quoted(trial)}")
+        except Exception as error:
+            log.warning(f"The empty table {trial} was left behind, and can be dropped: {cause_of(error)}")
 
 
 def write_table(frame: DataFrame, name: str, run_id: str, origin: object, time: types.DataType) -> Finding | None:
     """`time` is the type that `origin` takes. Returns a finding if the table will not outlive the session."""
     spark = frame.sparkSession
     rows = frame.withColumn("origin", F.lit(origin).cast(time))
-    try:
+    with _refusing(f"{name} cannot be written"):
         if not spark.catalog.tableExists(name):
-            rows.limit(0).withColumn("run_id", F.lit(run_id)).write.partitionBy("run_id").saveAsTable(name)
+            _create(name, rows)
         wanted = [each for each in spark.table(name).schema if each.name.lower() != "run_id"]
         _check_columns(name, wanted, rows.schema)
-        ordered = rows.select(*(F.col("`" + each.name.replace("`", "``") + "`") for each in wanted))
-        # A partition's value cannot be a parameter, so every character of it is spelled as an escape.
-        units = run_id.encode("utf-16-be")
-        literal = "".join(f"\\u{units[at : at + 2].hex()}" for at in range(0, len(units), 2))
-        table = ".".join(f"`{part}`" for part in name.split("."))
-        spark.sql(
-            f"INSERT OVERWRITE TABLE {table} PARTITION (run_id = '{literal}') SELECT * FROM {{rows}}", rows=ordered
-        )
-    except PySparkException as error:
-        raise InputError(f"--output-table: {name} cannot be written: {_first_line(error)}") from None
+        _replace(name, run_id, rows.select(*(F.col("`" + each.name.replace("`", "``") + "`") for each in wanted)))
     if name.count(".") < 2 and spark.conf.get("spark.sql.catalogImplementation", "in-memory") == "in-memory":
         message = f"This Spark session has no metastore, so the table {name} is known only until it ends."
         return Finding(Code.NOTE, message)
     return None
+
+
+def _create(name: str, rows: DataFrame) -> None:
+    rows.limit(0).withColumn("run_id", F.lit("")).write.partitionBy("run_id").saveAsTable(name)
+
+
+def _replace(name: str, run_id: str, rows: DataFrame) -> None:
+    # A partition's value cannot be a parameter, so every character of it is spelled as an escape.
+    units = run_id.encode("utf-16-be")
+    literal = "".join(f"\\u{units[at : at + 2].hex()}" for at in range(0, len(units), 2))
+    rows.sparkSession.sql(
+        f"INSERT OVERWRITE TABLE {_quoted(name)} PARTITION (run_id = '{literal}') SELECT * FROM {{rows}}", rows=rows
+    )
+
+
+def _quoted(name: str) -> str:
+    return ".".join(f"`{part}`" for part in name.split("."))
 
 
 def _check_columns(name: str, held: list[types.StructField], given: types.StructType) -> None:
@@ -74,5 +121,17 @@ def _keeps_meaning(given: types.DataType, held: types.DataType) -> bool:
     return given == held or any(isinstance(given, one) and isinstance(held, other) for one, other in _HARMLESS_CASTS)
 
 
-def _first_line(error: Exception) -> str:
-    return str(error).splitlines()[0]
+@contextmanager
+def _refusing(what: str, advice: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (PySparkException, Py4JJavaError) as error:
+        cause = cause_of(error).rstrip(".")
+        advice = next((better for sign, better in _ADVICE.items() if sign in cause), advice)
+        raise InputError(f"--output-table: {what}: {cause}. {advice}".strip()) from None
+
+
+def cause_of(error: Exception) -> str:
+    """One line of a catalog's error. It has no JDBC URL, since each driver has its own place for the password."""
+    text = str(error.java_exception.toString() if isinstance(error, Py4JJavaError) else error)
+    return without_secrets(re.sub(r"(jdbc:\w+:)(?!\*).*", r"\1***", text.strip().partition("\n")[0]))
