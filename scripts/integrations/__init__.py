@@ -1,0 +1,1 @@
+"""The job beside other systems, each started on loopback for the check: see scripts/test-integrations."""
