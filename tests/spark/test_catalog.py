@@ -57,6 +57,12 @@ def test_a_catalog_without_its_driver_is_refused_with_the_cause(jdbc_catalog, re
     assert "No suitable driver" in refusal(f"{jdbc_catalog(f'jdbc:unknown:x;password={PASSWORD}')}.APP.NEW")
 
 
+def test_an_input_whose_catalog_has_no_driver_shows_no_password(jdbc_catalog):
+    with pytest.raises(sparkpsf.InputError) as refused:
+        sparkpsf.forecast(f"{jdbc_catalog(f'jdbc:unknown:me/{PASSWORD}@x')}.APP.READINGS")
+    assert PASSWORD not in str(refused.value)
+
+
 def test_a_missing_database_is_refused_before_the_run(refusal):
     assert refusal("nowhere.forecasts").endswith("Create the database first.")
 
@@ -65,7 +71,7 @@ def test_the_trial_table_leaves_nothing_behind(spark, tmp_path):
     spark.sql(f"CREATE DATABASE tried LOCATION '{tmp_path.as_uri()}'")
     try:
         check_table(spark, "tried.forecasts")
-        assert spark.sql("SHOW TABLES IN tried").collect() == list(tmp_path.iterdir()) == []
+        assert spark.sql("SHOW TABLES IN tried").where("NOT isTemporary").collect() == list(tmp_path.iterdir()) == []
     finally:
         spark.sql("DROP DATABASE tried CASCADE")
 

@@ -6,7 +6,8 @@ from functools import reduce
 
 import numpy as np
 import pyarrow as pa
-from pyspark.errors import AnalysisException
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from sparkpsf.errors import InputError
@@ -23,6 +24,7 @@ from sparkpsf.read.reader import RowReader
 from sparkpsf.read.rows import Rows
 from sparkpsf.read.table import RawTable, column
 from sparkpsf.results.arrow import schema_of
+from sparkpsf.spark.catalog import cause_of
 from sparkpsf.spark.paths import as_uri
 from sparkpsf.spark.scan.buckets import needs_buckets, pack_by_buckets
 from sparkpsf.spark.scan.dataframe import Part, Scan, frame_scan
@@ -143,8 +145,9 @@ def _scan(
     try:
         return frame_scan(spark.table(source.name), f"The table {source.name}", "catalog table")
     except AnalysisException as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(f"{source.name} is neither a file, a folder nor a catalog table: {cause}") from None
+        raise InputError(f"{source.name} is neither a file, a folder nor a catalog table: {cause_of(error)}") from None
+    except (PySparkException, Py4JJavaError) as error:
+        raise InputError(f"The table {source.name} cannot be read: {cause_of(error)}") from None
 
 
 def _table_at(spark: SparkSession, table: TableFolder) -> DataFrame:
