@@ -47,14 +47,11 @@ def _read_sheets(content: Content, sheet: str | None) -> dict[str, list[list[str
     path = content.name
     try:
         with content.stored() as file:
-            try:
-                book = CalamineWorkbook.from_filelike(file, load_merged_cells=False)
-            except TypeError:  # python-calamine has that argument from 0.12 on, and then warns if it is left out
-                book = CalamineWorkbook.from_filelike(file)
+            book = CalamineWorkbook.from_filelike(file)
         wanted = [name for name in book.sheet_names if sheet is None or name.strip().lower() == sheet.strip().lower()]
         if not wanted:
             raise InputError(f"{path} has no sheet {sheet!r}. It has: {', '.join(book.sheet_names)}.")
-        cells = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in wanted}
+        cells = {name: _sheet(book, name).to_python(skip_empty_area=False) for name in wanted}
     except (CalamineError, OSError) as error:
         raise InputError(f"{path} cannot be read as a workbook: {error}.") from None
     return {name: [[_text(cell) for cell in row] for row in rows] for name, rows in cells.items()}
@@ -75,6 +72,13 @@ def _data_sheet(sheets: dict[str, list[list[str]]], path: str) -> str:
 def _has_numbers(rows: list[list[str]]) -> bool:
     cells = [cell for row in rows[:_SEARCHED_ROWS] for cell in row]
     return bool(is_number(pa.array(cells, pa.string())).any())
+
+
+def _sheet(book: Any, name: str) -> Any:
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=False)
+    except TypeError:  # python-calamine has that argument from 0.12 on, and then warns if it is left out
+        return book.get_sheet_by_name(name)
 
 
 def _text(cell: Any) -> str:
