@@ -113,7 +113,7 @@ def _span(file: File) -> tuple[int, int] | None:
         start = np.datetime64("-".join([year, *(x.zfill(2) for x in (month, day) if x)]))
     except ValueError:
         return None
-    following = start + np.timedelta64(1, np.datetime_data(start.dtype))
+    following = start + np.timedelta64(1, "D" if day else "M" if month else "Y")
     first, after = (int(each.astype("M8[us]").astype(np.int64)) for each in (start, following))
     return first, after - 1
 
