@@ -148,7 +148,8 @@ def check_one_row_each(columns: Columns, timing: Timing, keys: list[str], values
         apart = f"which may differ in {listed(others)}" if others else "and no column that tells them apart"
         raise InputError(
             f"--covariates: {columns.source} has several rows for each time, {apart}. Give both tables the "
-            "column that names each series' station, or pass --issued-col for archived forecasts."
+            "column that names each series' station, or pass --issued-col for archived forecasts. If each column "
+            "of the input is a series, name those in a column unique_id here."
         )
     for name, pattern in merged.items():
         ask(columns, name, pattern, "If it names stations, give the input that column too.")
