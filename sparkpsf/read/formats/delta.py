@@ -28,7 +28,8 @@ def read_delta(folder: TableFolder, needs_order: bool) -> tuple[RawTable, tuple[
         try:
             table, is_ordered = _oldest_file_first(delta, folder.path), needs_order and _was_only_appended_to(delta)
         except deltalake.exceptions.DeltaProtocolError:  # it has deletion vectors or renamed columns
-            table, is_ordered = pa.table(delta.scan()), False
+            # Unless it is asked for the table's types, the scan gives text as views, which older PyArrows cannot use.
+            table, is_ordered = pa.table(delta.scan(), schema=pa.schema(delta.schema().to_arrow())), False
     except Exception as error:  # the library's errors have no common base
         cause = str(error).strip().partition("\n")[0]
         raise InputError(f"{folder.name} cannot be read as a Delta table: {cause}") from None
