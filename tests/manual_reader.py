@@ -1,5 +1,6 @@
 """Follows a page of the manual. CONTRIBUTING.md says how a page's blocks are written."""
 
+import math
 import re
 import shlex
 import subprocess
@@ -9,7 +10,8 @@ _BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 _STATUS = "\necho $?"
 # A here-document, or a line with the one that asks for its status.
 _COMMAND = re.compile(rf"[^\n]*<<'?EOF'?\n.*?\nEOF$|[^\n]+(?:{re.escape(_STATUS)})?", re.DOTALL | re.MULTILINE)
-_LEFT_OUT = "..."
+_TOKEN = re.compile(r"(?P<left_out>\.\.\.)|(?P<space>\s+)|(?P<number>\d+\.\d{3,}(?![\d.]))|.")
+_TOLERANCE = 1e-4  # The last digits that a terminal shows depend on the processor and on NumPy's version.
 
 
 class Reader:
@@ -47,6 +49,16 @@ class Reader:
 
 
 def is_among(line, printed):
-    """Spacing does not count, and three dots stand for any part of a line."""
-    pattern = ".*".join(re.escape("".join(part.split())) for part in line.split(_LEFT_OUT))
-    return not pattern or any(re.fullmatch(pattern, "".join(each.split())) for each in printed.splitlines())
+    """Spacing does not count, nor do a long number's last digits. Three dots stand for any part of a line."""
+    tokens = list(_TOKEN.finditer(line.strip()))
+    meanings = {"left_out": ".*", "space": r"\s*", "number": r"(?<![\d.])(\d+(?:\.\d+)?)(?![\d.])"}
+    pattern = re.compile("".join(meanings.get(each.lastgroup) or re.escape(each[0]) for each in tokens))
+    numbers = [float(each[0]) for each in tokens if each.lastgroup == "number"]
+    matches = filter(None, (pattern.fullmatch(each.strip()) for each in printed.splitlines()))
+    return not tokens or any(
+        all(
+            math.isclose(shown, float(found), rel_tol=_TOLERANCE)
+            for shown, found in zip(numbers, match.groups(), strict=True)
+        )
+        for match in matches
+    )

@@ -11,7 +11,7 @@ import pytest
 from scripts import python_reference
 from sparkpsf.cli.demo import demo_command
 from sparkpsf.utils.progress import log
-from tests.manual_reader import Reader
+from tests.manual_reader import Reader, is_among
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/**/*.md")]
@@ -38,6 +38,14 @@ def reader(demo, cli, capsys, tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "120")
     yield Reader(cli, capsys, monkeypatch)
     plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("shown", "agrees"),
+    [("a 6.14146 in ... s", True), ("a 6.1... in 2 s", True), ("a 6.15146 in 2 s", False), ("a 6.14146 in 2", False)],
+)
+def test_a_page_may_differ_from_the_output_in_the_last_digits_alone(shown, agrees):
+    assert is_among(shown, "first\na   6.141461 in 2 s\n") == agrees
 
 
 def test_the_demo_runs_on_spark(spark, cli, tmp_path):
