@@ -1,7 +1,7 @@
 """The commands with their flags and help. Each imports what it needs when it runs, so that --help answers at once."""
 
 from collections.abc import Callable, Collection
-from dataclasses import Field, fields
+from dataclasses import Field, fields, replace
 from typing import Any
 
 import click
@@ -160,7 +160,8 @@ def inspect(source: str, **given: Any) -> None:
     \b
     sparkpsf inspect export.csv --output rows.csv
     """
-    settings = Settings.gather(_chosen(given), "inspect")
+    # A job file's engine is meant for its forecasts, and must not start Spark for a look at a local file.
+    settings = replace(Settings.gather(_chosen(given), "inspect"), engine=given["engine"])
     if given["output"] and not given["output"].lower().endswith(".csv"):
         raise InputError(f"--output: inspect writes one CSV file, so end {settings.output} in .csv.")
     from sparkpsf.cli.inspection import inspect_command

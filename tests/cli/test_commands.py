@@ -219,3 +219,10 @@ def test_help_lists_every_flag_in_a_group_with_the_everyday_ones_first(cli):
     text = cli("forecast", "--help").out
     assert text.index("Everyday:") < text.index("--horizon STEPS") < text.index("Columns:") < text.index("--seed")
     assert all(f"  {flag.opts[0]} " in text for flag in commands.commands["forecast"].params if flag.name != "source")
+
+
+def test_inspect_takes_no_engine_from_a_job_file(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("sparkpsf.spark.session.get_session", lambda *_: pytest.fail("Spark was started."))
+    load(3).to_csv(tmp_path / "in.csv", index=False)
+    (tmp_path / "job.toml").write_text('engine = "join"\n')
+    assert cli("inspect", tmp_path / "in.csv", "--config", tmp_path / "job.toml").status == 0
