@@ -10,27 +10,12 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from urllib.parse import urlparse
 
-import sparkpsf
-from tests.samples import fleet
+from tests.store.levels import run
 
 # PyArrow's client does not survive a fork, so the processes come from one that has imported all but never used it.
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload([__name__, "sparkpsf.api", "sparkpsf.spark.session", "sklearn.cluster"])
-ROWS = fleet(2, 5)
 _CHANGE = re.compile(rb"(PUT|POST|DELETE) /")
-
-
-def run(store, level, **settings):
-    """A run whose every forecast is `level`."""
-    return sparkpsf.forecast(ROWS.assign(y=float(level)), model="seasonal-naive", output=store, **settings)
-
-
-def whole_level(store, run_id=None):
-    """The level of a stored run, all of whose tables must be whole and of that one run."""
-    opened = sparkpsf.open_run(store, run_id)
-    assert [len(getattr(opened, name)) for name in opened.manifest["tables"]] == [48, 2, 2, 0, 2, 0]
-    (level,) = {*opened.forecasts.forecast, *(history[0] for history in opened.details.history)}
-    return level
 
 
 def run_through(endpoint, store, level, settings, barrier=None):

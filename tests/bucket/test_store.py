@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import sparkpsf
-from tests.bucket.nights import PROCESSES, interrupted, run, run_through, whole_level
+from tests.bucket.nights import PROCESSES, interrupted, run_through
 from tests.samples import unlike_fleet, weather
+from tests.store.levels import run, whole_level
 
 pytestmark = pytest.mark.bucket
 

@@ -14,23 +14,11 @@ import pytest
 import sparkpsf
 from sparkpsf.store import filesystems, run_store
 from tests.samples import fleet
+from tests.store.levels import ROWS, run, whole_level
 
 FIXTURE = Path(__file__).parent / "store_format_1"
-ROWS = fleet(2, 5)
 FORK = multiprocessing.get_context("fork")
 Files = filesystems.LocalFileSystem
-
-
-def run(folder, level=1.0, **settings):
-    """A run whose every forecast is `level`."""
-    return sparkpsf.forecast(ROWS.assign(y=level), model="seasonal-naive", output=folder, **settings)
-
-
-def whole_level(folder, run_id=None):
-    opened = sparkpsf.open_run(folder, run_id)
-    assert [len(getattr(opened, name)) for name in opened.manifest["tables"]] == [48, 2, 2, 0, 2, 0]
-    (level,) = {*opened.forecasts.forecast, *(history[0] for history in opened.details.history)}
-    return level
 
 
 def contents(folder):
