@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import sparkpsf
-from tests.release import interface, stored_runs
+from tests.release import golden, interface, stored_runs, troubled
 
 
 def record_estimator(fitted, path, **covariates):
@@ -28,6 +28,13 @@ def as_json(value, depth=0):
         return json.dumps(value)
     lines = [f"{' ' * depth} {json.dumps(name)}: {as_json(each, depth + 1)}" for name, each in value.items()]
     return "{\n" + ",\n".join(lines) + f"\n{' ' * depth}}}"
+
+
+def record_troubled(folder):
+    (folder / "troubled").mkdir()
+    fitted = troubled.fitted_estimators()
+    found = {name: record_estimator(each, folder / "troubled" / f"{name}.pickle") for name, each in fitted}
+    (folder / "troubled.json").write_text(as_json(found) + "\n")
 
 
 def record(folder):
@@ -52,6 +59,9 @@ def record(folder):
             tables = [*result.manifest["tables"], *result.manifest["derived"]]
             found["runs"][run_id] = stored_runs.seen(result, Path(scratch, "report.html"), tables)
     (folder / "interface.json").write_text(as_json(found) + "\n")
+    record_troubled(folder)
+    forecasts = {name: golden.forecasts(name) for name in [*found["models"], *golden.VARIANTS]}
+    (folder / "golden.json").write_text(as_json(forecasts) + "\n")
 
 
 if __name__ == "__main__":

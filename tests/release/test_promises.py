@@ -13,12 +13,13 @@ import pytest
 from sklearn.base import clone
 
 import sparkpsf
-from tests.release import interface, stored_runs
+from tests.release import interface, stored_runs, troubled
 
 FOLDER = Path(__file__).parent
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*/interface.json"))}
 ESTIMATORS = [(release, name) for release, found in RELEASES.items() for name in found["estimators"]]
 RUNS = [(release, run_id) for release, found in RELEASES.items() for run_id in found.get("runs", ())]
+TROUBLED = {path.parent.name: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*/troubled.json"))}
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.InconsistentVersionWarning", "ignore:no covariates", "ignore:too short for the network"
@@ -89,9 +90,24 @@ def test_a_pickled_estimator_opens_whole(release, name):
     np.testing.assert_allclose(pickle.loads(pickle.dumps(fitted)).predict(6), forecast)
 
 
-def test_a_pickled_estimator_keeps_its_covariates():
-    released = RELEASES["6699baa"]["with_covariates"]
-    fitted = pickle.loads((FOLDER / "6699baa" / "with_covariates.pickle").read_bytes())
+@pytest.mark.parametrize(("release", "name"), [(release, name) for release in TROUBLED for name in TROUBLED[release]])
+def test_a_pickled_estimator_keeps_what_was_repaired(release, name):
+    released = TROUBLED[release][name]
+    fitted = pickle.loads((FOLDER / release / "troubled" / f"{name}.pickle").read_bytes())
+    assert fitted.summary() == released["summary"]
+    forecast, given = fitted.predict(6), troubled.troubled_series()[name.partition(".")[0]]
+    assert forecast.index.dtype == given.index.dtype
+    # An estimator forecasts anew, by today's model and today's means of a register. Closed hours are NaN in both.
+    np.testing.assert_allclose(forecast, released["forecast"], rtol=1e-3 if name.endswith(".PSF") else 0.05)
+    again = pickle.loads(pickle.dumps(fitted))
+    pd.testing.assert_series_equal(again.predict(6), forecast)
+    np.testing.assert_array_equal(again.predict_interval(6), fitted.predict_interval(6))
+
+
+@pytest.mark.parametrize("release", [name for name, found in RELEASES.items() if "with_covariates" in found])
+def test_a_pickled_estimator_keeps_its_covariates(release):
+    released = RELEASES[release]["with_covariates"]
+    fitted = pickle.loads((FOLDER / release / "with_covariates.pickle").read_bytes())
     values, weather = interface.heated_series()
     coming = weather[len(values) :]
     assert fitted.summary() == released["summary"]
@@ -108,8 +124,9 @@ def test_a_stored_run_has_its_tables_its_summary_and_its_alerts(release, run_id,
     assert stored_runs.seen(result, tmp_path / "report.html", released["tables"]) == released
 
 
-def test_a_released_store_is_continued_and_its_choices_are_reused(tmp_path):
-    store = shutil.copytree(FOLDER / "6699baa" / "store", tmp_path / "store")
+@pytest.mark.parametrize("release", [name for name, found in RELEASES.items() if "runs" in found])
+def test_a_released_store_is_continued_and_its_choices_are_reused(release, tmp_path):
+    store = shutil.copytree(FOLDER / release / "store", tmp_path / "store")
     settings = stored_runs.TOTALS | stored_runs.GRID
     result = sparkpsf.forecast(stored_runs.troubled_fleet(), output=store, reuse=True, **settings)
     series = result.series.set_index("unique_id")
