@@ -25,7 +25,8 @@ def better_history(batch: Batch, origins: np.ndarray) -> History:
 def _trial_errors(history: History, first_origin: int) -> np.ndarray:
     """(cases,) the mean absolute error from `first_origin` on. NaN if there is no example from there."""
     task = history.batch.any
-    positions = np.arange(max(task.count - _TRIAL_EXAMPLES, 1), task.count)
+    wanted = max(_TRIAL_EXAMPLES, 2 * (task.count - first_origin))  # at least as many to learn from as are held out
+    positions = np.arange(max(task.count - wanted, 1), task.count)
     examples = with_targets(predictors_at(history, positions[None], compared=False), history, positions[None])
     known = np.count_nonzero(positions < first_origin)
     coefficients = lag_coefficients(examples, examples.trust, np.array([known]))

@@ -153,3 +153,10 @@ def test_the_grid_is_scored_on_every_held_out_cycle(days_back):
     rows.loc[start : start + 11, "y"] += 50
     added = sparkpsf.search(rows, screen="off").grid.validation_error - usual
     assert added.min() > 0.8 * 50 * 12 / (28 * 24)
+
+
+@pytest.mark.parametrize("validation", [90, 365])
+def test_many_cycles_can_be_held_out(validation):
+    series = sparkpsf.forecast(load(800, per_day=4), history="all", validation=validation).series
+    assert series.status[0] == "ok"
+    assert series.validation_error[0] < series.naive_error[0]
