@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sparkpsf.utils import moved
+from sparkpsf.utils import former_modules
 
 if TYPE_CHECKING:  # what editors see of the names below
     from sparkpsf import datasets, scores
@@ -30,7 +30,7 @@ if TYPE_CHECKING:  # what editors see of the names below
 
 __version__ = "0.1.0"
 
-moved.install()
+former_modules.install()
 
 # Names load on first use, so that `sparkpsf --help` and Spark's workers import only what they need.
 _HOMES = ("errors", "api", "api.result", "estimators.classes")

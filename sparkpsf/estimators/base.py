@@ -9,9 +9,11 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+import sparkpsf
 from sparkpsf.errors import Implausible, InputError, Unsuitable
 from sparkpsf.estimators.covariates import past_tracks, with_future
 from sparkpsf.estimators.inputs import Indexed
+from sparkpsf.estimators.pickling import from_plain, to_plain
 from sparkpsf.findings import Code, Finding, warn
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.naive import SeasonalNaive
@@ -61,10 +63,19 @@ class Estimator(BaseEstimator):
 
     model_name: ClassVar[str]
     cycle: int | None
-    # For estimators that were pickled without them.
-    suspect_ = 0
-    _tracks: Sequence[Track] = ()
-    _rows: pd.DataFrame | None = None
+    _tracks: Sequence[Track]
+    _rows: pd.DataFrame | None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__.startswith("sparkpsf.") and cls.__name__ in sparkpsf.__all__:
+            cls.__module__ = "sparkpsf"  # the name under which a pickle finds it, wherever it is defined
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_plain(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(from_plain(state))
 
     def _model(self) -> Model:
         given = {x.name: value for x in fields(ModelOptions) if (value := getattr(self, x.name, None)) is not None}

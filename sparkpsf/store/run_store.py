@@ -28,7 +28,6 @@ from sparkpsf.utils.progress import log
 from sparkpsf.utils.secrets import without_secrets
 
 FORMAT = 1
-MARKER = STORE_MARKER  # the name under which it was released
 _MOST_LISTED = 10
 _ATTEMPT = r"\d{8}T\d{6}Z-[0-9a-f]{12}"
 _MANIFEST = re.compile(rf"\d{{10}}-({_ATTEMPT})\.json")
@@ -61,8 +60,8 @@ class Store:
             raise InputError(f"{self.name} is not a folder, so it is no run store.") from None
         except OSError as error:
             raise InputError(f"The run store {self.name} cannot be read: {error.strerror or error}") from None
-        if MARKER in names:
-            self._parse(MARKER)
+        if STORE_MARKER in names:
+            self._parse(STORE_MARKER)
             return True
         if must_exist:
             raise InputError(f"{self.name} is not a run store. `sparkpsf forecast INPUT --output DIR` makes one.")
@@ -75,7 +74,7 @@ class Store:
         try:
             content = json.loads(self.files.read(f"{self.root}/{path}"))
             newer = content["format"] > FORMAT
-            if not newer and path != MARKER:
+            if not newer and path != STORE_MARKER:
                 content = upgraded(content)
                 _check_manifest(content, path)
         except (ValueError, LookupError, TypeError, AttributeError):
@@ -151,7 +150,7 @@ class Store:
         """
         run_id, keep = options.run_id, options.keep
         if not self.check():
-            self.files.publish(f"{self.root}/{MARKER}", json.dumps({"format": FORMAT}) + "\n", self.root)
+            self.files.publish(f"{self.root}/{STORE_MARKER}", json.dumps({"format": FORMAT}) + "\n", self.root)
         self._remove_dead()
         attempt = f"{datetime.now(UTC).strftime(_STAMP)}-{uuid4().hex[:12]}"
         folder = f"{self.root}/runs/{attempt}"

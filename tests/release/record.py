@@ -3,7 +3,6 @@
 import contextlib
 import json
 import pickle
-import pkgutil
 import sys
 import tempfile
 from pathlib import Path
@@ -40,8 +39,6 @@ def record_troubled(folder):
 def record(folder):
     folder.mkdir()
     found = interface.describe()
-    modules = (each.name for each in pkgutil.walk_packages(sparkpsf.__path__, "sparkpsf."))
-    found["modules"] = [name for name in modules if name != "sparkpsf.__main__"]
 
     found["estimators"] = {}
     for name in (name for name in sparkpsf.__all__ if hasattr(getattr(sparkpsf, name), "model_name")):

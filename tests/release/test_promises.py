@@ -3,7 +3,6 @@
 import json
 import pickle
 import shutil
-from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -66,11 +65,6 @@ def test_every_call_still_fits(released, today):
         assert current[: len(positional)] == positional, name
         assert set(parameters) <= set(current), name
         assert all("=" in each or each.startswith("**") for each in set(current) - set(parameters)), name
-
-
-def test_every_module_still_imports(released):
-    for name in released["modules"]:
-        assert import_module(name).__doc__, name
 
 
 @pytest.mark.parametrize(("release", "name"), ESTIMATORS)

@@ -3,7 +3,3 @@
 Examples come oldest first, and `known[i]` is how many of them origin i may use. The constants were chosen on the
 benchmarks' first years.
 """
-
-from sparkpsf.utils.moved import released_names
-
-__getattr__ = released_names(__name__)
