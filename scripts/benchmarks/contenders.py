@@ -29,7 +29,7 @@ def empty(fleet: str, _: int) -> None:
 
     from sparkpsf.spark.session import local_settings
 
-    tuning = re.compile("extraJavaOptions|codegen|adaptive|compress|python|arrow")
+    tuning = re.compile("extraJavaOptions|codegen|adaptive|compress|python|arrow|serializer|buffer")
     os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
     settings: dict[str, Any] = {
         name: value for name, value in local_settings(os.cpu_count() or 1).items() if not tuning.search(name)

@@ -11,7 +11,6 @@ from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import origin_at
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import Block
-from sparkpsf.models.base import Recipe
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis
 
@@ -50,7 +49,7 @@ class LongSeries:
         cycle = observations.cycle
         origins = [origin_at(observations, window) for window in range(plan.windows)]
         block = max(BLOCK_VALUES // cycle, _FEWEST_BLOCK_CYCLES)
-        lending = plan.model.lending if may_split and isinstance(plan.model, Recipe) else None
+        lending = plan.model.lending if may_split and plan.model.has_labels else None
         if lending and (plan.history is None or plan.history * cycle > LONG_SERIES):
             halo = max(lending.look_back, *plan.model.options.w)
             kept = block + halo

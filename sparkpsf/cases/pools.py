@@ -3,24 +3,25 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
 
-from sparkpsf.cases.case import Case, Pool, Series, tracks_for
+from sparkpsf.cases.case import Pool, Series, tracks_for
 from sparkpsf.cases.fit import shared_labelings
 from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import seen_by
 from sparkpsf.cases.plan import Plan
 from sparkpsf.errors import InputError
-from sparkpsf.models.base import Library, LoanT, Offer, PoolLending, Recipe, SearchT
-from sparkpsf.patterns.matching import Joined, Labeling, encode, joined_depths
+from sparkpsf.models.base import Library, Model, Offer, PoolLending
+from sparkpsf.patterns.matching import Labeling
 from sparkpsf.prepare.align_covariates import align
 from sparkpsf.prepare.task import Task
 
 # These caps keep a pool's cost the same however many series it has.
 MOST_LENDERS = 64
-LONGEST_LIST = 128  # entries per label
+_MOST_AFTER_A_LABEL = 128  # of the lent cycles, the latest, may be matches
 _LENT_HISTORY = 365  # cycles per lender
 _WIDEST_RANGE = 1e150  # the squares of a wider one overflow, and would spoil the centres for the whole pool
 
@@ -39,17 +40,13 @@ class Block:
     halo: int = 0
 
     @property
-    def name(self) -> str:
-        return repr((self.pool, self.key, self.back))
-
-    @property
     def rank(self) -> tuple[int, str]:
         return self.back, self.key
 
-    def shapes(self, recipe: Recipe) -> np.ndarray:
+    def shapes(self, model: Model) -> np.ndarray:
         """The vectors that this block adds to the shared k-means."""
-        assert recipe.lending is not None
-        return recipe.lending.shapes(self.task)[self.halo :][self.task.usable[self.halo :]]
+        assert model.lending is not None
+        return model.lending.shapes(self.task)[self.halo :][self.task.usable[self.halo :]]
 
 
 def seniority(first_time: int, key: str) -> tuple[int, int, str]:
@@ -82,11 +79,25 @@ def lender_blocks(series: Series, pools: Iterable[Pool], plan: Plan) -> Iterator
             yield Block(pool, series.key, task, back)
 
 
-def build_library(
-    blocks: list[Block], recipe: Recipe[SearchT, LoanT], centres: list[np.ndarray]
-) -> tuple[Library[LoanT] | None, list[dict[int, np.ndarray]]]:
-    """The lenders' latest cycles, and for each k their capped history lists, whose entries number those cycles."""
-    lending = recipe.lending
+class Lent(NamedTuple):
+    """What a pool lends.
+
+    labelings: for each k, the lenders' labels end to end. Only a lent cycle is usable.
+    places: (lent cycles,) where each of the library's cycles lies among those labels.
+    """
+
+    library: Library[Any]
+    labelings: list[Labeling]
+    places: np.ndarray
+
+    def loan(self, borrower: str, depths: list[np.ndarray]) -> Any:
+        """What a series gets, given its matches in the `labelings`."""
+        return self.library.loan(borrower, np.array([each.take(self.places, axis=1) for each in depths]))
+
+
+def build_library(blocks: list[Block], model: Model, centres: list[np.ndarray]) -> Lent | None:
+    """The lenders' latest cycles. None if they have no two usable ones in a row."""
+    lending = model.lending
     assert isinstance(lending, PoolLending)
     offers = []
     for block in sorted(blocks, key=lambda each: each.key):
@@ -95,24 +106,28 @@ def build_library(
         if len(positions):
             offers.append(Offer(block.key, block.task, block.back, positions[-(lending.library_size // len(blocks)) :]))
     if not offers:
-        return None, []
-    order = np.argsort(np.concatenate([x.positions - x.back - x.task.count for x in offers]), kind="stable")
-    labelled = [shared_labelings(x.task, recipe, centres, x.positions) for x in offers]
-    return lending.library(offers, order), [_capped_lists(each, order) for each in zip(*labelled, strict=True)]
-
-
-def borrow(case: Case, library: Library[LoanT] | None, joined: list[Joined]) -> LoanT | None:
-    """The case's loan, with the depths that the join found in the library."""
-    if library is None:
         return None
-    shape = len(case.labelings[0].origins), len(library)
-    depths = [joined_depths(pairs, x.k, x.window, shape) for x, pairs in zip(case.labelings, joined, strict=True)]
-    return library.loan(case.key, np.array(depths))
+    order = np.argsort(np.concatenate([x.positions - x.back - x.task.count for x in offers]), kind="stable")
+
+    # Each lender's labels begin a window before its first lent cycle, after a -1 that ends any match.
+    window, stretches, lent_at, length = max(model.options.w), [], [], 0
+    for offer in offers:
+        first = max(offer.positions[0] - window, 0)
+        labels = np.array([each.labels for each in shared_labelings(offer.task, model, centres, offer.positions)])
+        stretches.append(np.pad(labels[:, first:], ((0, 0), (1, 0)), constant_values=-1))
+        lent_at.append(length + 1 + offer.positions - first)
+        length += stretches[-1].shape[1]
+    places = np.concatenate(lent_at)[order]
+    labelings = [
+        Labeling(k, labels, own, places[:0], window, _latest_after_each_label(labels, places))
+        for k, labels, own in zip(model.ks, np.hstack(stretches), centres, strict=True)
+    ]
+    return Lent(lending.library(offers, order), labelings, places)
 
 
-def _capped_lists(labelings: tuple[Labeling, ...], order: np.ndarray) -> dict[int, np.ndarray]:
-    """By last label, the latest entries only: a common label costs each borrower no more than a rare one."""
-    codes = np.vstack([encode(x.labels, x.origins, x.k, x.window, x.k) for x in labelings])[order]
-    last = np.concatenate([x.labels[x.origins - 1] for x in labelings])[order]
-    entries = np.column_stack([np.arange(len(order)), codes])
-    return {int(label): entries[last == label][-LONGEST_LIST:] for label in np.unique(last)}
+def _latest_after_each_label(labels: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Which cycles may be matches, so that a common label costs each borrower no more than a rare one."""
+    usable, before = np.zeros(len(labels), dtype=bool), labels[places - 1]
+    for label in np.unique(before):
+        usable[places[before == label][-_MOST_AFTER_A_LABEL:]] = True
+    return usable

@@ -11,16 +11,16 @@ import pyarrow as pa
 from sparkpsf.cases.case import Case, Pool, Series
 from sparkpsf.cases.covariates import station_of
 from sparkpsf.cases.cutting import cut_cases
-from sparkpsf.cases.fit import CaseAndFit, fit_borrower, fit_whole, label_borrower, takes_batches
+from sparkpsf.cases.fit import CaseAndFit, fit_cases, fit_whole, label_cases
 from sparkpsf.cases.plan import Plan
-from sparkpsf.cases.pools import MOST_LENDERS, Block, borrow, build_library, lender_blocks, seniority
+from sparkpsf.cases.pools import MOST_LENDERS, Block, build_library, lender_blocks, seniority
 from sparkpsf.local.fleet import LocalFeeds, gather_fleet
 from sparkpsf.local.processes import in_order, process_count
 from sparkpsf.local.tables import ArrowFrames, as_table, lazy_tables
 from sparkpsf.local.totals import reconciled_outcomes
-from sparkpsf.models.base import MODELS, Library, LoanT, Recipe, SearchT
+from sparkpsf.models.base import MODELS, Model
 from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
-from sparkpsf.patterns.matching import history_lists, join_lists, origin_lists
+from sparkpsf.patterns.matching import direct_depths
 from sparkpsf.prepare.batch import bundles, size_of
 from sparkpsf.read.layout import Layout
 from sparkpsf.results.cleaned import clean_series
@@ -82,7 +82,7 @@ def _outcomes(fleet: list[Series], plan: Plan, progress: Progress, jobs: int | N
 def _shares(fleet: list[Series], plan: Plan) -> Iterator[tuple[list[Series], range]]:
     """Some series, or some windows of one, for a process to take at a time."""
     values = max(sum(len(series.times) for series in fleet) // len(fleet), 1)
-    batched = takes_batches(plan.model) and plan.job != "clean"
+    batched = plan.model.takes_batches and plan.job != "clean"
     cases = int(np.clip(_VALUES_AT_ONCE // values, *_CASES_AT_ONCE)) if batched else _SLOW_CASES_AT_ONCE
     windows, count = range(plan.windows), max(cases // plan.windows, 1)
     for first in range(0, len(fleet), count):
@@ -99,8 +99,6 @@ def _share_outcomes(plan: Plan, share: tuple[list[Series], range]) -> list[Outco
 
 
 def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[CaseAndFit]:
-    recipe = plan.model
-    assert isinstance(recipe, Recipe)
     lenders = defaultdict(list)
     for series in sorted(fleet, key=lambda each: seniority(int(each.times.min()), each.key)):
         lenders[series.attributes.pool].append(series)
@@ -108,31 +106,30 @@ def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[Case
     for case in cases:
         pools[case.pool].append(case)
     for pool, members in pools.items():
-        blocks = []
-        if pool is not None:
+        if pool is None:
+            yield from fit_whole(members, plan.model)
+        else:
             blocks = [x for series in lenders[pool.group][:MOST_LENDERS] for x in lender_blocks(series, [pool], plan)]
-        if not blocks:
-            yield from fit_whole(members, recipe)
-            continue
-        centres = shared_centres(blocks, recipe)
-        library, lent = build_library(blocks, recipe, centres)
-        for case in members:
-            yield _fit_in_pool(label_borrower(case, recipe, centres), recipe, library, lent)
+            yield from _fit_in_pool(pool, members, blocks, plan.model)
 
 
-def _fit_in_pool(
-    case: Case, recipe: Recipe[SearchT, LoanT], library: Library[LoanT] | None, lent: list[dict[int, np.ndarray]]
-) -> CaseAndFit:
-    origins = [origin_lists(each) for each in case.labelings]
-    own = list(map(join_lists, origins, map(history_lists, case.labelings)))
-    pooled = list(map(join_lists, origins, lent))
-    return fit_borrower(case, recipe, own, partial(borrow, case, library, pooled))
+def _fit_in_pool(pool: Pool, members: list[Case], blocks: list[Block], model: Model) -> Iterator[CaseAndFit]:
+    centres = {pool: shared_centres(blocks, model)} if blocks else {}
+    lent = build_library(blocks, model, centres[pool]) if blocks else None
+
+    def fit(case: Case) -> CaseAndFit:
+        def loan(_: int) -> object:
+            return lent and lent.loan(case.key, direct_depths(case.labelings, lent.labelings))
+
+        return fit_cases([case], model, loan=loan)[0]
+
+    return (fit(label_cases([case], model, centres)[0]) for case in members)
 
 
-def shared_centres(blocks: list[Block], recipe: Recipe) -> list[np.ndarray]:
-    seed = recipe.options.seed
-    shapes = [block.shapes(recipe) for block in sorted(blocks, key=lambda each: each.rank)]
-    centres = merge_summaries([summarise(each, max(recipe.ks), seed) for each in shapes], recipe.ks, seed)
+def shared_centres(blocks: list[Block], model: Model) -> list[np.ndarray]:
+    seed = model.options.seed
+    shapes = [block.shapes(model) for block in sorted(blocks, key=lambda each: each.rank)]
+    centres = merge_summaries([summarise(each, max(model.ks), seed) for each in shapes], model.ks, seed)
     for _ in range(LLOYD_ROUNDS):
         centres = move_centres(centres, np.sum([lloyd_sums(each, centres) for each in shapes], axis=0))
     return centres

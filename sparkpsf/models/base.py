@@ -1,4 +1,9 @@
-"""The kinds of model that engines run. A subclass with a `name` is available as `--model NAME`."""
+"""The kinds of model that engines run. A subclass with a `name` is available as `--model NAME`.
+
+An engine knows one protocol, which works on batches: it sorts tasks by `batch_of`, calls `label_tasks`, finds the
+matches among the labels, and hands them to `fit_tasks`. `Model` and `Recipe` fill it with loops over their hooks for
+one task, and `BatchRecipe` with its hooks for whole batches.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -6,7 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pkgutil import walk_packages
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -80,6 +85,44 @@ class Model(ABC):
         if task.values.min() == task.values.max():
             raise Unsuitable("constant: every value is the same", code=Code.CONSTANT)
 
+    # The engines' protocol.
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether `label_tasks` gives anything to match. If not, the `join` engine runs no join."""
+        return False
+
+    @property
+    def takes_batches(self) -> bool:
+        """Whether many tasks at once take less time than one after the other."""
+        return False
+
+    @property
+    def ks(self) -> tuple[int, ...]:
+        return self.options.k or DEFAULT_K
+
+    @property
+    def lending(self) -> "Lending[Any] | None":
+        """How the model draws on cycles held by other tasks, if it can."""
+        return None
+
+    def batch_of(self, task: Task) -> Hashable:
+        """Tasks that agree in this may be in one batch. A loop gains nothing by that, so here each is in its own."""
+        return id(task)
+
+    def label_tasks(self, batch: Batch) -> list[list[Labeling]]:
+        """For each task, every labelling whose matches the model needs."""
+        return [[] for _ in batch.tasks]
+
+    def fit_tasks(
+        self, batch: Batch, labelings: list[list[Labeling]], depths: list[list[np.ndarray]], loan: Any = None
+    ) -> list[Fit]:
+        """`depths` holds each labelling's matches as (origins, cycles). Only a batch of one takes a `loan`."""
+        return list(map(self.forecast, batch.tasks))
+
+    def _overrides(self, base: type, *hooks: str) -> bool:
+        return any(getattr(type(self), name) is not getattr(base, name) for name in hooks)
+
 
 class Recipe(Model, Generic[SearchT, LoanT]):
     """A model that matches label sequences. The `join` engine runs its parts as stages, with the join in between."""
@@ -107,13 +150,20 @@ class Recipe(Model, Generic[SearchT, LoanT]):
         return self.takes_covariates or self.options.clusterer == "ntf"
 
     @property
-    def ks(self) -> tuple[int, ...]:
-        return self.options.k or DEFAULT_K
+    def has_labels(self) -> bool:
+        """Not if a subclass replaces `forecast`, which the three parts would pass over."""
+        return not self._overrides(Recipe, "forecast")
 
-    @property
-    def lending(self) -> "Lending[LoanT] | None":
-        """How the recipe draws on cycles held by other tasks, if it can."""
-        return None
+    def label_tasks(self, batch: Batch) -> list[list[Labeling]]:
+        return list(map(self.label, batch.tasks)) if self.has_labels else super().label_tasks(batch)
+
+    def fit_tasks(
+        self, batch: Batch, labelings: list[list[Labeling]], depths: list[list[np.ndarray]], loan: LoanT | None = None
+    ) -> list[Fit]:
+        if not self.has_labels:
+            return super().fit_tasks(batch, labelings, depths)
+        given = zip(batch.tasks, labelings, depths, strict=True)
+        return [self.combine(task, self.search(task, own, matches, loan)) for task, own, matches in given]
 
 
 class BatchRecipe(Recipe[SearchT, LoanT]):
@@ -125,9 +175,7 @@ class BatchRecipe(Recipe[SearchT, LoanT]):
     @property
     def takes_batches(self) -> bool:
         """Not if a subclass replaces a part for one task, which batches would pass over."""
-        return all(
-            getattr(type(self), x) is getattr(BatchRecipe, x) for x in ("forecast", "label", "search", "combine")
-        )
+        return not self._overrides(BatchRecipe, "forecast", "label", "search", "combine")
 
     def batch_key(self, task: Task) -> Hashable:
         """Only tasks that agree in this share a batch."""
@@ -156,6 +204,22 @@ class BatchRecipe(Recipe[SearchT, LoanT]):
 
     def combine(self, task: Task, searched: SearchT) -> Fit:
         return self.combine_batch(Batch([task]), searched)[0]
+
+    def batch_of(self, task: Task) -> Hashable:
+        if not self.takes_batches:
+            return super().batch_of(task)
+        self.check(task)
+        return self.batch_key(task)
+
+    def label_tasks(self, batch: Batch) -> list[list[Labeling]]:
+        return self.label_batch(batch) if self.takes_batches else super().label_tasks(batch)
+
+    def fit_tasks(
+        self, batch: Batch, labelings: list[list[Labeling]], depths: list[list[np.ndarray]], loan: LoanT | None = None
+    ) -> list[Fit]:
+        if not self.takes_batches:
+            return super().fit_tasks(batch, labelings, depths, loan)
+        return self.combine_batch(batch, self.search_batch(batch, labelings, depths, loan))
 
 
 class Lending(ABC, Generic[LoanT]):

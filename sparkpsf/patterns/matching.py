@@ -1,33 +1,30 @@
-"""Finding where an origin's last labels occurred before.
+"""Matches: the places where an origin's last labels occurred before.
 
-Matching is a join on the last label between two kinds of list: the history's positions and the origins. Every entry
-carries its trailing labels packed into a code, so one comparison gives a match its depth (how many trailing labels
-agree), and one join serves every window.
+A match is a cycle that followed those labels, and its depth is how many of them agree, so one search serves every
+window. A labelling's matches are held as an array of depths, (origins, cycles), which is 0 where there is none.
 
-A position is a number of known cycles: position p has the labels before p behind it, and cycle p is what followed.
+On the `join` engine Spark finds them, from the sequences of `patterns/sequences.py`. This file finds the same ones
+within a process, and has the arithmetic on them.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 from math import prod
 
 import numpy as np
-
-CODE_BITS = 62  # of an int64, leaving room for a stop bit below the sign
-
-Joined = list[tuple[np.ndarray, np.ndarray]]  # pairs of an origin list and a history list with the same last label
 
 
 @dataclass(frozen=True)
 class Labeling:
     """The cycles of a series labelled for one k, and the origins to match from.
 
-    labels: (cycles,) each cycle's cluster.
+    labels: (cycles,) each cycle's cluster, below k. A negative label matches nothing.
     centres: (labels in use, cycle) the clusters' centres.
+    origins: each as the number of the cycle that it forecasts.
     window: the greatest depth of interest.
     usable: (cycles,) whether a cycle may follow a match.
+    model: whose labelling it is, where one model runs several others.
     """
 
     k: int
@@ -36,119 +33,31 @@ class Labeling:
     origins: np.ndarray
     window: int
     usable: np.ndarray
+    model: str = ""
 
 
-def label_bits(k: int) -> int:
-    """Bits per label in a code. Two more values than labels mark "before the start", one for each side."""
-    return (k + 1).bit_length()
-
-
-def encode(labels: np.ndarray, positions: np.ndarray, k: int, window: int, before_start: int) -> np.ndarray:
-    """(positions, words) the `window` labels before each position, the latest in the lowest bits."""
-    bits = label_bits(k)
-    per_word = CODE_BITS // bits
-    padded = np.concatenate([np.full(window, before_start), labels], dtype=np.int64)
-    codes = np.empty((len(positions), -(-window // per_word)), dtype=np.int64)
-    for word, skipped in enumerate(range(0, window, per_word)):
-        shifts = 1 << (bits * np.arange(min(per_word, window - skipped)))
-        codes[:, word] = np.convolve(padded, shifts)[positions + (window - 1 - skipped)]
-    return codes
-
-
-def _lists(labeling: Labeling, positions: np.ndarray, names: np.ndarray, before_start: int) -> dict[int, np.ndarray]:
-    last = labeling.labels[positions - 1]
-    order = last.argsort(kind="stable")
-    codes = encode(labeling.labels, positions[order], labeling.k, labeling.window, before_start)
-    entries = np.concatenate([names[order, None], codes], axis=1)
-    edges = pairwise([0, *np.bincount(last).cumsum().tolist()])
-    return {label: entries[start:stop] for label, (start, stop) in enumerate(edges) if start < stop}
-
-
-def history_lists(labeling: Labeling) -> dict[int, np.ndarray]:
-    """By last label: rows of a position that a usable cycle followed, and its code."""
-    positions = np.flatnonzero(labeling.usable[1:]) + 1
-    return _lists(labeling, positions, positions, labeling.k)
-
-
-def origin_lists(labeling: Labeling) -> dict[int, np.ndarray]:
-    """By last label: rows of an origin's index in `labeling.origins`, and its code."""
-    return _lists(labeling, labeling.origins, np.arange(len(labeling.origins)), labeling.k + 1)
-
-
-def code_depths(origins: np.ndarray, history: np.ndarray, k: int, window: int) -> np.ndarray:
-    """(origins, history) how many trailing labels two sets of codes share."""
-    bits = label_bits(k)
-    per_word = CODE_BITS // bits
-
-    def agreeing(word: int) -> np.ndarray:
-        differing = (origins[:, word, None] ^ history[:, word]) | (1 << (per_word * bits))
-        return _labels_below(bits, window).take(np.frexp(differing & -differing)[1])
-
-    depths = agreeing(0)
-    for word in range(1, origins.shape[1]):
-        depths = np.minimum(depths + agreeing(word) * (depths == word * per_word), window, dtype=np.uint8)
-    return depths
-
-
-@cache
-def _labels_below(bits: int, window: int) -> np.ndarray:
-    """By the number of a code's bit, counted from 1: how many whole labels lie below it, up to the window."""
-    return np.clip(np.arange(-1, 64) // bits, 0, window).astype(np.uint8)
-
-
-def entry_width(k: int, window: int) -> int:
-    """The number of int64 in one entry of a list."""
-    return 1 + -(-window // (CODE_BITS // label_bits(k)))
-
-
-def join_lists(origins: dict[int, np.ndarray], history: dict[int, np.ndarray]) -> Joined:
-    """The join in one process."""
-    return [(entries, history[label]) for label, entries in origins.items() if label in history]
-
-
-def joined_depths(joined: Joined, k: int, window: int, shape: tuple[int, int]) -> np.ndarray:
-    """(origins, history) the depth of every match in joined lists, and 0 elsewhere."""
-    depths = np.zeros(shape, dtype=np.uint8)
-    for origins, history in joined:
-        depths[origins[:, :1], history[:, 0]] = code_depths(origins[:, 1:], history[:, 1:], k, window)
-    return depths
-
-
-def own_depths(labeling: Labeling, joined: Joined) -> np.ndarray:
-    """(origins, cycles) the depth of the match that each cycle followed, if it had ended at the origin."""
-    cycles = len(labeling.labels)
-    depths = joined_depths(joined, labeling.k, labeling.window, (len(labeling.origins), cycles))
-    return depths * (np.arange(cycles) < labeling.origins[:, None])
-
-
-def match_depths(labeling: Labeling) -> np.ndarray:
-    """The depths of one labelling's matches. Recipes that were written against the first release call this."""
-    return direct_depths([labeling])[0]
-
-
-def direct_depths(labelings: Sequence[Labeling]) -> list[np.ndarray]:
-    """What a join finds, for a process that holds both sides and so needs none."""
-    labels = [each.labels for each in labelings]
-    return trailing_depths(labelings, labels, labels)
-
-
-def trailing_depths(
-    labelings: Sequence[Labeling], at_origins: Sequence[np.ndarray], in_history: Sequence[np.ndarray]
-) -> list[np.ndarray]:
-    """For each labelling, (origins, cycles) the depth of the match that each cycle followed, if it had ended by then.
-
-    The labels are those in `at_origins` and `in_history`, each (cycles,). A negative one matches nothing.
-    """
-    alike: dict[Hashable, list[int]] = {}
+def alike(labelings: Sequence[Labeling]) -> Iterator[list[int]]:
+    """The indices of labellings that have the same origins, window and length, and so can be stacked."""
+    found: dict[Hashable, list[int]] = {}
     for index, each in enumerate(labelings):
-        alike.setdefault((each.origins.tobytes(), each.window, len(each.labels)), []).append(index)
+        found.setdefault((each.origins.tobytes(), each.window, len(each.labels)), []).append(index)
+    return iter(found.values())
+
+
+def direct_depths(labelings: Sequence[Labeling], lent: Sequence[Labeling] | None = None) -> list[np.ndarray]:
+    """Each labelling's matches in its own cycles before each origin, or else in all those of its `lent` labelling.
+
+    The lent labellings are equally long.
+    """
     found: dict[int, np.ndarray] = {}
-    for indices in alike.values():
-        first = labelings[indices[0]]
-        own, history = (np.array([side[x] for x in indices], dtype=np.int32) for side in (at_origins, in_history))
-        depths = _depths(np.where(own < 0, -2, own), history, first.origins, first.window)
-        depths *= np.array([labelings[x].usable for x in indices], dtype=np.uint8)[:, None]
-        depths *= (np.arange(len(first.labels)) < first.origins[:, None]).view(np.uint8)
+    for indices in alike(labelings):
+        first, histories = labelings[indices[0]], [(lent or labelings)[x] for x in indices]
+        own = np.array([labelings[x].labels for x in indices], dtype=np.int32)
+        history = np.array([each.labels for each in histories], dtype=np.int32)
+        depths = _depths(np.where(own < 0, -2, own), np.maximum(history, -1), first.origins, first.window)
+        depths *= np.array([each.usable for each in histories], dtype=np.uint8)[:, None]
+        if not lent:
+            depths *= (np.arange(len(first.labels)) < first.origins[:, None]).view(np.uint8)
         found.update(zip(indices, depths, strict=True))
     return [found[index] for index in range(len(labelings))]
 

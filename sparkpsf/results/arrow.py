@@ -1,7 +1,8 @@
 """Typed records as Arrow batches, and back. A record is a dataclass, and its annotations are its schema.
 
-A field is a str, int, float, bool or bytes, one of the two kinds of array below, another record, or a list of any of
-these. Any field may be null, and a NaN is written as null.
+A field is a str, int, float, bool or bytes, one of the kinds of array below, another record, or a list of any of
+these. Rows that are too many for an object each stay in Arrow, as `Annotated[pa.StructArray, LIST TYPE]`.
+Any field may be null, and a NaN is written as null.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,6 +18,7 @@ import pyarrow as pa
 Record = TypeVar("Record")
 Integers = Annotated[np.ndarray, pa.list_(pa.int64())]
 Floats = Annotated[np.ndarray, pa.list_(pa.float64())]
+Vectors = Annotated[np.ndarray, pa.list_(pa.list_(pa.float64()))]  # the rows of a matrix
 
 _SCALARS = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_(), bytes: pa.binary()}
 
@@ -56,6 +58,14 @@ def _is_record(hint: Any) -> bool:
     return is_dataclass(hint)
 
 
+def _holds_records(hint: Any) -> bool:
+    return _is_record(hint) or (_item(hint) is not None and _holds_records(_item(hint)))
+
+
+def _stays_in_arrow(hint: Any) -> bool:
+    return get_origin(hint) is Annotated and get_args(hint)[0] is pa.StructArray
+
+
 @cache
 def _arrow_type(hint: Any) -> pa.DataType:
     if _is_record(hint):
@@ -71,7 +81,11 @@ def _encode_fields(records: list[Any], record: type) -> list[pa.Array]:
 
 def _encode(cells: list[Any], hint: Any) -> pa.Array:
     held = _arrow_type(hint)
-    if not (_is_record(hint) or _is_record(_item(hint))):
+    if hint == Vectors:
+        return _listed([as_lists(np.arange(len(x) + 1) * x.shape[1], x.ravel()) for x in cells], held)
+    if _stays_in_arrow(hint):
+        return _listed(cells, held)
+    if not _holds_records(hint):
         return pa.array(cells, held, from_pandas=True)
     nulls = pa.array([cell is None for cell in cells], pa.bool_())
     if _is_record(hint):
@@ -79,6 +93,16 @@ def _encode(cells: list[Any], hint: Any) -> pa.Array:
     offsets = pa.array(np.cumsum([0, *(0 if cell is None else len(cell) for cell in cells)]), pa.int32())
     items = _encode([item for cell in cells if cell is not None for item in cell], _item(hint))
     return pa.ListArray.from_arrays(offsets, items, mask=nulls)
+
+
+def as_lists(edges: np.ndarray, items: np.ndarray | pa.Array) -> pa.ListArray:
+    """A list of the items from each edge to the next."""
+    return pa.ListArray.from_arrays(pa.array(edges, pa.int32()), items)
+
+
+def _listed(cells: list[pa.Array], held: pa.DataType) -> pa.Array:
+    items = pa.concat_arrays([cell.cast(held.value_type) for cell in cells] or [pa.array([], held.value_type)])
+    return as_lists(np.cumsum([0, *map(len, cells)]), items)
 
 
 def _decode_fields(columns: dict[str, pa.Array], record: type) -> list[Any]:
@@ -97,4 +121,8 @@ def _decode(column: pa.Array, hint: Any) -> list[Any]:
         return [None if size is None else list(islice(items, size)) for size in column.value_lengths().to_pylist()]
     if hint in _SCALARS:
         return column.to_pylist()
+    if hint == Vectors:
+        return [np.array(cell.values.flatten()).reshape(len(cell), -1 if len(cell) else 0) for cell in column]
+    if _stays_in_arrow(hint):
+        return [cell.values for cell in column]
     return [np.array(cell.values) if cell.is_valid else None for cell in column]

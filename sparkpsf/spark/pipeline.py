@@ -7,25 +7,21 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparkpsf.cases.case import Case
-from sparkpsf.cases.fit import CaseAndFit, fit_whole
+from sparkpsf.cases.fit import CaseAndFit, Centres, fit_whole
 from sparkpsf.cases.long_series import LongSeries
 from sparkpsf.cases.plan import Plan
-from sparkpsf.models.base import Recipe
 from sparkpsf.spark.fleet import Fleet
 from sparkpsf.spark.scan.survey import Survey
 from sparkpsf.spark.session import parallelism
-from sparkpsf.spark.sharing import lists
-from sparkpsf.spark.sharing.blocks import block_matches, cut_blocks, lend_from_blocks, probe_long, trim_long
-from sparkpsf.spark.sharing.bundles import bundle_cases, score_bundles
+from sparkpsf.spark.sharing.blocks import cut_blocks, label_blocks, lend_from_blocks, origins_for, probe_long, trim_long
 from sparkpsf.spark.sharing.centres import share_centres
-from sparkpsf.spark.sharing.lenders import build_libraries, cut_lenders, library_matches
-from sparkpsf.spark.sharing.rows import cases_in, to_cycles
+from sparkpsf.spark.sharing.lenders import build_libraries, bundle_by_pool, cut_lenders
 from sparkpsf.spark.stage import Caches, Stage
 from sparkpsf.spark.stages.covariates import Covariates
-from sparkpsf.spark.stages.cycles import cut_cycles
+from sparkpsf.spark.stages.cycles import cut_cycles, one_by_one
 from sparkpsf.spark.stages.forecast import clean_whole, deliver
 from sparkpsf.spark.stages.labels import label_cycles
-from sparkpsf.spark.stages.matches import attach, join_matches
+from sparkpsf.spark.stages.matches import LENT, histories_in, join_matches, origins_in
 from sparkpsf.spark.stages.search import score_grid
 from sparkpsf.spark.stages.series import fleet_step, gather_series
 from sparkpsf.utils.progress import Progress
@@ -62,43 +58,43 @@ class Pipeline:
         )
 
     def _fitted(self, cycles: Stage[list[Case]]) -> Stage[list[CaseAndFit]]:
-        model = self.plan.model
-        if not self.joins or not isinstance(model, Recipe):
+        """Label, match and search. Pools and long series add shared centres before that, and cycles to borrow."""
+        model, keep, partitions = self.plan.model, self.caches.keep, self.partitions
+        if not self.joins or not model.has_labels:
             return cycles.map(lambda cases: fit_whole(cases, model))
-        if self.plan.settings.pooled or self._has_blocks:
-            return self._with_sharing(cycles.flat_map(iter), model)
-        labels = self.caches.keep(label_cycles(cycles, model, self.partitions))
-        matches = join_matches(labels, self.partitions)
-        return score_grid(attach(labels, matches, self.partitions), model)
-
-    def _with_sharing(self, cycles: Stage[Case], recipe: Recipe) -> Stage[list[CaseAndFit]]:
-        """The same stages, where clusters and matches span tasks: in a pool, or in the blocks of a long series."""
-        keep = self.caches.keep
-        partitions = self.partitions
         lenders = older = None
         if self.plan.settings.pooled:
-            cases = keep(to_cycles(cycles))
-            cycles = cases_in(cases)
+            cases = keep(one_by_one(cycles.flat_map(iter)))
+            cycles = bundle_by_pool(cases, partitions)
             lenders = keep(cut_lenders(self.series, cases, self.covariates, self.plan, partitions))
         if self._has_blocks:
             older = keep(cut_blocks(self.pieces, self.long, self.plan, partitions))
-        with self.progress.stage("cluster", "Clustering across partitions"):
-            centres = share_centres(_union([each for each in (lenders, older) if each is not None]), recipe)
+        centres: Centres = {}
+        if shared := [each for each in (lenders, older) if each is not None]:
+            with self.progress.stage("cluster", "Clustering across partitions"):
+                centres = share_centres(_union(shared), model)
 
-        labels = keep(lists.label_borrowers(cycles, recipe, centres))
-        borrowers = lists.attach(labels, lists.own_matches(labels, partitions), partitions)
-        lent = []
-        if lenders is None:
-            borrowers = borrowers.withColumn("pooled", F.lit(None).cast(borrowers.schema["joined"].dataType))
-        else:
-            libraries = keep(build_libraries(lenders, recipe, centres, partitions))
-            pooled = library_matches(libraries, labels, len(centres), partitions)
-            borrowers = borrowers.join(pooled.hint("shuffle_hash"), "name", "left")
-            lent.append(libraries.drop("history"))
+        labelled = keep(label_cycles(cycles, model, centres, partitions))
+        origins, histories, lent = origins_in(labelled), histories_in(labelled), None
+        if shared:
+            lent = self._lent(labelled, lenders, older, centres)
+            borrowing = origins_in(labelled.where(~F.col("pool.long"))).withColumn("lender", F.lit(LENT))
+            origins, histories = origins.unionByName(borrowing), histories.unionByName(histories_in(lent))
+        return score_grid(labelled, join_matches(origins, histories, partitions), lent, model, partitions)
+
+    def _lent(
+        self, labelled: DataFrame, lenders: DataFrame | None, older: DataFrame | None, centres: Centres
+    ) -> DataFrame:
+        """For each `bundle` that has a pool, a copy of that pool's `LentRow`."""
+        model, partitions, found = self.plan.model, self.partitions, []
+        if lenders is not None:
+            found.append(build_libraries(lenders, model, centres, partitions))
         if older is not None:
-            lent.append(lend_from_blocks(older, block_matches(older, labels, recipe, centres, partitions), recipe))
-        bundles = bundle_cases(borrowers, labels, _union(lent), len(centres), partitions)
-        return score_bundles(bundles, recipe)
+            blocks = self.caches.keep(label_blocks(older, model, centres, partitions))
+            matches = join_matches(origins_for(blocks, labelled), histories_in(blocks), partitions)
+            found.append(lend_from_blocks(blocks, matches, model, partitions))
+        borrowers = labelled.select("bundle", "pool").hint("shuffle_hash")
+        return self.caches.keep(_union(found)).join(borrowers, "pool", "inner")
 
 
 def _union(frames: list[DataFrame]) -> DataFrame:

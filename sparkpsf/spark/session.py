@@ -20,7 +20,11 @@ from pyspark.sql import SparkSession
 from sparkpsf.errors import InputError
 
 _GIB = 2**30
-_SMALL_JVM = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:MetaspaceSize=256m -Xmn200m"
+# Without its optimising compiler, the JVM is slow at Arrow's checks of each element of an array.
+_SMALL_JVM = (
+    "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:MetaspaceSize=256m -Xmn200m "
+    "-Darrow.enable_unsafe_memory_access=true -Darrow.enable_null_check_for_get=false"
+)
 # From this Java on, a call that older Sparks' Hadoop makes at every start fails: Subject.getSubject.
 _JAVA_WITHOUT_SUBJECTS = 23
 _SPARK_FOR_NEW_JAVA = (4, 2)
@@ -132,7 +136,7 @@ def local_settings(cores: int) -> dict[str, str]:
     return {
         "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY")
         or f"{max(1, min(_memory() // 2 // _GIB, 2 + cores))}g",
-        # The JVM only moves arrays here. On a few cores its optimising compiler takes more from Python than it gives.
+        # The JVM's work is light here. On a few cores its optimising compiler takes more from Python than it gives.
         "spark.driver.extraJavaOptions": _SMALL_JVM if cores <= 4 else "",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
@@ -146,6 +150,9 @@ def local_settings(cores: int) -> dict[str, str]:
         "spark.shuffle.compress": "false",
         "spark.sql.inMemoryColumnarStorage.compressed": "false",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
+        # The heap stays small if cached rows are let go once they are on disk, and sorts take memory in small pages.
+        "spark.serializer.objectStreamReset": "1",
+        "spark.buffer.pageSize": "2m",
         # Small tables reach Spark as Arrow, and a task's rows reach Python a few series at a time.
         "spark.sql.execution.arrow.pyspark.enabled": "true",
         "spark.sql.execution.arrow.maxBytesPerBatch": "4m",

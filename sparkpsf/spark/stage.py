@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
-from itertools import groupby
-from typing import Generic, TypeVar
+from itertools import chain, groupby, pairwise
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark import StorageLevel
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -84,6 +85,24 @@ class Stage(Generic[Item]):
 
         return Stage(reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), frames), work)
 
+    @staticmethod
+    def cogroup(key: str, partitions: int | None, **frames: DataFrame) -> "Stage[tuple[Any, dict[str, pa.Table]]]":
+        """Each value of the column `key`, with the other columns of its rows in each of the frames.
+
+        The rows are sorted, not collected into lists, so Spark can spill them and Python holds one key's at a time.
+        """
+        parts = {
+            name: frame.select(key, F.array(F.struct(*(x for x in frame.columns if x != key))).alias(name))
+            for name, frame in frames.items()
+        }
+        # A row is a list of one in its own frame's column, and the other columns are empty lists. Were they null, Spark
+        # would walk through all earlier nulls of a batch for each row that it sends to Python.
+        empty = {name: F.array().cast(part.schema[name].dataType).alias(name) for name, part in parts.items()}
+        filled = (part.select(key, *(empty | {name: F.col(name)}).values()) for name, part in parts.items())
+        rows = reduce(lambda left, right: left.union(right), filled)
+        rows = rows.repartition(partitions, key) if partitions else rows.repartition(key)
+        return Stage(rows.sortWithinPartitions(key), _by_first_column)
+
     def pipe(self, step: Callable[[Iterator[Item]], Iterable[Result]]) -> "Stage[Result]":
         work = self.work  # not `self`, whose DataFrame cannot be sent to a task
         return Stage(self.frame, lambda batches: step(iter(work(batches))))
@@ -120,6 +139,21 @@ class Stage(Generic[Item]):
     def stream(self) -> Iterator[Item]:
         """The items in order, with one partition on the driver at a time."""
         return (pickle.loads(row.content) for row in self._pickled().toLocalIterator())
+
+
+def _by_first_column(batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[Any, dict[str, pa.Table]]]:
+    def runs(batch: pa.RecordBatch) -> Iterator[tuple[Any, pa.RecordBatch]]:
+        found = pc.run_end_encode(batch[0])
+        edges = pairwise([0, *found.run_ends.to_pylist()])
+        return ((key, batch[start:stop]) for key, (start, stop) in zip(found.values.to_pylist(), edges, strict=True))
+
+    for key, own in groupby(chain.from_iterable(map(runs, batches)), key=lambda run: run[0]):
+        rows = pa.Table.from_batches([part for _, part in own])
+        yield key, {name: _fields_as_columns(pc.list_flatten(rows[name])) for name in rows.column_names[1:]}
+
+
+def _fields_as_columns(structs: pa.ChunkedArray) -> pa.Table:
+    return pa.table(structs.flatten(), names=[each.name for each in structs.type])
 
 
 class Caches:

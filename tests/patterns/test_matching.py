@@ -3,19 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparkpsf.patterns.matching import (
-    Labeling,
-    MatchList,
-    depth_counts,
-    direct_depths,
-    extend_depths,
-    history_lists,
-    join_lists,
-    match_depths,
-    origin_lists,
-    own_depths,
-    shrunk_windows,
-)
+from sparkpsf.patterns.matching import Labeling, MatchList, depth_counts, direct_depths, extend_depths, shrunk_windows
 
 
 def naive_depths(labels, origin, window, usable):
@@ -34,25 +22,28 @@ def naive_depths(labels, origin, window, usable):
 def labelings(draw):
     k = draw(st.sampled_from([1, 2, 3, 6, 7, 40, 1000]))
     motif = draw(st.lists(st.sampled_from([0, k // 2, k - 1]), min_size=1, max_size=8))
-    labels = np.resize(motif, draw(st.integers(2, 90)))
+    labels = np.resize(motif, draw(st.integers(2, 130)))
     for place in draw(st.lists(st.integers(0, len(labels) - 1), max_size=4)):
         labels[place] = draw(st.integers(0, k - 1))
     usable = np.ones(len(labels), dtype=bool)
     usable[draw(st.lists(st.integers(0, len(labels) - 1), max_size=3))] = False
     origins = np.arange(draw(st.integers(1, len(labels))), len(labels) + 1)
-    return Labeling(k, labels, np.empty((k, 1)), origins, draw(st.integers(1, 70)), usable)
+    return Labeling(k, labels, np.empty((k, 1)), origins, draw(st.integers(1, 100)), usable)
 
 
-@given(labelings())
-def test_the_join_finds_what_a_loop_finds(x):
+def naive_lent_depths(own, origin, lent):
+    depths = np.zeros(len(lent.labels), dtype=int)
+    for follower in np.flatnonzero(lent.usable):
+        pairs = list(zip(own.labels[:origin][::-1], lent.labels[:follower][::-1], strict=False))[: own.window]
+        depths[follower] = next((n for n, (one, other) in enumerate(pairs) if one != other), len(pairs))
+    return depths
+
+
+@given(labelings(), labelings())
+def test_a_process_finds_the_matches_that_a_loop_finds(x, lent):
     expected = [naive_depths(x.labels, origin, x.window, x.usable) for origin in x.origins]
-    assert (own_depths(x, join_lists(origin_lists(x), history_lists(x))) == expected).all()
     assert (np.array(direct_depths([x, x])) == expected).all()
-
-
-@given(labelings())
-def test_the_released_match_depths_gives_what_the_join_finds(x):
-    assert (match_depths(x) == own_depths(x, join_lists(origin_lists(x), history_lists(x)))).all()
+    assert (direct_depths([x], [lent])[0] == [naive_lent_depths(x, origin, lent) for origin in x.origins]).all()
 
 
 @given(labelings())

@@ -57,14 +57,6 @@ def test_the_wider_family_agrees_with_its_matching_in_the_join(spark, settings):
     assert_same(sparkpsf.forecast(rows, **settings), sparkpsf.forecast(rows, engine="join", **settings))
 
 
-def test_the_forecast_uses_the_matches_that_the_join_finds(spark, monkeypatch):
-    join = pipeline.join_matches
-    monkeypatch.setattr(pipeline, "join_matches", lambda *args: join(*args).where(F.lit(False)))
-    values, settings, _ = CASES["psf"]
-    result = sparkpsf.forecast(counted(values), model="psf", engine="join", **settings)
-    assert result.forecasts.forecast.tolist() == pytest.approx(values[-2:])
-
-
 @pytest.mark.classic
 def test_the_number_of_jobs_does_not_grow_with_the_series_or_the_grid(spark):
     def jobs(series, **grid):

@@ -6,34 +6,27 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sparkpsf.cases.case import Pool
-from sparkpsf.cases.fit import shared_labelings
+from sparkpsf.cases.fit import Centres, shared_labelings
 from sparkpsf.cases.long_series import PROBED_ROWS, LongSeries
 from sparkpsf.cases.observations import NoValues
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import Block
 from sparkpsf.errors import InputError, Unsuitable
-from sparkpsf.models.base import Recipe
-from sparkpsf.patterns.matching import history_lists, joined_depths
+from sparkpsf.models.base import Model
 from sparkpsf.read.attributes import Sighting
+from sparkpsf.results.arrow import from_batches, schema_of
+from sparkpsf.spark.joins import even_keys
 from sparkpsf.spark.scan.pieces import Packed, Piece, piece, unpack
 from sparkpsf.spark.scan.survey import Survey
-from sparkpsf.spark.sharing.bundles import LentRow
-from sparkpsf.spark.sharing.lists import (
-    Centres,
-    LabelList,
-    MatchedRow,
-    attach,
-    by_labeling,
-    join_lists,
-    label_lists,
-    lists,
-)
-from sparkpsf.spark.sharing.rows import blocks_in, to_cycles
+from sparkpsf.spark.sharing.lenders import LentRow
 from sparkpsf.spark.stage import Stage, collect_records
+from sparkpsf.spark.stages.cycles import Bundle, holders_in, one_by_one
+from sparkpsf.spark.stages.matches import LENT, Histories, depths_of, histories_of, origins_in
 from sparkpsf.spark.stages.series import SeriesRow, gather_series
 
 
@@ -55,21 +48,17 @@ class BlockPieces:
 
 
 @dataclass(frozen=True)
-class BlockLists:
-    name: str
+class LabelledBlock(Bundle):
+    bundle: int
+    histories: Histories
+
+
+@dataclass(frozen=True)
+class PartLoan:
+    """The merged loan of some blocks, pickled. The latest of them ends `back` cycles before the origin."""
+
     pool: Pool
-    history: list[LabelList]
-
-
-@dataclass(frozen=True)
-class MatchedBlock(MatchedRow):
-    origin_count: int
-
-
-@dataclass(frozen=True)
-class PartLoan(LentRow):
-    """The merged loan of some blocks, the latest of which ends `back` cycles before the origin."""
-
+    content: bytes
     back: int
 
 
@@ -139,40 +128,44 @@ def cut_blocks(pieces: DataFrame, long: dict[str, LongSeries], plan: Plan, parti
     parts = Stage.of(of_split_series, Piece).flat_map(split).to_frame(BlockPiece, batch_rows=8)
     place = ("key", "window", "number")
     gathered = parts.repartition(partitions, *place).groupBy(*place).agg(collect_records(Packed).alias("pieces"))
-    return to_cycles(Stage.of(gathered, BlockPieces).flat_map(cut))
+    return one_by_one(Stage.of(gathered, BlockPieces).flat_map(cut))
 
 
-def block_matches(
-    blocks: DataFrame, labelled: DataFrame, recipe: Recipe, centres: Centres, partitions: int
-) -> DataFrame:
-    """`MatchedBlock`s: each block, with its history lists joined to its tail's origins."""
+def label_blocks(blocks: DataFrame, model: Model, centres: Centres, partitions: int) -> DataFrame:
+    """`LabelledBlock`s."""
 
-    def label(block: Block) -> BlockLists:
+    def label(key: int, block: Block) -> LabelledBlock:
         no_origins = np.empty(0, dtype=np.int64)
-        labelings = shared_labelings(block.task, recipe, centres[block.pool], no_origins, block.halo)
-        return BlockLists(block.name, block.pool, label_lists(map(history_lists, labelings)))
+        labelings = shared_labelings(block.task, model, centres[block.pool], no_origins, block.halo)
+        return LabelledBlock(**vars(Bundle.of([block])), bundle=key, histories=histories_of([labelings], lent=True))
 
-    history = lists(blocks_in(blocks).map(label).to_frame(BlockLists, batch_rows=4), "history", "pool", "name")
-    # The few lists of origins go to every block, so that no task sees all the blocks' lists for one label.
-    tails = labelled.where(F.col("pool.long"))
-    matches = join_lists(F.broadcast(lists(tails, "origins", "pool")), history, "pool", partitions)
-    return attach(blocks, matches, partitions).join(F.broadcast(tails.select("pool", "origin_count")), "pool", "inner")
+    labelled = holders_in(blocks, Block).pipe(lambda found: map(label, even_keys(partitions), found))
+    return labelled.to_frame(LabelledBlock, batch_rows=1)
 
 
-def lend_from_blocks(blocks: DataFrame, matched: DataFrame, recipe: Recipe) -> DataFrame:
+def origins_for(blocks: DataFrame, labelled: DataFrame) -> DataFrame:
+    """The origins' side of the join: each block gets its tail's, so that no task meets all blocks.
+
+    A tail is alone in its bundle, and `height` is its number of origins.
+    """
+    height = F.array_max(F.flatten("origins.rows")) + 1
+    tails = labelled.where(F.col("pool.long")).select("pool", "origins", height.alias("height"))
+    copies = blocks.select("bundle", "pool").join(F.broadcast(tails), "pool", "inner")
+    return origins_in(copies, "height").withColumn("lender", F.lit(LENT))
+
+
+def lend_from_blocks(blocks: DataFrame, matches: DataFrame, model: Model, partitions: int) -> DataFrame:
     """`LentRow`s: each block's loan, merged within its partition and then per pool, the latest blocks first."""
-    lending = recipe.lending
+    lending = model.lending
     assert lending is not None
-    window = max(recipe.options.w)
     counts = {Pool(**pool.asDict()): count for pool, count in blocks.groupBy("pool").count().collect()}
 
-    def lend(rows: Iterator[MatchedBlock]) -> Iterator[PartLoan]:
+    def lend(groups: Iterator[tuple[int, dict[str, pa.Table]]]) -> Iterator[PartLoan]:
         loans: dict[Pool, dict[int, object]] = defaultdict(dict)
-        for row in rows:
-            block = row.block()
-            shape = row.origin_count, block.task.count
-            joined = zip(recipe.ks, by_labeling(row.joined, recipe.ks, window), strict=True)
-            depths = np.array([joined_depths(pairs, k, window, shape) for k, pairs in joined])
+        for rows in (rows for _, rows in groups if len(rows["matches"])):
+            (block,) = next(from_batches(rows["block"].to_batches(), Bundle)).holders(Block)
+            shape = rows["matches"]["height"][0].as_py(), block.task.count
+            depths = np.array(depths_of(rows["matches"], [[shape] * len(model.ks)])[0])
             if (loan := lending.lend(block.task, depths, block.back, counts[block.pool])) is not None:
                 loans[block.pool][block.back] = loan
         for pool, by_back in loans.items():
@@ -181,9 +174,9 @@ def lend_from_blocks(blocks: DataFrame, matched: DataFrame, recipe: Recipe) -> D
 
     def merge(row: PartLoans) -> LentRow:
         loans = [pickle.loads(part.content) for part in sorted(row.parts, key=lambda part: part.back)]
-        return LentRow(row.pool, pickle.dumps(lending.merge(loans)))
+        return LentRow(row.pool, pickle.dumps(lending.merge(loans)), histories_of([]))
 
-    with_matches = Stage.of(matched.where(F.col("joined").isNotNull()), MatchedBlock)
-    parts = with_matches.pipe(lend).to_frame(PartLoan, batch_rows=1)
+    held = blocks.select("bundle", *schema_of(Bundle).names)
+    parts = Stage.cogroup("bundle", partitions, block=held, matches=matches).pipe(lend).to_frame(PartLoan, batch_rows=1)
     by_pool = parts.groupBy("pool").agg(collect_records(PartLoan).alias("parts"))
     return Stage.of(by_pool, PartLoans).map(merge).to_frame(LentRow, batch_rows=1)

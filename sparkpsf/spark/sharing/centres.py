@@ -7,13 +7,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparkpsf.cases.case import Pool
+from sparkpsf.cases.fit import Centres
 from sparkpsf.cases.pools import Block
-from sparkpsf.models.base import Recipe
+from sparkpsf.models.base import Model
 from sparkpsf.patterns.blockwise_kmeans import LLOYD_ROUNDS, lloyd_sums, merge_summaries, move_centres, summarise
 from sparkpsf.results.arrow import Floats
-from sparkpsf.spark.sharing.lists import Centres
-from sparkpsf.spark.sharing.rows import blocks_in
 from sparkpsf.spark.stage import Stage, collect_records
+from sparkpsf.spark.stages.cycles import holders_in
 
 
 @dataclass(frozen=True)
@@ -40,34 +40,34 @@ class RoundSums:
     sums: Floats
 
 
-def share_centres(cycles: DataFrame, recipe: Recipe) -> Centres:
+def share_centres(cycles: DataFrame, model: Model) -> Centres:
     """The driver holds only the centres, and each round's totals."""
-    blocks = blocks_in(cycles)
-    centres = _starts(blocks, recipe)
+    blocks = holders_in(cycles, Block)
+    centres = _starts(blocks, model)
     for _ in range(LLOYD_ROUNDS):
-        totals = _totals(blocks, recipe, centres)
+        totals = _totals(blocks, model, centres)
         centres = {pool: move_centres(centres[pool], totals[pool]) for pool in totals}
     return centres
 
 
-def _starts(blocks: Stage[Block], recipe: Recipe) -> Centres:
-    seed = recipe.options.seed
+def _starts(blocks: Stage[Block], model: Model) -> Centres:
+    seed = model.options.seed
 
     def summary(block: Block) -> Summary:
-        return Summary(block.pool, *block.rank, summarise(block.shapes(recipe), max(recipe.ks), seed).ravel())
+        return Summary(block.pool, *block.rank, summarise(block.shapes(model), max(model.ks), seed).ravel())
 
     def merged(row: PoolSummaries) -> tuple[Pool, list[np.ndarray]]:
         ranked = sorted(row.summaries, key=lambda each: (each.back, each.key))
         summaries = [each.sums.reshape(-1, row.pool.cycle + 1) for each in ranked]
-        return row.pool, merge_summaries(summaries, recipe.ks, seed)
+        return row.pool, merge_summaries(summaries, model.ks, seed)
 
     by_pool = blocks.map(summary).to_frame(Summary).groupBy("pool").agg(collect_records(Summary).alias("summaries"))
     return dict(Stage.of(by_pool, PoolSummaries).map(merged).collect())
 
 
-def _totals(blocks: Stage[Block], recipe: Recipe, centres: Centres) -> dict[Pool, np.ndarray]:
+def _totals(blocks: Stage[Block], model: Model, centres: Centres) -> dict[Pool, np.ndarray]:
     def sums(block: Block) -> RoundSums:
-        return RoundSums(block.pool, lloyd_sums(block.shapes(recipe), centres[block.pool]).ravel())
+        return RoundSums(block.pool, lloyd_sums(block.shapes(model), centres[block.pool]).ravel())
 
     cells = blocks.map(sums).to_frame(RoundSums).select("pool", F.posexplode("sums"))
     added = cells.groupBy("pool", "pos").agg(F.sum("col").alias("total"))

@@ -1,25 +1,28 @@
-"""`--pool`: lenders' blocks, each pool's library, and the borrowers' matches in it."""
+"""`--pool`: each pool's cases in bundles of their own, its lenders' blocks, and its library."""
 
 import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from sparkpsf.cases.case import Pool
+from sparkpsf.cases.case import Case, Pool
+from sparkpsf.cases.fit import Centres
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import MOST_LENDERS, Block, build_library, lender_blocks
-from sparkpsf.models.base import Recipe
-from sparkpsf.spark.sharing.bundles import LentRow
-from sparkpsf.spark.sharing.lists import Centres, LabelList, join_lists, label_lists, lists
-from sparkpsf.spark.sharing.rows import CyclesRow, to_cycles
+from sparkpsf.models.base import Model
+from sparkpsf.prepare.batch import bundles, size_of
 from sparkpsf.spark.stage import Stage, collect_records
 from sparkpsf.spark.stages.covariates import Covariates, GroupRow
+from sparkpsf.spark.stages.cycles import Bundle, holders_in, one_by_one
+from sparkpsf.spark.stages.matches import Histories, histories_of
 from sparkpsf.spark.stages.series import SeriesRow
 
-# A library's lists are capped, so this many pools' fit in every task, and their borrowers need not meet in one.
-_BROADCAST_POOLS = 200
+# A pool's library is as large as some dozens of cases, so it is copied once per bundle of cases and not once for each.
+_CASES_PER_SHARE = 128
+_SHARES_PER_PARTITION = 4  # at least, so that their hashes spread the work evenly
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,41 @@ class LenderGroup(GroupRow):
 @dataclass(frozen=True)
 class PoolBlocks:
     pool: Pool
-    blocks: list[CyclesRow]
+    blocks: list[Bundle]
 
 
 @dataclass(frozen=True)
-class LibraryRow(LentRow):
-    history: list[LabelList]
+class LentRow:
+    """What a pool's cases may borrow.
+
+    content: pickled, a group's `Lent` library, or the merged loan of a long series' blocks.
+    histories: the library's side of the join. A long series' blocks have been matched already, and have none.
+    """
+
+    pool: Pool
+    content: bytes
+    histories: Histories
+
+
+def bundle_by_pool(cases: DataFrame, partitions: int) -> Stage[list[Case]]:
+    """Cases that travel `one_by_one`, with those of a pool brought together. A large pool is spread over the tasks.
+
+    The rows are sorted, so that a task which is run again makes the same bundles.
+    """
+    counts = cases.groupBy("pool").agg(F.count("*").alias("cases"))
+    fewest = F.ceil(_SHARES_PER_PARTITION * partitions / F.col("pools"))
+    sizes = counts.crossJoin(counts.agg(F.count("*").alias("pools"))).select(
+        "pool", F.greatest(F.ceil(F.col("cases") / _CASES_PER_SHARE), fewest).alias("shares")
+    )
+    key = F.col("cycles")[0]["key"]
+    share = F.coalesce(F.pmod(F.hash(key), F.col("shares")), F.hash(key))
+    shared = cases.join(F.broadcast(sizes), "pool", "left").repartition(partitions, "pool", share)
+
+    def bundled(found: Iterator[Case]) -> Iterator[list[Case]]:
+        for _, own in groupby(found, key=lambda case: case.pool):
+            yield from bundles(own, lambda case: size_of(case.task) if case.task else 0)
+
+    return holders_in(shared.sortWithinPartitions("pool", key, "rest"), Case).pipe(bundled)
 
 
 def cut_lenders(series: DataFrame, cases: DataFrame, covariates: Covariates, plan: Plan, partitions: int) -> DataFrame:
@@ -56,21 +88,15 @@ def cut_lenders(series: DataFrame, cases: DataFrame, covariates: Covariates, pla
         pools = {row.key: row.pools for row in group.members}
         return (block for series in group.series() for block in lender_blocks(series, pools[series.key], plan))
 
-    return to_cycles(Stage.of(covariates.grouped(rows, partitions, LenderRow), LenderGroup).flat_map(cut))
+    return one_by_one(Stage.of(covariates.grouped(rows, partitions, LenderRow), LenderGroup).flat_map(cut))
 
 
-def build_libraries(blocks: DataFrame, recipe: Recipe, centres: Centres, partitions: int) -> DataFrame:
-    def build(row: PoolBlocks) -> LibraryRow:
-        library, history = build_library([each.block() for each in row.blocks], recipe, centres[row.pool])
-        return LibraryRow(row.pool, pickle.dumps(library), label_lists(history))
+def build_libraries(blocks: DataFrame, model: Model, centres: Centres, partitions: int) -> DataFrame:
+    """`LentRow`s."""
 
-    by_pool = blocks.repartition(partitions, "pool").groupBy("pool").agg(collect_records(CyclesRow).alias("blocks"))
-    return Stage.of(by_pool, PoolBlocks).map(build).to_frame(LibraryRow, batch_rows=1)
+    def build(row: PoolBlocks) -> Iterator[LentRow]:
+        if lent := build_library([x for each in row.blocks for x in each.holders(Block)], model, centres[row.pool]):
+            yield LentRow(row.pool, pickle.dumps(lent), histories_of([lent.labelings], lent=True))
 
-
-def library_matches(libraries: DataFrame, labelled: DataFrame, pools: int, partitions: int) -> DataFrame:
-    """Each case's `name`, and its matches in its pool's library as `pooled`."""
-    history = lists(libraries, "history", "pool")
-    history = F.broadcast(history) if pools <= _BROADCAST_POOLS else history.hint("shuffle_hash")
-    origins = lists(labelled, "origins", "pool", "name")
-    return join_lists(origins, history, "pool", partitions).withColumnRenamed("joined", "pooled")
+    by_pool = blocks.repartition(partitions, "pool").groupBy("pool").agg(collect_records(Bundle).alias("blocks"))
+    return Stage.of(by_pool, PoolBlocks).flat_map(build).to_frame(LentRow, batch_rows=1)

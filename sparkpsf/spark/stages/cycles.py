@@ -11,47 +11,69 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sparkpsf.cases.case import Case
+from sparkpsf.cases.case import Case, Pool
 from sparkpsf.cases.cutting import cut_cases
 from sparkpsf.cases.long_series import LongSeries
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import Block
 from sparkpsf.prepare.task import Task
+from sparkpsf.results.arrow import Vectors
 from sparkpsf.spark.stage import Stage
 from sparkpsf.spark.stages.covariates import GroupRow
 
 Holder = TypeVar("Holder", Case, Block)
+_HOLDERS_PER_BATCH = 16  # about a megabyte of hourly years
 _SHARES_PER_PARTITION = 16  # of a backtest's work, so that their hashes spread it evenly
 
 
 @dataclass(frozen=True)
-class Cycles:
-    """Some cases, or blocks of a series, as columns of a DataFrame.
+class SeriesCycles:
+    """The cycle vectors of one case, or of one block of a series, the oldest first."""
 
-    cycles: each one's float64 cycle vectors, end to end. The oldest may be only part of a cycle.
-    rest: everything else, pickled.
+    key: str
+    vectors: Vectors
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Some cases of one pool or of none, or one block of a series.
+
+    rest: what else describes them, pickled together, since they share calendars and covariates.
     """
 
-    cycles: list[bytes]
+    pool: Pool | None
+    cycles: list[SeriesCycles]
     rest: bytes
 
     @staticmethod
-    def of(holders: Sequence[Holder]) -> "Cycles":
-        def without_values(task: Task) -> Task:
-            return replace(task, values=np.empty(0), filled=np.flatnonzero(task.filled))
+    def of(holders: Sequence[Holder]) -> "Bundle":
+        def without_cycles(task: Task) -> Task:
+            """The values before the first whole cycle stay."""
+            head = task.values[: len(task.values) % task.cycle]
+            return replace(task, values=head, filled=np.flatnonzero(task.filled))
 
-        rest = [replace(each, task=without_values(each.task)) if each.task else each for each in holders]
-        return Cycles([each.task.values.tobytes() if each.task else b"" for each in holders], pickle.dumps(rest))
+        cycles = [SeriesCycles(x.key, x.task.cycles if x.task else np.empty((0, 0))) for x in holders]
+        rest = [replace(each, task=without_cycles(each.task)) if each.task else each for each in holders]
+        return Bundle(holders[0].pool, cycles, pickle.dumps(rest))
 
     def holders(self, _: type[Holder]) -> list[Holder]:
-        def with_values(task: Task, cycles: bytes) -> Task:
-            values = np.frombuffer(cycles, np.float64).copy()
+        def with_cycles(task: Task, vectors: np.ndarray) -> Task:
+            values = np.append(task.values, vectors)
             filled = np.zeros(len(values), dtype=bool)
             filled[task.filled] = True
             return replace(task, values=values, filled=filled)
 
         pairs = zip(pickle.loads(self.rest), self.cycles, strict=True)
-        return [replace(each, task=with_values(each.task, cycles)) if each.task else each for each, cycles in pairs]
+        return [replace(each, task=with_cycles(each.task, own.vectors)) if each.task else each for each, own in pairs]
+
+
+def one_by_one(holders: Stage[Holder]) -> DataFrame:
+    """A `Bundle` for each, so that each can go its own way to the others of its pool."""
+    return holders.map(lambda holder: Bundle.of([holder])).to_frame(Bundle, _HOLDERS_PER_BATCH)
+
+
+def holders_in(bundles: DataFrame, kind: type[Holder]) -> Stage[Holder]:
+    return Stage.of(bundles, Bundle).flat_map(lambda bundle: bundle.holders(kind))
 
 
 @dataclass(frozen=True)
