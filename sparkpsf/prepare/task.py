@@ -45,7 +45,7 @@ class Task:
     end: int = 0
     holidays: np.ndarray | None = None
     choice: dict[str, Any] | None = None
-    screened: Screened = NOTHING_FOUND  # as a class attribute it also serves tasks that were pickled without it
+    screened: Screened = NOTHING_FOUND
     closed: Closed | None = None
     reading: float | None = None
     covariates: Covariates | None = None
@@ -183,12 +183,14 @@ class Match:
     back: where that cycle starts, in steps before the origin.
     curve: (cycle,) what it says about the next cycle, in the series' units.
     lender: the key of the series that it comes from, if that is another one.
+    w: the window within which it is a match. 0 for a neighbour, which counts for its likeness alone.
     """
 
     back: int
     weight: float
     curve: np.ndarray
     lender: str | None = None
+    w: int | None = None
 
 
 class Scatter(NamedTuple):
@@ -210,7 +212,8 @@ class Fit:
     errors: (held-out origins, task.validated_steps) actual minus forecast, each out of sample; NaN where unknown.
     grid: (pairs, 3) k, w and validation error.
     matches: the heaviest first. Weights over all matches, listed or not, sum to 1.
-    match_share: the share of the first forecast cycle that is the matches' own weighted mean.
+    match_share: the share of the first forecast cycle that is the weighted mean of label matches.
+    neighbour_share: the same for past cycles that count for their likeness, whatever their labels.
     labels, centres: (count,) and (k, cycle), for the chosen k, in the scaled units that were clustered.
     depths: (count,) for each cycle, how many of the origin's last labels also came right before it.
     choice: what the search settled, as JSON values.
@@ -241,6 +244,7 @@ class Fit:
     difficulty: np.ndarray | None = None
     error_profile: np.ndarray | None = None
     scatter: Scatter | None = None
+    neighbour_share: float | None = None
 
     def error_on(self, task: Task) -> float | None:
         """The validation error: the mean absolute error of the delivered steps, over the held-out origins."""

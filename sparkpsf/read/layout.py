@@ -17,7 +17,7 @@ _MANY_SERIES = 20
 
 # The output's own columns in tables that also have the time.
 _BESIDE_TIME = {
-    *("forecast", "actual", "cutoff", "weight", "lender"),
+    *("forecast", "actual", "cutoff", "weight", "lender", "w"),
     *("value", "original", "flag", "score", "covariate", "effect", "path"),
     *("peak", "peak_time", "peak_time_chance", "sum", "chance_above", "actual_peak", "actual_peak_time", "actual_sum"),
 }

@@ -15,7 +15,9 @@ from sparkpsf.store.tables import Tables, labels_of
 
 _REPAIRS = ["suspect", "filled", "duplicates", "infinite", "off_grid", "stray"]
 # What stands in for the columns that older runs, or runs of another kind, lack.
-_LATER_COLUMNS = {"groups": "", "unusual_chance": np.nan, "previous_expected_error": np.nan}
+_LATER_COLUMNS = {"groups": ""} | dict.fromkeys(
+    ("unusual_chance", "previous_expected_error", "neighbour_share"), np.nan
+)
 # What the page calls each alert of a series, the gravest first. report.js knows the figure behind some of these.
 _WORDS = {
     Code.SKIPPED: "skipped",

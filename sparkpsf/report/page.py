@@ -74,7 +74,8 @@ def _rows(
         if size < _TABLE_BYTES or x.Index in positions or x.Index in kept:
             numbers = map(short, (x.k, x.w, x.error, x.ratio, x.previous, x.repairs, x.match_share, x.unusual))
             words = x.Index, x.status, x.alert, x.note, x.model
-            rows.append([*words, *numbers, x.groups, x.codes, positions.get(x.Index), peaks.get(x.Index)])
+            further = positions.get(x.Index), peaks.get(x.Index), short(x.neighbour_share)
+            rows.append([*words, *numbers, x.groups, x.codes, *further])
             size += len(json.dumps(rows[-1])) + 5 * x.Index.count("<")
     return rows
 

@@ -32,7 +32,8 @@ def grid_of(fit: Fit, validation_error: float | None) -> Grid:
 def matches_of(delivery: Delivery, plan: Plan) -> Matches:
     matches = delivery.fit.matches
     starts = -np.array([match.back for match in matches], dtype=np.int64)
-    return Matches(_stamps(delivery.task, starts, plan), [x.weight for x in matches], [x.lender for x in matches])
+    weights, lenders, windows = ([getattr(x, name) for x in matches] for name in ("weight", "lender", "w"))
+    return Matches(_stamps(delivery.task, starts, plan), weights, lenders, windows)
 
 
 def effects_of(case: Case, delivery: Delivery) -> Effects | None:

@@ -42,7 +42,7 @@ def _plausible(fitted: Sequence[CaseAndFit], plan: Plan) -> list[CaseAndFit]:
         # Only a case that has failed lacks a fit, and those are not attempted.
         return check_plausible(plan.model, batch, [cast(Fit, fitted[index][1]) for index in indices])
 
-    return attempt_batches([case for case, _ in fitted], shape_of, check)
+    return attempt_batches([case for case, _ in fitted], lambda _, task: shape_of(task), check)
 
 
 def _key(ready: _Ready) -> Hashable:
@@ -148,6 +148,7 @@ def _fitted(task: Task, fit: Fit | None, naive: Fit, delivery: Delivery, unusual
         validation_error=used.error_on(delivery.task),
         naive_error=in_input_units(task, naive).error_on(task),
         match_share=used.match_share,
+        neighbour_share=used.neighbour_share,
         unusual_chance=None if math.isnan(unusual_chance) else unusual_chance,
         reused=fit is not None and task.choice is not None,
     )

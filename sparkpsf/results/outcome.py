@@ -23,6 +23,7 @@ class Fitted:
     validation_error: float | None = None
     naive_error: float | None = None
     match_share: float | None = None
+    neighbour_share: float | None = None
     unusual_chance: float | None = None
     reused: bool | None = None
 
@@ -87,6 +88,7 @@ class Matches:
     times: Integers  # at which the matched cycles start
     weight: list[float]
     lender: list[str | None]  # the key of the series that a cycle comes from, if that is another one
+    w: list[int | None]  # the window within which it matches, or 0 for a neighbour
 
 
 @dataclass

@@ -110,7 +110,7 @@ def output_names(plan: Plan) -> set[str]:
     scores = score_table(None, plan, pa.table({name: [0.0] for name in sum_columns(plan)}))
     names = {*bound_names(plan), *SERIES_COLUMNS, *DETAIL_COLUMNS, *scores.column_names}
     names |= {"forecast", "actual", "cutoff", "weight", "lender", "series_key"}
-    names |= {"stale", "suspect", "late", "unusual_chance"}
+    names |= {"stale", "suspect", "late", "unusual_chance", "neighbour_share"}
     names |= {"value", "original", "flag", "score"} if plan.job == "clean" else set()
     names |= {"path", "value"} if plan.settings.paths else set()
     names |= {"limit", *peak_names(plan)} if plan.settings.has_peaks else set()
@@ -240,6 +240,8 @@ def _series(layout: Layout, plan: Plan, present: Present, outcomes: pa.Table) ->
         columns |= {name: known[name] for name in ("unusual_chance", "previous_expected_error")}
     if plan.settings.has_peaks:
         columns["limit"] = rows["limit"]
+    if plan.job != "clean":
+        columns["neighbour_share"] = known["neighbour_share"]
     return pa.table(layout.id_columns(rows["key"]) | columns)
 
 

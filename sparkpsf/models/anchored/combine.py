@@ -49,6 +49,7 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refi
             grid=searched.grids[case],
             matches=matches[case],
             match_share=float(found.match_share[case]),
+            neighbour_share=float(found.neighbour_share[case]),
             labels=searched.labelings[case][best].labels.astype(np.int64),
             centres=searched.labelings[case][best].centres,
             depths=searched.depths[case][best][-1].copy(),
@@ -94,5 +95,6 @@ def _heaviest_matches(searched: Searched, shares: np.ndarray) -> list[tuple[Matc
         rows_at(shares, rows).tolist(),
         history.transform.back(cycles),
         rows_at(examples.lender, rows),
+        rows_at(searched.windows, rows).tolist(),
     )
     return [tuple(each for each in map(Match, *own) if each.weight > 0) for own in zip(*fields, strict=True)]

@@ -55,8 +55,16 @@ class Forecaster:
         if ahead:
             voters = examples.preceding(ahead)[:, None]
             votes = at_rank(votes[:, :, None], np.maximum(voters, 0)) * (voters >= 0)
-        shares = likeness * (votes + _TRACE_OF_A_VOTE / per_case(examples.sound.sum(axis=1), votes))
+        shares = likeness * (votes + self._trace)
         return shares / np.maximum(shares.sum(axis=2, keepdims=True), 1e-300)
+
+    def by_labels(self, shares: np.ndarray) -> np.ndarray:
+        """(cases,) how much of the real origin's `shares` for its first cycle is due to the votes for label matches."""
+        return (shares[:, -1] * self.votes[:, -1] / (self.votes[:, -1] + self._trace[:, 0])).sum(axis=1)
+
+    @property
+    def _trace(self) -> np.ndarray:
+        return _TRACE_OF_A_VOTE / per_case(self.training.examples.sound.sum(axis=1), self.votes)
 
     def parts(self, predictors: Predictors, shares: np.ndarray, ahead: int) -> np.ndarray:
         """(cases, origins, parts, cycle) each part's anchored change, in the order of PARTS."""

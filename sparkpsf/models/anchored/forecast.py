@@ -25,8 +25,8 @@ class BlendedForecast(NamedTuple):
     """The blend's forecasts, in the series' own units.
 
     by_matches: (cases, horizon) what the matches alone would forecast.
-    shares: (cases, examples) the matches' weights.
-    match_share: (cases,) the first cycle's weight on what is the matches'.
+    shares: (cases, examples) the past cycles' weights, as matches and as neighbours together.
+    match_share, neighbour_share: (cases,) the first cycle's weight on label matches, and on nearest neighbours.
     limited: (cases,) whether the forecast had to be held within the range that the history supports.
     difficulty, scatter: as `Fit` has them, with a leading axis of cases.
     """
@@ -35,6 +35,7 @@ class BlendedForecast(NamedTuple):
     by_matches: np.ndarray
     shares: np.ndarray
     match_share: np.ndarray
+    neighbour_share: np.ndarray
     limited: np.ndarray
     difficulty: np.ndarray
     scatter: Scatter | None = None
@@ -44,6 +45,7 @@ class BlendedForecast(NamedTuple):
         return self._replace(
             forecasts=self.forecasts.towards(opinion.medians, shares),
             match_share=(1 - shares[:, 0]) * self.match_share,
+            neighbour_share=(1 - shares[:, 0]) * self.neighbour_share,
             scatter=opinion.scatter(shares, self.scatter),
         )
 
@@ -69,11 +71,14 @@ def blended_forecast(
     steady, left = steadied(history, origins, fed_back, effects)
     held_out, unlimited = (transform.back(own + effect) for own, effect in zip(steady, effects, strict=True))
     forecast = limits.hold_restored(unlimited, transform)
+    of_past = left * (weights[:, -1] * [name in MATCH_PARTS for name in PARTS]).sum(axis=1)
+    by_labels = forecaster.by_labels(shares)
     found = BlendedForecast(
         forecasts=Forecasts(held_out, forecast[:, None]),
         by_matches=limits.hold_restored(transform.back(by_matches + effects.real), transform)[:, : task.horizon],
         shares=shares[:, -1],
-        match_share=left * (weights[:, -1] * [name in MATCH_PARTS for name in PARTS]).sum(axis=1),
+        match_share=of_past * by_labels,
+        neighbour_share=of_past * np.maximum(1 - by_labels, 0),
         limited=limits.binds(fed_back.real) | ~np.isclose(forecast, unlimited[:, 0]).all(axis=1),
         difficulty=_difficulty(parts * start.scale[:, :, None], held_out, forecast),
     )
@@ -84,15 +89,15 @@ def blended_forecast(
 
 
 def _with_similar_days(found: BlendedForecast, past: PastCycles, effects: Forecasts) -> BlendedForecast:
-    """The similar days are matches too, so they count in the matches' weights and in their share."""
+    """The similar days are found by their likeness, so they count as neighbours, even where they match too."""
     opinion, of_days = SimilarDays(past).opinion(found.forecasts, effects)
     shares = opinion.shares(past.history.batch, found.forecasts, _ODDS_OF_SIMILAR_DAYS)
     found = found.with_opinion(opinion, shares)
-    weights = found.match_share[:, None] * found.shares
+    weights = (found.match_share + found.neighbour_share)[:, None] * found.shares
     weights[np.arange(len(weights))[:, None], past.rows] += shares[:, :1] * of_days
     total = weights.sum(axis=1, keepdims=True)
     weights = np.divide(weights, total, out=found.shares.copy(), where=total > 0)
-    return found._replace(shares=weights, match_share=found.match_share + shares[:, 0])
+    return found._replace(shares=weights, neighbour_share=found.neighbour_share + shares[:, 0])
 
 
 def _difficulty(parts: np.ndarray, held_out: np.ndarray, forecast: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ class Searched:
     start: the predictors at the origins.
     likeness: (cases, origins, examples) how like each origin each example is.
     votes: the same shape. How much the chosen pairs vote for each example as a match.
+    windows: (cases, examples) the longest of those pairs' windows within which each matches at the real origin, or 0.
     """
 
     training: TrainingSet
@@ -38,6 +39,7 @@ class Searched:
     start: Predictors
     likeness: np.ndarray
     votes: np.ndarray
+    windows: np.ndarray
 
 
 def search(
@@ -60,7 +62,7 @@ def search(
     else:
         pairs = _voters(ks, np.array(ws), errors)
     choices = list(map(choice_of, tasks, labelings, pairs, history.transform.function != NONE))
-    return Searched(training, labelings, depths, grids, choices, start, likeness, _votes(training, ks, ws, pairs))
+    return Searched(training, labelings, depths, grids, choices, start, likeness, *_votes(training, ks, ws, pairs))
 
 
 def _pair_errors(training: TrainingSet, start: Predictors, likeness: np.ndarray, ws: np.ndarray) -> np.ndarray:
@@ -105,8 +107,10 @@ def _voters(ks: np.ndarray, ws: np.ndarray, errors: np.ndarray) -> list[list[lis
     return found
 
 
-def _votes(training: TrainingSet, ks: np.ndarray, ws: tuple[int, ...], pairs: list[list[list[int]]]) -> np.ndarray:
-    """(cases, origins, examples) the votes of each case's pairs of k and w, which share one vote between them."""
+def _votes(
+    training: TrainingSet, ks: np.ndarray, ws: tuple[int, ...], pairs: list[list[list[int]]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `votes` and `windows` of each case's pairs of k and w, which share one vote between them."""
     voting = list(map(ks_of, pairs))
     rows = np.array([[own.index(k) for k in chosen] for own, chosen in zip(ks.tolist(), voting, strict=True)])
     votes = np.zeros((*rows.shape, len(ws)))

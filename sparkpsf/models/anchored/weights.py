@@ -30,10 +30,11 @@ def rounded_weights(weights: np.ndarray, precision: np.dtype) -> np.ndarray:
     return np.where(weights > _NEGLIGIBLE, weights, 0).astype(precision)
 
 
-def cast_votes(depths: np.ndarray, ws: np.ndarray, votes: np.ndarray) -> np.ndarray:
+def cast_votes(depths: np.ndarray, ws: np.ndarray, votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(cases, origins, examples) the votes that the examples get. A pair spreads its own evenly over its matches.
 
-    `depths` is (cases, ks, origins, examples), and `votes` (cases, ks, ws) is what each pair has to spread.
+    `depths` is (cases, ks, origins, examples), and `votes` (cases, ks, ws) is what each pair has to spread. Also gives
+    (cases, examples) the longest window, as it has shrunk, for which each example gets a vote at the last origin.
     """
     window = int(ws.max())
     counts = depth_counts(depths, window)
@@ -41,7 +42,9 @@ def cast_votes(depths: np.ndarray, ws: np.ndarray, votes: np.ndarray) -> np.ndar
     shares = votes[:, :, None] / np.maximum(np.take_along_axis(counts, shrunk, axis=3), 1)
     deep_enough = np.arange(window + 1)[:, None] >= shrunk[:, :, :, None]  # (cases, ks, origins, depths, ws)
     by_depth = (deep_enough * shares[:, :, :, None]).sum(axis=4)
-    return at_rank(by_depth[:, :, :, None], depths).sum(axis=1)
+    voting = np.where(votes > 0, shrunk[:, :, -1], 0)[:, :, :, None]
+    windows = np.where(depths[:, :, -1:] >= voting, voting, 0).max(axis=(1, 2))
+    return at_rank(by_depth[:, :, :, None], depths).sum(axis=1), windows
 
 
 def most_wanted(weights: np.ndarray, sound: np.ndarray, count: int) -> np.ndarray:

@@ -185,6 +185,7 @@ class Psf(Recipe[Searched, np.ndarray]):
             grid=searched.grid,
             matches=matches,
             match_share=None if correct else float(found),
+            neighbour_share=0.0,
             labels=final.labeling.labels // series.kinds,
             centres=final.labeling.centres,
             depths=final.depths,
@@ -253,4 +254,5 @@ class Psf(Recipe[Searched, np.ndarray]):
             task, series.undo(series.vectors[matches[order]], final.origin), np.zeros(len(order), int)
         )
         shares = weights[order] / (weights.sum() + final.lent[w, -1])
-        return tuple(map(Match, ((final.origin - matches[order]) * task.cycle).tolist(), shares.tolist(), curves))
+        backs = (final.origin - matches[order]) * task.cycle
+        return tuple(Match(*each, w=w) for each in zip(backs.tolist(), shares.tolist(), curves, strict=True))

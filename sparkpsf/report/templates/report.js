@@ -1,6 +1,6 @@
 // The fleet's table. The address's fragment says whether it is shown, or one series.
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const FIELDS = ["name", "status", "alert", "note", "model", "k", "w", "error", "ratio", "previous", "repairs", "share", "unusual", "groups", "codes", "detail", "peak"];
+const FIELDS = ["name", "status", "alert", "note", "model", "k", "w", "error", "ratio", "previous", "repairs", "share", "unusual", "groups", "codes", "detail", "peak", "neighbours"];
 const ROWS = DATA.rows.map((cells, index) => ({ index, ...Object.fromEntries(FIELDS.map((field, i) => [field, cells[i]])) }));
 const twoPlaces = (value) => (value === null ? "" : value.toFixed(2));
 const COLUMNS = CLEAN ? [

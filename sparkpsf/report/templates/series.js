@@ -161,9 +161,12 @@ function drawSeries(row) {
   if (detail.effects) drawCovariates(page, detail);
   if (!detail.centres) return;
   const pair = page.appendChild(html("div", { class: "pair" }));
-  const share = row.share !== null && row.share < 1 ? ` The blend gives the matches a weight of ${Math.round(100 * row.share)}%.` : "";
+  const percent = (part) => `${Math.round(100 * part)}%`;
+  // A run that was stored without the neighbours' share has it within the matches'.
+  const whose = row.neighbours === null ? `Past cycles have ${percent(row.share)}` : `Label matches have ${percent(row.share)}, and nearest neighbours ${percent(row.neighbours)},`;
+  const share = row.share !== null && row.share < 1 ? ` ${whose} of the weight in the forecast.` : "";
   const matches = panel(pair, `Past cycles behind the ${BACKTEST ? "last " : ""}forecast`,
-    detail.curves.length ? `Each with its weight among all matches.${share}` : "Nothing matched.");
+    detail.curves.length ? `Each with its weight among all such cycles.${share}` : "Nothing matched.");
   const centres = panel(pair, "Cluster shapes", "Each label’s centre, scaled, over the steps of a cycle.");
   const calendar = panel(pair, "Calendar of labels", "One cell per cycle, in the colour of its shape.");
   const grid = panel(pair, "Error over k and w", "Of the matches alone, on held-out cycles. The dot was chosen.");

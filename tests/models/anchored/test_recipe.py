@@ -4,6 +4,7 @@ import pytest
 
 import sparkpsf
 from sparkpsf import datasets
+from sparkpsf.models.anchored import Anchored
 from sparkpsf.models.base import all_models
 from tests.samples import counted, load
 
@@ -160,3 +161,22 @@ def test_many_cycles_can_be_held_out(validation):
     series = sparkpsf.forecast(load(800, per_day=4), history="all", validation=validation).series
     assert series.status[0] == "ok"
     assert series.validation_error[0] < series.naive_error[0]
+
+
+def test_only_cycles_whose_labels_match_are_listed_with_a_window():
+    rows = load(200, noise=0.1)
+    result = sparkpsf.forecast(rows, k=4, w=1)
+    labels = result.labels.set_index("ds").label
+    follows_the_last_label = labels[result.matches.ds - pd.Timedelta(days=1)] == labels.iloc[-1]
+    assert result.matches.w.tolist() == follows_the_last_label.astype(int).tolist()
+    assert set(result.matches.w) == {0, 1}
+
+
+def test_without_label_matches_their_whole_share_is_the_neighbours(monkeypatch):
+    with_labels = sparkpsf.forecast(load(100)).series
+    search = Anchored.search_batch
+    monkeypatch.setattr(Anchored, "search_batch", lambda *x: search(*x[:3], [[0 * y for y in x[3][0]]]))
+    result = sparkpsf.forecast(load(100))
+    assert result.series.match_share[0] == 0 < with_labels.match_share[0]
+    assert result.series.neighbour_share[0] > with_labels.neighbour_share[0]
+    assert not result.matches.w.any()

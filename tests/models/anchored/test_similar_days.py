@@ -28,9 +28,10 @@ def test_a_load_that_is_on_or_off_is_forecast_near_the_likelier_and_is_in_doubt_
     assert (night.hi_95 - night.lo_95).median() < 1
 
 
-def test_the_similar_days_count_in_the_matches_share_and_are_the_series_own():
+def test_the_similar_days_count_as_neighbours_and_not_as_matches():
     result = sparkpsf.forecast(charger(), screen="off")
-    assert 0.6 < result.series.match_share[0] <= 1
+    matches, neighbours = result.series.loc[0, ["match_share", "neighbour_share"]]
+    assert 0 < matches < 0.5 < neighbours <= 1 - matches
     assert result.matches.weight.is_monotonic_decreasing
     assert 0 < result.matches.weight.sum() <= 1
 
