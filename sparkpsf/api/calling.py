@@ -63,5 +63,6 @@ def _is_worth_a_look(manifest: Manifest) -> bool:
         or set(manifest["alerts"]) - {Code.BEHIND_NAIVE}
         or run_findings(manifest)
         or manifest.get("removed")
+        or ("reuse" in manifest and not manifest["counts"]["reused"])
     )
     return bool(told or manifest.get("sequence") == 0 or any(manifest["counts"][name] for name in _WORTH_A_LOOK))

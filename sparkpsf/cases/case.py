@@ -11,6 +11,7 @@ from sparkpsf.cases.observations import Observations
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.track_record import TrackRecord
 from sparkpsf.findings import Finding
+from sparkpsf.models.base import Model
 from sparkpsf.patterns.matching import Labeling
 from sparkpsf.prepare.picks import Picks
 from sparkpsf.prepare.screening.findings import Flag, Screened
@@ -24,7 +25,7 @@ _NO_ATTRIBUTES = Attributes()
 class Series(NamedTuple):
     """One series' rows, in the order of the input.
 
-    previous: its `State` from the last run, as JSON.
+    previous, searched: its `State` from the last run, and from a search whose choices are reused, as JSON.
     covariates: its rows in each of the plan's tables of covariates, or None where it has no rows.
     """
 
@@ -34,13 +35,15 @@ class Series(NamedTuple):
     attributes: Attributes = _NO_ATTRIBUTES
     previous: str | None = None
     covariates: tuple[CovariateRows | None, ...] = ()
+    searched: str | None = None
 
 
 @dataclass(frozen=True)
 class Pool:
     """The cases that share centres and lent cycles: those of one group that have the same origin, step and cycle.
 
-    A long series is a pool of its own blocks. Then `long` is set, and `group` is its key.
+    A long series is a pool of its own blocks. Then `long` is set, and `group` is its key. Cases with a `k` or `w` of
+    their own need other centres and sequences, so they form a pool apart, which has the same lenders.
     """
 
     group: str
@@ -49,6 +52,12 @@ class Pool:
     end: int
     step: str
     cycle: int
+    k: str = ""
+    w: str = ""
+
+    def model(self, model: Model) -> Model:
+        """The run's model on this pool's grid."""
+        return model.on_grid(self.k, self.w)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import Origin, horizon_steps, is_silent, origin_at, seen_by
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import LastNight, last_nights
+from sparkpsf.cases.reuse import choice_to_reuse, on_searched_grid
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.align_covariates import Aligned
@@ -76,7 +77,7 @@ def _drafts(fleet: Iterable[Series], plan: Plan, history: int | None, windows: r
     """What is a case already has failed."""
     reached = _fleet_present(plan) if plan.looks_ahead else None
     station, tracks = None, list[Track]()
-    for series in fleet:
+    for series in (on_searched_grid(each, plan) for each in fleet):
         facts = Facts(rows=len(series.times), nulls=int(np.count_nonzero(np.isnan(series.values))))
         try:
             if reached is not None:
@@ -189,10 +190,14 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         facts.last_forecast = int(stamps[-1])
     chosen_at = end
     state, record, damage = last_night
-    if state and plan.settings.reuse and not record.score.worse and state.holds(observations, end):
-        task = replace(task, choice=state.choice)
-        chosen_at = state.chosen_at
-    pool = Pool(series.attributes.pool, False, cutoff, end, str(task.axis.step), task.cycle)
+    if plan.reuses:
+        earlier = choice_to_reuse(last_night, series.searched, observations, series.attributes, end)
+        if isinstance(earlier, str):
+            facts.not_reused = earlier
+        else:
+            task, chosen_at = replace(task, choice=earlier.choice), earlier.chosen_at
+    own = series.attributes
+    pool = Pool(own.pool, False, cutoff, end, str(task.axis.step), task.cycle, own.k, own.w)
     return Case(
         series.key,
         facts,

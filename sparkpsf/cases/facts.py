@@ -35,3 +35,4 @@ class Facts(Repairs):
     closed_steps: int | None = None  # those that follow its last value, and for which no row is to be expected
     first_forecast: int | None = None
     last_forecast: int | None = None
+    not_reused: str | None = None  # with --reuse, why it is searched again

@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import pyarrow as pa
 
+from sparkpsf.cases.plan import Plan
 from sparkpsf.store.stored_rows import StoredRows
 
 Table = TypeVar("Table")  # rows of series or of covariates, as an engine takes them
@@ -19,7 +20,16 @@ class LastRun(NamedTuple):
     absent: list[str]  # the keys of the series that it has missed
 
 
-FindLastRun = Callable[[int | None], LastRun | None]
+class Earlier(NamedTuple):
+    """What a run takes from its store.
+
+    plan: the run's, with the settings of any search that it reuses.
+    searched: the states of that search.
+    """
+
+    plan: Plan
+    last: LastRun | None = None
+    searched: StoredRows | None = None
 
 
 @dataclass(frozen=True)
@@ -27,11 +37,11 @@ class Feeds(Generic[Table, Listed]):
     """The input, its tables of covariates and its attributes, and what says which series to expect.
 
     unopened: some of the series that have rows in the folders which `--since` has left out.
-    last_run: gives the last run, for the time that half of the series reach.
+    earlier: looks into the store, once the plan knows the time that half of the series reach.
     """
 
     series: Table
     covariates: list[Table]
     attributes: Listed | None
     unopened: frozenset[str]
-    last_run: FindLastRun
+    earlier: Callable[[Plan], Earlier] = Earlier

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -49,12 +50,16 @@ def attempt_batches(
 def _on_batches(
     cases: Sequence[Case], model: Model, work: Callable[[Model, Batch, list[int]], Sequence[T]]
 ) -> list[tuple[Case, T | None]]:
-    """A case in a pool is a batch of one, since no other has its examples."""
+    """`work` gets the model on its cases' grid. A case in a pool is a batch of one, as no other has its examples."""
+    on_grid = cache(model.on_grid)
+
+    def grid(case: Case) -> tuple[str, str]:
+        return case.attributes.k, case.attributes.w
 
     def key(case: Case, task: Task) -> Hashable:
-        return model.batch_of(task), case.pool and case.name
+        return grid(case), on_grid(*grid(case)).batch_of(task), case.pool and case.name
 
-    return attempt_batches(cases, key, lambda batch, indices: work(model, batch, indices))
+    return attempt_batches(cases, key, lambda batch, indices: work(on_grid(*grid(cases[indices[0]])), batch, indices))
 
 
 def label_cases(cases: Sequence[Case], model: Model, shared: Centres | None = None) -> list[Case]:

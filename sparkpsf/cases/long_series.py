@@ -11,6 +11,7 @@ from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import origin_at
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import Block
+from sparkpsf.cases.reuse import on_searched_grid
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis
 
@@ -49,11 +50,14 @@ class LongSeries:
         cycle = observations.cycle
         origins = [origin_at(observations, window) for window in range(plan.windows)]
         block = max(BLOCK_VALUES // cycle, _FEWEST_BLOCK_CYCLES)
-        lending = plan.model.lending if may_split and plan.model.has_labels else None
+        own = on_searched_grid(latest, plan).attributes
+        grid = own.k, own.w
+        model = plan.model.on_grid(*grid)
+        lending = model.lending if may_split and model.has_labels else None
         if lending and (plan.history is None or plan.history * cycle > LONG_SERIES):
-            halo = max(lending.look_back, *plan.model.options.w)
+            halo = max(lending.look_back, *model.options.w)
             kept = block + halo
-            pools = tuple(Pool(latest.key, True, x.cutoff, x.end, str(axis.step), cycle) for x in origins)
+            pools = tuple(Pool(latest.key, True, x.cutoff, x.end, str(axis.step), cycle, *grid) for x in origins)
         elif plan.history is not None:
             halo = 0
             kept = plan.history

@@ -131,7 +131,7 @@ class CaseOptions(Safeguards, RowOptions):
     )
     pool: bool = option(False, switch, "", "Let each series draw on the cycles of the others.")
     reuse: bool = option(
-        False, switch, "", "Take over each series' settings from the store's last run where they hold."
+        False, switch, "", "Take over each series' settings from the store's last forecast or search, where they hold."
     )
 
     @property

@@ -1,13 +1,11 @@
 """A run's settings, resolved into what the work on each series needs."""
 
-import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 from uuid import uuid4
-from zlib import crc32
 
 import numpy as np
 
@@ -42,6 +40,7 @@ class Plan:
     fleet_end: the latest time for which any series has a value, in the input's times.
     usual_end: the time that half of the series reach, in the input's times.
     now: the machine's clock as a stamp, unless the times are whole steps.
+    search: the settings of the search whose choices are reused, if there is one.
     token: differs from run to run, so that Spark never takes one run's cached stage for another's.
     """
 
@@ -60,6 +59,7 @@ class Plan:
     fleet_end: int | None = None
     usual_end: int | None = None
     now: int | None = None
+    search: dict[str, Any] = field(default_factory=dict)
     token: str = field(default_factory=lambda: uuid4().hex)
 
     @classmethod
@@ -95,6 +95,11 @@ class Plan:
     def looks_ahead(self) -> bool:
         """Whether the run forecasts steps that are yet to come."""
         return self.job in ("forecast", "search", "inspect")
+
+    @property
+    def reuses(self) -> bool:
+        """A search searches, even with the nightly forecast's job file."""
+        return self.settings.reuse and self.job == "forecast"
 
     @cached_property
     def step(self) -> Step | None:
@@ -231,16 +236,3 @@ class Plan:
             limits = (("from --since", self.settings.since), ("up to --as-of", self.settings.as_of))
             within = " ".join(f"{words} {time}" for words, time in limits if time)
             raise InputError(f"The input has no rows {within or 'of data'}.")
-
-    def fingerprint(self, step: Step, cycle: int) -> int:
-        """Equal for two runs if a choice made in one may be reused in the other."""
-        return crc32(json.dumps([str(step), cycle, *self._choosing_settings]).encode())
-
-    @cached_property
-    def _choosing_settings(self) -> list[object]:
-        options = {each.name: getattr(self.model.options, each.name) for each in fields(self.model.options)}
-        if options["clusterer"] is None:
-            del options["clusterer"]  # so that the choices in stores from before that setting still hold
-        own = (getattr(self.settings, name) for name in ("model", "history", "holidays", "pooled", "timezone"))
-        covariates = [name for table in self.covariates for name in table.names]
-        return [*options.values(), *own, *covariates]

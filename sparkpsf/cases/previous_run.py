@@ -9,17 +9,13 @@ from sparkpsf.cases.failures import each_or_error
 from sparkpsf.cases.observations import Observations
 from sparkpsf.cases.track_record import Delivered, TrackRecord
 from sparkpsf.findings import Code, Finding
-from sparkpsf.timeline.months import DAY
-
-# A choice is searched again at this age, so that it follows the seasons.
-_OLD_CYCLES = 14
-_OLD_DAYS = 90
 
 
 @dataclass(frozen=True)
 class State(Delivered):
     """One series' entry in the `details` table: this run's forecast, and more. It is part of the store's format.
 
+    fingerprint: of the settings under which the `choice` was made.
     chosen_at: the `end` of the run that searched the `choice`.
     waiting: the steps of earlier runs that had no value yet.
     placement: its pool, station and groups. Earlier releases kept none.
@@ -45,13 +41,6 @@ class State(Delivered):
     def delivered(self, observations: Observations) -> list[Delivered]:
         """The steps that can be scored against these observations."""
         return [*self.waiting, self] if self.step == str(observations.axis.step) else []
-
-    def holds(self, observations: Observations, end: int) -> bool:
-        """Whether the choice was made with the same settings, not long before the origin `end`, and not after it."""
-        step, age = observations.axis.step, end - self.chosen_at
-        young = age < _OLD_CYCLES * observations.cycle and (step.unit == "count" or age * step.length < _OLD_DAYS * DAY)
-        same = self.fingerprint == observations.plan.fingerprint(step, observations.cycle)
-        return bool(self.choice) and same and young and age >= 0
 
 
 class LastNight(NamedTuple):

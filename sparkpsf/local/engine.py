@@ -110,7 +110,7 @@ def _pooled(cases: list[Case], fleet: list[Series], plan: Plan) -> Iterator[Case
             yield from fit_whole(members, plan.model)
         else:
             blocks = [x for series in lenders[pool.group][:MOST_LENDERS] for x in lender_blocks(series, [pool], plan)]
-            yield from _fit_in_pool(pool, members, blocks, plan.model)
+            yield from _fit_in_pool(pool, members, blocks, pool.model(plan.model))
 
 
 def _fit_in_pool(pool: Pool, members: list[Case], blocks: list[Block], model: Model) -> Iterator[CaseAndFit]:

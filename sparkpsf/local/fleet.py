@@ -15,6 +15,7 @@ from sparkpsf.read.attributes import Attributes, Sighting
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows, usual_end
 from sparkpsf.results.roll_call import MOST_REMEMBERED, Keys, RollCall
+from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.timeline.steps import commonest_step
 from sparkpsf.timeline.strays import last_observed
 
@@ -31,9 +32,8 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
     fleet = [Series(x.key, x.times, x.values, listing.attributes(x.key, x.sightings)) for x in found]
     plan = _surveyed(fleet, plan)
 
-    last = feeds.last_run(plan.usual_end)
-    details = last.states.read() if last else None
-    states = dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True)) if details else {}
+    plan, last, search = feeds.earlier(plan)
+    states, searched = _states(last.states if last else None), _states(search)
     lost = last.states.series - len(states) if last else None
     if last:
         expected = [*states, *filter(listing.rows_of, last.absent), *(listing.keys_without(fleet) if lost else ())]
@@ -59,13 +59,18 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
     def completed(series: Series) -> Series:
         keys = (covariate_key(table, series.key, series.attributes) for table in plan.covariates)
         own = tuple(rows.get(key) for key, rows in zip(keys, tables, strict=True))
-        return series._replace(previous=states.get(series.key), covariates=own)
+        return series._replace(previous=states.get(series.key), covariates=own, searched=searched.get(series.key))
 
     for table, rows in zip(plan.covariates, tables, strict=True):
         if table.links:
             unused = set(rows) - {covariate_key(table, series.key, series.attributes) for series in fleet}
             roll_call = replace(roll_call, unused=Keys.of(unused))
     return list(map(completed, fleet)), plan, roll_call
+
+
+def _states(stored: StoredRows | None) -> dict[str, str]:
+    details = stored.read() if stored else None
+    return dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True)) if details else {}
 
 
 class _Listing:

@@ -7,11 +7,11 @@ one task, and `BatchRecipe` with its hooks for whole batches.
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from pkgutil import walk_packages
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -84,6 +84,11 @@ class Model(ABC):
             )
         if task.values.min() == task.values.max():
             raise Unsuitable("constant: every value is the same", code=Code.CONSTANT)
+
+    def on_grid(self, k: str, w: str) -> Self:
+        """With the k and w that one series has of its own, as the options spell them. Either may be empty."""
+        own: dict[str, Any] = {name: given for name, given in (("k", k), ("w", w)) if given}
+        return replace(self, options=replace(self.options, **own)) if own else self
 
     # The engines' protocol.
 

@@ -26,6 +26,7 @@ MAX_CYCLE = 100_000
 MAX_HORIZON = 1_000_000
 MAX_CYCLES_AHEAD = 5000
 DEFAULT_K = tuple(range(2, 11))
+GRID_PARSERS = {"k": whole_set(1, 1000, 64), "w": whole_set(1, 100, 64)}
 FOR_MATCHING = ("k", "w", "seed", "select", "scaling", "clusterer", "linkage")
 FOR_FUZZY_TRANSFORMS = ("degree", "threshold", "seasons", "lags")
 
@@ -65,14 +66,14 @@ class ModelOptions(Options):
 
     k: tuple[int, ...] | None = option(
         None,
-        whole_set(1, 1000, 64),
+        GRID_PARSERS["k"],
         "SET",
         "Numbers of labels to try: 4, 2,3,5 or 2-10. Default: 2-10.",
         accepts=NumbersArgument,
     )
     w: tuple[int, ...] = option(
         tuple(range(1, 11)),
-        whole_set(1, 100, 64),
+        GRID_PARSERS["w"],
         "SET",
         "Windows to try: 5, 1,3,7 or 1-10. Default: 1-10.",
         accepts=NumbersArgument,

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from sparkpsf.errors import InputError
+from sparkpsf.models.options import GRID_PARSERS
 from sparkpsf.read.attributes import AttributeColumns, Attributes, Sighting
 from sparkpsf.read.layout import ID_SEPARATOR
 from sparkpsf.read.parse.day_first import shown_order
@@ -18,7 +19,7 @@ from sparkpsf.timeline.zones import Clock
 from sparkpsf.utils.secrets import without_secrets
 
 NUMBERS = ("floor", "cap", "limit")
-OWN_COLUMNS = (*NUMBERS, "holidays", "retired")
+OWN_COLUMNS = (*NUMBERS, "holidays", *GRID_PARSERS, "retired")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FAR_FUTURE = 2**53  # in the year 2255. Registries write 9999-12-31 for never, which pandas cannot place in a zone
 
@@ -95,7 +96,14 @@ class AttributeReader:
             return repr(float(number[0])) if np.isfinite(number[0]) else ""
         if role == "holidays":
             return text  # NA is Namibia
-        return "" if not text or text.lower() in MISSING else str(self.clock.stamp(self._time(text)))
+        if not text or text.lower() in MISSING:
+            return ""
+        if role not in GRID_PARSERS:
+            return str(self.clock.stamp(self._time(text)))
+        try:
+            return ",".join(map(str, GRID_PARSERS[role](text)))
+        except ValueError:
+            raise ValueError(f"is not a value that --{role} takes, such as 4 or 2-5") from None
 
     def _time(self, text: str) -> int:
         if self.clock.kind == "step":

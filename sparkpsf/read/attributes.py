@@ -23,7 +23,7 @@ class Attributes(NamedTuple):
 
     pool, link, totals: its cells in the columns for `--pool-by`, for the join with `--covariates`, and for
         `--total-by`. These three are its placement.
-    floor, cap, limit, holidays: its own, from `--attributes`.
+    floor, cap, limit, holidays, k, w: its own, from `--attributes`.
     retired: the stamp from which it is no longer forecast.
     problem: what is wrong with its row in `--attributes`.
     moved: how its placement last changed within its rows, in words.
@@ -37,6 +37,8 @@ class Attributes(NamedTuple):
     cap: str = ""
     limit: str = ""
     holidays: str = ""
+    k: str = ""
+    w: str = ""
     retired: str = ""
     problem: str = ""
     moved: str = ""

@@ -1,6 +1,6 @@
 """A run in a few lines, from its manifest."""
 
-from sparkpsf.store.manifest import AboveLimit, Manifest, PreviousRun, Scores, run_findings
+from sparkpsf.store.manifest import AboveLimit, Manifest, PreviousRun, Reuse, Scores, run_findings
 from sparkpsf.utils.secrets import without_secrets
 
 _REPAIRS = {
@@ -17,6 +17,14 @@ _REPAIRS = {
 }
 _DUPLICATES = {"last": "rows replaced by later ones", "sum": "repeated stamps added up"}  # by --aggregate
 _FLAGS = {"marker": "markers and overflows", "spike": "spikes and drops", "stuck": "stuck", "outage": "in outages"}
+_NOT_REUSED = {
+    "new": "new",
+    "worse": "got worse",
+    "old": "with an old choice",
+    "later": "with a choice from after this origin",
+    "other_settings": "with other settings, covariates or steps than their choice had",
+    "no_choice": "without a choice, as they fell back or their model makes none",
+}
 _MOST_REASONS = 4
 
 
@@ -68,6 +76,7 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
     elif counts.get("totals"):
         lines.append(("Totals", f"{counts['totals']:,}, each forecast from its own history, and all levels add up"))
     lines += _peaks(manifest["above_limit"]) if "above_limit" in manifest and not manifest["overall"] else []
+    lines += _reuse(manifest["reuse"], counts["reused"]) if "reuse" in manifest else []
     lines += _previous(manifest["previous"], counts) if manifest["previous"] else []
     if (alerts := manifest.get("alerts")) is not None and manifest["kind"] != "inspect":
         lines.append(("Alerts", "; ".join(f"{code}: {count:,}" for code, count in alerts.items()) or "none"))
@@ -129,6 +138,19 @@ def _ranking(ranking: list[Scores]) -> list[tuple[str, str]]:
         )
         for place, each in enumerate(ranking, 1)
     ]
+
+
+def _reuse(reuse: Reuse, reused: int) -> list[tuple[str, str]]:
+    causes = [f"{count:,} {_NOT_REUSED.get(cause, cause)}" for cause, count in reuse["not_reused"].items()]
+    searched = [f"series searched again: {'; '.join(causes)}"] if causes else []
+    if not reused:
+        explained = reuse["obstacles"] and set(reuse["not_reused"]) <= {"new", "other_settings"}
+        lines = [f"nothing is reused: {'; '.join(reuse['obstacles'] + ([] if explained else searched))}"]
+    elif reuse["search"]:
+        lines = [f"k and w are from the search {reuse['search']}, unless a later run chose them anew", *searched]
+    else:
+        lines = [*reuse["obstacles"], *searched]
+    return [("" if number else "Reuse", line) for number, line in enumerate(lines)]
 
 
 def _previous(previous: PreviousRun, counts: dict[str, int]) -> list[tuple[str, str]]:

@@ -61,6 +61,7 @@ class RunCounts:
     span_examples: dict[Span, str] = field(default_factory=dict)  # the key of one series with each span
     reasons: Counter[ReasonKind] = field(default_factory=Counter)
     examples: dict[ReasonKind, tuple[str, str]] = field(default_factory=dict)  # one series' key and its reason
+    not_reused: Counter[str] = field(default_factory=Counter)  # series, by why they were searched again
     worse: list[str] = field(default_factory=list)
     most_suspect: list[tuple[int, str]] = field(default_factory=list)  # the negated count, which sorts, and the key
     risks: Risks = field(default_factory=Risks)
@@ -83,6 +84,7 @@ class RunCounts:
         self.numbers.update({name: getattr(facts, name) or 0 for name in _SUMMED})
         self.numbers.update(reused=bool(row.fitted.reused), worse=bool(previous.worse), retired=row.is_retired)
         self.numbers.update(["series", row.status])
+        self.not_reused.update(filter(None, [facts.not_reused]))
         self.numbers["failed"] += bool(row.failure and row.failure.code in COUNTED_FAILURES)
         alerts = own_alerts(row, plan)
         self.alerts.update(alerts.keys())
@@ -115,6 +117,7 @@ class RunCounts:
     def merge(self, other: "RunCounts") -> "RunCounts":
         self.numbers.update(other.numbers)
         self.sizes.update(other.sizes)
+        self.not_reused.update(other.not_reused)
         self.spans.update(other.spans)
         self.alerts.update(other.alerts)
         _keep_least(self.alert_examples, other.alert_examples)

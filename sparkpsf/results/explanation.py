@@ -7,6 +7,7 @@ import numpy as np
 from sparkpsf.cases.case import Case
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
+from sparkpsf.cases.reuse import fingerprint
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.results.outcome import Details, Effects, Forecast, Grid, Matches
 from sparkpsf.results.scores import bound_names
@@ -89,7 +90,7 @@ def _state(case: Case, task: Task, fit: Fit, forecast: Forecast, plan: Plan) -> 
         end=task.end,
         step=str(task.axis.step),
         error=fit.error_on(task),
-        fingerprint=plan.fingerprint(task.axis.step, task.cycle),
+        fingerprint=fingerprint(plan, case.attributes, task.axis.step, task.cycle),
         choice=None if case.failure else fit.choice,
         chosen_at=task.end if case.chosen_at is None else case.chosen_at,
         waiting=case.track_record.waiting,

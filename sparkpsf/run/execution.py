@@ -1,15 +1,16 @@
 """One run on any engine: open the input, forecast, check, publish."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparkpsf.cases.feeds import STATES, Feeds, FindLastRun, LastRun
+from sparkpsf.cases.feeds import STATES, Earlier, Feeds, LastRun
 from sparkpsf.cases.options import CaseOptions
 from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.reuse import Sources
 from sparkpsf.errors import InputError
 from sparkpsf.local.engine import run_local
 from sparkpsf.models.options import ModelOptions
@@ -26,8 +27,8 @@ from sparkpsf.run.outputs import MAIN_TABLES, check_output
 from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import is_spark, session
 from sparkpsf.run.summary_file import Summary
-from sparkpsf.store.backfills import origin, predecessor
-from sparkpsf.store.manifest import Manifest, add_finding
+from sparkpsf.store.backfills import on_same_axis, origin, predecessor
+from sparkpsf.store.manifest import Manifest, Reuse, add_finding
 from sparkpsf.store.options import StoreOptions
 from sparkpsf.store.output_checks import misleading_name
 from sparkpsf.store.run_store import Store
@@ -35,6 +36,10 @@ from sparkpsf.store.table_file import file_writer, tables_in
 from sparkpsf.store.tables import Tables, write_tables
 from sparkpsf.timeline.months import SECOND
 from sparkpsf.utils.progress import Progress
+from sparkpsf.utils.secrets import without_secrets
+
+if TYPE_CHECKING:
+    from sparkpsf.spark.fleet import SparkFeeds
 
 
 @dataclass(frozen=True)
@@ -72,41 +77,56 @@ class Run:
         findings = [*layout.findings, *plan.findings()]
         findings += filter(None, [misleading_name(store.name), *store.findings()]) if store else []
         layout = replace(layout, findings=tuple(findings))
+        settings = asdict(self.settings)
         previous: Manifest | None = None
+        sources = Sources(None, [])
 
-        def last_run(usual_end: int | None) -> LastRun | None:
-            nonlocal previous
-            if store is None or kind in ("backtest", "clean") or usual_end is None:
-                return None
-            at = plan.clock.stamp(usual_end)
-            previous = predecessor(
-                store.runs(), kind, self.settings.run_id, at, layout.kind == "step", self.settings.as_of
-            )
-            return LastRun(store.rows([previous], "details", STATES), previous["absent"]) if previous else None
+        def earlier(plan: Plan) -> Earlier:
+            nonlocal previous, sources
+            if store is None or kind in ("backtest", "clean") or plan.usual_end is None:
+                return Earlier(plan)
+            at, runs = plan.clock.stamp(plan.usual_end), on_same_axis(store.runs(), layout.kind == "step")
+            previous = predecessor(runs, kind, self.settings.run_id, at, layout.kind == "step", self.settings.as_of)
+            sources = Sources.of(runs, previous, without_secrets(settings), at) if plan.reuses else sources
+            last = LastRun(store.rows([previous], "details", STATES), previous["absent"]) if previous else None
+            if sources.search is None:
+                return Earlier(plan, last)
+            searched = store.rows([sources.search], "details", STATES)
+            return Earlier(replace(plan, search=sources.search["settings"]), last, searched)
 
-        tables, counts = self._on_engine(layout, last_run)
-        manifest = describe_run(self.input.name, asdict(self.settings), plan, layout, counts, tables, previous)
+        tables, counts = self._on_engine(layout, earlier)
+        manifest = describe_run(self.input.name, settings, plan, layout, counts, tables, previous)
+        if plan.reuses:
+            search, causes = sources.search["run_id"] if sources.search else None, sorted(counts.not_reused.items())
+            manifest["reuse"] = Reuse(search=search, obstacles=sources.obstacles, not_reused=dict(causes))
         return tables, counts, manifest
 
-    def _on_engine(self, layout: Layout, last_run: FindLastRun) -> tuple[Tables, RunCounts]:
+    def _on_engine(self, layout: Layout, earlier: Callable[[Plan], Earlier]) -> tuple[Tables, RunCounts]:
         given, settings = self.input, self.settings
-        sources = [given.source, *given.covariates.values()]
         if settings.engine == "local":
-            rows, *covariates = [each for each in sources if isinstance(each, Rows)]
+            rows, *covariates = [each for each in (given.source, *given.covariates.values()) if isinstance(each, Rows)]
             listed = list(given.attributes[0].rows(given.attributes[1].raw)) if given.attributes else None
-            feeds = Feeds(rows, covariates, listed, given.unopened, last_run)
+            feeds = Feeds(rows, covariates, listed, given.unopened, earlier)
             return run_local(feeds, layout, self.plan, self.progress, settings.jobs)
         from sparkpsf.spark.engine import run_spark
+
+        scans = replace(self.spark_feeds(), earlier=earlier)
+        return run_spark(scans, layout, self.plan, self.progress, joins=settings.engine != "series")
+
+    def spark_feeds(self) -> "SparkFeeds":
         from sparkpsf.spark.scan.attributes import listed_rows
         from sparkpsf.spark.scan.inputs import uploaded
 
-        source, *others = [uploaded(session(settings, self.progress), x) if isinstance(x, Rows) else x for x in sources]
+        given = self.input
+        source, *others = [
+            uploaded(session(self.settings, self.progress), each) if isinstance(each, Rows) else each
+            for each in (given.source, *given.covariates.values())
+        ]
         frame = None
         if given.attributes:
             reader, table = given.attributes
             frame = listed_rows(source.spark, reader, table.raw, table.scanned)
-        scans = Feeds(source, others, frame, given.unopened, last_run)
-        return run_spark(scans, layout, self.plan, self.progress, joins=settings.engine != "series")
+        return Feeds(source, others, frame, given.unopened)
 
     def rows_as_read(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         if isinstance(self.input.source, Rows):

@@ -3,7 +3,7 @@
 import pickle
 from dataclasses import dataclass, replace
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from sparkpsf.cases.feeds import Feeds
@@ -18,6 +18,7 @@ from sparkpsf.spark.scan.survey import Survey, usual_end_of
 from sparkpsf.spark.stage import Caches, Stage, collect_records, spark_schema
 from sparkpsf.spark.stages.series import attribute
 from sparkpsf.spark.tables import read_stored
+from sparkpsf.store.stored_rows import StoredRows
 
 SparkFeeds = Feeds[Input, DataFrame]
 _ROWS_PER_BATCH = 10_000
@@ -28,12 +29,12 @@ class Fleet:
     """The plan with what the series show together, and what is to be joined to each.
 
     attributes: each series' `Placed` row, unless its pieces all have the same attributes and no others are listed.
-    states: what the last run kept for each series, as `key` and `state`.
+    states: what earlier runs kept for each series, with its `key`: the last one's `state`, and a search's `searched`.
     """
 
     plan: Plan
     attributes: DataFrame | None
-    states: DataFrame | None
+    states: list[DataFrame]
     roll_call: RollCall[DataFrame]
 
 
@@ -79,10 +80,12 @@ def gather_fleet(
         roll_call = RollCall(listed=matched, unlisted=Keys(*without_row), unmatched=Keys(*without_series))
         plan = replace(plan.with_calendars(calendars), usual_end=found.usual_end if usual_end is None else usual_end)
 
-    spark, states, expected, lost = pieces.sparkSession, None, None, None
-    if last := feeds.last_run(plan.usual_end):
-        states = caches.keep(read_stored(spark, last.states).select(F.col("series_key").alias("key"), "state"))
-        expected, lost = states.select("key"), last.states.series - states.count()
+    spark, expected, lost = pieces.sparkSession, None, None
+    plan, last, search = feeds.earlier(plan)
+    states = [_states(spark, search, "searched")] if search else []
+    if last:
+        states.append(caches.keep(_states(spark, last.states, "state")))
+        expected, lost = states[-1].select("key"), last.states.series - states[-1].count()
         if listed is not None and last.absent:
             missed = key_frame(spark, last.absent).join(listed, _listed_key(plan) == F.col("listed_key"), "left_semi")
             expected = expected.union(missed)
@@ -98,6 +101,10 @@ def gather_fleet(
     return Fleet(
         plan, placed, states, replace(roll_call, absent=absent, absent_count=count, absent_keys=keys, lost=lost)
     )
+
+
+def _states(spark: SparkSession, stored: StoredRows, name: str) -> DataFrame:
+    return read_stored(spark, stored).select(F.col("series_key").alias("key"), F.col("state").alias(name))
 
 
 def _unmatched(listed: DataFrame, series: DataFrame, plan: Plan) -> DataFrame:

@@ -113,7 +113,7 @@ def build(
 ) -> Pipeline:
     partitions = partition_count(survey, plan, parallelism(pieces.sparkSession))
     trims = survey.long and plan.job != "clean"
-    long = probe_long(pieces, survey, plan, joins, partitions) if trims else {}
+    long = probe_long(pieces, fleet, survey, plan, joins, partitions) if trims else {}
     series = gather_series(trim_long(pieces, long) if long else pieces, fleet.attributes, fleet.states, partitions)
     if not plan.step and not survey.all_show_step:
         plan = replace(plan, fleet_step=fleet_step(series, plan))

@@ -32,8 +32,9 @@ def stamp_of(shown: str, run: Manifest) -> int:
     return (datetime.fromisoformat(shown).replace(tzinfo=zone) - _EPOCH) // timedelta(microseconds=1)
 
 
-def _on_same_axis(run: Manifest, counted: bool) -> bool:
-    return (run["columns"]["kind"] == "step") == counted
+def on_same_axis(runs: list[Manifest], counted: bool) -> list[Manifest]:
+    """The runs whose origins can be compared with those of an input. `counted` says that its times are whole steps."""
+    return [run for run in runs if (run["columns"]["kind"] == "step") == counted]
 
 
 def current(published: list[Manifest]) -> list[Manifest]:
@@ -54,7 +55,7 @@ def current(published: list[Manifest]) -> list[Manifest]:
 def lies_before_latest(runs: list[Manifest], as_of: int | None, counted: bool) -> bool:
     """Whether a run up to `as_of` is a backfill. `counted` says that its times are whole steps."""
     latest = next((run for run in runs if run["kind"] == "forecast"), None)
-    return as_of is not None and latest is not None and _on_same_axis(latest, counted) and as_of < origin(latest)
+    return as_of is not None and latest is not None and bool(on_same_axis([latest], counted)) and as_of < origin(latest)
 
 
 def predecessor(
@@ -69,7 +70,7 @@ def predecessor(
         own = run["settings"].get("as_of")
         return origin(run) < at or bool(own and as_of and not counted and own[:_DATE] < as_of[:_DATE])
 
-    candidates = [x for x in runs if x["kind"] == kind and x["run_id"] != run_id and _on_same_axis(x, counted)]
+    candidates = [x for x in on_same_axis(runs, counted) if x["kind"] == kind and x["run_id"] != run_id]
     earlier = [run for run in candidates if origin(run) <= at]
     return max(earlier, key=lambda run: (came_before(run), origin(run), run["serial"]), default=None)
 

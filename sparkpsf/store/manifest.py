@@ -69,6 +69,14 @@ class PreviousRun(TypedDict):
     worse: list[str]  # the first few series that got worse
 
 
+class Reuse(TypedDict):
+    """Where `--reuse` found its choices, and why it did not find others."""
+
+    search: str | None  # the id of the search that it drew on
+    obstacles: list[str]  # without one, what stood against the store's runs
+    not_reused: dict[str, int]  # series by cause: new, worse, old, later, other_settings or no_choice
+
+
 class AboveLimit(TypedDict):
     """How the series or the totals that have a limit stand to it. A chance is that of the likeliest forecast cycle."""
 
@@ -97,6 +105,7 @@ class Manifest(TypedDict):
     overall: Scores | None
     previous: PreviousRun | None
     ranking: list[Scores]
+    reuse: NotRequired[Reuse]
     above_limit: NotRequired[dict[str, AboveLimit]]  # with peaks, for `series` and for `totals`
     evaluated: NotRequired[list[str]]  # the ids of the runs that an evaluation scored
     timings: NotRequired[dict[str, float]]

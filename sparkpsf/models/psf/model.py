@@ -152,6 +152,8 @@ class Psf(Recipe[Searched, np.ndarray]):
             by_k.setdefault(labeling.k // series.kinds, []).extend(
                 map(Matched, [labeling] * len(rows), labeling.origins, rows, lent)
             )
+        if task.choice and task.choice["k"] in by_k:  # shared centres label a series for every k, whatever its choice
+            by_k = {task.choice["k"]: by_k[task.choice["k"]]}
         ws = (task.choice["w"],) if task.choice else self.options.w
         actuals = task.first_cycles(task.origins(self.options.validation))
         held_out = [each[-1 - len(actuals) : -1] for each in by_k.values()]

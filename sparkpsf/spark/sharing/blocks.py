@@ -4,6 +4,7 @@ import pickle
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,9 +18,10 @@ from sparkpsf.cases.observations import NoValues
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import Block
 from sparkpsf.errors import InputError, Unsuitable
-from sparkpsf.models.base import Model
+from sparkpsf.models.base import Lending, Model
 from sparkpsf.read.attributes import Sighting
 from sparkpsf.results.arrow import from_batches, schema_of
+from sparkpsf.spark.fleet import Fleet
 from sparkpsf.spark.joins import even_keys
 from sparkpsf.spark.scan.pieces import Packed, Piece, piece, unpack
 from sparkpsf.spark.scan.survey import Survey
@@ -73,7 +75,7 @@ def _among(keys: Iterable[str]) -> Column:
 
 
 def probe_long(
-    pieces: DataFrame, survey: Survey, plan: Plan, may_split: bool, partitions: int
+    pieces: DataFrame, fleet: Fleet, survey: Survey, plan: Plan, may_split: bool, partitions: int
 ) -> dict[str, LongSeries]:
     """Learn each long series' step and origins from its latest values."""
     sizes = survey.long
@@ -95,7 +97,9 @@ def probe_long(
             return None  # the series' own case reports this
 
     ends = Stage.of(pieces.where(_among(sizes)), Piece).flat_map(latest).to_frame(Piece)
-    described = Stage.of(gather_series(ends, None, None, partitions), SeriesRow).map(describe).collect()
+    described = (
+        Stage.of(gather_series(ends, fleet.attributes, fleet.states, partitions), SeriesRow).map(describe).collect()
+    )
     return {each.key: each for each in described if each}
 
 
@@ -136,7 +140,7 @@ def label_blocks(blocks: DataFrame, model: Model, centres: Centres, partitions: 
 
     def label(key: int, block: Block) -> LabelledBlock:
         no_origins = np.empty(0, dtype=np.int64)
-        labelings = shared_labelings(block.task, model, centres[block.pool], no_origins, block.halo)
+        labelings = shared_labelings(block.task, block.pool.model(model), centres[block.pool], no_origins, block.halo)
         return LabelledBlock(**vars(Bundle.of([block])), bundle=key, histories=histories_of([labelings], lent=True))
 
     labelled = holders_in(blocks, Block).pipe(lambda found: map(label, even_keys(partitions), found))
@@ -156,25 +160,28 @@ def origins_for(blocks: DataFrame, labelled: DataFrame) -> DataFrame:
 
 def lend_from_blocks(blocks: DataFrame, matches: DataFrame, model: Model, partitions: int) -> DataFrame:
     """`LentRow`s: each block's loan, merged within its partition and then per pool, the latest blocks first."""
-    lending = model.lending
-    assert lending is not None
     counts = {Pool(**pool.asDict()): count for pool, count in blocks.groupBy("pool").count().collect()}
+
+    def lending(pool: Pool) -> Lending[Any]:
+        found = pool.model(model).lending
+        assert found is not None
+        return found
 
     def lend(groups: Iterator[tuple[int, dict[str, pa.Table]]]) -> Iterator[PartLoan]:
         loans: dict[Pool, dict[int, object]] = defaultdict(dict)
         for rows in (rows for _, rows in groups if len(rows["matches"])):
             (block,) = next(from_batches(rows["block"].to_batches(), Bundle)).holders(Block)
             shape = rows["matches"]["height"][0].as_py(), block.task.count
-            depths = np.array(depths_of(rows["matches"], [[shape] * len(model.ks)])[0])
-            if (loan := lending.lend(block.task, depths, block.back, counts[block.pool])) is not None:
+            depths = np.array(depths_of(rows["matches"], [[shape] * len(block.pool.model(model).ks)])[0])
+            if (loan := lending(block.pool).lend(block.task, depths, block.back, counts[block.pool])) is not None:
                 loans[block.pool][block.back] = loan
         for pool, by_back in loans.items():
-            merged = lending.merge([by_back[back] for back in sorted(by_back)])
+            merged = lending(pool).merge([by_back[back] for back in sorted(by_back)])
             yield PartLoan(pool, pickle.dumps(merged), min(by_back))
 
     def merge(row: PartLoans) -> LentRow:
         loans = [pickle.loads(part.content) for part in sorted(row.parts, key=lambda part: part.back)]
-        return LentRow(row.pool, pickle.dumps(lending.merge(loans)), histories_of([]))
+        return LentRow(row.pool, pickle.dumps(lending(row.pool).merge(loans)), histories_of([]))
 
     held = blocks.select("bundle", *schema_of(Bundle).names)
     parts = Stage.cogroup("bundle", partitions, block=held, matches=matches).pipe(lend).to_frame(PartLoan, batch_rows=1)

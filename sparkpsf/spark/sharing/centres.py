@@ -54,12 +54,14 @@ def _starts(blocks: Stage[Block], model: Model) -> Centres:
     seed = model.options.seed
 
     def summary(block: Block) -> Summary:
-        return Summary(block.pool, *block.rank, summarise(block.shapes(model), max(model.ks), seed).ravel())
+        return Summary(
+            block.pool, *block.rank, summarise(block.shapes(model), max(block.pool.model(model).ks), seed).ravel()
+        )
 
     def merged(row: PoolSummaries) -> tuple[Pool, list[np.ndarray]]:
         ranked = sorted(row.summaries, key=lambda each: (each.back, each.key))
         summaries = [each.sums.reshape(-1, row.pool.cycle + 1) for each in ranked]
-        return row.pool, merge_summaries(summaries, model.ks, seed)
+        return row.pool, merge_summaries(summaries, row.pool.model(model).ks, seed)
 
     by_pool = blocks.map(summary).to_frame(Summary).groupBy("pool").agg(collect_records(Summary).alias("summaries"))
     return dict(Stage.of(by_pool, PoolSummaries).map(merged).collect())

@@ -95,7 +95,8 @@ def build_libraries(blocks: DataFrame, model: Model, centres: Centres, partition
     """`LentRow`s."""
 
     def build(row: PoolBlocks) -> Iterator[LentRow]:
-        if lent := build_library([x for each in row.blocks for x in each.holders(Block)], model, centres[row.pool]):
+        own = [block for each in row.blocks for block in each.holders(Block)]
+        if lent := build_library(own, row.pool.model(model), centres[row.pool]):
             yield LentRow(row.pool, pickle.dumps(lent), histories_of([lent.labelings], lent=True))
 
     by_pool = blocks.repartition(partitions, "pool").groupBy("pool").agg(collect_records(Bundle).alias("blocks"))

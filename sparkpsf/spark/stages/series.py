@@ -31,7 +31,7 @@ class SeriesRow:
     """All rows of one series, gathered from its pieces.
 
     first: its earliest time.
-    state: what the previous run kept for it.
+    state, searched: what the previous run kept for it, and a search whose choices are reused.
     covariates: its pieces in each table of covariates that goes by its ids.
     """
 
@@ -40,12 +40,14 @@ class SeriesRow:
     first: int
     pieces: list[Packed]
     state: str | None
+    searched: str | None
     covariates: list[CovariatePieces]
 
     def series(self, *station: CovariateRows | None) -> Series:
         """`station` has its rows in a further table, if there is one."""
         found = (*(each.rows() for each in self.covariates), *station)
-        return Series(self.key, *unpack(self.pieces), Attributes.parse(self.attributes), self.state, found)
+        attributes = Attributes.parse(self.attributes)
+        return Series(self.key, *unpack(self.pieces), attributes, self.state, found, self.searched)
 
 
 def attribute(name: str) -> Column:
@@ -53,8 +55,8 @@ def attribute(name: str) -> Column:
     return F.split_part("attributes", F.lit(SEPARATOR), F.lit(1 + Attributes._fields.index(name)))
 
 
-def gather_series(pieces: DataFrame, placed: DataFrame | None, states: DataFrame | None, partitions: int) -> DataFrame:
-    """`SeriesRow`s, with their pool's `group`. `placed` and `states` have `attributes` and `state` by key."""
+def gather_series(pieces: DataFrame, placed: DataFrame | None, states: list[DataFrame], partitions: int) -> DataFrame:
+    """`SeriesRow`s, with their pool's `group`. `placed` and `states` are as a `Fleet` has them."""
 
     def with_column(series: DataFrame, other: DataFrame, name: str) -> DataFrame:
         beside = other.select("key", name).repartition(partitions, "key").hint("shuffle_hash")
@@ -67,9 +69,11 @@ def gather_series(pieces: DataFrame, placed: DataFrame | None, states: DataFrame
         collect_records(Packed).alias("pieces"),
     )
     no_covariates = F.array().cast(spark_schema(schema_of(SeriesRow))["covariates"].dataType)
-    series = series.withColumns({"covariates": no_covariates, "state": F.lit(None).cast("string")})
+    no_state = F.lit(None).cast("string")
+    series = series.withColumns({"covariates": no_covariates, "state": no_state, "searched": no_state})
     series = series if placed is None else with_column(series, placed, "attributes")
-    series = series if states is None else with_column(series, states, "state")
+    for each in states:
+        series = with_column(series, each, each.columns[-1])
     return series.withColumn("group", attribute("pool"))
 
 
