@@ -10,6 +10,7 @@ from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
 
 import sparkpsf
+from sparkpsf.estimators import classes
 from sparkpsf.estimators.base import Estimator
 
 PAGE = Path(__file__).parent.parent / "docs" / "python.md"
@@ -110,7 +111,7 @@ def _estimators() -> Iterator[str]:
     """Each class with the arguments that not all have."""
     shared = sparkpsf.SeasonalNaive().get_params()
     kinds = [kind for name in sparkpsf.__all__ if hasattr(kind := getattr(sparkpsf, name), "model_name")]
-    for kind in sorted(kinds, key=lambda each: inspect.getsourcelines(each)[1]):
+    for kind in sorted(kinds, key=lambda each: list(vars(classes)).index(each.__name__)):
         own = [name for name in inspect.signature(kind).parameters if name not in shared]
         yield f"### `{kind.__name__}({', '.join(['...', *own])})`"
         yield _markdown(kind)
@@ -156,7 +157,7 @@ def page() -> str:
     blocks += ["## `Result`", _markdown(sparkpsf.Result), *_sections(members(sparkpsf.Result), "Result.")]
     blocks += ["## Estimators", _markdown(Estimator), *_sections(members(Estimator))]
     blocks += [_CLASSES.format(_arguments(sparkpsf.SeasonalNaive)), *_estimators()]
-    for name in ("scores", "datasets"):
+    for name in ("stages", "scores", "datasets"):
         module = getattr(sparkpsf, name)
         blocks += [f"## `{name}`", _markdown(module), *_sections(members(module))]
     errors = (sparkpsf.InputError, sparkpsf.TooManyFailures)

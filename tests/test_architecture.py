@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).parent.parent / "sparkpsf"
 FILES = sorted(PACKAGE.rglob("*.py"))
 # Imports point down this list. Those within one entry stand side by side, and do not import each other.
 ORDER = [
-    *(("__main__",), ("cli",), ("api",), ("run",), ("spark", "local"), ("evaluation",), ("totals",)),
+    *(("__main__",), ("cli",), ("stages",), ("api",), ("run",), ("spark", "local"), ("evaluation",), ("totals",)),
     *(("results",), ("cases",)),
     *(("estimators",), ("report",), ("store",), ("read",), ("models",), ("uncertainty",), ("patterns",)),
     *(("prepare",), ("timeline",), ("datasets", "scores", "__init__"), ("utils",), ("errors",), ("findings",)),
@@ -83,7 +83,7 @@ def test_a_models_insides_stay_in_its_folder(model):
 @pytest.mark.parametrize(
     ("library", "folders"),
     [
-        ("pyspark", {"spark", "run"}),
+        ("pyspark", {"spark", "run", "stages"}),
         ("pandas", set(LEVELS) - MATHEMATICS | {"models"}),
         ("pyarrow", set(LEVELS) - MATHEMATICS),
     ],

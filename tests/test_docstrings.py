@@ -28,8 +28,16 @@ def test_the_names_include_every_kind():
     assert {"open_run", "Result", "Result.plot", "Estimator.fit", "PSF", "AvgSV.fitted_values", "mae", "load"} <= names
 
 
-@pytest.mark.filterwarnings("error::sparkpsf.findings.FindingWarning")  # an example must show the model, not a fallback
-@pytest.mark.parametrize("thing", list(public_names()), ids=lambda each: each.__qualname__)
+ON_SPARK = members(sparkpsf.stages)
+pytestmark = pytest.mark.filterwarnings("error::sparkpsf.findings.FindingWarning")  # no example may show a fallback
+
+
+@pytest.mark.parametrize("thing", ON_SPARK, ids=lambda each: each.__name__)
+def test_a_stage_has_an_example_that_prints_what_it_shows(spark, thing, tmp_path, monkeypatch):
+    test_a_public_name_has_an_example_that_prints_what_it_shows(thing, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize("thing", [x for x in public_names() if x not in ON_SPARK], ids=lambda each: each.__qualname__)
 def test_a_public_name_has_an_example_that_prints_what_it_shows(thing, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(thing.__doc__ or "", {}, thing.__qualname__, None, None)

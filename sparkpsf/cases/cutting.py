@@ -25,6 +25,7 @@ from sparkpsf.prepare.prepare import Given, prepare_tasks
 from sparkpsf.prepare.screening.explained import Cause
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
+from sparkpsf.read.attributes import Attributes
 
 _LEFT_CYCLES = 7  # after which a silent member of a total has left it
 
@@ -153,6 +154,27 @@ def _actual_reading(observations: Observations, origin: Origin, task: Task) -> f
     return float(observations.observed(np.array([origin.before]))[0])
 
 
+def with_horizon(
+    task: Task, observations: Observations, origin: Origin, attributes: Attributes
+) -> tuple[Task, np.ndarray, Picks, bool]:
+    """The task with its horizon, the delivered steps' stamps and picks, and whether the series retires among them.
+
+    The task may end after the origin, at the next opening.
+    """
+    plan, skipped = observations.plan, task.end - origin.end
+    # A backtest's next window will forecast the next open cycle, and a given start stays.
+    stamps, steps = horizon_steps(observations, origin, 0 if plan.backtest or plan.settings.first_step else skipped)
+    steps = steps - skipped
+    is_open = task.is_open(int(steps.min()), int(steps.max()) + 1)[steps - steps.min()]
+    if len(stamps):
+        check_in_service(attributes, int(stamps[0]), plan)
+    serving = in_service(attributes, stamps)
+    stamps, steps = stamps[is_open & serving], steps[is_open & serving]
+    lead = int(steps.min()) if plan.settings.first_step and len(steps) else 0
+    task = replace(task, horizon=int(steps.max(initial=0)) + 1, lead=lead)
+    return task, stamps, Picks.at(steps, stamps, task, plan.clock, origin.cutoff), not serving.all()
+
+
 def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[Hashable, Aligned]) -> Case:
     series, window, facts, observations, tracks, origin, findings, _ = draft
     plan, cutoff = observations.plan, origin.cutoff
@@ -167,16 +189,7 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         )
     task = task.at_next_opening()
     skipped = task.end - origin.end
-    # A backtest's next window will forecast the next open cycle, and a given start stays.
-    stamps, picks = horizon_steps(observations, origin, 0 if plan.backtest or plan.settings.first_step else skipped)
-    picks = picks - skipped
-    is_open = task.is_open(int(picks.min()), int(picks.max()) + 1)[picks - picks.min()]
-    if len(stamps):
-        check_in_service(series.attributes, int(stamps[0]), plan)
-    serving = in_service(series.attributes, stamps)
-    stamps, picks = stamps[is_open & serving], picks[is_open & serving]
-    lead = int(picks.min()) if plan.settings.first_step and len(picks) else 0
-    task = replace(task, horizon=int(picks.max(initial=0)) + 1, lead=lead)
+    task, stamps, picks, retires = with_horizon(task, observations, origin, series.attributes)
     end = task.end
     facts = with_suspects(replace(facts, filled=observations.filled_steps(task)), task.screened, observations)
     if tracks:
@@ -206,7 +219,7 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         task=task,
         cutoff=cutoff,
         stamps=stamps,
-        picks=Picks.at(picks, stamps, task, plan.clock, cutoff),
+        picks=picks,
         actual=observations.observed(stamps) if plan.backtest else None,
         actual_reading=_actual_reading(observations, origin, task) if plan.backtest else None,
         chosen_at=chosen_at,
@@ -214,6 +227,6 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         findings=(*findings, *damage, *attribute_findings(series.attributes, task, state, plan)),
         seen_to=seen_by(observations, cutoff)[1],
         is_silent=plan.settings.has_totals and is_silent(observations, origin, end),
-        retires=not serving.all(),
+        retires=retires,
         pool=pool if plan.settings.pooled else None,
     )

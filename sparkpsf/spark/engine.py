@@ -11,7 +11,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.read.layout import Layout
 from sparkpsf.results.collect import collect
 from sparkpsf.results.counts import RunCounts
-from sparkpsf.spark.fleet import SparkFeeds, gather_fleet
+from sparkpsf.spark.fleet import Fleet, SparkFeeds, gather_fleet
 from sparkpsf.spark.pipeline import Pipeline, build
 from sparkpsf.spark.scan.inputs import Input
 from sparkpsf.spark.scan.pieces import Piece
@@ -27,34 +27,22 @@ def run_spark(
     feeds: SparkFeeds, layout: Layout, plan: Plan, progress: Progress, joins: bool = True
 ) -> tuple[SparkTables, RunCounts]:
     """`joins` is False for the `series` engine. Only the outcomes stay cached, for the tables to read."""
-    source, covariates = feeds.series, feeds.covariates
     with run_caches() as (caches, kept):
-        with progress.stage("read", "Reading the input"):
-            pieces, found = surveyed(source.pieces(plan.since, plan.until, plan.token), source, caches)
-            others = [
-                surveyed(each.pieces(plan.covariates_since, None, plan.token), each, caches) for each in covariates
-            ]
-        plan.check_rows(found.series)
-        if plan.until is None and plan.since is None:
-            layout.check_series(found.series, found.rows)
-        fleet = gather_fleet(feeds, pieces, found, plan, caches, kept)
+        pieces, scans, fleet = read_fleet(feeds, layout, plan, progress, caches, kept)
         plan = fleet.plan
-        tables = [Surveyed(table, frame) for table, (frame, _) in zip(plan.covariates, others, strict=True)]
-        placed = pieces.withColumnRenamed("group", "attributes") if fleet.attributes is None else fleet.attributes
-        scans = Covariates(tables, placed, found)
         roll_call = fleet.roll_call
-        for each in tables:
+        for each in scans.tables:
             if each.table.links:
                 roll_call = replace(roll_call, unused=scans.unused_keys(each))
 
         def prepare(plan: Plan) -> tuple[Pipeline, DataFrame]:
             """Shared clusters are fitted here, as a stage of their own. The rest waits for an action."""
-            pipeline = build(pieces, scans, found, fleet, plan, caches, progress, joins)
+            pipeline = build(pieces, scans, fleet, plan, caches, progress, joins)
             return pipeline, pipeline.outcomes()
 
         own = prepare(plan)
         rivals = [prepare(each) for each in plan.rivals]
-        with progress.stage("forecast", plan.activity(found.series)):
+        with progress.stage("forecast", plan.activity(scans.survey.series)):
             outcomes, totals = _reconciled(*own)
             compared = ((rival.plan.settings.model, _reconciled(rival, theirs)[0]) for rival, theirs in rivals)
             totals = None if totals is None else kept.keep(totals)
@@ -67,8 +55,25 @@ def run_spark(
                 layout,
                 roll_call,
             )
-            counts.numbers["skipped_rows"] = found.skipped
+            counts.numbers["skipped_rows"] = scans.survey.skipped
             return lazy_tables(sources, layout, kept), counts
+
+
+def read_fleet(
+    feeds: SparkFeeds, layout: Layout, plan: Plan, progress: Progress, caches: Caches, kept: Caches
+) -> tuple[DataFrame, Covariates, Fleet]:
+    """The input's pieces, its covariates, and what is known of its series."""
+    source = feeds.series
+    with progress.stage("read", "Reading the input"):
+        pieces, found = surveyed(source.pieces(plan.since, plan.until, plan.token), source, caches)
+        others = [surveyed(x.pieces(plan.covariates_since, None, plan.token), x, caches) for x in feeds.covariates]
+    plan.check_rows(found.series)
+    if plan.until is None and plan.since is None:
+        layout.check_series(found.series, found.rows)
+    fleet = gather_fleet(feeds, pieces, found, plan, caches, kept)
+    tables = [Surveyed(table, frame) for table, (frame, _) in zip(plan.covariates, others, strict=True)]
+    placed = pieces.withColumnRenamed("group", "attributes") if fleet.attributes is None else fleet.attributes
+    return pieces, Covariates(tables, placed, found), fleet
 
 
 def _reconciled(pipeline: Pipeline, outcomes: DataFrame) -> tuple[DataFrame, DataFrame | None]:

@@ -48,14 +48,14 @@ class Pipeline:
     def _has_blocks(self) -> bool:
         return any(each.pools for each in self.long.values())
 
-    def outcomes(self) -> DataFrame:
+    def cycles(self) -> Stage[list[Case]]:
         groups = self.covariates.grouped(self.series, self.partitions)
+        return cut_cycles(groups, self.plan, self.long, self.covariates.survey.series, self.partitions)
+
+    def outcomes(self) -> DataFrame:
         if self.plan.job == "clean":
-            return clean_whole(groups, self.plan)
-        return deliver(
-            self._fitted(cut_cycles(groups, self.plan, self.long, self.covariates.survey.series, self.partitions)),
-            self.plan,
-        )
+            return clean_whole(self.covariates.grouped(self.series, self.partitions), self.plan)
+        return deliver(self._fitted(self.cycles()), self.plan)
 
     def _fitted(self, cycles: Stage[list[Case]]) -> Stage[list[CaseAndFit]]:
         """Label, match and search. Pools and long series add shared centres before that, and cycles to borrow."""
@@ -104,13 +104,13 @@ def _union(frames: list[DataFrame]) -> DataFrame:
 def build(
     pieces: DataFrame,
     covariates: Covariates,
-    survey: Survey,
     fleet: Fleet,
     plan: Plan,
     caches: Caches,
     progress: Progress,
     joins: bool,
 ) -> Pipeline:
+    survey = covariates.survey
     partitions = partition_count(survey, plan, parallelism(pieces.sparkSession))
     trims = survey.long and plan.job != "clean"
     long = probe_long(pieces, fleet, survey, plan, joins, partitions) if trims else {}

@@ -115,13 +115,16 @@ class Stage(Generic[Item]):
 
     def to_frame(self, record: type[Item], batch_rows: int = 64) -> DataFrame:
         """Large records want few `batch_rows`, since a batch is held in memory whole."""
+        return self.pipe(partial(to_batches, record=record, size=batch_rows)).batches_to_frame(schema_of(record))
+
+    def batches_to_frame(self: "Stage[pa.RecordBatch]", schema: pa.Schema) -> DataFrame:
         work = self.work
 
         def run(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             with one_thread():
-                yield from to_batches(work(batches), record, batch_rows)
+                yield from work(batches)
 
-        return self.frame.mapInArrow(run, spark_schema(schema_of(record)))
+        return self.frame.mapInArrow(run, spark_schema(schema))
 
     def _pickled(self) -> DataFrame:
         return self.map(lambda item: _Pickled(pickle.dumps(item))).to_frame(_Pickled, batch_rows=1)

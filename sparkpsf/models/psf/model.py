@@ -99,9 +99,8 @@ class Psf(Recipe[Searched, np.ndarray]):
         is_plain = type(self) is Psf and self.options.clusterer in (None, "kmeans")
         return SumLending(self.scaling, max(self.options.w)) if is_plain else None
 
-    def label(self, task: Task) -> list[Labeling]:
-        """For each k, a labelling clustered before any training origins, before the held-out ones, and on all."""
-        self.check(task)
+    def ks_for(self, task: Task) -> list[int]:
+        """The k of the grid for which the task has enough cycles."""
         prepared = self.prepare(task)
         wanted = (task.choice["k"],) if task.choice else self.options.k or self.default_ks(prepared.count)
         ks = [k for k in wanted if k <= prepared.usable.sum()]
@@ -110,6 +109,13 @@ class Psf(Recipe[Searched, np.ndarray]):
                 f"too short: k={wanted[0]} needs that many cycles, and there are {prepared.usable.sum()}",
                 code=Code.TOO_SHORT,
             )
+        return ks
+
+    def label(self, task: Task) -> list[Labeling]:
+        """For each k, a labelling clustered before any training origins, before the held-out ones, and on all."""
+        self.check(task)
+        prepared = self.prepare(task)
+        ks = self.ks_for(task)
         vectors = scale(prepared.cycles, self.scaling)
         stages = self.training_origins(task), task.origins(self.options.validation), np.array([task.count])
         # A cycle's label is joined with the next one's context, so that the join needs to know of neither.

@@ -1,0 +1,1 @@
+"""The tables of `sparkpsf.stages`: the engine's stages for plain PSF, with a row for each cycle, label and match."""
