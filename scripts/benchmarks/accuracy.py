@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import sparkpsf
-from scripts.benchmarks.ablations import WithoutCorrection, WithoutMatches
+from scripts.benchmarks.ablations import WithoutCorrection, WithoutPastDays
 from scripts.benchmarks.common import data, machine, print_table
 from scripts.benchmarks.peers import lightgbm_forecast, mstl_forecast
 from sparkpsf import scores
@@ -38,7 +38,7 @@ SETS = {
     "prices": DataSet("relative MAE", 364, 5),
     "households": DataSet("relative MAE", 180, 30, cycle=48, horizon=48),
 }
-OURS = ("seasonal-naive", "psf", WithoutCorrection.name, WithoutMatches.name, "anchored")
+OURS = ("seasonal-naive", "psf", WithoutCorrection.name, WithoutPastDays.name, "anchored")
 PEERS = ("MSTL", "LightGBM")
 
 

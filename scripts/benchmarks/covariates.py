@@ -12,7 +12,7 @@ import pandas as pd
 
 import sparkpsf
 from scripts.benchmarks import rivals
-from scripts.benchmarks.ablations import WithoutMatches
+from scripts.benchmarks.ablations import WithoutPastDays
 from scripts.benchmarks.common import data, machine, print_table
 from sparkpsf import scores
 from sparkpsf.utils.threads import one_thread
@@ -96,7 +96,7 @@ def day_ahead(job: tuple[DataSet, pd.DataFrame, str]) -> float:
 
 
 def load(apply: Map, names: list[str]) -> None:
-    contenders = ("none", "noise", "mvpsf", WithoutMatches.name, "anchored")
+    contenders = ("none", "noise", "mvpsf", WithoutPastDays.name, "anchored")
 
     def row(name: str) -> list[str]:
         spec, series = SETS[name], list(series_of(name).values())

@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 
 import sparkpsf
-from scripts.benchmarks.ablations import WithoutMatches
 from scripts.benchmarks.chronos2 import chronos_deciles
 from scripts.benchmarks.common import CACHE, RELEASE, ROOT, machine, print_table, unpack
 from scripts.benchmarks.horizons import DECILES, HORIZONS, SETS, WIND, Trial, trials
@@ -103,19 +102,15 @@ def against_peers(sets: list[str], earlier: bool, release: str) -> None:
     with scorer() as score:
         for task, some in tasks.items():
             every = _CHRONOS_EVERY[task[0]]
-            ours, without = score(our_deciles, some), score(partial(our_deciles, model=WithoutMatches.name), some)
+            ours = score(our_deciles, some)
             chronos = score(chronos_deciles, [trial.thinned(every) for trial in some])
-            ratios[task] = (
-                ours.loss() / released[task].loss(),
-                ours.loss() / without.loss(),
-                ours.loss(every) / chronos.loss(),
-            )
+            ratios[task] = ours.loss() / released[task].loss(), ours.loss(every) / chronos.loss()
             costs[task] = ours.loss(), 1000 * ours.seconds, 1000 * released[task].seconds, 1000 * chronos.seconds
             print(*task, *np.round([*ratios[task], *costs[task]], 3), file=sys.stderr)
     table = pd.DataFrame(ratios).T
     rows = [[name, *(f"{x:.3f}" for x in table.xs(name, level=1).T.to_numpy().ravel())] for name in sets]
     rows.append(["geometric mean", *np.transpose([_geometric_mean(table.loc[x]) for x in HORIZONS]).ravel()])
-    others = "the release", "without matches", "Chronos-2"
+    others = "the release", "Chronos-2"
     print_table(["data", *(f"{x}, over {other}" for other in others for x in HORIZONS)], rows)
     print_table(["all tasks, over", *others], [["", *_geometric_mean(table)]])
     cost = pd.DataFrame(costs).T.groupby(level=0, sort=False).mean().iloc[:, 1:].round().astype(int)
