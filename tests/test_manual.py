@@ -15,7 +15,7 @@ from tests.manual_reader import Reader, is_among
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/**/*.md")]
-ON_SPARK = [ROOT / "README.md", ROOT / "docs" / "tutorial.md"]
+ON_SPARK = [ROOT / "README.md", ROOT / "docs" / "tutorial.md", ROOT / "docs" / "stages.md"]
 WITH_EXAMPLES = sorted(page for page in ROOT.glob("docs/**/*.md") if re.search("```(sh|python)\n", page.read_text()))
 
 

@@ -13,10 +13,11 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from scripts.benchmarks.common import RELEASE, ROOT, SPARKPSF, Measured, machine, measure, print_table, unpack
+from scripts.benchmarks.common import ROOT, SPARKPSF, Measured, machine, measure, print_table, unpack
 from scripts.benchmarks.fleets import YEAR, write_days, write_fleet, write_households, write_night
 from scripts.benchmarks.speed import STATIONS, contender
 
+RELEASE = "57da745"  # the latest
 _MORNINGS = ("2024-12-30T10:00", "2024-12-31T10:00")
 # What a run costs once Python has imported the libraries, for which a first series pays.
 _WARM_RUN = """

@@ -99,13 +99,13 @@ class Sources(NamedTuple):
         against = [next(_against_a_search(run, settings, at), None) for run in searches]
         if None in against:
             return cls(searches[against.index(None)], [])
-        obstacles = [f"the search {run['run_id']} {words}" for run, words in zip(searches[:1], against, strict=False)]
+        obstacles = [f"the search {run['run_id']!r} {words}" for run, words in zip(searches[:1], against, strict=False)]
         if previous is None:
             obstacles.append(
                 "the store has no earlier forecast" if searches else "the store has no earlier run to reuse"
             )
         elif words := next(_other_settings(previous, settings, ()), None):
-            obstacles.append(f"the forecast {previous['run_id']} {words}")
+            obstacles.append(f"the forecast {previous['run_id']!r} {words}")
         return cls(None, obstacles)
 
 

@@ -147,7 +147,7 @@ def _reuse(reuse: Reuse, reused: int) -> list[tuple[str, str]]:
         explained = reuse["obstacles"] and set(reuse["not_reused"]) <= {"new", "other_settings"}
         lines = [f"nothing is reused: {'; '.join(reuse['obstacles'] + ([] if explained else searched))}"]
     elif reuse["search"]:
-        lines = [f"k and w are from the search {reuse['search']}, unless a later run chose them anew", *searched]
+        lines = [f"k and w are from the search {reuse['search']!r}, unless a later run chose them anew", *searched]
     else:
         lines = [*reuse["obstacles"], *searched]
     return [("" if number else "Reuse", line) for number, line in enumerate(lines)]

@@ -34,7 +34,7 @@ def test_the_nights_after_a_search_use_its_k_and_w(tmp_path, settings):
         assert night.series.k.between(11, 13).all()
         if settings.get("model") != "ensemble" and day == 50:  # whose pair is that of its heaviest member tonight
             assert pairs(night) == pairs(searched)
-    assert "k and w are from the search wide" in night.summary()
+    assert "k and w are from the search 'wide'" in night.summary()
 
 
 def test_a_reused_search_gives_the_forecast_of_its_best_pair(tmp_path):
@@ -79,7 +79,7 @@ def test_a_search_is_reused_with_weather_totals_and_a_start_tomorrow(spark, tmp_
     ("search", "night", "why"),
     [
         (None, {}, "the store has no earlier run to reuse"),
-        ({"model": "psf"}, {}, "the search s had --model psf, and this run has --model anchored"),
+        ({"model": "psf"}, {}, "the search 's' had --model psf, and this run has --model anchored"),
         ({"k": "2-3"}, {"k": 4}, "had --k 2,3, and this run has --k 4"),
         ({}, {"holidays": "DE"}, "had no --holidays, and this run has --holidays DE"),
         ({"as_of": until(36)}, {}, "is from 2024-02-05 20:00:00, and a choice holds for 14 cycles"),

@@ -146,5 +146,8 @@ def test_a_wrong_table_or_keyword_is_named(spark):
         stages.matches(cycles)
     with pytest.raises(sparkpsf.InputError, match="labels is no Spark DataFrame"):
         stages.matches(pd.DataFrame({"k": [1]}))
+    renamed = stages.matches(stages.labels(cycles)).withColumnRenamed("unique_id", "meter")
+    with pytest.raises(sparkpsf.InputError, match=r"matches starts with the ids \['meter'\]"):
+        stages.grid(cycles, renamed)
     with pytest.raises(Exception, match="series 'a': cycle 1 is followed by cycle 3"):
         stages.labels(cycles.where(F.col("cycle") != 2)).collect()

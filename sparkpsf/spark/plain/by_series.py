@@ -40,6 +40,15 @@ class Given:
         renamed = (F.col(f"c{columns.index(each)}").alias(each) for each in own)
         return cls(columns[:count], numbered.select(key.alias("key"), F.struct(*ids).alias("ids"), *renamed))
 
+    def beside(self, table: DataFrame, name: str, needed: str) -> DataFrame:
+        """The rows of a further table, without `ids`. Under other ids, none of them would meet its series."""
+        other = Given.of(table, name, needed)
+        if other.ids != self.ids:
+            raise InputError(
+                f"{name} starts with the ids {other.ids}, and must start with {self.ids}. Select those first."
+            )
+        return other.rows.drop("ids")
+
     def each_series(
         self, make: Callable[[str, Rows], list[np.ndarray | pa.Array] | None], schema: pa.Schema, **others: DataFrame
     ) -> DataFrame:

@@ -122,7 +122,7 @@ def grid_table(cycles: DataFrame, matches: DataFrame, model: Psf, inherited: set
 
     given = Given.of(cycles, "cycles", "cycle vector", "filled calendar")
     schema = pa.schema({"k": _WHOLE, "w": _WHOLE, "validation_error": pa.float64()})
-    return given.with_ids(given.each_series(grid, schema, matches=_by_origin(matches)), *schema.names)
+    return given.with_ids(given.each_series(grid, schema, matches=_by_origin(given, matches)), *schema.names)
 
 
 def _unlabelled(task: Task, model: Psf) -> list[Labeling]:
@@ -158,15 +158,15 @@ def forecast_table(
         assert outcome.forecast is not None
         return [Layout((), times, plan.clock.kind).times(pa.array(case.stamps)), outcome.forecast.values]
 
-    pairs = Given.of(grid, "grid", "k w validation_error").rows.drop("ids")
+    pairs = given.beside(grid, "grid", "k w validation_error")
     schema = pa.schema([times, ("forecast", pa.float64())])
-    found = given.each_series(forecast, schema, matches=_by_origin(matches), grid=pairs)
+    found = given.each_series(forecast, schema, matches=_by_origin(given, matches), grid=pairs)
     return given.with_ids(found, F.col("start").alias(time), "forecast")
 
 
-def _by_origin(matches: DataFrame) -> DataFrame:
+def _by_origin(cycles: Given, matches: DataFrame) -> DataFrame:
     """A row for each series, k and origin, with lists of its matches' `cycle` and `w`. They travel far faster so."""
-    rows = Given.of(matches, "matches", "k fitted w origin cycle").rows
+    rows = cycles.beside(matches, "matches", "k fitted w origin cycle")
     listed = rows.groupBy("key", "k", "fitted", "origin").agg(F.collect_list(F.struct("cycle", "w")).alias("found"))
     return listed.select("key", "k", "fitted", "origin", "found.cycle", "found.w")
 
