@@ -55,13 +55,25 @@ class Pipeline:
     def outcomes(self) -> DataFrame:
         if self.plan.job == "clean":
             return clean_whole(self.covariates.grouped(self.series, self.partitions), self.plan)
-        return deliver(self._fitted(self.cycles()), self.plan)
+        shares = self._joins and (self.plan.settings.pooled or self._has_blocks)
+        return deliver((self._fitted_with_loans if shares else self._fitted)(self.cycles()), self.plan)
+
+    @property
+    def _joins(self) -> bool:
+        return self.joins and self.plan.model.has_labels
 
     def _fitted(self, cycles: Stage[list[Case]]) -> Stage[list[CaseAndFit]]:
-        """Label, match and search. Pools and long series add shared centres before that, and cycles to borrow."""
-        model, keep, partitions = self.plan.model, self.caches.keep, self.partitions
-        if not self.joins or not model.has_labels:
+        """Label, match and search, for cases that draw on their own history alone."""
+        model, partitions = self.plan.model, self.partitions
+        if not self._joins:
             return cycles.map(lambda cases: fit_whole(cases, model))
+        labelled = self.caches.keep(label_cycles(cycles, model, {}, partitions))
+        matches = join_matches(origins_in(labelled), histories_in(labelled), partitions)
+        return score_grid(labelled, matches, None, model, partitions)
+
+    def _fitted_with_loans(self, cycles: Stage[list[Case]]) -> Stage[list[CaseAndFit]]:
+        """The same stages, with the centres that pools and long series share, and with their histories in the join."""
+        model, keep, partitions = self.plan.model, self.caches.keep, self.partitions
         lenders = older = None
         if self.plan.settings.pooled:
             cases = keep(one_by_one(cycles.flat_map(iter)))
@@ -69,17 +81,13 @@ class Pipeline:
             lenders = keep(cut_lenders(self.series, cases, self.covariates, self.plan, partitions))
         if self._has_blocks:
             older = keep(cut_blocks(self.pieces, self.long, self.plan, partitions))
-        centres: Centres = {}
-        if shared := [each for each in (lenders, older) if each is not None]:
-            with self.progress.stage("cluster", "Clustering across partitions"):
-                centres = share_centres(_union(shared), model)
+        with self.progress.stage("cluster", "Clustering across partitions"):
+            centres = share_centres(_union([each for each in (lenders, older) if each is not None]), model)
 
         labelled = keep(label_cycles(cycles, model, centres, partitions))
-        origins, histories, lent = origins_in(labelled), histories_in(labelled), None
-        if shared:
-            lent = self._lent(labelled, lenders, older, centres)
-            borrowing = origins_in(labelled.where(~F.col("pool.long"))).withColumn("lender", F.lit(LENT))
-            origins, histories = origins.unionByName(borrowing), histories.unionByName(histories_in(lent))
+        lent = self._lent(labelled, lenders, older, centres)
+        borrowing = origins_in(labelled.where(~F.col("pool.long"))).withColumn("lender", F.lit(LENT))
+        origins, histories = _union([origins_in(labelled), borrowing]), _union([*map(histories_in, (labelled, lent))])
         return score_grid(labelled, join_matches(origins, histories, partitions), lent, model, partitions)
 
     def _lent(
