@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pyspark.sql import functions as F
 
@@ -49,7 +49,7 @@ def joined(spark, cases, lent=None):
     return depths_of(rows["matches"], shapes)
 
 
-@settings(max_examples=4)
+@settings(max_examples=4, phases=[Phase.generate])  # shrinking would take minutes on Spark
 @given(st.lists(st.lists(labelings(), max_size=4), min_size=12, max_size=12))
 def test_the_join_finds_what_a_loop_finds_for_any_k_and_window(spark, cases):
     for own, found in zip(cases, joined(spark, cases), strict=True):
@@ -57,7 +57,7 @@ def test_the_join_finds_what_a_loop_finds_for_any_k_and_window(spark, cases):
             assert (depths == [naive_depths(x.labels, origin, x.window, x.usable) for origin in x.origins]).all()
 
 
-@settings(max_examples=3)
+@settings(max_examples=3, phases=[Phase.generate])  # shrinking would take minutes on Spark
 @given(st.lists(st.tuples(labelings(), labelings()), min_size=15, max_size=15))
 def test_the_same_join_finds_the_matches_in_a_lent_history(spark, pairs):
     own = [replace(x, k=max(x.k, y.k)) for x, y in pairs]

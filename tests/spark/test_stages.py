@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pyspark.sql import functions as F
 
@@ -30,7 +30,7 @@ def naive_matches(labels, usable, origin, w):
     return []
 
 
-@settings(max_examples=4)
+@settings(max_examples=4, phases=[Phase.generate])  # shrinking would take minutes on Spark
 @given(
     st.lists(labelings(), min_size=10, max_size=10),
     st.sets(st.integers(1, 100) | st.integers(1, 4), min_size=1, max_size=4),
