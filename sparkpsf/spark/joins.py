@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from itertools import count
 
-from pyspark import TaskContext
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -25,16 +24,14 @@ def spread_join(rows: DataFrame, lookup: DataFrame, on: list[str], partitions: i
     return shares.join(copies.repartition(partitions, *keys).hint("shuffle_hash"), keys, "left").drop("salt")
 
 
-def even_keys(partitions: int) -> Iterator[int]:
-    """Keys that no other task of this stage gets, and which a shuffle sends to one partition after the other.
+def even_keys(task: int, partitions: int) -> Iterator[int]:
+    """Keys that no other `task` gets, and which a shuffle sends to one partition after the other.
 
     A few dozen rows with any other keys would leave some tasks twice the work of others. If Spark should ever hash
     otherwise, that is all that would happen.
     """
     from sklearn.utils import murmurhash3_32
 
-    context = TaskContext.get()
-    task = context.partitionId() if context else 0
     for row in count():
         tries = count((task << _KEY_BITS | row) << _KEY_BITS)
         yield next(

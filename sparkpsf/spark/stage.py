@@ -107,6 +107,19 @@ class Stage(Generic[Item]):
         work = self.work  # not `self`, whose DataFrame cannot be sent to a task
         return Stage(self.frame, lambda batches: step(iter(work(batches))))
 
+    def pipe_numbered(self, step: Callable[[int, Iterator[Item]], Iterable[Result]]) -> "Stage[Result]":
+        """`pipe`, with the number of the partition in this DataFrame.
+
+        The task's own number would not do: where a union reads the result, its tasks count on from an earlier part's.
+        """
+        work = self.work
+
+        def run(batches: Iterator[pa.RecordBatch]) -> Iterator[Result]:
+            if (first := next(filter(len, batches), None)) is not None:
+                yield from step(first["partition"][0].as_py(), iter(work(chain([first], batches))))
+
+        return Stage(self.frame.withColumn("partition", F.spark_partition_id()), run)
+
     def map(self, step: Callable[[Item], Result]) -> "Stage[Result]":
         return self.pipe(lambda items: map(step, items))
 

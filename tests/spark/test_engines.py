@@ -129,5 +129,5 @@ def test_unlike_series_get_the_same_bits_however_they_are_bundled(spark, monkeyp
 
 
 def test_a_tasks_keys_are_shuffled_to_one_partition_after_the_other(spark):
-    keys = spark.createDataFrame([(key,) for key in islice(even_keys(7), 9)], "key long")
+    keys = spark.createDataFrame([(key,) for key in islice(even_keys(0, 7), 9)], "key long")
     assert [row[0] for row in keys.select(F.pmod(F.hash("key"), F.lit(7))).collect()] == [*range(7), 0, 1]

@@ -130,7 +130,7 @@ def test_a_series_that_gets_no_cycles_or_no_labels_is_named(spark):
     rows = pd.concat([load(5), load(5, name="empty").assign(y=np.nan), load(2, name="short")])
     with pytest.warns(FindingWarning) as caught:
         stages.cycles(rows)
-    assert sorted(str(each.message).partition(":")[0] for each in caught) == [
+    assert sorted(str(each.message).partition(":")[0] for each in caught if each.category is FindingWarning) == [
         "1 series, like 'empty'",
         "1 series, like 'short'",
     ]

@@ -143,7 +143,9 @@ def label_blocks(blocks: DataFrame, model: Model, centres: Centres, partitions: 
         labelings = shared_labelings(block.task, block.pool.model(model), centres[block.pool], no_origins, block.halo)
         return LabelledBlock(**vars(Bundle.of([block])), bundle=key, histories=histories_of([labelings], lent=True))
 
-    labelled = holders_in(blocks, Block).pipe(lambda found: map(label, even_keys(partitions), found))
+    # The rows are sorted, so that a task which is run again gives each block the same key.
+    in_order = holders_in(blocks.sortWithinPartitions("pool", "rest"), Block)
+    labelled = in_order.pipe_numbered(lambda task, found: map(label, even_keys(task, partitions), found))
     return labelled.to_frame(LabelledBlock, batch_rows=1)
 
 

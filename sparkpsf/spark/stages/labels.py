@@ -57,11 +57,11 @@ class Labelled(Bundle):
 def label_cycles(bundles: Stage[list[Case]], model: Model, shared: Centres, partitions: int) -> DataFrame:
     """`LabelledBundle`s. A case whose pool has `shared` centres takes those."""
 
-    def label(found: Iterator[list[Case]]) -> Iterator[LabelledBundle]:
+    def label(task: int, found: Iterator[list[Case]]) -> Iterator[LabelledBundle]:
         parts = (part for bundle in found for part in _parts(label_cases(bundle, model, shared)))
-        return map(_labelled, even_keys(partitions), parts)
+        return map(_labelled, even_keys(task, partitions), parts)
 
-    return bundles.pipe(label).to_frame(LabelledBundle, batch_rows=1)
+    return bundles.pipe_numbered(label).to_frame(LabelledBundle, batch_rows=1)
 
 
 def _parts(cases: list[Case]) -> Iterator[list[Case]]:

@@ -6,6 +6,7 @@ import pytest
 
 import sparkpsf
 from sparkpsf.cases import long_series
+from sparkpsf.spark.stage import Caches
 from tests.cases.test_pools import with_newcomer
 from tests.samples import assert_same, counted, load, table
 
@@ -49,3 +50,15 @@ def test_a_long_series_is_trimmed_to_the_history_in_use(spark, small_blocks):
     result = sparkpsf.forecast(rows, history=30, engine="join")
     assert_same(sparkpsf.forecast(rows, history=30), result)
     assert table(result, "series").rows[0] == 2400
+
+
+@pytest.mark.parametrize(
+    "settings", [{"pool": True}, pytest.param({"history": "all"}, marks=pytest.mark.thorough)], ids=str
+)
+def test_a_stage_that_is_computed_again_meets_the_same_bundles(spark, small_blocks, monkeypatch, settings):
+    """As when an executor has lost its cache. Each side of the join then labels the cases for itself."""
+    rows = with_newcomer(20) if "pool" in settings else load(700, per_day=4)
+    expected = sparkpsf.forecast(rows, k="2-4", engine="local" if "pool" in settings else "join", **settings)
+    keep = Caches.keep
+    monkeypatch.setattr(Caches, "keep", lambda self, frame: frame if "bundle" in frame.columns else keep(self, frame))
+    assert_same(expected, sparkpsf.forecast(rows, k="2-4", engine="join", **settings), ("forecasts", "grid"))
