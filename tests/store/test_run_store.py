@@ -158,7 +158,7 @@ def test_a_folder_that_is_no_store_is_left_alone(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path, cli):
     run(tmp_path)
-    (tmp_path / run_store.MARKER).write_text('{"format": 2}')
+    (tmp_path / run_store.STORE_MARKER).write_text('{"format": 2}')
     ran = cli("show", tmp_path)
     assert (ran.status, "format 2" in ran.err) == (2, True)
     with pytest.raises(sparkpsf.InputError, match="Upgrade"):
