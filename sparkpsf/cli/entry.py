@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import signal
@@ -17,12 +18,15 @@ import click
 from sparkpsf.cli.usage import commands
 from sparkpsf.errors import InputError, TooManyFailures
 from sparkpsf.utils.garbage import rare_collections
+from sparkpsf.utils.secrets import without_secrets
 
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     atexit.register(gc.freeze)  # which spares a last collection, that would free nothing that matters
     # PySpark says this at every Arrow call, which sparkpsf's tests cover with pandas 3.
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas", FutureWarning)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as in a file, whatever the locale
     try:
         with _quiet_interrupts(), rare_collections():
             # Not `commands.main`, which would put a line of its own before ours when interrupted.
@@ -33,7 +37,9 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
     except click.exceptions.Exit as done:
         sys.exit(done.exit_code)
     except click.ClickException as error:
-        error.show()
+        shown = io.StringIO()
+        error.show(shown)
+        click.echo(without_secrets(shown.getvalue()), err=True, nl=False)
         sys.exit(2)
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -85,8 +85,14 @@ def in_python_terms(message: str, *groups: type[Options]) -> str:
             return found[0]
         return f'{specs[found[1]].name}={{"{found[2].replace("-", "_")}": "{found[3] or found[4]}"}}'
 
+    def listed(found: re.Match[str]) -> str:
+        """A flag that is repeated becomes a list."""
+        values = ", ".join(re.findall('"[^"]*"', found[0]))
+        return f"{found[1]}=[{values}]"
+
     message = re.sub(r"(--[a-z]+-option) ([a-z-]+)=(?:'([^']*)'|(\S*[^\s.,]))", entry, message)
-    return re.sub(r"(?<![\w-])(--[a-z]+(?:-[a-z]+)*)( \w(?:[\w.:/-]*\w)?(?: \d\d:[\d:]*\d)?)?", argument, message)
+    message = re.sub(r"(?<![\w-])(--[a-z]+(?:-[a-z]+)*)( \w(?:[\w.:/=-]*\w)?(?: \d\d:[\d:]*\d)?)?", argument, message)
+    return re.sub(r'\b(\w+)="[^"]*"(?: \1="[^"]*")+', listed, message)
 
 
 @contextmanager
@@ -95,6 +101,9 @@ def python_errors(*groups: type[Options]) -> Iterator[None]:
         yield
     except (InputError, TooManyFailures) as error:
         error.args = (without_secrets(in_python_terms(str(error), *groups)),)
+        raise
+    except Exception as error:
+        error.args = without_secrets(error.args)
         raise
 
 
