@@ -13,6 +13,10 @@ __all__ = ["coverage", "madmean", "mae", "mape", "mase", "nse", "rmse", "smape",
 
 Sums = Mapping[str, Any]
 
+# MASE leaves out the windows whose history gives no scale. Where they hold more than this share of the error, it is
+# undefined. One constant series thus leaves a fleet its score, and a miss cannot vanish from a series' own.
+_MOST_UNSCALED = 0.1
+
 
 def error_sums(actual: ArrayLike, forecast: ArrayLike, scale: float = np.nan) -> dict[str, float]:
     """The sums behind the scores. `scale` is MASE's denominator."""
@@ -33,6 +37,7 @@ def error_sums(actual: ArrayLike, forecast: ArrayLike, scale: float = np.nan) ->
         "symmetric": (errors[both > 0] / both[both > 0]).sum(),
         "scaled": errors.sum() / scale if scale > 0 else 0.0,
         "scaled_count": float(len(truth)) if scale > 0 else 0.0,
+        "unscaled": 0.0 if scale > 0 else errors.sum(),
     }
 
 
@@ -46,7 +51,9 @@ def from_sums(sums: Sums) -> dict[str, np.ndarray]:
         "rmse": np.sqrt(ratio(sums["squared"], count)),
         "mape": 100 * fraction,
         "smape": 200 * ratio(sums["symmetric"], count),
-        "mase": ratio(sums["scaled"], sums["scaled_count"]),
+        "mase": ratio(
+            sums["scaled"], np.where(sums["unscaled"] > _MOST_UNSCALED * sums["absolute"], 0, sums["scaled_count"])
+        ),
         # A spread within rounding of the squares that it was taken from is that of constant values.
         "nse": 1 - ratio(sums["squared"], np.where(spread > 1e-14 * sums["actual_squared"], spread, 0)),
         "madmean": 100 * ratio(sums["absolute"], sums["actual_size"]),
