@@ -68,7 +68,7 @@ class AttributeReader:
     def rows(self, raw: RawTable) -> Iterator[ListedRow]:
         """A row without an id describes no series."""
         names = self.needs
-        texts = [texts_of(raw.table, name, raw.textual) for name in names]
+        texts = [texts_of(raw.table, name, raw.textual, raw.is_csv) for name in names]
         numbers = {x: parse_numbers(column(raw.table, self.own[x]), self.decimal) for x in NUMBERS if x in self.own}
         for row in range(len(raw.table)):
             cells = {name: distinct[codes[row]] or "" for name, (codes, distinct) in zip(names, texts, strict=True)}

@@ -64,7 +64,7 @@ class CovariateReader(RowReader):
         return wide
 
     def _codes(self, table: pa.Table, name: str) -> np.ndarray:
-        rows, texts = texts_of(table, name, self.textual)
+        rows, texts = texts_of(table, name, self.textual, self.is_csv)
         # "None" may well be a category, such as of rain.
         absent = {*MISSING} - {"none"}
         codes = [np.nan if (text or "").strip().lower() in absent else category_code(text or "") for text in texts]

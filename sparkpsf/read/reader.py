@@ -17,6 +17,7 @@ from sparkpsf.read.bad_cells import (
     is_summary,
     starts_like_a_time,
 )
+from sparkpsf.read.formats.guarded_text import unguarded
 from sparkpsf.read.layout import ID_SEPARATOR, Layout
 from sparkpsf.read.parse.numbers import (
     BAD,
@@ -58,6 +59,7 @@ class RowReader:
     attributes: AttributeColumns
     decimal: str
     textual: bool
+    is_csv: bool
     lenient: bool
     markers: tuple[str, ...]
     statuses: dict[str, str]
@@ -176,7 +178,7 @@ class RowReader:
         names: list[tuple[str, ...]] = [()]
         nameless = []
         for number, name in enumerate(self._naming):
-            own_codes, texts = texts_of(table, name, self.textual)
+            own_codes, texts = texts_of(table, name, self.textual, self.is_csv)
             if name in self.ids and None in texts:
                 nameless.append((name, own_codes == texts.index(None)))
             if number == 0:
@@ -248,7 +250,7 @@ class RowReader:
         return f'"{text[:QUOTED_CHARACTERS]}" is not {expected}.'
 
 
-def texts_of(table: pa.Table, name: str, textual: bool) -> tuple[np.ndarray, list[str | None]]:
+def texts_of(table: pa.Table, name: str, textual: bool, is_csv: bool = False) -> tuple[np.ndarray, list[str | None]]:
     """Each row's index into the distinct texts, and those. None stands for an empty cell."""
     cells = table.column(position(table, name))
     encoded = pc.dictionary_encode(cells.unify_dictionaries().combine_chunks())
@@ -261,6 +263,7 @@ def texts_of(table: pa.Table, name: str, textual: bool) -> tuple[np.ndarray, lis
         return codes, texts
     # Padding and a spreadsheet's ="007" are no part of an id, so several spellings may be one series.
     tidy = [_TEXT_FORMULA.sub(r"\1", (text or "").strip(BLANKS)) or None for text in texts]
+    tidy = [text and unguarded(text) for text in tidy] if is_csv else tidy
     numbers = {text: number for number, text in enumerate(dict.fromkeys(tidy))}
     tidy_codes = np.array([numbers[text] for text in tidy], dtype=np.int32)
     return tidy_codes[codes], list(numbers)

@@ -42,6 +42,11 @@ class RawTable:
     is_nem12: bool = False
     unbroken: int | None = None
 
+    @property
+    def is_csv(self) -> bool:
+        """Whether its text may have the guards that sparkpsf writes in such a file."""
+        return self.separator is not None
+
 
 class BadCell(Exception):
     """Raised where only the row's index is known. Whoever knows the source turns it into an `InputError`."""

@@ -73,6 +73,7 @@ def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()
         attributes=roles.attributes,
         decimal=decimal,
         textual=raw.textual,
+        is_csv=raw.is_csv,
         lenient=options.bad_values == "missing",
         markers=options.missing_value,
         statuses=roles.statuses,

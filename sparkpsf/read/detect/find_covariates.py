@@ -212,6 +212,7 @@ def _reader(
         attributes=AttributeColumns(),
         decimal=decimal_of(raw, columns, numeric, options),
         textual=raw.textual,
+        is_csv=raw.is_csv,
         lenient=options.bad_values == "missing",
         markers=options.missing_value,
         statuses={},

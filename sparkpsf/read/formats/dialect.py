@@ -7,6 +7,7 @@ import pyarrow as pa
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.formats import delimited, json_lines
+from sparkpsf.read.formats.guarded_text import unguarded
 from sparkpsf.read.formats.header import HEAD_ROWS, find_header
 from sparkpsf.read.formats.json_document import is_document, read_document
 from sparkpsf.read.formats.nem12 import is_nem12, read_nem12
@@ -56,7 +57,7 @@ class Dialect:
         if start < len(records):
             first_data_line, _ = records[start]
             lines = lines[: first_data_line - 1]
-        return cls(encoding, separator, names, preamble=tuple(lines))
+        return cls(encoding, separator, tuple(map(unguarded, names)), preamble=tuple(lines))
 
     def body(self, text: str) -> str:
         """The text below the preamble."""
