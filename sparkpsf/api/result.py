@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from sparkpsf.read.files.locate import local_path
 from sparkpsf.report.summary import summary_lines
 from sparkpsf.run.settings import Settings
-from sparkpsf.store.csv_file import replace_file
 from sparkpsf.store.derived import holding
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.output_checks import check_beside_run
+from sparkpsf.store.replacement import replace_file
 from sparkpsf.store.tables import Tables
 from sparkpsf.utils.option import python_errors
 

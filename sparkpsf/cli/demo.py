@@ -6,10 +6,11 @@ from pathlib import Path
 from sparkpsf.cli.display import print_table, start_progress, tell
 from sparkpsf.cli.practice_files import practice_files
 from sparkpsf.cli.stored import report_command
+from sparkpsf.errors import InputError
 from sparkpsf.report.summary import score_lines, summary_lines
 from sparkpsf.run.execution import execute
 from sparkpsf.run.settings import Settings
-from sparkpsf.store.csv_file import replace_file
+from sparkpsf.store.replacement import replace_file
 
 _WINDOWS = 14
 
@@ -21,7 +22,10 @@ def demo_command(output: str, engine: str | None) -> None:
     shared = {"engine": engine or "join", "holidays": "AU-VIC", "covariates": weather, "output": store}
     tomorrow = Settings.gather(shared | {"run_id": "forecast"})
     past = Settings.gather(shared | {"run_id": "backtest", "windows": _WINDOWS})
-    for name, table in practice_files().items():
+    files = practice_files()
+    if not Path(source).exists() and (own := next((name for name in files if Path(output, name).exists()), None)):
+        raise InputError(f"--output: {output} holds {own}, which the demo would overwrite. Choose another folder.")
+    for name, table in files.items():
         replace_file(str(Path(output, name)), partial(table.to_csv, index=False))
 
     tables, manifest = execute("forecast", source, tomorrow, start_progress())

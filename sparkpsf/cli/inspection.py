@@ -16,8 +16,9 @@ from sparkpsf.report.summary import printable, summary_lines
 from sparkpsf.run.execution import Run
 from sparkpsf.run.reach import needs_spark
 from sparkpsf.run.settings import Settings
-from sparkpsf.store.csv_file import replace_file, write_csv
+from sparkpsf.store.csv_file import write_csv
 from sparkpsf.store.output_checks import check_file
+from sparkpsf.store.replacement import replace_file
 from sparkpsf.utils.progress import Progress
 
 

@@ -11,9 +11,9 @@ from sparkpsf.errors import InputError
 from sparkpsf.read.files.locate import is_uri
 from sparkpsf.run.outputs import MAIN_TABLES, open_store, stored_tables
 from sparkpsf.store.backfills import is_backfill
-from sparkpsf.store.csv_file import replace_file
 from sparkpsf.store.derived import holding
 from sparkpsf.store.output_checks import check_beside_run
+from sparkpsf.store.replacement import replace_file
 from sparkpsf.store.run_store import Store
 from sparkpsf.store.table_file import file_writer, suffix_for, tables_in
 from sparkpsf.store.tables import ArrowTables, Tables, id_columns

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fnmatch import fnmatch
@@ -13,21 +13,20 @@ import sparkpsf
 from sparkpsf.errors import InputError
 from sparkpsf.read.files.locate import local_path
 from sparkpsf.run.settings import given_setting
-from sparkpsf.store.csv_file import replace_file
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.options import StoreOptions
-from sparkpsf.store.output_checks import check_file
+from sparkpsf.store.output_checks import READ_SETTINGS, absolute_paths, check_file
+from sparkpsf.store.replacement import replace_file
 from sparkpsf.utils.secrets import without_secrets
-
-_READ_FILES = ("covariates", "attributes", "holidays", "config")  # the settings that name them
 
 
 @dataclass
 class Summary:
-    """`manifest` is the run's, as soon as it has one."""
+    """`manifest` is the run's, as soon as it has one. `inputs` are the absolute paths that its settings name."""
 
     kind: str
     path: str | None = None
+    inputs: Sequence[str] = ()
     manifest: Manifest | None = None
 
     def write(self, status: str, error: str | None = None) -> None:
@@ -43,10 +42,11 @@ def summarised(kind: str, data: Any, given: dict[str, Any]) -> Iterator[Summary]
 
     `given` are the settings before they are checked, since a wrong one fails the run too.
     """
-    summary = Summary(kind, StoreOptions(summary_file=given_setting(given, "summary_file")).summary_file)
+    inputs = absolute_paths([data, *(given_setting(given, name) for name in READ_SETTINGS)])
+    summary = Summary(kind, StoreOptions(summary_file=given_setting(given, "summary_file")).summary_file, inputs)
     if summary.path:
         check_file(summary.path, ".json", "--summary-file")
-        _check_unread(summary.path, [data, *(given_setting(given, name) for name in _READ_FILES)], given)
+        _check_unread(summary.path, inputs, given)
     summary.write("running")
     try:
         yield summary
@@ -57,7 +57,7 @@ def summarised(kind: str, data: Any, given: dict[str, Any]) -> Iterator[Summary]
     summary.write("ok")
 
 
-def _check_unread(path: str, sources: list[Any], given: dict[str, Any]) -> None:
+def _check_unread(path: str, sources: list[str], given: dict[str, Any]) -> None:
     """The file must replace no input, and become part of none. A run store within an input is not read."""
     target, store = _resolved(path), _resolved(given_setting(given, "output"))
     assert target is not None

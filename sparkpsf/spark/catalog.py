@@ -77,10 +77,16 @@ def write_table(frame: DataFrame, name: str, run_id: str, origin: object, time: 
         wanted = [each for each in spark.table(name).schema if each.name.lower() != "run_id"]
         _check_columns(name, wanted, rows.schema)
         _replace(name, run_id, rows.select(*(F.col("`" + each.name.replace("`", "``") + "`") for each in wanted)))
-    if name.count(".") < 2 and spark.conf.get("spark.sql.catalogImplementation", "in-memory") == "in-memory":
+    if is_forgotten(spark, name):
         message = f"This Spark session has no metastore, so the table {name} is known only until it ends."
         return Finding(Code.NOTE, message)
     return None
+
+
+def is_forgotten(spark: SparkSession, name: str) -> bool:
+    """Whether a table of this name would be known only until the session ends."""
+    catalog = name.split(".")[0] if name.count(".") == 2 else spark.catalog.currentCatalog()
+    return catalog == "spark_catalog" and spark.conf.get("spark.sql.catalogImplementation", "in-memory") == "in-memory"
 
 
 def _create(name: str, rows: DataFrame) -> None:

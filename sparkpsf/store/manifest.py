@@ -27,6 +27,7 @@ class StepCount(TypedDict):
 
 class InputFacts(TypedDict):
     name: str
+    paths: NotRequired[list[str]]  # the absolute ones of all that the run read on the driver's machine
     read_as: dict[str, str]
     findings: list[StoredFinding]  # about the run as a whole
     notes: list[str]  # their messages alone

@@ -2,17 +2,20 @@
 
 import os
 import re
+import shlex
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
-from sparkpsf.read.files.listing import DATA_SUFFIXES
-from sparkpsf.read.files.locate import Files, is_uri, local_path, locate
+from sparkpsf.read.files.listing import DATA_SUFFIXES, Listing, list_files
+from sparkpsf.read.files.locate import is_uri, local_path
+from sparkpsf.read.files.volume import LocalVolume
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.utils.secrets import without_secrets
 
+READ_SETTINGS = ("covariates", "attributes", "holidays", "config")  # those that name files which a run reads
 _PLAIN_TEXT = (".txt", ".dat")  # names that promise no particular format
 _FORMAT_SUFFIXES = {
     *DATA_SUFFIXES,
@@ -30,8 +33,9 @@ def check_file(path: str, suffix: str, flag: str = "--output") -> None:
     named = target.suffix.lower()
     if named in _FORMAT_SUFFIXES and _SAME_FORMAT.get(named, named) != suffix:
         raise InputError(f"{flag}: this writes {suffix[1:].upper()}, so end {path} in {suffix} and not {named}.")
-    folder = next(each for each in target.absolute().parents if each.exists())
-    if target.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+    target = Path(os.path.realpath(target))  # a link is written through
+    folder = next(each for each in target.parents if each.exists())
+    if (os.path.lexists(target) and not target.is_file()) or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{flag}: {path} cannot be written as a file.")
 
 
@@ -53,22 +57,36 @@ def _as_s3(uri: str) -> str:
     return re.sub("^s3[an]:", "s3:", uri)
 
 
+def command(name: str, store: str, *options: str) -> str:
+    """A command on a store, for a message. It can be pasted into a shell, whatever the store is called."""
+    return shlex.join(["sparkpsf", name, f"./{store}" if store.startswith("-") else store, *options])
+
+
 def misleading_name(store: str) -> Finding | None:
     """For a store whose name looks like a file's, such as out.parquet, or a table's, such as energy.forecasts."""
     suffix = Path(store).suffix[1:]
     if not suffix[:1].isalpha():
         return None
-    message = f"{store} is a folder of runs, not a file or a table. `sparkpsf show {store}` prints its tables."
+    message = f"{store} is a folder of runs, not a file or a table. `{command('show', store)}` prints its tables."
     return Finding(Code.NOTE, message)
 
 
 def check_beside_run(output: str, suffix: str, manifest: Manifest) -> None:
     """For a file that is written from a finished run."""
     check_file(output, suffix)
-    inputs = []
-    with suppress(InputError):  # the run's input may be long gone
-        source = locate(manifest["input"]["name"])
-        inputs = [file.entry.path for file in source.files] if isinstance(source, Files) else []
-    check_apart(output, "the run's input", inputs)
-    holidays = manifest["settings"]["holidays"]
-    check_apart(output, "the run's holiday file", [holidays] if isinstance(holidays, str) else [])
+    if not os.path.exists(local_path(output) or output):
+        return
+    # The names as they were given still hold if the whole folder has moved, and are all that earlier releases kept.
+    given = [manifest["input"]["name"], *(manifest["settings"].get(name) for name in READ_SETTINGS)]
+    for path in absolute_paths([*manifest["input"].get("paths", ()), *given]):
+        listing = None
+        with suppress(InputError, OSError):  # an input may no longer be readable
+            listing = list_files(path, path, LocalVolume())
+        if isinstance(listing, Listing):
+            check_apart(output, "the run's input", (file.path for file in listing.files))
+
+
+def absolute_paths(names: Iterable[object]) -> list[str]:
+    """Of those among the `names` that may stand for a file, a folder or a glob on this machine."""
+    paths = (local_path(os.fspath(name)) for name in names if isinstance(name, str | os.PathLike) and name)
+    return list(dict.fromkeys(Path(path).absolute().as_posix() for path in paths if path))

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from sparkpsf.store.csv_file import replace_file, replacement, write_csv
+from sparkpsf.store.csv_file import write_csv
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.replacement import replace_file, replacement
 from sparkpsf.store.tables import Tables, id_columns
 from sparkpsf.store.workbook_file import Sheet, write_workbook
 

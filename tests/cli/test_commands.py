@@ -164,7 +164,16 @@ def test_formulas_are_neutralised_in_csv_and_kept_in_parquet(cli, tmp_path):
     rows.to_parquet(tmp_path / "in.parquet")
     cli("forecast", tmp_path / "in.parquet", *LOCAL, "--horizon", 1, "--output", tmp_path / "runs")
     header, *cells = csv.reader(io.StringIO(cli("show", tmp_path / "runs").out))
-    assert [header[0], *(row[0] for row in cells)] == ["'=id", "'\t=a", "'+x", "-2", "'-2+3", "'=1+1", "'@cmd", "plain"]
+    assert [header[0], *(row[0] for row in cells)] == [
+        "'=id",
+        "'\t=a",
+        "'+x",
+        "'-2",
+        "'-2+3",
+        "'=1+1",
+        "'@cmd",
+        "plain",
+    ]
     assert {row[2] for row in cells} == {"-1.5"}
     assert sparkpsf.open_run(tmp_path / "runs").forecasts["=id"].tolist() == ids
 

@@ -86,3 +86,11 @@ def test_the_trial_table_leaves_nothing_behind(spark, tmp_path):
 )
 def test_no_cause_shows_a_jdbc_url(url):
     assert cause_of(ValueError(f"Check the URL: {url}\n\tat a frame")) == f"Check the URL: jdbc:{url.split(':')[1]}:***"
+
+
+def test_a_command_refuses_a_table_that_would_be_forgotten_when_it_ends(spark, cli, tmp_path):
+    if not hasattr(spark, "_jvm"):
+        pytest.skip("a server's session outlives the command")
+    fleet(1, 3).to_csv(tmp_path / "in.csv", index=False)
+    ran = cli("forecast", tmp_path / "in.csv", "--output-table", "fleeting")
+    assert (ran.status, "has no metastore" in ran.err, spark.catalog.tableExists("fleeting")) == (2, True, False)

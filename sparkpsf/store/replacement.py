@@ -1,0 +1,43 @@
+"""Writing a file that appears whole or not at all, in the place of any that has its name."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TextIO
+from uuid import uuid4
+
+from sparkpsf.read.files.locate import local_path
+
+
+def replace_file(path: str, write: Callable[[TextIO], object]) -> None:
+    with replacement(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        write(file)
+
+
+@contextmanager
+def replacement(path: str) -> Iterator[Path]:
+    """A draft to write to. Once the block has ended it replaces the file, or the one to which a link points."""
+    target = Path(local_path(path) or path).resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{target.name}.{uuid4().hex[:8]}")
+    try:
+        if target.exists():
+            draft.touch(mode=0o600)  # others must not read the draft of a file that they may not read
+        yield draft
+        if target.exists():
+            _take_permissions(draft, target)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _take_permissions(draft: Path, target: Path) -> None:
+    """Its mode and access lists, and its group and owner as far as this user may give them."""
+    old = target.stat()
+    for owner, group in ((-1, old.st_gid), (old.st_uid, -1)) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(draft, owner, group)
+    shutil.copystat(target, draft)
+    os.utime(draft)  # which copystat has set to the old file's time
