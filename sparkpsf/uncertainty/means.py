@@ -7,13 +7,19 @@ import numpy as np
 
 from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Fit
+from sparkpsf.scores import ratio
 from sparkpsf.uncertainty.distribution import MEAN_WEIGHTS
 from sparkpsf.uncertainty.shape import known_origins, mean_by_origins
-from sparkpsf.utils.arrays import repeated
+from sparkpsf.utils.arrays import flat, known_mean, repeated
 
 _FEWEST_ORIGINS = 3
-_LEAST_SIGNIFICANCE = 1  # standard errors. A smaller bias on the held-out origins is taken for noise
-_MOST_BEYOND_BIAS = 1.5  # standard errors
+_LEVEL_CYCLES = 28  # the latest, over which a series' level is taken
+# A mean lies far from its median only where errors are large beside the level. Where the MAE is this share of it,
+# the distance is expected to be about one MAE, and it falls with the share's square. So a grid's load stays at its
+# median, whatever bias a few weeks show. This and the next constant were chosen on earlier years and made-up chargers.
+_SKEWING_ERROR = 0.25
+# The held-out bias may stretch the distribution's own distance by this factor. Rare bursts are more than it shows.
+_MOST_STRETCH = 4
 _FEWEST_STEADY_CYCLES = 14  # so that each day of the week has been seen twice
 
 
@@ -27,8 +33,8 @@ def as_means(batch: Batch, fits: Sequence[Fit], offsets: np.ndarray, floors: np.
     horizon, limits = medians.shape[1], (floors[:, None, None], caps[:, None, None])
     moves = np.clip(medians[:, None] + offsets, *limits) - np.clip(medians[:, None], *limits)
     shifts = np.nan_to_num((moves * MEAN_WEIGHTS[:, None]).sum(axis=1))
-    shifts *= _borne_out(batch, errors, shifts)[:, None]
-    means = np.clip(medians[:, None], *limits)[:, 0] + shifts
+    shifts *= _borne_out(batch, errors, shifts)
+    means = np.clip(np.clip(medians[:, None], *limits) + shifts[:, None], *limits)[:, 0]
     errors[:, :, :horizon] -= shifts[:, None, : errors.shape[2]]
     if batch.any.count >= _FEWEST_STEADY_CYCLES:
         last = batch.cycles[:, -1]
@@ -38,15 +44,22 @@ def as_means(batch: Batch, fits: Sequence[Fit], offsets: np.ndarray, floors: np.
 
 
 def _borne_out(batch: Batch, errors: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """(cases,) from 0 to 1, how far the held-out origins' bias bears out the `shifts` from the median to the mean.
+    """(cases, horizon) the factors that make the `shifts` from the median as large as the held-out origins' bias.
 
-    It must be more than chance, and the first cycle's shift may pass it only by chance. The mean of a very skewed
-    distribution hangs on its far tail, which few origins overstate.
+    The distribution says at which steps the mean lies off the median, and the bias says how far. Each cycle of the
+    horizon is judged by itself, and the last that was validated stands for any later ones.
     """
-    errors = np.where(batch.any.delivered(errors.shape[2]), errors, np.nan)
-    bias, variance = mean_by_origins(errors)
-    telling = (known_origins(errors) >= _FEWEST_ORIGINS) & (bias**2 > _LEAST_SIGNIFICANCE**2 * variance)
-    sure = 1 - np.divide(_LEAST_SIGNIFICANCE**2 * variance, bias**2, out=np.ones(len(bias)), where=telling) ** 2
-    most = np.abs(bias) + _MOST_BEYOND_BIAS * np.sqrt(variance)
-    shift = np.abs(shifts[:, : batch.any.cycle].mean(axis=1))
-    return sure * np.divide(most, shift, out=np.ones(len(bias)), where=shift > most)
+    cycle, horizon = batch.any.cycle, shifts.shape[1]
+    level = np.abs(batch.values[:, -_LEVEL_CYCLES * cycle :]).mean(axis=1)
+    factors = [np.zeros(len(batch))]
+    for first in range(0, min(errors.shape[2], horizon), cycle):
+        own, shift = errors[:, :, first : first + cycle], shifts[:, first : first + cycle]
+        bias, variance = mean_by_origins(own)
+        error, error_within = (known_mean(flat(np.abs(x)), axis=1) for x in (own, own[:, :, : shift.shape[1]]))
+        prior = (error * ratio(error, _SKEWING_ERROR * level) ** 2) ** 2
+        # The horizon may end within the cycle. Its steps then get their share of the bias, as of the errors.
+        believed = bias * ratio(prior, prior + variance) * ratio(error_within, error)
+        usual = shift.mean(axis=1)
+        factor = np.clip(np.nan_to_num(ratio(believed * np.sign(usual), np.abs(usual))), 0, _MOST_STRETCH)
+        factors.append(np.where(known_origins(own) >= _FEWEST_ORIGINS, factor, factors[-1]))
+    return np.array(factors).T[:, np.minimum(1 + np.arange(horizon) // cycle, len(factors) - 1)]
