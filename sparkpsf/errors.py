@@ -8,7 +8,7 @@ class InputError(ValueError):
 
 
 class TooManyFailures(RuntimeError):
-    """So many series failed, or had an alert of `fail_on`, that the run was not published. Exit status 3."""
+    """The run was not published: it would be wrong, or it has broken a rule of `fail_on`. Exit status 3."""
 
 
 class Unsuitable(ValueError):

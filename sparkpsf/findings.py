@@ -36,6 +36,7 @@ class Code(StrEnum):
     ABSENT = auto()  # it was expected, and has no rows
     REGROUPED = auto()  # its group or station has changed, or it was left out of a total
     CHANGED = auto()
+    CONVERTED = auto()  # its totals count it in its former unit
     PAUSED = auto()
     SUSPECT = auto()
     REGISTER = auto()

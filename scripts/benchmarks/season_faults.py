@@ -12,6 +12,8 @@ import pandas as pd
 
 from scripts.benchmarks.season_fleet import DAY, HOUR, Feeds, Fleet
 
+MOST = "most"
+
 
 @dataclass(frozen=True)
 class Strike:
@@ -21,8 +23,10 @@ class Strike:
     age: int
 
     def ids(self, column: str | None) -> set[str]:
-        """The meters that have the same value in a column as this one, or all."""
+        """The meters that have the same value in a column as this one, or all. `MOST` stands for seven in ten."""
         meters = self.fleet.meters
+        if column == MOST:
+            return set(meters.unique_id[(meters.index - self.meter.name) % 10 < 7])
         return set(meters.unique_id[meters[column] == getattr(self.meter, column)] if column else meters.unique_id)
 
     def rows(self, hours: float | None = None, column: str | None = "unique_id") -> pd.Series:
@@ -40,6 +44,10 @@ class Strike:
         readings = self.feeds.readings
         readings.loc[rows, "y"] = times_largest * max(readings.y[self.rows()], key=abs)
         return self.ids("unique_id")
+
+    def multiply(self, factor: float, hours: float | None, column: str | None = "unique_id") -> set[str]:
+        self.feeds.readings.loc[self.rows(hours, column), "y"] *= factor
+        return self.ids(column)
 
     def change_weather(self, hours: tuple[float, float], change: Callable[[pd.Series], Any]) -> set[str]:
         """The temperatures of the meter's station, between two times that are given in hours from now."""
@@ -206,6 +214,71 @@ def manifest_damaged(strike: Strike) -> set[str]:
     return set()
 
 
+def most_dropped(strike: Strike) -> set[str]:
+    return strike.withhold(None, MOST)
+
+
+def most_empty(strike: Strike) -> set[str]:
+    return strike.multiply(float("nan"), None, MOST)
+
+
+def most_late(strike: Strike) -> set[str]:
+    return strike.withhold(48 * strike.age, MOST)
+
+
+def most_silent(strike: Strike) -> set[str]:
+    return strike.withhold(24 * (8 + strike.age), MOST)
+
+
+def most_read_zero(strike: Strike) -> set[str]:
+    return strike.multiply(0, 30 * strike.age, MOST)
+
+
+def most_in_wh(strike: Strike) -> set[str]:
+    return strike.multiply(1000, 30 * strike.age, MOST)
+
+
+def all_in_mwh(strike: Strike) -> set[str]:
+    return strike.multiply(0.001, 30 * strike.age, None)
+
+
+def export_cut_short(strike: Strike) -> set[str]:
+    return strike.withhold(24 * (9 + strike.age), None)
+
+
+def all_renamed(strike: Strike) -> set[str]:
+    strike.feeds.readings["unique_id"] = "0" + strike.feeds.readings.unique_id
+    return strike.ids(None)
+
+
+def fleet_dwindles(strike: Strike) -> set[str]:
+    """A further eighth of the meters on each night."""
+    meters, readings = strike.fleet.meters, strike.feeds.readings
+    gone = set(meters.unique_id[(meters.index - strike.meter.name) % 8 < strike.age])
+    strike.feeds.readings = readings[~readings.unique_id.isin(gone)]
+    return gone
+
+
+def feeder_dropped(strike: Strike) -> set[str]:
+    return strike.withhold(None, "feeder")
+
+
+def feeder_empty(strike: Strike) -> set[str]:
+    return strike.multiply(float("nan"), None, "feeder")
+
+
+def feeder_silent(strike: Strike) -> set[str]:
+    return strike.withhold(24 * (8 + strike.age), "feeder")
+
+
+def feeder_reads_zero(strike: Strike) -> set[str]:
+    return strike.multiply(0, 30 * strike.age, "feeder")
+
+
+def meter_in_wh(strike: Strike) -> set[str]:
+    return strike.multiply(1000, 30 * strike.age)
+
+
 Fault = Callable[[Strike], set[str]]
 FAULTS: list[Fault] = [
     *(folder_absent, region_late, meter_hours_late, meter_silent, meter_dropped, meter_retired, meter_swapped),
@@ -215,5 +288,11 @@ FAULTS: list[Fault] = [
     # These must change no forecast.
     *(feeder_blank, readings_corrected, stamp_mistyped, writer_busy, column_added, odd_meter_joins),
     *(details_damaged, manifest_damaged),
+]
+# The faults of `--outages`. The first ten strike most of the fleet, and the others most of a total's volume.
+OUTAGES: list[Fault] = [
+    *(most_dropped, most_empty, most_late, most_silent, most_read_zero, most_in_wh, all_in_mwh),
+    *(export_cut_short, all_renamed, fleet_dwindles),
+    *(feeder_dropped, feeder_empty, feeder_silent, feeder_reads_zero, meter_in_wh),
 ]
 MOVES = (feeder_changed, station_changed)

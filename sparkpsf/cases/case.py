@@ -10,6 +10,7 @@ from sparkpsf.cases.facts import Facts
 from sparkpsf.cases.observations import Observations
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.track_record import TrackRecord
+from sparkpsf.cases.volume import Volume
 from sparkpsf.findings import Finding
 from sparkpsf.models.base import Model
 from sparkpsf.patterns.matching import Labeling
@@ -18,6 +19,7 @@ from sparkpsf.prepare.screening.findings import Flag, Screened
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attributes import Attributes
+from sparkpsf.timeline.steps import parse_step
 
 _NO_ATTRIBUTES = Attributes()
 
@@ -73,6 +75,7 @@ class Case:
     seen_to: the position after the cutoff. The task ends earlier if the series is late, and later if closed hours
         follow.
     is_silent: whether it is a member of a total that may have left.
+    volume: how much it adds to its totals, if it has any.
     retires: whether it is retired within the horizon.
     findings: what the user should know about the series' rows.
     failure: why the case did not get its model.
@@ -92,6 +95,7 @@ class Case:
     halo: int = 0
     seen_to: int = 0
     is_silent: bool = False
+    volume: Volume | None = None
     retires: bool = False
     labelings: list[Labeling] = field(default_factory=list)
     findings: tuple[Finding, ...] = ()
@@ -106,13 +110,18 @@ class Case:
 
 def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
     """The series' observations. `facts` is filled in step by step, so that it keeps what was known before an error."""
+    if series.attributes.recalled:
+        plan = replace(plan, fleet_end=None)  # its absent rows are no zeros, whatever --missing-rows says
     observations = Observations.of(series.times, series.values, plan.with_holidays_of(series.attributes.holidays))
+    if series.attributes.recalled and (own := parse_step(series.attributes.recalled)) != observations.axis.step:
+        observations = replace(observations, own_step=own)  # which says when the fleet's last period is whole
     vars(facts).update(vars(observations.repairs))
     if any(table.in_input for table in plan.covariates):
         # Rows after the last value are there for their covariates.
         facts.nulls = int(np.isnan(series.values[series.times <= series.times[np.isfinite(series.values)].max()]).sum())
     facts.conflicts = observations.conflicts
     facts.step = str(observations.axis.step)
+    facts.own_step = str(observations.own_step) if observations.own_step else None
     facts.first_time = observations.snapped(0)
     facts.last_time = observations.snapped(-1)
     facts.cycle = observations.cycle

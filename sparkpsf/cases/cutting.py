@@ -16,6 +16,7 @@ from sparkpsf.cases.origins import Origin, horizon_steps, is_silent, origin_at, 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import LastNight, last_nights
 from sparkpsf.cases.reuse import choice_to_reuse, on_searched_grid
+from sparkpsf.cases.volume import Volume, gone_after, last_size, outdated_after
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.align_covariates import Aligned
@@ -26,8 +27,6 @@ from sparkpsf.prepare.screening.explained import Cause
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attributes import Attributes
-
-_LEFT_CYCLES = 7  # after which a silent member of a total has left it
 
 
 class _Draft(NamedTuple):
@@ -71,7 +70,11 @@ def _is_reported(case: Case) -> bool:
 
 
 def _failed(series: Series, facts: Facts, window: int, error: Exception) -> Case:
-    return Case(series.key, facts, window, failure=failure_of(error), attributes=series.attributes)
+    """A series that is not retired is a loss if it has failed, or if the last run could still forecast it."""
+    failure = failure_of(error)
+    if failure.code in COUNTED_FAILURES or (series.previous and failure.code != Code.RETIRED):
+        facts = replace(facts, volume=last_size(series.previous), lost=facts.lost or Code.SKIPPED)
+    return Case(series.key, facts, window, failure=failure, attributes=series.attributes)
 
 
 def _drafts(fleet: Iterable[Series], plan: Plan, history: int | None, windows: range) -> Iterator[_Draft | Case]:
@@ -80,6 +83,8 @@ def _drafts(fleet: Iterable[Series], plan: Plan, history: int | None, windows: r
     station, tracks = None, list[Track]()
     for series in (on_searched_grid(each, plan) for each in fleet):
         facts = Facts(rows=len(series.times), nulls=int(np.count_nonzero(np.isnan(series.values))))
+        if series.attributes.recalled:
+            facts = Facts(rows=0, lost=Code.ABSENT)
         try:
             if reached is not None:
                 check_in_service(series.attributes, reached, plan)
@@ -137,7 +142,7 @@ def _gap(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
     if not plan.settings.first_step or not origin.seen:
         return ()
     last = observations.snapped(origin.seen - 1)
-    if plan.settings.has_totals and origin.cutoff - last > _LEFT_CYCLES * observations.cycle * length:
+    if plan.settings.has_totals and origin.cutoff - last > gone_after(observations.axis.step, observations.cycle):
         raise Unsuitable(
             f"left: it has had no value since {plan.clock.show(last)}, so it is in no total", code=Code.LEFT
         )
@@ -209,6 +214,11 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
             facts.not_reused = earlier
         else:
             task, chosen_at = replace(task, choice=earlier.choice), earlier.chosen_at
+    volume = None
+    if plan.settings.has_totals:
+        age = cutoff - observations.snapped(origin.seen - 1) - skipped * task.axis.step.length
+        volume = Volume.of(task, state, age > outdated_after(task.axis.step, task.cycle))
+        facts.volume, facts.lost = volume.usual, facts.lost or volume.lost
     own = series.attributes
     pool = Pool(own.pool, False, cutoff, end, str(task.axis.step), task.cycle, own.k, own.w)
     return Case(
@@ -226,7 +236,8 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         track_record=record.beside(stamps, cutoff, observations),
         findings=(*findings, *damage, *attribute_findings(series.attributes, task, state, plan)),
         seen_to=seen_by(observations, cutoff)[1],
-        is_silent=plan.settings.has_totals and is_silent(observations, origin, end),
+        is_silent=plan.settings.has_totals and (bool(own.recalled) or is_silent(observations, origin, end)),
+        volume=volume,
         retires=retires,
         pool=pool if plan.settings.pooled else None,
     )

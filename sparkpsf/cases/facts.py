@@ -24,6 +24,7 @@ class Facts(Repairs):
 
     rows: int
     step: str | None = None
+    own_step: str | None = None  # that of its rows, if they were merged into coarser periods
     cycle: int | None = None
     first_time: int | None = None
     last_time: int | None = None
@@ -36,3 +37,5 @@ class Facts(Repairs):
     first_forecast: int | None = None
     last_forecast: int | None = None
     not_reused: str | None = None  # with --reuse, why it is searched again
+    volume: float | None = None  # in a run with totals, the mean magnitude that it usually adds to them
+    lost: str | None = None  # the alert for which a series that was expected is not forecast from its own latest values

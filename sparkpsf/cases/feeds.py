@@ -4,32 +4,27 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-import pyarrow as pa
-
 from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.roster import Roster
 from sparkpsf.store.stored_rows import StoredRows
 
 Table = TypeVar("Table")  # rows of series or of covariates, as an engine takes them
 Listed = TypeVar("Listed")  # the same for the rows of `--attributes`
-
-STATES = pa.schema({"series_key": pa.string(), "state": pa.string()})  # what later runs read of `details`
-
-
-class LastRun(NamedTuple):
-    states: StoredRows
-    absent: list[str]  # the keys of the series that it has missed
 
 
 class Earlier(NamedTuple):
     """What a run takes from its store.
 
     plan: the run's, with the settings of any search that it reuses.
+    last: the states of the run that is scored.
     searched: the states of that search.
+    roster: the series to expect.
     """
 
     plan: Plan
-    last: LastRun | None = None
+    last: StoredRows | None = None
     searched: StoredRows | None = None
+    roster: Roster | None = None
 
 
 @dataclass(frozen=True)

@@ -115,9 +115,6 @@ class CaseOptions(Safeguards, RowOptions):
     quantile: tuple[float, ...] = option(
         (), _quantile, "PERCENT", "Add a quantile's column, such as q_10. Repeatable.", repeat=True
     )
-    point: Literal["median", "mean"] | None = option(
-        None, one_of("median", "mean"), "median|mean", "What forecast estimates. Default: median, or mean with totals."
-    )
     paths: int | None = option(
         None, whole(1, _MOST_PATHS), "N", "Add the table paths, with this many possible courses of each forecast."
     )
@@ -154,7 +151,3 @@ class CaseOptions(Safeguards, RowOptions):
     def first_step(self) -> str | None:
         """The value of `--start`, or the one that `--issued-at` or totals imply."""
         return self.start or ("tomorrow" if self.issued_at else "common" if self.has_totals else None)
-
-    @property
-    def is_mean(self) -> bool:
-        return self.point == "mean" or self.has_totals

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
@@ -28,6 +28,14 @@ from sparkpsf.utils.option import flag_name
 _MOST_PATH_ROWS = 10_000_000  # of one series, which are held in memory together
 
 
+class Latest(NamedTuple):
+    """The store's latest forecast, whose place a new one takes. `step` is that of most of its series."""
+
+    run_id: str
+    origin: int
+    step: str
+
+
 @dataclass(frozen=True)
 class Plan:
     """All that the work on one series needs to know about the run.
@@ -41,6 +49,7 @@ class Plan:
     usual_end: the time that half of the series reach, in the input's times.
     now: the machine's clock as a stamp, unless the times are whole steps.
     search: the settings of the search whose choices are reused, if there is one.
+    latest: the forecast that this one follows, unless it is a backfill or has no store.
     token: differs from run to run, so that Spark never takes one run's cached stage for another's.
     """
 
@@ -60,6 +69,7 @@ class Plan:
     usual_end: int | None = None
     now: int | None = None
     search: dict[str, Any] = field(default_factory=dict)
+    latest: Latest | None = None
     token: str = field(default_factory=lambda: uuid4().hex)
 
     @classmethod
@@ -162,9 +172,15 @@ class Plan:
     def quantiles(self) -> list[float]:
         return sorted(self.settings.quantile)
 
+    @property
+    def is_mean(self) -> bool:
+        """Whether the column `forecast` is the mean. Medians would not add up to totals."""
+        return self.settings.has_totals or (self.settings.point or self.model.point) == "mean"
+
     def wanted(self, attributes: Attributes) -> Wanted:
+        """A recalled series repeats its values, and those add up as they are."""
         limits = attributes.limits(self.settings.floor, self.settings.cap)
-        return Wanted(self.settings.is_mean, *limits, paths=self.settings.draws_paths)
+        return Wanted(self.is_mean and not attributes.recalled, *limits, paths=self.settings.draws_paths)
 
     @property
     def rivals(self) -> list["Plan"]:

@@ -155,8 +155,9 @@ class Estimator(BaseEstimator):
                 self._tracks if future is None else with_future(self._tracks, self._rows, future, series, len(steps))
             )
             task = self._with_covariates(task, tracks, model, known_ahead=True)
-        limits = self._safeguards()
-        found = deliver(task, _run(model, task), Wanted(floor=limits.floor, cap=limits.cap))
+        given = self._safeguards()
+        is_mean = (given.point or all_models()[self.model_name].point) == "mean"
+        found = deliver(task, _run(model, task), Wanted(is_mean, given.floor, given.cap))
         forecast, distribution = found.at(Picks.among(steps, np.arange(len(steps)), task))
         absent = np.where(task.is_open(0, task.horizon), 0, np.nan)[steps]
         return found._replace(forecast=forecast + absent), distribution.intervals(levels, forecast) + absent

@@ -24,6 +24,7 @@ class _Cyclic(Estimator):
     cumulative: str | bool = field(default="auto", kw_only=True)
     floor: float | None = field(default=None, kw_only=True)
     cap: float | None = field(default=None, kw_only=True)
+    point: str | None = field(default=None, kw_only=True)
 
 
 class SeasonalNaive(_Cyclic):

@@ -53,9 +53,13 @@ def to_plain(attributes: State) -> State:
 
 
 def from_plain(state: State) -> State:
-    """An estimator's attributes. A state without a format is those already, but may lack the later ones."""
+    """An estimator's attributes. A state without a format is those already, but may lack the later ones.
+
+    Such an estimator forecast the median, and goes on doing so.
+    """
     if _FORMAT_KEY not in state:
-        return ({"suspect_": 0, "_tracks": (), "_rows": None} if "_fitted" in state else {}) | state
+        learned = {"suspect_": 0, "_tracks": (), "_rows": None} if "_fitted" in state else {}
+        return {"point": "median"} | learned | state
     if state[_FORMAT_KEY] > FORMAT:
         raise InputError(
             f"The estimator was pickled in format {state[_FORMAT_KEY]}, and this sparkpsf knows formats up to "

@@ -56,7 +56,7 @@ def evaluate_series(
         state = delivery.state
         forecast, scoring = _beside_values(state, observations, plan)
         if delivery.run in evaluated.totals.folders:
-            sums = np.array([forecast.values, scoring.actual, scoring.naive])
+            sums = np.array([forecast.values, scoring.actual, scoring.naive]) / state.unit
             members = Members(delivery.groups, forecast.cutoff, forecast.times, sums)
             parts += member_parts(delivery.run, members, state.left_out, plan)
         if scored := scored_steps(forecast, scoring, state.choice is None, plan):

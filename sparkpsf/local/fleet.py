@@ -1,20 +1,25 @@
 """The series of a run on this machine, each with its attributes, its covariates and its last run."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sparkpsf.cases.case import Series
 from sparkpsf.cases.covariates import CovariateRows, covariate_key
 from sparkpsf.cases.feeds import Feeds
 from sparkpsf.cases.observations import own_step, shows_step
 from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.roster import ABSENT, Kept, Recall, Roster
 from sparkpsf.read.attribute_reader import ListedRow
 from sparkpsf.read.attributes import Attributes, Sighting
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows, usual_end
-from sparkpsf.results.roll_call import MOST_REMEMBERED, Keys, RollCall
+from sparkpsf.results.arrow import from_batches
+from sparkpsf.results.roll_call import MOST_LISTED, Keys, RollCall
 from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.timeline.steps import commonest_step
 from sparkpsf.timeline.strays import last_observed
@@ -32,24 +37,18 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
     fleet = [Series(x.key, x.times, x.values, listing.attributes(x.key, x.sightings)) for x in found]
     plan = _surveyed(fleet, plan)
 
-    plan, last, search = feeds.earlier(plan)
-    states, searched = _states(last.states if last else None), _states(search)
-    lost = last.states.series - len(states) if last else None
-    if last:
-        expected = [*states, *filter(listing.rows_of, last.absent), *(listing.keys_without(fleet) if lost else ())]
-    else:
-        expected = [] if plan.since is None else [*feeds.series.keys_before(plan.since), *feeds.unopened]
-    absent = [key for key in sorted(set(expected) - {series.key for series in fleet}) if not listing.is_retired(key)]
-    unlisted = [series.key for series in fleet if not listing.rows_of(series.key)]
-    roll_call = RollCall(
-        absent=pa.table({"key": pa.array(absent, pa.string())}),
-        absent_count=len(absent),
-        absent_keys=absent[:MOST_REMEMBERED],
-        lost=lost,
-        listed=len(fleet) - len(unlisted),
-        unlisted=Keys.of(unlisted),
-        unmatched=Keys.of([key for key in listing.keys_without(fleet) if not listing.is_retired(key)]),
-    )
+    plan, last, search, roster = feeds.earlier(plan)
+    states, searched = _states(last), _states(search)
+    expected: dict[str, int | None] = {}
+    lost = None
+    if roster:
+        had = states if roster.series == last else _states(roster.series)
+        lost = max(roster.series.series - len(had), last.series - len(states) if last else 0)
+        expected = dict.fromkeys(listing.keys_without(fleet) if lost else ()) | _expected(had, roster, listing, plan)
+    elif plan.since is not None:
+        expected = dict.fromkeys([*feeds.series.keys_before(plan.since), *feeds.unopened])
+    fleet, roll_call = _called(fleet, expected, roster.recall if roster else None, listing)
+    roll_call = roll_call.with_lost(lost, roster, len(found))
 
     tables = [
         {x.key: CovariateRows(x.times, x.values) for x in each.between(plan.covariates_since, None).by_series()}
@@ -96,6 +95,47 @@ class _Listing:
 
     def is_retired(self, key: str) -> bool:
         return Attributes.of([], self.rows_of(key)).is_retired_by(self._plan.present)
+
+
+def _expected(had: Iterable[str], roster: Roster, listing: _Listing, plan: Plan) -> dict[str, int | None]:
+    """Each series that the last run had or still looked for, with the stamp that would be its `missed`."""
+    assert plan.usual_end is not None
+    expected: dict[str, int | None] = dict.fromkeys(had, plan.clock.stamp(plan.usual_end))
+    for row in roster.absent.read().to_pylist():
+        key, missed = row["series_key"], row["missed"]
+        expected[key] = missed
+        if not listing.rows_of(key) and (missed is None or missed < roster.since):
+            del expected[key]
+    return expected
+
+
+def _called(
+    fleet: list[Series], expected: dict[str, int | None], recall: Recall | None, listing: _Listing
+) -> tuple[list[Series], RollCall[pa.Table]]:
+    """The fleet with the series that were recalled, and how it stands to those that were expected and listed."""
+    present = {series.key for series in fleet}
+    valued = {series.key for series in fleet if np.isfinite(series.values).any()} if recall else present
+    wanted = {key for key in expected.keys() - valued if not listing.is_retired(key)}
+    recalled = _recalled(recall, wanted, listing) if recall and wanted else {}
+    absent = sorted(wanted - present | recalled.keys())
+    unlisted = [series.key for series in fleet if not listing.rows_of(series.key)]
+    roll_call = RollCall(
+        absent=pa.table([absent, [expected[key] for key in absent]], schema=ABSENT).rename_columns(["key", "missed"]),
+        absent_count=len(absent),
+        absent_keys=absent[:MOST_LISTED],
+        missed=sum(expected[key] is not None for key in absent),
+        listed=len(fleet) - len(unlisted),
+        unlisted=Keys.of(unlisted),
+        unmatched=Keys.of([key for key in listing.keys_without(fleet) if not listing.is_retired(key)]),
+    )
+    return [*(series for series in fleet if series.key not in recalled), *recalled.values()], roll_call
+
+
+def _recalled(recall: Recall, keys: set[str], listing: _Listing) -> dict[str, Series]:
+    kept = recall.kept.read()
+    kept = kept.filter(pc.is_in(kept["series_key"], pa.array(keys, pa.string())))
+    found = filter(None, map(recall.rows, from_batches(kept.to_batches(), Kept)))
+    return {x.key: Series(x.key, x.times, x.values, listing.attributes(x.key, x.sightings)) for x in found}
 
 
 def _surveyed(fleet: list[Series], plan: Plan) -> Plan:

@@ -20,6 +20,7 @@ class Auto(Recipe[list[Fit], None]):
 
     name = "auto"
     in_auto = False
+    point = "mean"
     knows_holidays = True
     takes_covariates = True
 

@@ -38,6 +38,8 @@ class Model(ABC):
     knows_holidays: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
     in_auto: ClassVar[bool] = True  # whether `auto` tries it
+    # What is delivered without `--point`. A model's own forecast counts as the median, so that leaves it as it is.
+    point: ClassVar[str] = "median"
     fewest_cycles: ClassVar[int] = 3
     ignores: ClassVar[tuple[str, ...]] = ()  # of the options, so that a user who sets one is told
 

@@ -130,7 +130,7 @@ class ModelOptions(Options):
 
 @dataclass(frozen=True)
 class Safeguards(Options):
-    """The settings that are no one model's: how a series is prepared, and its forecast limited."""
+    """The settings that are no one model's: how a series is prepared, and its forecast delivered."""
 
     screen: str = option(
         "on",
@@ -157,6 +157,12 @@ class Safeguards(Options):
         None, any_number, "X", "The lowest forecast or bound. Default: 0 for a series that was never negative."
     )
     cap: float | None = option(None, any_number, "X", "The highest forecast or bound. Default: none.")
+    point: Literal["median", "mean"] | None = option(
+        None,
+        one_of("median", "mean"),
+        "median|mean",
+        "What the column forecast estimates. Default: the mean, but a paper's model keeps its own numbers.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
 from sparkpsf.read.layout import ID_SEPARATOR, label_of
@@ -28,6 +29,8 @@ class Attributes(NamedTuple):
     problem: what is wrong with its row in `--attributes`.
     moved: how its placement last changed within its rows, in words.
     repaired: what the reader did to its rows, in words.
+    recalled: if the input has no values of it and its rows are those that the last run kept, the step that it was
+        read in.
     """
 
     pool: str = ""
@@ -43,6 +46,7 @@ class Attributes(NamedTuple):
     problem: str = ""
     moved: str = ""
     repaired: str = ""
+    recalled: str = ""
 
     @classmethod
     def parse(cls, text: str) -> "Attributes":
@@ -65,15 +69,19 @@ class Attributes(NamedTuple):
         placement, moves = [], []
         for role in range(len(AttributeColumns._fields)):
             given = [each[role].split(ID_SEPARATOR) for each in (*rows[:1], *own)]
-            columns = [list(dict.fromkeys(filter(None, cells))) for cells in zip(*given, strict=True)]
+            columns = [list(dict.fromkeys(filter(None, cells))) for cells in zip_longest(*given)]
             placement.append(ID_SEPARATOR.join(cells[0] if cells else "" for cells in columns))
             moves += [move(cells[1], cells[0]) for cells in columns if len(cells) > 1]
-        found = found._replace(moved=" and ".join(dict.fromkeys(moves)), repaired=own[0].repaired if own else "")
+        latest = own[0] if own else cls()
+        found = found._replace(
+            moved=" and ".join(dict.fromkeys(moves)), repaired=latest.repaired, recalled=latest.recalled
+        )
         return cls(*placement, *found[len(placement) :])
 
     def groups(self, levels: int) -> str:
         """The names of its groups, the coarsest first, for this many levels of `--total-by`."""
-        return ID_SEPARATOR.join(cell or _NO_GROUP for cell in self.totals.split(ID_SEPARATOR)[:levels])
+        cells = self.totals.split(ID_SEPARATOR) + [""] * levels
+        return ID_SEPARATOR.join(cell or _NO_GROUP for cell in cells[:levels])
 
     def placement(self, levels: int) -> list[str]:
         return [self.pool, self.link, self.groups(levels)]

@@ -24,6 +24,7 @@ _WORDS = {
     Code.FALLBACK: "fell back",
     Code.WORSE: "got worse",
     Code.LATE: "late",
+    Code.ABSENT: "absent",
     Code.COVARIATE_MISSING: "covariate missing",
     Code.COVARIATE_STALE: "covariate stale",
     Code.REGROUPED: "regrouped",

@@ -1,5 +1,6 @@
 """A run in a few lines, from its manifest."""
 
+from sparkpsf.findings import Code
 from sparkpsf.store.manifest import AboveLimit, Manifest, PreviousRun, Reuse, Scores, run_findings
 from sparkpsf.utils.secrets import without_secrets
 
@@ -74,7 +75,9 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
     if counts.get("totals") and manifest["kind"] == "evaluate":
         lines.append(("Totals", f"{counts['totals']:,} are scored, at the steps for which every member has a value"))
     elif counts.get("totals"):
-        lines.append(("Totals", f"{counts['totals']:,}, each forecast from its own history, and all levels add up"))
+        has_other_units = any(Code.CONVERTED in reason["codes"] for reason in manifest["reasons"])
+        added = "all levels add up" + ", once they are in one unit" * has_other_units
+        lines.append(("Totals", f"{counts['totals']:,}, each forecast from its own history, and {added}"))
     lines += _peaks(manifest["above_limit"]) if "above_limit" in manifest and not manifest["overall"] else []
     lines += _reuse(manifest["reuse"], counts["reused"]) if "reuse" in manifest else []
     lines += _previous(manifest["previous"], counts) if manifest["previous"] else []

@@ -20,7 +20,7 @@ def own_alerts(row: Status, plan: Plan) -> dict[str, Finding]:
 
     Lateness against the fleet takes the other series, and a backtest's error takes its other windows.
     """
-    if row.is_retired:
+    if row.is_retired or row.is_recalled:
         return {}
     found = list(row.findings)
     if row.failure:
@@ -29,8 +29,9 @@ def own_alerts(row: Status, plan: Plan) -> dict[str, Finding]:
         error, expected = row.previous.previous_error, row.previous.previous_expected_error
         message = f"on its new values the error was {error:.4g}, where {expected:.4g} was expected"
         found.append(Finding(Code.WORSE, message))
-    if not plan.backtest and row.fitted.validation_error is not None and row.fitted.naive_error:
-        found += _behind_naive(row.fitted.validation_error / row.fitted.naive_error)
+    # A mean gives up some absolute error so that it adds up, and is not blamed for that.
+    if not plan.backtest and row.fitted.least_error is not None and row.fitted.naive_error:
+        found += _behind_naive(row.fitted.least_error / row.fitted.naive_error)
     return by_code(found)
 
 

@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 import pyarrow as pa
 
 from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.roster import ABSENT
 from sparkpsf.findings import Code
 from sparkpsf.read.layout import Layout
 from sparkpsf.results.alerts import absent_table, run_alert_table, score_alert_table
@@ -105,6 +106,11 @@ def collect(
         counts.alerts[Code.ABSENT], counts.absent = roll_call.absent_count, list(roll_call.absent_keys)
         spec = TableSpec(["key"], partial(absent_table, layout, roll_call.cause))
         alerts["alerts"].append(Source(roll_call.absent, spec))
+        if plan.looks_ahead:
+            for_later = TableSpec(["key", "missed"], lambda rows: pa.table(rows.columns, schema=ABSENT))
+            tables["absent"], counts.sizes["absent"] = [Source(roll_call.absent, for_later)], roll_call.absent_count
+    counts.missed = roll_call.missed + roll_call.unnamed
+    counts.is_last_run_damaged = bool(roll_call.lost)
     counts.findings = [*layout.findings, *roll_call.findings(plan), *counted_findings(counts, plan)]
     if of_run := list(counts.run_alerts(plan).values()):
         alerts["alerts"].append(Source(frames.one_row(), TableSpec(["id"], partial(run_alert_table, layout, of_run))))

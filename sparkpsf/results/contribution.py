@@ -1,19 +1,27 @@
 """What a series or a group adds to the total above it. Contributions add up, in any order and any number of stages."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from sparkpsf.cases.case import Case
+from sparkpsf.cases.volume import WEIGHED_CYCLES
 from sparkpsf.prepare.covariates import Covariates
+from sparkpsf.prepare.screening.findings import RECENT_CYCLES
 from sparkpsf.prepare.task import Task
-from sparkpsf.results.summed_history import WEIGHED_CYCLES, Past
+from sparkpsf.results.summed_history import Past
 from sparkpsf.timeline.steps import Axis
 from sparkpsf.uncertainty.delivery import Delivery
+from sparkpsf.uncertainty.distribution import Distribution
 from sparkpsf.uncertainty.spread import typical_errors
 
 _TELLING_CHANCE = 0.1  # of suspect readings being real. From here on the 80% interval has to allow for it
+# The factor by which a series may pass the range of one former week, as it does when the weather turns.
+_BEYOND_A_WEEK = 1.2
+# A silent member's own quantiles at these shares count as what it may do. Its total has seen none of its late errors.
+_SILENT_SHARES = np.array([0.1, 0.9])
 
 
 @dataclass(frozen=True)
@@ -26,17 +34,17 @@ class Steps:
     cap: np.ndarray
     down: np.ndarray  # how far the forecast may be moved down: by its typical error, but not past its floor
     up: np.ndarray  # the same upwards
-    may_fall: np.ndarray  # by how much, if silent members have left, or suspect readings are real
+    may_fall: np.ndarray  # by how much, if members do one of the things that `_otherwise` lists
     may_rise: np.ndarray
     retiring: np.ndarray  # the forecasts of members that retire within the horizon, and so are in no summed history
     actual: np.ndarray  # in a backtest. NaN where any member's is unknown
 
     @classmethod
     def of(cls, case: Case, task: Task, delivery: Delivery) -> "Steps":
-        forecast, _ = delivery.at(case.picks)
+        forecast, distribution = delivery.at(case.picks)
         floor, cap = (np.full(len(forecast), float(limit)) for limit in delivery.limits)
         room = _room(task, delivery)[case.picks.steps]
-        otherwise = _otherwise(case, task, forecast)
+        otherwise = np.vstack([forecast, *_otherwise(case, task, forecast, distribution)])
         return cls(
             stamps=case.stamps,
             forecast=forecast,
@@ -44,8 +52,8 @@ class Steps:
             cap=cap,
             down=np.clip(forecast - floor, 0, room),
             up=np.clip(cap - forecast, 0, room),
-            may_fall=np.maximum(forecast - otherwise, 0),
-            may_rise=np.maximum(otherwise - forecast, 0),
+            may_fall=forecast - np.fmin.reduce(otherwise),
+            may_rise=np.fmax.reduce(otherwise) - forecast,
             retiring=forecast * case.retires,
             actual=np.zeros(len(forecast)) if case.actual is None else case.actual,
         )
@@ -63,13 +71,38 @@ class Steps:
         move = np.clip(forecast - self.forecast, -self.down, self.up)
         return replace(self, forecast=self.forecast + move, down=self.down + move, up=self.up - move)
 
+    def times(self, factor: float) -> "Steps":
+        """In another unit, in which the members are not moved. While the new unit is news, they may add nothing."""
+        forecast, still = self.forecast * factor, np.zeros(len(self.stamps))
+        doubted = forecast * (self.may_fall + self.may_rise > 0)
+        others = {name: getattr(self, name) * factor for name in ("floor", "cap", "retiring", "actual")}
+        reach = {"may_fall": np.maximum(doubted, 0), "may_rise": np.maximum(-doubted, 0)}
+        return Steps(self.stamps, forecast, down=still, up=still, **reach, **others)
 
-def _otherwise(case: Case, task: Task, forecast: np.ndarray) -> np.ndarray:
-    """What a member's values will be if it is silent because it has left, or if its suspect readings are real."""
+    def lacking(self, share: float) -> "Steps":
+        """With room for members that are not in the sum, and would add this share to it."""
+        if not share:
+            return self
+        more = share * self.forecast
+        reach = {"may_fall": self.may_fall - np.minimum(more, 0), "may_rise": self.may_rise + np.maximum(more, 0)}
+        return replace(self, floor=self.floor + np.minimum(more, 0), cap=self.cap + np.maximum(more, 0), **reach)
+
+
+def _otherwise(case: Case, task: Task, forecast: np.ndarray, distribution: Distribution) -> Iterator[np.ndarray]:
+    """What a member's values may be, where its total's own errors do not show that. Each has a column for each step.
+
+    A silent member may have left, suspect readings may be real, and a recent change may be a fault of the feed.
+    """
     if case.is_silent:
-        return np.zeros(len(forecast))
-    doubt = task.screened.doubt
-    return doubt.if_real(forecast) if doubt and doubt.chance > _TELLING_CHANCE else forecast
+        yield np.zeros(len(forecast))
+        yield distribution.quantiles(_SILENT_SHARES)
+    doubt, former = task.screened.doubt, task.screened.former
+    if doubt and doubt.chance > _TELLING_CHANCE:
+        yield doubt.if_real(forecast)
+    if former and former.start >= task.end - RECENT_CYCLES * task.cycle:
+        cycles = former.at(task.end + np.arange(task.horizon))
+        values = np.vstack([cycles / _BEYOND_A_WEEK, cycles * _BEYOND_A_WEEK])
+        yield (values if task.reading is None else task.reading + np.nancumsum(values, axis=1))[:, case.picks.steps]
 
 
 def _room(task: Task, delivery: Delivery) -> np.ndarray:
@@ -88,11 +121,24 @@ def _room(task: Task, delivery: Delivery) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Kind:
-    """Only members of one kind can be added up."""
+    """Only members of one kind can be added up. Those that differ in their `unit` alone are first brought to one."""
 
     axis: Axis
     cycle: int
     is_register: bool
+    unit: float = 1.0  # the factor by which their readings have jumped
+
+    @classmethod
+    def of(cls, case: Case, task: Task, delivery: Delivery) -> "Kind":
+        """A forecast that a floor or cap holds back has not followed its readings into a new unit."""
+        floor, cap = delivery.limits
+        is_held = task.reading is None and not floor <= task.values[-task.cycle :].mean() <= cap
+        unit = case.volume.unit if case.volume and not is_held else 1.0
+        return cls(task.axis, task.cycle, task.reading is not None, unit)
+
+    @property
+    def in_any_unit(self) -> "Kind":
+        return replace(self, unit=1.0)
 
     def __str__(self) -> str:
         return f"{'running registers' if self.is_register else 'values'} in steps of {self.axis.step}"
@@ -112,11 +158,14 @@ class Contribution:
     largest: tuple[float, str]  # the largest member's size, and its key to break ties
     covariates: Covariates | None  # that member's
     holidays: str  # those that its attributes name
+    usual: float  # the sum of their usual volumes
+    unit_since: int  # the position of the first jump to its kind's unit, or the history's second if that is later
 
     @classmethod
     def of(cls, case: Case, task: Task, delivery: Delivery) -> Self:
         """`task` is the one that the model had, with a register's increments."""
         assert case.cutoff is not None
+        assert case.volume is not None
         # A late member is carried up to the start by its own forecast.
         carried = delivery.forecast[: task.lead]
         reading = 0.0
@@ -127,7 +176,14 @@ class Contribution:
         if case.retires:
             past, reading = Past(past.start, np.zeros(len(past.values))), 0.0
         steps = Steps.of(case, task, delivery)
-        described = (past.size, case.key), task.covariates, case.attributes.holidays
+        volume = case.volume
+        described = (
+            (past.size, case.key),
+            task.covariates,
+            case.attributes.holidays,
+            volume.usual,
+            max(volume.unit_since or past.start, past.start + 1),
+        )
         return cls(1, int(case.is_silent), case.cutoff, past, steps, reading, case.actual_reading or 0.0, *described)
 
     def plus(self, other: "Contribution") -> "Contribution":
@@ -140,19 +196,40 @@ class Contribution:
             steps=self.steps.plus(other.steps),
             reading=self.reading + other.reading,
             actual_reading=self.actual_reading + other.actual_reading,
+            usual=self.usual + other.usual,
+            unit_since=min(self.unit_since, other.unit_since),
+        )
+
+    def times(self, factor: float) -> "Contribution":
+        """In another unit."""
+        return replace(
+            self,
+            past=self.past.times(factor),
+            steps=self.steps.times(factor),
+            reading=self.reading * factor,
+            actual_reading=self.actual_reading * factor,
+            usual=self.usual * factor,
+            largest=(self.largest[0] * factor, self.largest[1]),
         )
 
 
 @dataclass(frozen=True)
 class Contributions:
-    """Those of any members. `series` also counts the ones that a finer total has had to leave out."""
+    """Those of any members.
+
+    series: their number, with the ones that a finer total has had to leave out.
+    lacking, unsized: the usual size of the members that were skipped or left out, and the number that have none.
+    """
 
     by_kind: dict[Kind, Contribution]
     series: int
+    lacking: float = 0.0
+    unsized: int = 0
 
     def plus(self, other: "Contributions") -> "Contributions":
         both = {kind: each.plus(other.by_kind[kind]) for kind, each in self.by_kind.items() if kind in other.by_kind}
-        return Contributions(self.by_kind | other.by_kind | both, self.series + other.series)
+        sums = self.series + other.series, self.lacking + other.lacking, self.unsized + other.unsized
+        return Contributions(self.by_kind | other.by_kind | both, *sums)
 
 
 @dataclass(frozen=True)

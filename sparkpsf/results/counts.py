@@ -58,6 +58,11 @@ class RunCounts:
     alert_examples: dict[str, tuple[str, str]] = field(default_factory=dict)  # one series' key and message, by code
     findings: list[Finding] = field(default_factory=list)  # about the run as a whole
     absent: list[str] = field(default_factory=list)  # the first absent series' keys
+    missed: int = 0  # how many series are absent that an earlier run had
+    is_last_run_damaged: bool = False
+    losses: Counter[str] = field(default_factory=Counter)  # series, by their `Facts.lost`
+    volumes: dict[str, float] = field(default_factory=dict)  # their usual volume. That of all others is under ""
+    loss_examples: dict[str, tuple[float, str, str]] = field(default_factory=dict)  # negated volume, key and reason
     span_examples: dict[Span, str] = field(default_factory=dict)  # the key of one series with each span
     reasons: Counter[ReasonKind] = field(default_factory=Counter)
     examples: dict[ReasonKind, tuple[str, str]] = field(default_factory=dict)  # one series' key and its reason
@@ -89,6 +94,11 @@ class RunCounts:
         alerts = own_alerts(row, plan)
         self.alerts.update(alerts.keys())
         _keep_least(self.alert_examples, {code: (row.key, alert.message) for code, alert in alerts.items()})
+        self._add_volumes({facts.lost or "": facts.volume or 0})
+        self.numbers["unexpected"] += row.status == "skipped" and not facts.lost
+        if facts.lost:
+            self.losses[facts.lost] += 1
+            _keep_least(self.loss_examples, {facts.lost: (-(facts.volume or 0), row.key, joined(row.findings) or "")})
         if span := Span.of(row):
             self.spans[span] += 1
             _keep_least(self.span_examples, {span: row.key})
@@ -111,6 +121,10 @@ class RunCounts:
         if previous.worse:
             self.worse = sorted([*self.worse, row.key])[:_MOST_NAMED]
 
+    def _add_volumes(self, volumes: dict[str, float]) -> None:
+        for code, volume in volumes.items():
+            self.volumes[code] = self.volumes.get(code, 0) + volume
+
     def _start(self, time: int | None) -> None:
         self.first_time = min((each for each in (self.first_time, time) if each is not None), default=None)
 
@@ -121,6 +135,9 @@ class RunCounts:
         self.spans.update(other.spans)
         self.alerts.update(other.alerts)
         _keep_least(self.alert_examples, other.alert_examples)
+        self.losses.update(other.losses)
+        self._add_volumes(other.volumes)
+        _keep_least(self.loss_examples, other.loss_examples)
         _keep_least(self.span_examples, other.span_examples)
         self.most_suspect = sorted(self.most_suspect + other.most_suspect)[:_MOST_NAMED]
         self.reasons.update(other.reasons)
@@ -140,7 +157,8 @@ class RunCounts:
         ends = sorted(self.spans, key=lambda span: -span.last_time)
         later = accumulate(self.spans[span] for span in ends)
         usual = (span.last_time for span, count in zip(ends, later, strict=True) if 2 * count >= self.spans.total())
-        return Present(next(usual, 0), ends[0].last_time if ends else 0, plan)
+        usual_end, steps = next(usual, 0), frozenset(span.step for span in ends)
+        return Present(usual_end, ends[0].last_time if ends else 0, steps, plan)
 
     def series_alerts(self, plan: Plan) -> Counter[str]:
         """The number of series with each alert."""

@@ -1,6 +1,7 @@
 """What a run keeps of a series' latest forecast, to explain it and to score it on the next night."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sparkpsf.uncertainty.delivery import Delivery
 # What is kept for the report: a week of cycles if that is not too many steps, and always enough to see the pattern.
 _SHOWN_CYCLES = 7
 _MOST_SHOWN_STEPS = 400
+_MOST_RECALLED_STEPS = 2016  # with totals, whose missing members are recalled from this: a week of five minutes
 _FEWEST_SHOWN_CYCLES = 2
 _FEWEST_SHOWN_STEPS = 48
 _SHOWN_MATCHES = 5
@@ -51,7 +53,7 @@ def effects_of(case: Case, delivery: Delivery) -> Effects | None:
 
 def details_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -> Details:
     task, fit = delivery.task, delivery.fit
-    wanted = min(_SHOWN_CYCLES * task.cycle, _MOST_SHOWN_STEPS)
+    wanted = min(_SHOWN_CYCLES * task.cycle, _MOST_RECALLED_STEPS if case.volume else _MOST_SHOWN_STEPS)
     shown = min(len(task.values), max(wanted, _FEWEST_SHOWN_CYCLES * task.cycle, _FEWEST_SHOWN_STEPS))
     curves = np.array([match.curve for match in fit.matches[:_SHOWN_MATCHES]])
     details = Details(
@@ -83,7 +85,7 @@ def _stamps(task: Task, steps: np.ndarray, plan: Plan) -> np.ndarray:
 
 
 def _state(case: Case, task: Task, fit: Fit, forecast: Forecast, plan: Plan) -> State:
-    return State(
+    state = State(
         stamps=case.stamps.tolist(),
         forecast=forecast.values.tolist(),
         bounds=stored_bounds(forecast.bounds, plan),
@@ -95,7 +97,10 @@ def _state(case: Case, task: Task, fit: Fit, forecast: Forecast, plan: Plan) -> 
         chosen_at=task.end if case.chosen_at is None else case.chosen_at,
         waiting=case.track_record.waiting,
         placement=case.attributes.placement(len(plan.settings.total_by)),
+        own_step=case.facts.own_step,
     )
+    volume = case.volume
+    return replace(state, size=volume.size, unit=volume.unit, unit_since=volume.unit_since) if volume else state
 
 
 def _covariates(case: Case, task: Task, fit: Fit, shown: int) -> str | None:

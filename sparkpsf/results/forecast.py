@@ -3,6 +3,7 @@
 import math
 import pickle
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -26,15 +27,16 @@ from sparkpsf.results.outcome import Fitted, Forecast, Outcome, Scoring
 from sparkpsf.scores import naive_scale
 from sparkpsf.uncertainty.delivery import Delivery, deliver_batch, delivery_key, in_input_units
 
+_WEEK = 7  # cycles, where those are days
 _Ready = tuple[Case, Task, Fit | None]
 
 
 def outcomes(fitted: Sequence[CaseAndFit], plan: Plan, are_totals: bool = False) -> list[Outcome]:
     """Without a sound fit a case falls back to seasonal naive, or is skipped if it has no values."""
-    checked = _plausible(fitted, plan)
+    checked = [(case, None if case.attributes.recalled else fit) for case, fit in _plausible(fitted, plan)]
     ready = [(case, case.task, fit) for case, fit in checked if case.task]
     made = iter(in_batches(ready, _key, lambda each: size_of(each[1]), partial(_of_batch, plan, are_totals)))
-    return [next(made) if case.task else _skipped(case, plan) for case, _ in checked]
+    return [next(made) if case.task else _missing(case, plan) for case, _ in checked]
 
 
 def _plausible(fitted: Sequence[CaseAndFit], plan: Plan) -> list[CaseAndFit]:
@@ -54,19 +56,38 @@ def _of_batch(plan: Plan, are_totals: bool, ready: list[_Ready]) -> list[Outcome
     cases, tasks, fits = zip(*ready, strict=True)
     batch = Batch(tasks)
     naive = SeasonalNaive(plan.model.options).forecast_batch(batch)
-    used = [fit or otherwise for fit, otherwise in zip(fits, naive, strict=True)]
+    wanted = [plan.wanted(case.attributes) for case in cases]
+    used = [fit or otherwise for fit, otherwise in zip(fits, map(_stand_in, cases, tasks, naive), strict=True)]
 
     def delivered(indices: list[int]) -> list[Delivery]:
-        wanted = [plan.wanted(cases[x].attributes) for x in indices]
-        return deliver_batch(batch.take(indices), [used[x] for x in indices], wanted)
+        return deliver_batch(batch.take(indices), [used[x] for x in indices], [wanted[x] for x in indices])
 
-    deliveries = in_batches(range(len(batch)), lambda x: delivery_key(batch.tasks[x], used[x]), lambda _: 1, delivered)
+    def key(case: int) -> Hashable:
+        return delivery_key(batch.tasks[case], used[case]), wanted[case].mean
+
+    deliveries = in_batches(range(len(batch)), key, lambda _: 1, delivered)
     depths = {x: fit.depths for x, fit in enumerate(fits) if fit and fit.depths is not None and not cases[x].window}
     chances = np.full(len(batch), np.nan)
     if shown := list(depths):
         chances[shown] = unusual_chances(batch.cycles[shown], batch.usable[shown], np.array(list(depths.values())))
     outcome = partial(_outcome, plan, are_totals or plan.settings.has_totals)
     return list(map(outcome, cases, batch.tasks, fits, naive, deliveries, chances.tolist()))
+
+
+def _stand_in(case: Case, task: Task, naive: Fit) -> Fit:
+    """For a case without a fit. A recalled one has a single week, from which no model can learn its weekend."""
+    if not (case.attributes.recalled and task.daily and task.count >= _WEEK):
+        return naive
+    return replace(naive, forecast=np.resize(task.cycles[-_WEEK:], task.horizon))
+
+
+def _missing(case: Case, plan: Plan) -> Outcome:
+    """A skipped case, with what its totals lack. A backtest's actual totals lack it too."""
+    row = _skipped(case, plan)
+    if plan.settings.has_totals and case.facts.lost and not plan.backtest:
+        size = case.facts.volume
+        row.contribution = pickle.dumps(Contributions({}, series=0, lacking=size or 0, unsized=size is None))
+    return row
 
 
 def _skipped(case: Case, plan: Plan) -> Outcome:
@@ -106,7 +127,7 @@ def _outcome(
         row.findings += partial_cycles(case, task, plan.clock)
     if plan.settings.has_totals:
         contribution = Contribution.of(case, task, delivery)
-        kind = Kind(task.axis, task.cycle, task.reading is not None)
+        kind = Kind.of(case, task, delivery)
         row.contribution = pickle.dumps(Contributions({kind: contribution}, series=1))
         row.member = pickle.dumps(Member(kind, contribution.steps))
     if case.actual is not None:
@@ -131,6 +152,9 @@ def _outcome(
 def _findings(case: Case, task: Task, fit: Fit | None, plan: Plan) -> list[Finding]:
     show = partial(plan.clock.show_position, task.axis)
     found = [*case.findings, *task.findings(task.end - RECENT_CYCLES * task.cycle, show)]
+    if case.attributes.recalled:
+        message = "absent: the last values that the store has kept are repeated, so that its totals are whole"
+        return [Finding(Code.ABSENT, message)]
     if not len(case.stamps):
         found.append(Finding(Code.CLOSED_HORIZON, "no forecast: every step of the horizon is closed"))
     if case.failure:
@@ -141,14 +165,16 @@ def _findings(case: Case, task: Task, fit: Fit | None, plan: Plan) -> list[Findi
 def _fitted(task: Task, fit: Fit | None, naive: Fit, delivery: Delivery, unusual_chance: float) -> Fitted:
     """`fit` is None after a fallback. The errors are in the input's units, as the delivery is."""
     used = delivery.fit
+    error, of_median = used.error_on(delivery.task), in_input_units(task, fit or naive).error_on(task)
     return Fitted(
         model=used.model,
         k=used.k,
         w=used.w,
-        validation_error=used.error_on(delivery.task),
+        validation_error=error,
         naive_error=in_input_units(task, naive).error_on(task),
         match_share=used.match_share,
         neighbour_share=used.neighbour_share,
         unusual_chance=None if math.isnan(unusual_chance) else unusual_chance,
         reused=fit is not None and task.choice is not None,
+        least_error=min((each for each in (error, of_median) if each is not None), default=None),
     )

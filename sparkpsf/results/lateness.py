@@ -1,11 +1,13 @@
 """Series whose data is late, and forecasts for times that have already passed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.volume import outdated_after
 from sparkpsf.findings import Code, Finding
 from sparkpsf.results.outcome import Status
 from sparkpsf.timeline.months import DAY
@@ -28,9 +30,9 @@ class Span(NamedTuple):
 
     @classmethod
     def of(cls, row: Status) -> "Span | None":
-        """None for a series that has no value, or is retired."""
+        """None for a series that has no value in the input, or is retired."""
         facts = row.facts
-        if not facts.step or facts.last_time is None or row.is_retired:
+        if not facts.step or facts.last_time is None or row.is_retired or row.is_recalled:
             return None
         closed = facts.closed_steps or 0
         return cls(facts.last_time, facts.step, facts.cycle, closed, facts.first_forecast, facts.last_forecast)
@@ -44,6 +46,11 @@ class Span(NamedTuple):
         steps = (stamp - self.last_time) / self.step_length - self.closed_steps
         return steps / max(self.cycle or 1, _FEWEST_STEPS)
 
+    def is_outdated(self, stamp: int) -> bool:
+        """Whether the data is too old at a stamp to be a mere late delivery."""
+        age = stamp - self.last_time - self.closed_steps * self.step_length
+        return age > outdated_after(parse_step(self.step), self.cycle or 1)
+
 
 def late(cause: str) -> Finding:
     return Finding(Code.LATE, f"late: {cause}")
@@ -55,6 +62,7 @@ class Present:
 
     usual_end: int  # the time that at least half of the series reach
     last_time: int  # the last time of any series
+    steps: frozenset[str]  # those of the series
     plan: Plan
 
     def is_stale(self, span: Span) -> bool:
@@ -75,11 +83,25 @@ class Present:
         if not self.plan.looks_ahead:
             return None
         return (
-            self._passed(span)
+            self.setback
+            or self._passed(span)
             or self._behind(span, self.usual_end, "the fleet's usual end,")
             or self._behind(span, self.plan.as_of, "--as-of")
             or self._tomorrow_has_begun(span)
         )
+
+    @cached_property
+    def setback(self) -> str | None:
+        """A cause, if the forecast would start before the one that it is to follow. Then every series is late."""
+        plan, latest = self.plan, self.plan.latest
+        if latest is None or not self.steps or (plan.as_of is not None and plan.settings.first_step):
+            return None
+        # The last whole period of a coarser step begins up to two steps before the same rows end.
+        slack = 0 if latest.step in self.steps else _FEWEST_STEPS * max(parse_step(x).length for x in self.steps)
+        if self.usual_end + slack >= latest.origin:
+            return None
+        ends, origin = plan.clock.show(self.usual_end), plan.clock.show(latest.origin)
+        return f"the input ends at {ends}, and the store's latest run {latest.run_id!r} had data up to {origin}"
 
     def _behind(self, span: Span, stamp: int | None, name: str) -> str | None:
         if stamp is None or span.cycles_before(stamp) <= 1:

@@ -26,6 +26,7 @@ class Fitted:
     neighbour_share: float | None = None
     unusual_chance: float | None = None
     reused: bool | None = None
+    least_error: float | None = None  # no column: the validation error of its median or its mean, whichever is less
 
 
 @dataclass
@@ -165,6 +166,11 @@ class Status:
     def is_retired(self) -> bool:
         """Then nothing is expected of the series, and it has no alerts."""
         return self.failure is not None and self.failure.code == Code.RETIRED
+
+    @property
+    def is_recalled(self) -> bool:
+        """Then its rows are the last run's, and its one alert is that it is absent."""
+        return self.facts.lost == Code.ABSENT
 
 
 @dataclass(kw_only=True)

@@ -15,7 +15,7 @@ def peaks_of(row: Outcome, forecast: Forecast, starts: np.ndarray, distribution:
     peaks, sums = np.quantile([found.peaks, found.sums], shares, axis=1).swapaxes(0, 1)
     if distribution.start is not None:
         sums[0] = np.add.reduceat(np.diff(forecast.values, prepend=distribution.start[len(TAILS)]), starts)
-    elif plan.settings.is_mean:
+    elif plan.is_mean:
         sums[0] = np.add.reduceat(forecast.values, starts)
     use = None if row.scoring is None else _actual_use(row.scoring, distribution)
     likeliest = found.likeliest_steps(starts)

@@ -1,15 +1,16 @@
 """The input's series against those that were expected: the last run's, or else those that `--since` cut off."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, Self, TypeVar
 
 from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.roster import Roster
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.layout import label_of
 
 Frame = TypeVar("Frame")
-MOST_REMEMBERED = 1000  # absent series. More are an outage, and --fail-on keeps the last sound run for those
+MOST_LISTED = 1000  # the absent series that a manifest names
 
 
 class Keys(NamedTuple):
@@ -33,10 +34,13 @@ NO_KEYS = Keys(0, None)
 class RollCall(Generic[Frame]):
     """What an engine found when it matched the series with the last run's and with their attributes.
 
-    absent: the series that were expected, are not retired and have no rows, in the column `key`.
-    absent_keys: the first of them, for the manifest. The next run expects those again that the attributes list.
+    absent: the series that were expected, are not retired and have no rows, or were recalled. Its columns are `key`,
+        and `missed` as in the table `absent`.
+    absent_keys: the first of them, for the manifest.
+    missed: how many of them an earlier run had.
     lost: how many of the last run's series could not be read. None if there is no last run. If any are lost, all
         that the attributes list are expected.
+    unnamed: by how many series the input falls short of a damaged last run, beyond those that are `missed`.
     listed: how many series have a row in `--attributes`.
     unlisted: the other series.
     unmatched: the ids in `--attributes` that no series has, unless they are retired.
@@ -46,19 +50,26 @@ class RollCall(Generic[Frame]):
     absent: Frame | None = None
     absent_count: int = 0
     absent_keys: Sequence[str] = ()
+    missed: int = 0
     lost: int | None = None
+    unnamed: int = 0
     listed: int = 0
     unlisted: Keys = NO_KEYS
     unmatched: Keys = NO_KEYS
     unused: Keys = NO_KEYS
+
+    def with_lost(self, lost: int | None, roster: Roster | None, series: int) -> Self:
+        """`series` is the number that the input has."""
+        unnamed = max(roster.series.series - series - self.missed, 0) if roster and lost else 0
+        return replace(self, lost=lost, unnamed=unnamed)
 
     @property
     def cause(self) -> str:
         if self.lost is None:
             return "all its rows lie before --since"
         if self.lost:
-            return "an earlier run or --attributes had it, and this input has no rows of it"
-        return "an earlier run had it, and this input has no rows of it"
+            return "an earlier run or --attributes had it, and this input has no values of it"
+        return "an earlier run had it, and this input has no values of it"
 
     def findings(self, plan: Plan) -> list[Finding]:
         found = []

@@ -1,12 +1,12 @@
 """The history of a total: that of today's members, added up."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sparkpsf.cases.volume import WEIGHED_CYCLES
 from sparkpsf.prepare.task import Task
 
-WEIGHED_CYCLES = 28  # the latest, over which a member's size is taken
 # Where members of less than this share of a total's size were there, or were observed, it is no guide to the whole.
 # Both lie a little below a round share, so that rounding does not decide for members of equal size.
 _LEAST_PRESENT = 0.2499
@@ -69,6 +69,11 @@ class Past:
         changes = np.array([np.bincount(places, each) for each in np.hstack([self.changes, other.changes])])
         sums = self.size + other.size, self.level + other.level
         return Past(start, added(self.values, other.values), negative, *sums, positions, changes)
+
+    def times(self, factor: float) -> "Past":
+        """In another unit."""
+        scaled = {name: getattr(self, name) for name in ("values", "negative", "size", "level", "changes")}
+        return replace(self, **{name: each * factor for name, each in scaled.items() if each is not None})
 
     def whole(self) -> tuple[np.ndarray, int]:
         """The history that today's members would have had, with NaN where too few tell, and the position after it.

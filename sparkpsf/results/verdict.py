@@ -6,14 +6,20 @@ from sparkpsf.errors import InputError, TooManyFailures
 from sparkpsf.findings import Code
 from sparkpsf.read.layout import label_of
 from sparkpsf.results.counts import RunCounts
+from sparkpsf.results.default_rules import refusals
 from sparkpsf.store.options import StoreOptions
+
+_MAX_FAILED = 0.5  # of the series, without --max-failed. Most of those that fail still get seasonal naive's forecast
 
 
 def check_run(counts: RunCounts, plan: Plan, options: StoreOptions) -> None:
     """Raise if the run must not be published."""
-    _check_failures(counts, options.max_failed)
+    _check_failures(counts, _MAX_FAILED if options.max_failed is None else options.max_failed)
     if causes := [cause for code, share in options.fatal_alerts if (cause := _excess(counts, plan, code, share))]:
         raise TooManyFailures(f"--fail-on: nothing was published. {' '.join(causes)}")
+    own_rules = [code for code, _ in options.fatal_alerts] + [Code.SKIPPED] * (options.max_failed is not None)
+    if plan.job == "forecast" and (refusal := next(refusals(counts, plan, own_rules), None)):
+        raise TooManyFailures(f"Nothing was published. {refusal}")
 
 
 def _check_failures(counts: RunCounts, max_failed: float) -> None:

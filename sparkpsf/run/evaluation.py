@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from sparkpsf.cases.feeds import STATES
 from sparkpsf.cases.options import CaseOptions
 from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.roster import STATES
 from sparkpsf.errors import InputError
 from sparkpsf.evaluation.stored import Evaluated
 from sparkpsf.findings import Code, Finding
@@ -25,7 +25,9 @@ from sparkpsf.run.settings import READING, Settings
 from sparkpsf.run.sources import is_spark, session
 from sparkpsf.store.backfills import origin, stamp_of
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.output_checks import check_beside_run
 from sparkpsf.store.run_store import Store, folder_name
+from sparkpsf.store.table_file import suffix_for
 from sparkpsf.store.tables import Tables
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import parse_step
@@ -52,6 +54,8 @@ class Evaluation:
         if not stored:
             raise InputError(f"--runs: {store.name} has no forecast run.")
         latest = max(stored, key=lambda run: run["sequence"])
+        if settings.file:
+            check_beside_run(settings.file, suffix_for(settings.file), latest)
         runs = [run for run in stored if _form(run) == _form(latest)]
         opened = open_inputs(data, replace(_inherited(settings, latest), since=_history_start(runs)), progress)
         findings = [*opened.layout.findings, *store.findings()]

@@ -1,5 +1,7 @@
 """One run on any engine: open the input, forecast, check, publish."""
 
+import glob
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
@@ -7,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparkpsf.cases.feeds import STATES, Earlier, Feeds, LastRun
+from sparkpsf.cases.feeds import Earlier, Feeds
 from sparkpsf.cases.options import CaseOptions
-from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.plan import Latest, Plan
 from sparkpsf.cases.reuse import Sources
+from sparkpsf.cases.roster import STATES, Roster
 from sparkpsf.errors import InputError
 from sparkpsf.local.engine import run_local
 from sparkpsf.models.options import ModelOptions
@@ -27,10 +30,10 @@ from sparkpsf.run.outputs import MAIN_TABLES, check_output
 from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import is_spark, session
 from sparkpsf.run.summary_file import Summary
-from sparkpsf.store.backfills import on_same_axis, origin, predecessor
+from sparkpsf.store.backfills import latest_of, on_same_axis, origin, predecessor
 from sparkpsf.store.manifest import Manifest, Reuse, add_finding
 from sparkpsf.store.options import StoreOptions
-from sparkpsf.store.output_checks import misleading_name
+from sparkpsf.store.output_checks import absolute_paths, check_apart, misleading_name
 from sparkpsf.store.run_store import Store
 from sparkpsf.store.table_file import file_writer, tables_in
 from sparkpsf.store.tables import Tables, write_tables
@@ -68,6 +71,14 @@ class Run:
     def layout(self) -> Layout:
         return self.input.layout
 
+    def following(self, store: Store) -> "Run":
+        """With the forecast whose place this one is to take."""
+        latest = latest_of(on_same_axis(store.runs(), self.layout.kind == "step"), "forecast", self.plan.as_of)
+        if latest is None:
+            return self
+        described = Latest(latest["run_id"], origin(latest), latest["input"]["steps"][0]["step"])
+        return replace(self, plan=replace(self.plan, latest=described))
+
     def compute(self, store: Store | None = None) -> tuple[Tables, RunCounts, Manifest]:
         plan = self.plan
         kind = plan.job
@@ -79,23 +90,27 @@ class Run:
         layout = replace(layout, findings=tuple(findings))
         settings = asdict(self.settings)
         previous: Manifest | None = None
-        sources = Sources(None, [])
+        sources, calendars = Sources(None, []), list[str]()
 
         def earlier(plan: Plan) -> Earlier:
             nonlocal previous, sources
+            calendars[:] = absolute_paths(plan.calendars)
+            check_apart(self.settings.output, "a holiday file of --attributes", calendars)
             if store is None or kind in ("backtest", "clean") or plan.usual_end is None:
                 return Earlier(plan)
             at, runs = plan.clock.stamp(plan.usual_end), on_same_axis(store.runs(), layout.kind == "step")
             previous = predecessor(runs, kind, self.settings.run_id, at, layout.kind == "step", self.settings.as_of)
             sources = Sources.of(runs, previous, without_secrets(settings), at) if plan.reuses else sources
-            last = LastRun(store.rows([previous], "details", STATES), previous["absent"]) if previous else None
-            if sources.search is None:
-                return Earlier(plan, last)
-            searched = store.rows([sources.search], "details", STATES)
-            return Earlier(replace(plan, search=sources.search["settings"]), last, searched)
+            last = store.rows([previous], "details", STATES) if previous else None
+            searched = store.rows([sources.search], "details", STATES) if sources.search else None
+            plan = replace(plan, search=sources.search["settings"]) if sources.search else plan
+            # A run is held to the latest, even if it will replace that. A backfill is held to the run before it.
+            expected = latest_of(runs, kind, plan.as_of) or previous
+            return Earlier(plan, last, searched, expected and Roster.of(store, expected, layout, plan))
 
         tables, counts = self._on_engine(layout, earlier)
         manifest = describe_run(self.input.name, settings, plan, layout, counts, tables, previous)
+        manifest["input"]["paths"] = calendars
         if plan.reuses:
             search, causes = sources.search["run_id"] if sources.search else None, sorted(counts.not_reused.items())
             manifest["reuse"] = Reuse(search=search, obstacles=sources.obstacles, not_reused=dict(causes))
@@ -148,10 +163,15 @@ def execute(
         _check_catalog(data, settings, progress)
     run = Evaluation.open(data, settings, progress) if kind == "evaluate" else Run.open(data, settings, kind, progress)
     run.plan.check_early()
+    if store and kind == "forecast" and isinstance(run, Run):
+        run = run.following(store)
     tables, counts, manifest = run.compute(store)
     manifest["timings"] = progress.timings
     summary = summary or Summary(kind)
     summary.manifest = manifest
+    # A name may also be that of a catalog table or of a country's holidays. What is no file is not worth keeping.
+    named = [*summary.inputs, *manifest["input"].get("paths", ())]
+    manifest["input"]["paths"] = [path for path in named if os.path.exists(path) or glob.has_magic(path)]
 
     def write(folder: str) -> Manifest:
         with progress.stage("write", f"Writing to {settings.store}"):

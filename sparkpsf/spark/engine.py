@@ -71,6 +71,7 @@ def read_fleet(
     if plan.until is None and plan.since is None:
         layout.check_series(found.series, found.rows)
     fleet = gather_fleet(feeds, pieces, found, plan, caches, kept)
+    pieces = fleet.pieces
     tables = [Surveyed(table, frame) for table, (frame, _) in zip(plan.covariates, others, strict=True)]
     placed = pieces.withColumnRenamed("group", "attributes") if fleet.attributes is None else fleet.attributes
     return pieces, Covariates(tables, placed, found), fleet

@@ -8,12 +8,14 @@ from pyspark.sql import functions as F
 
 from sparkpsf.cases.feeds import Feeds
 from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.roster import Kept, Recall, Roster
 from sparkpsf.read.attributes import Attributes, Sighting
 from sparkpsf.read.layout import ID_SEPARATOR
 from sparkpsf.results.arrow import schema_of
-from sparkpsf.results.roll_call import MOST_REMEMBERED, Keys, RollCall
+from sparkpsf.results.roll_call import MOST_LISTED, Keys, RollCall
 from sparkpsf.spark.scan.attributes import AttributeRow
 from sparkpsf.spark.scan.inputs import Input, key_frame
+from sparkpsf.spark.scan.pieces import Piece, piece
 from sparkpsf.spark.scan.survey import Survey, usual_end_of
 from sparkpsf.spark.stage import Caches, Stage, collect_records, spark_schema
 from sparkpsf.spark.stages.series import attribute
@@ -28,11 +30,13 @@ _ROWS_PER_BATCH = 10_000
 class Fleet:
     """The plan with what the series show together, and what is to be joined to each.
 
+    pieces: the input's, and those of the series that were recalled.
     attributes: each series' `Placed` row, unless its pieces all have the same attributes and no others are listed.
     states: what earlier runs kept for each series, with its `key`: the last one's `state`, and a search's `searched`.
     """
 
     plan: Plan
+    pieces: DataFrame
     attributes: DataFrame | None
     states: list[DataFrame]
     roll_call: RollCall[DataFrame]
@@ -80,27 +84,68 @@ def gather_fleet(
         roll_call = RollCall(listed=matched, unlisted=Keys(*without_row), unmatched=Keys(*without_series))
         plan = replace(plan.with_calendars(calendars), usual_end=found.usual_end if usual_end is None else usual_end)
 
+    return _with_earlier(Fleet(plan, pieces, placed, [], roll_call), feeds, found, listed, caches, kept)
+
+
+def _with_earlier(
+    fleet: Fleet, feeds: SparkFeeds, found: Survey, listed: DataFrame | None, caches: Caches, kept: Caches
+) -> Fleet:
+    """With what earlier runs kept, the series that are absent, and those of them that can be recalled."""
+    plan, pieces, placed, roll_call = fleet.plan, fleet.pieces, fleet.attributes, fleet.roll_call
     spark, expected, lost = pieces.sparkSession, None, None
-    plan, last, search = feeds.earlier(plan)
+    plan, last, search, roster = feeds.earlier(plan)
     states = [_states(spark, search, "searched")] if search else []
-    if last:
-        states.append(caches.keep(_states(spark, last.states, "state")))
-        expected, lost = states[-1].select("key"), last.states.series - states[-1].count()
-        if listed is not None and last.absent:
-            missed = key_frame(spark, last.absent).join(listed, _listed_key(plan) == F.col("listed_key"), "left_semi")
-            expected = expected.union(missed)
+    states += [caches.keep(_states(spark, last, "state"))] if last else []
+    never = F.lit(None).cast("long").alias("missed")
+    if roster:
+        lost = last.series - states[-1].count() if last else 0
+        had = states[-1] if roster.series == last else caches.keep(_states(spark, roster.series, "state"))
+        if roster.series != last:
+            lost = max(lost, roster.series.series - had.count())
+        expected = _expected(had, roster, listed, plan)
         if listed is not None and lost:
-            expected = expected.union(_unmatched(listed, pieces, plan)).distinct()
+            expected = expected.union(_unmatched(listed, pieces, plan).select("key", never))
+            expected = expected.groupBy("key").agg(F.max("missed").alias("missed"))
     elif plan.since is not None:
         expected = feeds.series.keys_before(plan.since).union(key_frame(spark, feeds.unopened)).distinct()
+        expected = expected.select("key", never)
     if expected is None:
-        return Fleet(plan, placed, states, roll_call)
-    absent = kept.keep(_in_service(expected.join(pieces.select("key"), "key", "left_anti"), listed, plan))
-    count = absent.count()
-    keys = [row.key for row in absent.orderBy("key").limit(MOST_REMEMBERED).collect()] if count else []
-    return Fleet(
-        plan, placed, states, replace(roll_call, absent=absent, absent_count=count, absent_keys=keys, lost=lost)
-    )
+        return Fleet(plan, pieces, placed, states, roll_call)
+
+    expected = _in_service(expected, listed, plan)
+    absent = kept.keep(expected.join(pieces.select("key"), "key", "left_anti"))
+    count, missed = absent.agg(F.count("key"), F.count("missed")).collect()[0]
+    if roster and roster.recall and (count or found.valueless):
+        wanted = expected.join(pieces.where(F.col("last").isNotNull()).select("key"), "key", "left_anti")
+        recalled = caches.keep(_recalled(roster.recall, wanted))
+        absent = kept.keep(absent.union(expected.join(recalled, "key", "left_semi")).distinct())
+        count, missed = absent.agg(F.count("key"), F.count("missed")).collect()[0]
+        pieces = pieces.join(recalled.select("key"), "key", "left_anti").unionByName(recalled)
+        placed = None if placed is None else caches.keep(_placed(pieces, listed, plan))
+    keys = [row.key for row in absent.orderBy("key").limit(MOST_LISTED).collect()] if count else []
+    roll_call = replace(roll_call, absent=absent, absent_count=count, absent_keys=keys, missed=missed)
+    return Fleet(plan, pieces, placed, states, roll_call.with_lost(lost, roster, found.series))
+
+
+def _expected(had: DataFrame, roster: Roster, listed: DataFrame | None, plan: Plan) -> DataFrame:
+    """Each `key` that the last run had or still looked for, with the stamp that would be its `missed`."""
+    assert plan.usual_end is not None
+    expected = had.select("key", F.lit(plan.clock.stamp(plan.usual_end)).cast("long").alias("missed"))
+    if not roster.absent.folders:
+        return expected
+    earlier = read_stored(had.sparkSession, roster.absent).select(F.col("series_key").alias("key"), "missed")
+    sought = earlier.where(F.col("missed") >= roster.since)
+    if listed is not None:
+        sought = sought.union(earlier.join(listed, _listed_key(plan) == F.col("listed_key"), "left_semi")).distinct()
+    return expected.join(earlier, "key", "left_anti").union(sought)
+
+
+def _recalled(recall: Recall, wanted: DataFrame) -> DataFrame:
+    """A `Piece` for each of the `wanted` keys that can be recalled."""
+    kept = read_stored(wanted.sparkSession, recall.kept)
+    kept = kept.join(wanted.select(F.col("key").alias("series_key")), "series_key", "left_semi")
+    found = Stage.of(kept, Kept).pipe(lambda rows: filter(None, map(recall.rows, rows)))
+    return found.map(lambda x: piece(x.key, x.sightings[0], 0, x.times, x.values)).to_frame(Piece)
 
 
 def _states(spark: SparkSession, stored: StoredRows, name: str) -> DataFrame:

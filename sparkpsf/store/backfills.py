@@ -58,6 +58,12 @@ def lies_before_latest(runs: list[Manifest], as_of: int | None, counted: bool) -
     return as_of is not None and latest is not None and bool(on_same_axis([latest], counted)) and as_of < origin(latest)
 
 
+def latest_of(runs: list[Manifest], kind: str, as_of: int | None) -> Manifest | None:
+    """The latest run of a kind, among `runs` on one axis. None if its origin lies after `as_of`."""
+    latest = next((run for run in runs if run["kind"] == kind), None)
+    return latest if latest and (as_of is None or origin(latest) <= as_of) else None
+
+
 def predecessor(
     runs: list[Manifest], kind: str, run_id: str | None, at: int, counted: bool, as_of: str | None = None
 ) -> Manifest | None:

@@ -53,15 +53,18 @@ class StoreOptions(Options):
         None, whole(1, 10**6), "RUNS", "Remove all but this many runs of this kind from the store. Default: keep all."
     )
     runs: str | None = option(None, text, "DIR", "The run store whose forecasts are scored.", accepts=PathArgument)
-    max_failed: float = option(
-        0.5, number(0, 1), "SHARE", "Do not publish if more than this share of series failed. Default: 0.5."
+    max_failed: float | None = option(
+        None,
+        number(0, 1),
+        "SHARE",
+        "Do not publish if more than this share of series failed. Default: 0.5, and a forecast may skip a fifth.",
     )
     fail_on: tuple[str, ...] = option(
         (),
         _fatal_alert,
         "CODE[=SHARE]",
         "Do not publish if the run, or more than this share of its series, has this alert, such as late=0.1. "
-        "Repeatable.",
+        "It replaces the default rules for its code. Repeatable.",
         repeat=True,
     )
     summary_file: str | None = option(

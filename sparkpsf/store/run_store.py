@@ -234,7 +234,7 @@ def _check_manifest(manifest: Manifest, path: str) -> None:
     """
     if path != f"manifests/{_file_name(manifest)}" or not manifest["path"].startswith("runs/"):
         raise ValueError("the manifest describes another run than its name says")
-    texts = manifest["run_id"], manifest["kind"], manifest["origin"], *manifest["absent"]
+    texts = manifest["run_id"], manifest["kind"], manifest["origin"], manifest["input"]["steps"][0]["step"]
     numbers = manifest["serial"], manifest["counts"]["series"]
     if not all(isinstance(each, str) for each in texts) or not all(isinstance(each, int) for each in numbers):
         raise TypeError("the manifest holds a value of the wrong type")

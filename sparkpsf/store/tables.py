@@ -33,7 +33,7 @@ _ORDER: dict[str, tuple[tuple[str | None, bool], ...]] = {
 }
 _JSON_COLUMNS = ("state", "covariates", "previous_course")  # of `details`
 TOTAL_TABLES = ("totals", "total_details", "total_scores", "total_peaks")
-FLEET_TABLES = ("overall", "day_scores")  # which have no ids
+FLEET_TABLES = ("overall", "day_scores", "absent")  # which have no ids
 
 
 def id_columns(name: str, ids: int) -> int:

@@ -53,6 +53,10 @@ class Clock:
     def stamp(self, time: int) -> int:
         return int(self.stamps(np.array([time]))[0])
 
+    def times(self, stamps: np.ndarray) -> np.ndarray:
+        """The inverse of `stamps`."""
+        return _on_wall(stamps, self.input_zone or self.zone) if self.zone and self.kind == "wall" else stamps
+
     def wall(self, stamps: np.ndarray) -> np.ndarray:
         return stamps if self.zone is None else _on_wall(stamps, self.zone)
 

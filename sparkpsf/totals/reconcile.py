@@ -5,6 +5,7 @@ adjustment.py has the way down. Both are sums and joins, with no matrix over ser
 """
 
 import pickle
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,7 @@ from sparkpsf.read.layout import ID_SEPARATOR, label_of
 from sparkpsf.results.contribution import Contribution, Contributions, Kind, Member
 from sparkpsf.results.forecast import outcomes
 from sparkpsf.results.outcome import Outcome
+from sparkpsf.totals.units import in_one_unit
 
 TOTAL = "total"  # the name of all series together
 _OWN_WEIGHT = 0.5  # of a total's own forecast, against its members' sum. Neither is reliably the better
@@ -58,13 +60,20 @@ def add_contributions(rows: Iterable[ContributionRow], depth: int) -> Iterator[C
     return (ContributionRow(*place, pickle.dumps(contribution)) for place, contribution in sums.items())
 
 
+@dataclass(frozen=True)
+class Summed(Member):
+    """A total's members as one. Those whose unit is among the `converted` are in it in their former unit."""
+
+    converted: frozenset[float]
+
+
 @dataclass(kw_only=True)
 class Total(Outcome):
     """The outcome of a total. Its `key` is its `groups`."""
 
     depth: int  # how many groups name it. The total of all series has none
     name: str  # that of its own group alone
-    members: bytes  # the sum of its members as one `Member`, or None if it could not be made. Either is pickled
+    members: bytes  # the `Summed` members, or None if it could not be made. Either is pickled
     adjustment: bytes | None = None  # once it is reconciled: the pickled `Adjustment` for its members
     problem: str | None = None  # why its members cannot be added up
 
@@ -75,10 +84,15 @@ def forecast_total(row: ContributionRow, depth: int, plan: Plan) -> Total:
     What it contributes to the level above is its estimate: the mean of that forecast and its members' sum.
     """
     given: Contributions = pickle.loads(row.contribution)
-    kind = max(given.by_kind, key=lambda each: given.by_kind[each].series, default=None)
-    if kind is None or given.by_kind[kind].series < _FEWEST_OF_A_KIND * given.series:
+    alike = Counter[Kind]()
+    for each, contribution in given.by_kind.items():
+        alike[each.in_any_unit] += contribution.series
+    if not alike or max(alike.values()) < _FEWEST_OF_A_KIND * given.series:
         return _not_made(row, depth, given)
-    summed = given.by_kind[kind]
+    kind, summed, converted = in_one_unit(given.by_kind, alike.most_common(1)[0][0])
+    others = sum(x.usual for each, x in given.by_kind.items() if each.in_any_unit != kind.in_any_unit)
+    # A member of unknown size is taken to be like the average one.
+    lacking = given.unsized / summed.series + (given.lacking + others) / (summed.past.size or np.inf)
     # Floor and cap are a member's, and its readings have been screened.
     settings = replace(plan.settings, floor=None, cap=None, screen="off", cumulative="no", total=False, total_by=())
     own_plan = replace(plan.with_holidays_of(summed.holidays), settings=replace(settings, point="mean"))
@@ -87,20 +101,26 @@ def forecast_total(row: ContributionRow, depth: int, plan: Plan) -> Total:
     members = summed.steps
     steps = members.moved_towards(
         _OWN_WEIGHT * (own.forecast.values + members.retiring) + (1 - _OWN_WEIGHT) * members.forecast
+    ).lacking(lacking)
+    total = Total(
+        **vars(own), depth=depth, name=own_name(row.groups), members=pickle.dumps(Summed(kind, members, converted))
     )
-    total = Total(**vars(own), depth=depth, name=own_name(row.groups), members=pickle.dumps(Member(kind, members)))
     total.groups = row.groups
-    total.findings += _findings(summed, given.series)
+    total.findings += _findings(summed, given, converted)
     total.contribution = pickle.dumps(Contributions({kind: replace(summed, steps=steps)}, given.series))
     total.member = pickle.dumps(Member(kind, steps))
     return total
 
 
-def _findings(summed: Contribution, series: int) -> Iterator[Finding]:
-    if summed.series < series:
-        yield Finding(Code.REGROUPED, f"{series - summed.series:,} of its {series:,} series are left out")
+def _findings(summed: Contribution, given: Contributions, converted: frozenset[float]) -> Iterator[Finding]:
+    if summed.series < given.series:
+        yield Finding(Code.REGROUPED, f"{given.series - summed.series:,} of its {given.series:,} series are left out")
+    elif given.lacking or given.unsized:
+        yield Finding(Code.SKIPPED, "its intervals allow for series that have no forecast in it")
     if summed.silent:
         yield Finding(Code.LATE, f"its intervals allow for {summed.silent:,} silent series having left")
+    if converted:
+        yield Finding(Code.CHANGED, "series whose unit has jumped count in the unit of the others")
 
 
 def _not_made(row: ContributionRow, depth: int, given: Contributions) -> Total:
@@ -109,10 +129,13 @@ def _not_made(row: ContributionRow, depth: int, given: Contributions) -> Total:
     if len({(kind.axis, kind.cycle) for kind in kinds}) > 1:
         problem = f"its members have different steps or stamps ({steps}). Pass --freq"
         problem += ", with a longer step if their stamps are a minute or more apart."
-    elif len(kinds) > 1:
+    elif len({kind.is_register for kind in kinds}) > 1:
         problem = "only some of its members are running registers. Pass --cumulative."
-    else:
+    elif given.series:
         problem = "too many of its members are missing from their own totals."
+    else:
+        problem = "none of its members has a forecast."
+    lacking = given.lacking + sum(each.usual for each in kinds.values())
     failure = Finding(Code.BAD_INPUT, problem)
     return Total(
         key=row.groups,
@@ -122,11 +145,11 @@ def _not_made(row: ContributionRow, depth: int, given: Contributions) -> Total:
         facts=Facts(rows=0),
         findings=[failure],
         failure=failure,
-        contribution=pickle.dumps(Contributions({}, given.series)),
+        contribution=pickle.dumps(Contributions({}, given.series, lacking, given.unsized)),
         depth=depth,
         name=own_name(row.groups),
         members=pickle.dumps(None),
-        problem=problem,
+        problem=problem if given.series else None,
     )
 
 

@@ -19,7 +19,7 @@ def kill(process):
 def test_a_store_in_a_bucket_has_the_tables_of_a_local_one(bucket, tmp_path, cli):
     rows = unlike_fleet(30).assign(feeder=lambda x: x.unique_id.str[0])
     reading = {"timezone": "Europe/Berlin", "k": "2-3", "w": 1}
-    nightly = {"covariates": weather(30), "total_by": "feeder", "start": "tomorrow", "peaks": True, "paths": 3}
+    nightly = {"covariates": weather(30), "total_by": "feeder", "start": "common", "peaks": True, "paths": 3}
     stores = bucket / "deep/down/runs", str(tmp_path / "runs")
     for store in stores:
         for day in (26, 27, 28):

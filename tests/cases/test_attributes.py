@@ -8,6 +8,7 @@ from tests.samples import assert_same, fleet, heated, load, weather
 from tests.spark.helpers import to_spark
 
 NAIVE = {"model": "seasonal-naive"}
+LENIENT = NAIVE | {"fail_on": "absent=1"}
 ROWS = fleet(4, 10)
 
 
@@ -79,7 +80,7 @@ def test_a_bad_row_costs_only_its_own_series_and_says_where(tmp_path):
     (path := tmp_path / "meters.csv").write_text("\n".join(lines))
     result = sparkpsf.forecast(fleet(5, 10), attributes=path, total_by="feeder", **NAIVE)
     assert groups(result) == ["a", "a", "a", "b", "(none)"]
-    assert result.forecasts.query("unique_id == 's1'").forecast.max() == 90.5
+    assert result.forecasts.query("unique_id == 's1'").hi_95.max() == 90.5
     causes = ['line 2, column "cap"', "'Narnia'", 'line 4, column "retired"', "several different rows", "no feeder"]
     messages = result.alerts.query("code == 'input'").message
     assert [cause in message for cause, message in zip(causes, messages, strict=True)] == [True] * 5
@@ -111,26 +112,29 @@ def test_retired_meters_have_no_alert_and_do_not_hold_the_fleet_back(tmp_path):
         sparkpsf.forecast(rows, as_of="2024-01-13", fail_on="late=0.5", **settings)
 
 
-def test_a_series_that_the_last_run_had_is_absent_once(tmp_path):
+def test_a_series_that_the_last_run_had_is_absent_from_then_on(tmp_path):
     sparkpsf.forecast(ROWS, as_of="2024-01-08T23:00", output=tmp_path, **NAIVE)
     rows = ROWS[ROWS.unique_id != "s1"]
     with pytest.raises(sparkpsf.TooManyFailures, match="1 of 4 series have the alert absent"):
         sparkpsf.forecast(rows, output=tmp_path, fail_on="absent=0.2", **NAIVE)
-    nights = [sparkpsf.forecast(rows, as_of=f"2024-01-{x:02}T23:00", output=tmp_path, **NAIVE) for x in (9, 10)]
-    assert [alerts(each) for each in nights] == [{"s1": "absent"}, {}]
+    nights = [sparkpsf.forecast(rows, as_of=f"2024-01-{x:02}T23:00", output=tmp_path, **LENIENT) for x in (9, 10)]
+    assert [alerts(each) for each in nights] == [{"s1": "absent"}] * 2
     assert "s1: an earlier run had it" in nights[0].report(tmp_path / "report.html").read_text()
-    numbered = sparkpsf.forecast(load(12, name=7), output=tmp_path, **NAIVE)
-    assert numbered.alerts.message.str[:3].tolist() == ["s0:", "s2:", "s3:"]
+    numbered = sparkpsf.forecast(load(12, name=7), output=tmp_path, total=True, **LENIENT)
+    assert sorted(numbered.alerts.message.str[:3]) == ["s0:", "s1:", "s2:", "s3:"]
 
 
-def test_a_series_stays_absent_while_its_attributes_say_that_it_is_in_service(tmp_path):
+@pytest.mark.parametrize("engine", ["local", pytest.param("series", marks=[pytest.mark.spark, pytest.mark.thorough])])
+def test_a_series_is_absent_for_four_weeks_or_while_its_attributes_say_that_it_is_in_service(engine, request, tmp_path):
+    if engine != "local":
+        request.getfixturevalue("spark")
     listed = pd.DataFrame({"unique_id": ["s1", "s2", "never seen"], "retired": [None, "2024-01-10", None]})
     found = []
-    for day in (7, 8, 9, 10):
-        rows = ROWS if day == 7 else ROWS[ROWS.unique_id == "s0"]
-        result = sparkpsf.forecast(rows, as_of=f"2024-01-{day:02}T23:00", attributes=listed, output=tmp_path, **NAIVE)
+    for days in (7, 8, 10, 37, 38):
+        rows, now = fleet(4 if days == 7 else 1, days), pd.Timestamp("2023-12-31 23:00") + pd.Timedelta(days=days)
+        result = sparkpsf.forecast(rows, as_of=now, attributes=listed, output=tmp_path, engine=engine, **LENIENT)
         found.append(result.alerts.query("code == 'absent'").unique_id.tolist())
-    assert found == [[], ["s1", "s2", "s3"], ["s1", "s2"], ["s1"]]
+    assert found == [[], ["s1", "s2", "s3"], ["s1", "s3"], ["s1", "s3"], ["s1"]]
 
 
 @pytest.mark.parametrize("kind", ["pandas", "polars"])
@@ -139,7 +143,7 @@ def test_an_absent_series_keeps_its_name_though_it_is_no_category(kind, tmp_path
     rows = ROWS[ROWS.unique_id != "s1"].astype({"unique_id": "category"})
     if kind == "polars":
         rows = polars.from_pandas(rows).cast({"unique_id": polars.Enum(["s0", "s2", "s3"])})
-    assert list(sparkpsf.forecast(rows, output=tmp_path, **NAIVE).alerts["unique_id"]) == ["s1"]
+    assert list(sparkpsf.forecast(rows, output=tmp_path, **LENIENT).alerts["unique_id"]) == ["s1"]
 
 
 def test_spark_joins_the_attributes_and_misses_the_same_series(spark, tmp_path):
@@ -148,11 +152,11 @@ def test_spark_joins_the_attributes_and_misses_the_same_series(spark, tmp_path):
     listed = listed.assign(cap=[90.0, 200, 200, 200], holidays="US", retired=[None, "2024-01-09", "2024-01-09", None])
     found = {}
     for engine, convert in {"local": lambda x: x, "series": lambda x: to_spark(spark, x)}.items():
-        settings = {"total_by": "feeder", "id_col": "unique_id", "output": tmp_path / engine, **NAIVE}
+        settings = {"total_by": "feeder", "id_col": "unique_id", "output": tmp_path / engine, **LENIENT}
         sparkpsf.forecast(pd.concat([rows, load(8, name="s6"), load(8, name="s7")]), as_of="2024-01-08", **settings)
         sparkpsf.forecast(rows, as_of="2024-01-09T23:00", **settings)
         tonight = convert(rows[~rows.unique_id.isin(["s2", "s5"])])
         found[engine] = sparkpsf.forecast(tonight, attributes=convert(listed), engine=engine, **settings)
-    assert_same(*found.values(), ["forecasts", "series", "totals", "alerts"])
-    assert found["series"].manifest["absent"] == ["s5", "s6"]
-    assert groups(found["local"]) == ["own", "new", "new", "new"]
+    assert_same(*found.values(), ["forecasts", "series", "totals", "alerts", "absent"])
+    assert found["series"].manifest["absent"] == ["s5", "s6", "s7"]
+    assert groups(found["local"]) == ["own", "new", "new", "new", "old", "(none)", "(none)"]

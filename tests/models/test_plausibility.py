@@ -37,12 +37,14 @@ def random_series(kind, cycles, cycle, rng):
 def test_no_forecast_or_bound_runs_away(kind, estimator, cycle, cycles, ahead, seed):
     values = random_series(kind, cycles, cycle, np.random.default_rng(seed))
     model = getattr(sparkpsf, estimator).model_name
-    rows = sparkpsf.forecast(counted(values), model=model, cycle=cycle, horizon=ahead * cycle, k=2, w="1-2").forecasts
+    given = {"model": model, "cycle": cycle, "horizon": ahead * cycle, "k": 2, "w": "1-2"}
+    rows = sparkpsf.forecast(counted(values), quantile=50, **given).forecasts
     low, high = values.min(), values.max()
     # A walk's seeming trend may go on, at twice the pace that would cross its range in its history.
     trend = 2 * ahead / cycles if kind in ("walk", "load") else 0
     beyond = np.maximum(low - rows[BOUNDS], rows[BOUNDS] - high) / (high - low or 1)
-    assert beyond.forecast.max() <= 0.5 + trend + 1e-9
+    assert np.maximum(low - rows.q_50, rows.q_50 - high).max() / (high - low or 1) <= 0.5 + trend + 1e-9
+    assert beyond.forecast.max() <= 0.75 + trend
     assert beyond.max().max() <= 0.5 + trend + 3 * np.sqrt(1 + ahead / cycles)
     assert (np.diff(rows[BOUNDS], axis=1) >= 0).all()
     assert low == high or (rows.hi_80 > rows.lo_80).all()
@@ -76,7 +78,7 @@ def test_a_forecast_that_fails_the_last_check_falls_back(monkeypatch, wrong, rea
     monkeypatch.setattr(Anchored, "combine", spoiled)
     times = pd.date_range("2024-01-01", periods=240, freq="h")
     series = pd.Series(np.where(times.hour == 8, 120, 10) + np.random.default_rng(0).random(240), times)
-    result = sparkpsf.forecast(series, max_failed=0)
+    result = sparkpsf.forecast(series, max_failed=0, point="median")
     assert (result.series.status[0], result.series.model[0]) == ("fallback", "seasonal-naive")
     assert reason in result.series.reason[0]
     assert result.forecasts.forecast.tolist() == series[-24:].tolist()
@@ -94,7 +96,7 @@ def test_floor_and_cap_hold_forecasts_and_bounds():
     rows = load(20)
     free, held = (sparkpsf.forecast(rows, **limits).forecasts[BOUNDS] for limits in ({}, {"floor": 75, "cap": 85}))
     assert (held.min().min(), held.max().max()) == (75, 85)
-    pd.testing.assert_series_equal(held.forecast, free.forecast.clip(75, 85))
+    np.testing.assert_allclose(held.forecast, free.forecast.clip(75, 85), atol=0.5)  # a limit also moves a mean nearby
     assert (held.hi_80 > held.lo_80).all()
     with pytest.raises(sparkpsf.InputError, match="floor: 9 is not below cap=1"):
         sparkpsf.forecast(rows, floor=9, cap=1)

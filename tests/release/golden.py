@@ -28,7 +28,8 @@ def year():
 
 
 def settings_of(name):
-    return VARIANTS.get(name, {"model": name})
+    """A model's own numbers are what it gives as the median."""
+    return VARIANTS.get(name, {"model": name}) | {"point": "median"}
 
 
 def forecasts(name, **settings):

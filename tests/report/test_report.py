@@ -153,7 +153,7 @@ def test_the_parts_add_up_and_the_holidays_is_what_the_holiday_changes():
     np.testing.assert_allclose(parts["covariates"], result.effects.effect)
     assert parts["holidays"].mean() < -5
 
-    holiday, ordinary = (sparkpsf.forecast(rows, value_col="y", holidays=each) for each in (days, days[:2]))
+    holiday, ordinary = (sparkpsf.forecast(rows, value_col="y", holidays=x, point="median") for x in (days, days[:2]))
     np.testing.assert_allclose(parts_of(holiday)["holidays"], holiday.forecasts.forecast - ordinary.forecasts.forecast)
     np.testing.assert_allclose(parts_of(holiday)["matches"], parts_of(ordinary)["matches"])
     assert list(parts_of(sparkpsf.forecast(rows, value_col="y", model="psf", k=3))) == ["matches"]
@@ -241,7 +241,7 @@ def test_peaks_are_ranked_by_their_chance_and_lead_to_a_chart_with_the_limit(bro
 def test_a_series_without_a_model_a_reason_or_a_group_has_its_row(tmp_path):
     """Their cells are null, which pandas 3 turns into NaN and JSON cannot hold."""
     rows = pd.concat([load(4, name="sound").assign(feeder="f"), load(4, name="empty").assign(y=np.nan, feeder=None)])
-    result = sparkpsf.forecast(rows, id_col="unique_id", total_by="feeder", model="seasonal-naive")
+    result = sparkpsf.forecast(rows, id_col="unique_id", total_by="feeder", model="seasonal-naive", max_failed=0.5)
     page = result.report(tmp_path / "report.html").read_text()
     assert '["empty","skipped","skipped",' in page
     assert '["sound","ok","","","seasonal-naive",' in page

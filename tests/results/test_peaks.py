@@ -25,7 +25,7 @@ def test_peaks_sums_and_chances_worked_by_hand():
 
 def test_the_peaks_are_those_of_the_paths_whether_or_not_these_are_written():
     rows = unlike_fleet().query("unique_id != 'register'")
-    settings = {"limit": 100, "start": "tomorrow", "horizon": 48, **FAST}
+    settings = {"limit": 100, "start": "tomorrow", "as_of": rows.ds.max(), "horizon": 48, "point": "median", **FAST}
     result = sparkpsf.forecast(rows, paths=500, **settings)
     peaks, paths = result.peaks, result.paths.assign(day=result.paths.ds.dt.normalize())
     assert peaks.columns.tolist() == [
@@ -54,7 +54,7 @@ def test_asking_for_peaks_and_paths_changes_no_forecast_and_without_them_there_a
 def test_a_cycle_is_the_wall_clocks_day(day, hours):
     midnight = pd.Timestamp(day, tz="Europe/Berlin")
     series = pd.Series(2.0, pd.date_range(end=midnight - pd.Timedelta(hours=14), periods=400, freq="h"))
-    result = sparkpsf.forecast(series, start="tomorrow", peaks=True)
+    result = sparkpsf.forecast(series, start="tomorrow", as_of=series.index[-1], peaks=True)
     assert result.peaks[["ds", "peak", "sum"]].to_numpy().tolist() == [[midnight, 2, 2 * hours]]
     assert result.peaks.peak_time.dtype == result.peaks.ds.dtype
     assert "in part" not in result.series.reason[0]
@@ -150,9 +150,9 @@ def test_a_backtest_scores_the_cycles_that_have_all_their_values():
 
 def test_a_series_without_errors_has_no_peak_rather_than_a_certain_one():
     rows = pd.concat([counted([3] * 12, "constant"), counted([5], "single"), counted([np.nan] * 3, "empty")])
-    peaks = sparkpsf.forecast(rows, cycle=4, limit=3).peaks.set_index("unique_id").drop(columns="ds")
+    peaks = sparkpsf.forecast(rows, cycle=4, limit=3, max_failed=0.5).peaks.set_index("unique_id").drop(columns="ds")
     assert peaks.loc["constant", ["peak", "sum_hi_95", "chance_above"]].tolist() == [3, 12, 0]
-    assert peaks.loc["single"].isna().all()
+    assert peaks.loc["single"].dropna().to_dict() == {"sum": 20}
 
 
 def test_the_command_says_what_a_file_leaves_out_and_a_store_has_it(cli, tmp_path):

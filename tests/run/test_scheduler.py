@@ -100,4 +100,4 @@ def test_the_nightly_job_file_publishes_tomorrow_or_nothing(cli, clock, tmp_path
 def test_a_feed_that_has_been_silent_for_too_long_for_any_total_may_still_come_back():
     """So it has the exit status 3, on which a scheduler tries again, and not that of bad input."""
     with pytest.raises(sparkpsf.TooManyFailures, match=r"The feed has stopped.*no value since 2024-01-05 23:00"):
-        sparkpsf.forecast(fleet(2, 5), model="seasonal-naive", total=True, start="tomorrow", as_of="2024-02-01")
+        sparkpsf.forecast(fleet(2, 5), model="seasonal-naive", total=True, start="tomorrow", as_of="2024-03-01")

@@ -17,7 +17,9 @@ from tests.totals.test_reconcile import GRID, NESTED
 @pytest.mark.thorough
 def test_tomorrow_is_the_same_on_all_engines(spark, day, engine):
     other = {"join": "series", "series": "join"}[engine]
-    assert_same(*(sparkpsf.forecast(by_noon(day), start="tomorrow", engine=x) for x in ("local", engine)))
+    assert_same(
+        *(sparkpsf.forecast(by_noon(day), start="tomorrow", fail_on="late=1", engine=x) for x in ("local", engine))
+    )
     settings = {"issued_at": "10:00", "windows": 3, "quantile": 90, "against": "psf"}
     tested = [sparkpsf.backtest(around(day, 2), engine=x, **settings) for x in ("local", other)]
     assert_same(*tested, ("backtest", "scores", "comparison"))

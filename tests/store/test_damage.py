@@ -68,5 +68,5 @@ def test_after_a_damaged_run_the_attributes_say_which_series_are_absent(engine, 
     settings = {"attributes": listed, "output": tmp_path, "k": 2, "w": 1}
     sparkpsf.forecast(rows[rows.ds < "2024-01-06"], **settings)
     shutil.rmtree(*tmp_path.glob("runs/*/details"))
-    sparkpsf.forecast(rows[rows.unique_id < "s2"], engine=engine, **settings)
+    sparkpsf.forecast(rows[rows.unique_id < "s2"], engine=engine, fail_on="absent=1", **settings)
     assert sparkpsf.open_run(tmp_path).alerts.query("code == 'absent'").unique_id.tolist() == ["s2"]

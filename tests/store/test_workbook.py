@@ -22,7 +22,14 @@ def values(column):
 
 def test_a_workbook_has_the_runs_tables_with_real_dates_and_numbers(tmp_path):
     rows = unlike_fleet(20).assign(feeder=lambda x: x.unique_id.str[0])
-    settings = {"covariates": weather(20), "total_by": "feeder", "start": "tomorrow", "k": 2, "w": 1}
+    settings = {
+        "covariates": weather(20),
+        "total_by": "feeder",
+        "start": "tomorrow",
+        "as_of": rows.ds.max(),
+        "k": 2,
+        "w": 1,
+    }
     result = sparkpsf.forecast(rows, output=tmp_path / "out.xlsx", **settings)
     sheets = pd.read_excel(tmp_path / "out.xlsx", None, engine="openpyxl")
     assert list(sheets) == ["forecasts", "series", "alerts", "totals"]

@@ -58,7 +58,7 @@ def test_a_meter_that_retires_at_noon_is_in_its_total_until_then():
     result = sparkpsf.forecast(rows, total=True, attributes=listed)
     assert result.forecasts.groupby("unique_id").size().tolist() == [24, 12]
     alone = sparkpsf.forecast(rows, point="mean").forecasts.forecast.to_numpy()
-    np.testing.assert_allclose(result.totals.forecast, alone[:24] + alone[24:] * np.repeat([1, 0], 12))
+    np.testing.assert_allclose(result.totals.forecast, alone[:24] + alone[24:] * np.repeat([1, 0], 12), atol=0.01)
 
 
 def test_a_late_register_counts_on_in_its_total():

@@ -48,18 +48,21 @@ MEMBERS = {
     "joined": (lambda rows: rows[-24 * 4 :], 5),
     "has a gap": (lambda rows: rows.drop(rows.index[-40:-20]), 5),
     "is late": (lambda rows: rows[:-30], 5),
-    "left": (lambda rows: rows[: 24 * 15], 4),
+    "is long silent": (lambda rows: rows[: 24 * 15], 5),
+    "left": (lambda rows: rows[: 24 * 8], 4),
 }
 
 
 @pytest.mark.parametrize("case", MEMBERS)
 def test_a_total_is_that_of_todays_members(case):
     change, members = MEMBERS[case]
-    parts = [hourly(np.tile(PROFILE, 30)).rename("y").reset_index().assign(unique_id=f"m{n}") for n in range(5)]
+    parts = [hourly(np.tile(PROFILE, 37)).rename("y").reset_index().assign(unique_id=f"m{n}") for n in range(5)]
     result = sparkpsf.forecast(pd.concat([*parts[:4], change(parts[4])]), total=True)
     np.testing.assert_allclose(result.totals.forecast, members * PROFILE, rtol=0.01)
     np.testing.assert_allclose(result.totals.hi_95, members * PROFILE, atol=0.5)
-    np.testing.assert_allclose(result.totals.lo_95, (members - (case == "is late")) * PROFILE, atol=0.5)
+    np.testing.assert_allclose(
+        result.totals.lo_95, (members - (case in ("is late", "is long silent"))) * PROFILE, atol=0.5
+    )
     assert result.forecasts.unique_id.nunique() == members
     assert case != "left" or result.series.reason[4].startswith("left")
 

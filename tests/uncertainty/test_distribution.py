@@ -15,9 +15,9 @@ QUANTILES = {"lo_95": 2.5, "lo_80": 10, "lo_30": 35, "hi_30": 65, "hi_80": 90, "
 ASKED = {"level": [30, 80, 95], "quantile": [50, *QUANTILES.values()], "k": 2, "w": 1}
 
 
-@pytest.mark.parametrize("settings", [{}, {"model": "psf"}, {"horizon": 60, "start": "tomorrow"}, {"cap": 90}])
+@pytest.mark.parametrize("settings", [{}, {"model": "psf"}, {"horizon": 60, "start": "2024-02-10"}, {"cap": 90}])
 def test_an_interval_ends_at_its_quantiles_and_the_median_is_the_forecast(settings):
-    found = sparkpsf.forecast(unlike_fleet(), **ASKED, **settings).forecasts
+    found = sparkpsf.forecast(unlike_fleet(), point="median", **ASKED, **settings).forecasts
     for bound, quantile in QUANTILES.items():
         assert found[bound].tolist() == found[f"q_{quantile}"].tolist()
     assert found.q_50.tolist() == found.forecast.tolist()

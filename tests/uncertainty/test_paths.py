@@ -83,12 +83,12 @@ def test_a_single_path_is_a_possible_course_and_not_the_median():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("model", [name for name, x in all_models().items() if x.__module__.startswith("sparkpsf")])
 def test_every_model_has_paths(model):
-    result = sparkpsf.forecast(load(16, per_day=6), model=model, paths=100, horizon=9, **FAST)
+    result = sparkpsf.forecast(load(16, per_day=6), model=model, paths=100, horizon=9, point="median", **FAST)
     np.testing.assert_allclose(np.median(courses(result.paths), axis=0), result.forecasts.forecast, rtol=0.005)
     assert (courses(result.paths).std(axis=0) > 0).all()
 
 
-@pytest.mark.parametrize("settings", [{}, {"start": "tomorrow"}, {"total": True}])
+@pytest.mark.parametrize("settings", [{}, {"start": "2024-04-13"}, {"total": True}])
 def test_a_registers_paths_rise_from_its_reading_and_keep_its_daily_shape(settings):
     register = hourly(np.cumsum(np.tile(PROFILE, 40) * np.random.default_rng(0).lognormal(0, 0.4, 960)))[:-7]
     result = sparkpsf.forecast(register, paths=200, **FAST, **settings)
@@ -124,7 +124,7 @@ def test_a_backtests_paths_have_their_cutoff_and_follow_the_weather():
 
 def test_series_without_errors_or_without_values_get_what_their_bounds_are():
     rows = pd.concat([counted([3] * 12, "constant"), counted([5], "single"), counted([np.nan] * 3, "empty")])
-    paths = sparkpsf.forecast(rows, cycle=4, paths=2).paths.groupby("unique_id").value
+    paths = sparkpsf.forecast(rows, cycle=4, paths=2, max_failed=0.5).paths.groupby("unique_id").value
     assert paths.size().to_dict() == {"constant": 8, "single": 8}
     assert paths.get_group("constant").eq(3).all()
     assert paths.get_group("single").isna().all()

@@ -44,6 +44,7 @@ class Searches(NamedTuple):
 class Anchored(BatchRecipe[list[Searches], Candidates]):
     name = "anchored"
     ignores = ("select", "scaling", *FOR_FUZZY_TRANSFORMS)
+    point = "mean"
     knows_holidays = True
     takes_covariates = True
     parts: ClassVar[tuple[str, ...]] = PARTS

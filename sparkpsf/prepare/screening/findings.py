@@ -86,6 +86,20 @@ class Doubt(NamedTuple):
         return forecast * self.factor + self.shift
 
 
+class Former(NamedTuple):
+    """What a series was like before its level changed at `start`.
+
+    cycles: (RECENT_CYCLES, cycle) its last values until then, with NaN in gaps.
+    """
+
+    start: int
+    cycles: np.ndarray
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        """(RECENT_CYCLES, steps) what each of those cycles would give at some later positions."""
+        return self.cycles[:, (positions - self.start) % self.cycles.shape[1]]
+
+
 def _none() -> np.ndarray:
     return np.empty(0, dtype=np.int64)
 
@@ -97,6 +111,7 @@ class Screened:
     positions, flags, values: (suspect readings,) where each is, why it is suspect, and its value as it was given.
     dropped_deviation: the standard deviation of the values that a lasting change made obsolete.
     doubt: what would follow if the last readings, which are suspect, were real.
+    former: the values before the latest new level or lasting change.
     """
 
     positions: np.ndarray = field(default_factory=_none)
@@ -105,6 +120,7 @@ class Screened:
     changes: tuple[Change, ...] = ()
     dropped_deviation: float = 0.0
     doubt: Doubt | None = field(default=None, repr=False)
+    former: Former | None = field(default=None, repr=False)
 
     def counts(self) -> list[int]:
         """The number of suspect readings under each `Flag`."""

@@ -7,8 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparkpsf.prepare.screening.expected import recent_cycles
 from sparkpsf.prepare.screening.explained import Cause, Departure
-from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, NOTHING_FOUND, RECENT_CYCLES, Change, Flag, Screened
+from sparkpsf.prepare.screening.findings import (
+    BELIEVED_CYCLES,
+    NOTHING_FOUND,
+    RECENT_CYCLES,
+    Change,
+    Flag,
+    Former,
+    Screened,
+)
 from sparkpsf.prepare.screening.level_shifts import Levels, LevelShift, is_back, new_level, next_level_shift
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.screening.new_habits import new_habits
@@ -122,6 +131,7 @@ class _Screening:
     weekly: bool
     changes: list[Change] = field(default_factory=list)
     dropped_deviation: float = 0.0
+    former: Former | None = None
     scales: list[Levels] | None = None  # those of the values, until these change
 
     @classmethod
@@ -140,7 +150,8 @@ class _Screening:
         start = series.start
         flags = np.where(markers, Flag.MARKER, self.flags).astype(np.int8)
         changes = tuple(replace(x, start=start + x.start, stop=x.stop and start + x.stop) for x in self.changes)
-        screened = Screened(changes=changes, dropped_deviation=self.dropped_deviation)
+        former = self.former and self.former._replace(start=start + self.former.start)
+        screened = Screened(changes=changes, dropped_deviation=self.dropped_deviation, former=former)
         return screened.with_flags(start, flags * ~self.obsolete, series.values)
 
     @property
@@ -251,7 +262,12 @@ class _Screening:
         self.values[start:stop] = np.nan
         self.changes.append(Change("pause", start, stop))
 
+    def _keep_former(self, start: int) -> None:
+        if self.former is None or start > self.former.start:
+            self.former = Former(start, recent_cycles(self.values, start, self.cycle))
+
     def _rescale_before(self, start: int, factor: float, shift: float) -> None:
+        self._keep_former(start)
         self.changes.append(Change("level", start, factor=factor, shift=shift))
         self.values = self.changes[-1].applied(self.values)
         self.scales = None
@@ -260,6 +276,7 @@ class _Screening:
         earlier = self.values[:start]
         if np.isnan(earlier).all():
             return
+        self._keep_former(start)
         self.dropped_deviation = float(np.nanstd(self.values))
         earlier[:] = np.nan
         self.scales = None

@@ -13,6 +13,7 @@ from sparkpsf.cases import long_series
 class Survey:
     """What one pass over the pieces tells the driver about the input.
 
+    valueless: how many of the series have no value.
     usual_end: the time that half of the series reach.
     end: the latest time for which any series has a value.
     long: the number of rows and the first time of each series that is longer than LONG_SERIES.
@@ -21,6 +22,7 @@ class Survey:
     """
 
     series: int
+    valueless: int
     rows: int
     skipped: int
     all_show_step: bool
@@ -50,6 +52,7 @@ def survey(pieces: DataFrame) -> Survey:
     is_long = named & (F.col("rows") > long_series.LONG_SERIES)
     found = by_key.agg(
         F.count("key").alias("series"),
+        F.count_if(named & F.col("last").isNull()).alias("valueless"),
         F.sum(F.when(named, F.col("rows"))).alias("rows"),
         F.sum(F.when(~named, F.col("rows"))).alias("skipped"),
         F.min("shows_step").alias("shows_step"),
@@ -61,6 +64,7 @@ def survey(pieces: DataFrame) -> Survey:
     ).collect()[0]
     return Survey(
         series=found.series,
+        valueless=found.valueless,
         rows=found.rows or 0,
         skipped=found.skipped or 0,
         all_show_step=bool(found.shows_step),

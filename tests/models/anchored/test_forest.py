@@ -33,7 +33,8 @@ def test_forests_stay_out_where_the_covariates_are_only_guessed():
     rows = wind_farm()
     rows.loc[len(rows) - 24 :, "y"] = np.nan
     rows.loc[len(rows) - 10 :, ["east", "north"]] = np.nan
-    default, forest = (sparkpsf.forecast(rows, model=x, **WIND).forecasts.forecast for x in ("anchored", "forest"))
+    models = ("anchored", "forest")
+    default, forest = (sparkpsf.forecast(rows, model=x, point="median", **WIND).forecasts.forecast for x in models)
     np.testing.assert_allclose(forest[-6:], default[-6:])
     assert np.abs(forest - default)[:14].mean() > 0.01
 
@@ -51,7 +52,7 @@ def test_the_estimator_gives_the_same_numbers_as_a_run_and_after_pickling():
     fitted = sparkpsf.ForestPSF(screen="off").fit(series)
     run = sparkpsf.forecast(series, model="forest", screen="off", horizon=48)
     np.testing.assert_allclose(fitted.predict(48), run.forecasts.forecast)
-    np.testing.assert_allclose(pickle.loads(pickle.dumps(fitted)).predict(24), run.forecasts.forecast[:24])
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(fitted)).predict(48), run.forecasts.forecast)
     assert run.series.model[0] == "forest"
 
 

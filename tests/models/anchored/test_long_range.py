@@ -20,12 +20,12 @@ def error(series, horizon, **settings):
 
 def test_daily_data_follows_the_year_and_keeps_its_week():
     series = seasons(3)
-    result = sparkpsf.forecast(series[:-300], horizon=300)
+    result = sparkpsf.forecast(series[:-300], horizon=300, quantile=50)
     # The noise alone gives a mean error of 1.6.
     assert np.abs(result.forecasts.forecast - series[-300:].to_numpy()).mean() < 2.2
     assert pd.isna(result.series.reason[0])
-    shorter = sparkpsf.forecast(series[:-300], horizon=10).forecasts
-    np.testing.assert_allclose(result.forecasts.forecast[:10], shorter.forecast)
+    shorter = sparkpsf.forecast(series[:-300], horizon=10, point="median").forecasts
+    np.testing.assert_allclose(result.forecasts.q_50[:10], shorter.forecast)
 
 
 @pytest.mark.parametrize("business", [False, True])

@@ -20,10 +20,10 @@ def charger(days=200, chance=0.75, seed=0, level=10):
 
 @pytest.mark.parametrize(("chance", "likelier"), [(0.8, 10), (0.2, 0.5)])
 def test_a_load_that_is_on_or_off_is_forecast_near_the_likelier_and_is_in_doubt_only_by_day(chance, likelier):
-    found = sparkpsf.backtest(charger(chance=chance), windows=20, step=48, screen="off", level=95).backtest
+    found = sparkpsf.backtest(charger(chance=chance), windows=20, step=48, screen="off", level=95, quantile=50).backtest
     noon, night = found[found.ds.dt.hour == 12], found[found.ds.dt.hour == 3]
     # The mean of the logarithms, which a regression would give, is 5.5 and 0.9.
-    assert noon.forecast.median() == pytest.approx(likelier, rel=0.2)
+    assert noon.q_50.median() == pytest.approx(likelier, rel=0.2)
     assert (noon.hi_95 - noon.lo_95).median() > 4
     assert (night.hi_95 - night.lo_95).median() < 1
 
@@ -46,9 +46,12 @@ def test_a_series_that_leaves_its_past_values_behind_is_not_pulled_back():
 
 def test_a_longer_horizon_changes_no_earlier_day():
     series = charger(90)
-    day, three, week = (sparkpsf.forecast(series, horizon=x, screen="off").forecasts for x in (24, 72, 168))
-    np.testing.assert_allclose(week.forecast[:24], day.forecast)
-    np.testing.assert_allclose(week.forecast[:72], three.forecast)
+    day, three, week = (
+        sparkpsf.forecast(series, horizon=x, screen="off", quantile=50).forecasts for x in (24, 72, 168)
+    )
+    np.testing.assert_allclose(week.q_50[:24], day.q_50)
+    np.testing.assert_allclose(week.q_50[:72], three.q_50)
+    np.testing.assert_allclose(week.forecast[:24].sum(), day.forecast.sum(), rtol=0.01)
 
 
 def test_a_series_gets_the_same_numbers_alone_and_among_others():

@@ -76,7 +76,7 @@ def test_a_plant_that_has_shut_is_forecast_so_but_not_with_certainty():
 
 
 def test_a_series_of_nothing_but_markers_is_skipped():
-    series = sparkpsf.forecast(pd.concat([load(9), load(9, name="b").assign(y=-9999)])).series
+    series = sparkpsf.forecast(pd.concat([load(9), load(9, name="b").assign(y=-9999)]), max_failed=0.5).series
     assert (series.status[1], series.reason[1].split(":")[0]) == ("skipped", "no values")
 
 

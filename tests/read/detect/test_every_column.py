@@ -159,8 +159,8 @@ def test_kinds_of_report_at_different_rates_are_one_series_unless_their_values_d
     assert run(station(1)).series.station.tolist() == ["x"]
     assert '"Tag"' in questions(run(station(1)))
     assert questions(run(station(1), id_col="station")) == ""
-    assert len(run(station(100)).series) == 3
-    assert '"Tag" was taken for an id, but gives series without a value' in questions(run(station(100)))
+    assert len(run(station(100), max_failed=0.5).series) == 3
+    assert '"Tag" was taken for an id, but gives series without a value' in questions(run(station(100), max_failed=0.5))
 
 
 @pytest.mark.parametrize("shift", [0, 5])
