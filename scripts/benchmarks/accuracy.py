@@ -69,7 +69,7 @@ def run(job: tuple[str, pd.DataFrame, str, int]) -> pd.DataFrame:
             "cycle": spec.cycle,
         }
         holidays = spec.holidays if model.startswith("anchored") else None
-        found = sparkpsf.backtest(rows, model=model, holidays=holidays, **windows).backtest
+        found = sparkpsf.backtest(rows, model=model, holidays=holidays, quantile=50, **windows).backtest
     return found.assign(
         actual=np.concatenate([values[end : end + spec.horizon] for end in ends]),
         naive=np.concatenate([np.resize(values[end - spec.cycle : end], spec.horizon) for end in ends]),
@@ -90,6 +90,11 @@ def measured(measure: str, parts: list[pd.DataFrame]) -> str:
     return f"{mean(lambda x: scores.mae(x.actual, x.forecast) / scores.mae(x.actual, x.naive)):.3f}"
 
 
+def as_medians(parts: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """With `q_50` as the forecast. A peer has only its forecast."""
+    return [part.assign(forecast=part.get("q_50", part.forecast)) for part in parts]
+
+
 def coverage(parts: list[pd.DataFrame]) -> list[str]:
     rows = pd.concat(parts)
     return [f"{scores.coverage(rows.actual, rows[f'lo_{level}'], rows[f'hi_{level}']):.1f}" for level in (80, 95)]
@@ -108,19 +113,28 @@ def main() -> None:
             measure = SETS[name].measure
             parts = pool.map(run, [(name, rows, "anchored", 1) for rows in series_of(name)], chunksize=1)
             naive = measured(measure, [part.assign(forecast=part.naive) for part in parts])
-            return [name, measure, naive, measured(measure, parts), *coverage(parts)]
+            return [
+                name,
+                measure,
+                naive,
+                measured(measure, parts),
+                measured(measure, as_medians(parts)),
+                *coverage(parts),
+            ]
 
         def compared(name: str) -> list[str]:
             spec, series = SETS[name], series_of(name)
             jobs = [[(name, rows, model, spec.every) for rows in series] for model in (*OURS, *PEERS)]
             pending = [pool.map_async(run, each, chunksize=1) for each in jobs[::-1]][::-1]  # the slow ones first
-            return [name, *(measured(spec.measure, each.get()) for each in pending)]
+            found = [each.get() for each in pending]
+            scored = [*map(as_medians, found), found[OURS.index("anchored")]]
+            return [name, *(measured(spec.measure, each) for each in scored)]
 
         if arguments.only != "comparison":
-            header = ["data", "measure", "seasonal-naive", "anchored", "80% interval", "95% interval"]
+            header = ["data", "measure", "seasonal-naive", "anchored", "its median", "80% interval", "95% interval"]
             print_table(header, map(in_full, arguments.sets))
         if arguments.only != "every-origin":
-            print_table(["data", *OURS, *PEERS], map(compared, arguments.sets))
+            print_table(["medians", *OURS, *PEERS, "anchored, its mean"], map(compared, arguments.sets))
 
 
 if __name__ == "__main__":

@@ -66,7 +66,8 @@ def backtest(rows: pd.DataFrame, columns: tuple[str, ...], **settings: Any) -> p
     """The series ends with its last whole day that has values."""
     last = rows.ds[rows.y.notna()].max()
     whole = rows[rows.ds < (last + rows.ds.diff().min()).normalize()] if "horizon" not in settings else rows
-    return sparkpsf.backtest(whole[["unique_id", "ds", "y", *columns]], covariate_col=columns, **settings).backtest
+    whole = whole[["unique_id", "ds", "y", *columns]]
+    return sparkpsf.backtest(whole, covariate_col=columns, point="median", **settings).backtest
 
 
 def day_ahead(job: tuple[DataSet, pd.DataFrame, str]) -> float:

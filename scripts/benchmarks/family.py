@@ -34,7 +34,7 @@ def member(job: tuple[str, int]) -> list[str]:
         holidays = spec.holidays if FAMILY[name]["model"] == "anchored" else None
         windows: dict[str, Any] = {"windows": -(-spec.windows // every), "step": 24 * every}
         scores = sparkpsf.backtest(
-            pd.concat(series_of(each)), holidays=holidays, jobs=1, **windows, **FAMILY[name]
+            pd.concat(series_of(each)), holidays=holidays, point="median", jobs=1, **windows, **FAMILY[name]
         ).scores
         found.append(f"{scores.mape.mean():.2f}" if spec.measure == "MAPE" else f"{scores.relative_mae.mean():.3f}")
         origins += scores.windows.sum()

@@ -60,7 +60,7 @@ def quantile_scores(job: tuple[str, pd.DataFrame]) -> dict[str, float]:
     name, rows = job
     spec = SETS[name]
     settings: dict[str, Any] = {"windows": spec.windows // _EVERY[name], "step": _EVERY[name] * spec.cycle}
-    result = sparkpsf.backtest(rows, point="mean", quantile=_QUANTILES, **settings)
+    result = sparkpsf.backtest(rows, quantile=_QUANTILES, **settings)
     overall, known = result.overall.iloc[0], result.backtest.dropna(subset="actual")
     return {
         **{f"share {x}": overall[f"share_{x}"] for x in (10, 50, 90)},
@@ -94,10 +94,10 @@ def total_scores(name: str) -> list[str]:
     settings: dict[str, Any] = {"windows": days // every, "step": every * cycle}
     result = sparkpsf.backtest(rows, total=True, **settings)
     members, total = result.backtest, result.totals.dropna(subset="actual")
-    alone = sparkpsf.backtest(rows, point="mean", start="common", **settings).backtest
+    alone = sparkpsf.backtest(rows, start="common", **settings).backtest
     alone = members[["unique_id", "ds"]].merge(alone)
     summed = rows.groupby("ds").y.sum(min_count=1)[: members.ds.max()]
-    own = sparkpsf.backtest(summed, point="mean", **settings).backtest.set_index("ds").forecast[total.ds]
+    own = sparkpsf.backtest(summed, **settings).backtest.set_index("ds").forecast[total.ds]
     gap = np.abs(members.groupby("ds").forecast.sum()[total.ds].to_numpy() / total.forecast - 1).max()
     ratios = [
         scores.mae(members.actual, members.forecast) / scores.mae(alone.actual, alone.forecast),

@@ -51,7 +51,7 @@ def tested(job: tuple[str, pd.DataFrame, float]) -> pd.DataFrame:
     settings: dict[str, Any] = {"windows": spec.days // spec.every, "step": spec.every * spec.cycle, "jobs": 1}
     # One household has hardly any days before the test. A limit is no input of the forecast.
     limit = (before if len(before) >= _FREQUENCY_DAYS else days.max()).quantile(limit_share)
-    result = sparkpsf.backtest(rows, limit=limit, total=is_total, **settings)
+    result = sparkpsf.backtest(rows, limit=limit, total=is_total, point=None if is_total else "median", **settings)
     peaks, steps, scores = (
         (result.total_peaks, result.totals, result.total_scores)
         if is_total

@@ -51,7 +51,7 @@ def measured(job: tuple[pd.DataFrame, str, str]) -> pd.DataFrame:
     actual = rows.cleaned.to_numpy()[origins["last"].to_numpy()[:, None] + 1 + np.arange(_DAY)].ravel()
     for column, suffix in (("y", ""), ("cleaned", "_cleaned")):
         histories = pd.concat(pasts)[["unique_id", "ds", column]]
-        found = sparkpsf.forecast(histories, screen=screen == "on", max_failed=1, jobs=1).forecasts
+        found = sparkpsf.forecast(histories, screen=screen == "on", point="median", max_failed=1, jobs=1).forecasts
         by_step = {
             "error": (found.forecast - actual).abs() / actual,
             "width": (found.hi_95 - found.lo_95) / actual,

@@ -102,7 +102,7 @@ def run(job: tuple[str, pd.DataFrame, str, str]) -> dict[str, float]:
         histories.append(pd.DataFrame({"unique_id": number, "ds": rows.ds.to_numpy()[past], "y": history}))
         actuals.append(values[end : end + day] * factor)
         units.append(np.full(day, factor or 1))
-    result = sparkpsf.forecast(pd.concat(histories), screen=screen == "on")
+    result = sparkpsf.forecast(pd.concat(histories), screen=screen == "on", point="median")
     found = result.forecasts.assign(actual=np.concatenate(actuals), unit=np.concatenate(units))
     return {
         "error": ((found.forecast - found.actual).abs() / found.unit).mean(),

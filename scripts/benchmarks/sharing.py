@@ -34,7 +34,10 @@ def errors_at(days_back: int) -> pd.DataFrame:
     rows = rows[(rows.ds <= end) & (~new | (rows.ds > end - pd.Timedelta(days=_NEW_DAYS + 1)))]
     runs: dict[str, dict[str, Any]] = {"naive": {"model": "seasonal-naive"}, "alone": {}, "pooled": {"pool": True}}
     errors = pd.DataFrame(
-        {name: sparkpsf.backtest(rows, **x).scores.set_index("unique_id").mae for name, x in runs.items()}
+        {
+            name: sparkpsf.backtest(rows, point="median", **x).scores.set_index("unique_id").mae
+            for name, x in runs.items()
+        }
     )
     return errors.assign(new=errors.index.isin(rows.unique_id[new]))
 
