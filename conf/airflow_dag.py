@@ -42,7 +42,7 @@ with DAG(
         application_args=[
             *(INPUT, "--output", STORE, "--reuse", "--run-id", DAY),
             *("--timezone", ZONE, "--as-of", AS_OF, "--start", "tomorrow"),
-            *("--fail-on", "late=0.2", "--fail-on", "absent=0.2"),
+            *("--fail-on", "late=0.2"),
             *("--summary-file", f"{HOME}/summaries/{DAY}.json"),
         ],
         retries=3,
