@@ -19,7 +19,6 @@ from sparkpsf.prepare.screening.findings import Flag, Screened
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attributes import Attributes
-from sparkpsf.timeline.steps import parse_step
 
 _NO_ATTRIBUTES = Attributes()
 
@@ -113,15 +112,12 @@ def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
     if series.attributes.recalled:
         plan = replace(plan, fleet_end=None)  # its absent rows are no zeros, whatever --missing-rows says
     observations = Observations.of(series.times, series.values, plan.with_holidays_of(series.attributes.holidays))
-    if series.attributes.recalled and (own := parse_step(series.attributes.recalled)) != observations.axis.step:
-        observations = replace(observations, own_step=own)  # which says when the fleet's last period is whole
     vars(facts).update(vars(observations.repairs))
     if any(table.in_input for table in plan.covariates):
         # Rows after the last value are there for their covariates.
         facts.nulls = int(np.isnan(series.values[series.times <= series.times[np.isfinite(series.values)].max()]).sum())
     facts.conflicts = observations.conflicts
     facts.step = str(observations.axis.step)
-    facts.own_step = str(observations.own_step) if observations.own_step else None
     facts.first_time = observations.snapped(0)
     facts.last_time = observations.snapped(-1)
     facts.cycle = observations.cycle

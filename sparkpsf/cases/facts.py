@@ -24,7 +24,6 @@ class Facts(Repairs):
 
     rows: int
     step: str | None = None
-    own_step: str | None = None  # that of its rows, if they were merged into coarser periods
     cycle: int | None = None
     first_time: int | None = None
     last_time: int | None = None

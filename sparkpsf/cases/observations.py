@@ -228,9 +228,9 @@ def shows_step(times: np.ndarray) -> bool:
     return len(set(times[:16].tolist())) >= FEWEST_FOR_A_STEP
 
 
-def own_step(times: np.ndarray, plan: Plan) -> Step | None:
-    """The step that a series shows by itself."""
-    grid = np.unique(times)
+def own_step(times: np.ndarray, values: np.ndarray, plan: Plan) -> Step | None:
+    """The step that a series' values show by themselves."""
+    grid = distinct(times[np.isfinite(values)])
     return detect_step(grid, plan.clock.kind == "step") if len(grid) >= FEWEST_FOR_A_STEP else None
 
 

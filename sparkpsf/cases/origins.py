@@ -10,6 +10,7 @@ from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code
 from sparkpsf.models.options import MAX_CYCLES_AHEAD
 from sparkpsf.timeline.months import DAY, HOUR, SECOND
+from sparkpsf.timeline.steps import Step
 
 
 class Origin(NamedTuple):
@@ -97,9 +98,17 @@ def _stamp(observations: Observations, position: int) -> int:
     return int(observations.plan.clock.from_wall(observations.axis.times(np.array([position])), first=False)[0])
 
 
+def _row_step(observations: Observations) -> Step | None:
+    """The step of the rows that `--freq` merges. The fleet's counts, so that all series start with the same period."""
+    plan = observations.plan
+    if not (plan.step and plan.fleet_step):
+        return observations.own_step
+    return plan.fleet_step if plan.fleet_step.length < plan.step.length else None
+
+
 def _last_by(observations: Observations, stamp: int, whole: bool = True) -> int:
     """The stamp of the last step up to a stamp. If rows were merged, that is the last `whole` period."""
-    axis, own = observations.axis, observations.own_step
+    axis, own = observations.axis, _row_step(observations)
     if own and whole:
         return _stamp(observations, axis.period(_wall(observations, stamp) + int(own.length)) - 1)
     position = np.array([axis.period(_wall(observations, stamp))])
@@ -137,7 +146,7 @@ def is_silent(observations: Observations, origin: Origin, end: int) -> bool:
 
 
 def _slack(observations: Observations) -> int:
-    return 0 if observations.own_step else int(observations.axis.step.length // 4)
+    return 0 if _row_step(observations) else int(observations.axis.step.length // 4)
 
 
 def _backtest_cutoff(observations: Observations, last: int, window: int) -> int:

@@ -44,7 +44,7 @@ class Plan:
     since, until: `--since` and `--as-of`, in the input's times.
     attributes: how the table of `--attributes` was understood.
     calendars: the holidays for each name in that table, or None for a name that is unknown.
-    fleet_step: the commonest step of all series, for a series with too few rows to show its own.
+    fleet_step: the commonest step of all series, where `needs_fleet_step`.
     fleet_end: the latest time for which any series has a value, in the input's times.
     usual_end: the time that half of the series reach, in the input's times.
     now: the machine's clock as a stamp, unless the times are whole steps.
@@ -114,6 +114,10 @@ class Plan:
     @cached_property
     def step(self) -> Step | None:
         return parse_step(self.settings.freq) if self.settings.freq else None
+
+    def needs_fleet_step(self, all_show_step: bool) -> bool:
+        """A series with too few rows takes it. With `--freq` and a common start, it says which period is whole."""
+        return bool(self.settings.first_step) if self.step else not all_show_step
 
     @property
     def history(self) -> int | None:

@@ -20,7 +20,6 @@ class State(Delivered):
     waiting: the steps of earlier runs that had no value yet.
     placement: its pool, station and groups. Earlier releases kept none.
     left_out: the depth of the finest total that it could not be added to. It is in no coarser one either.
-    own_step: the step of its rows, if they were merged into coarser periods.
     size, unit, unit_since: in a run with totals, those of its `Volume`. The unit is kept only if its totals undid it.
     """
 
@@ -31,7 +30,6 @@ class State(Delivered):
     waiting: tuple[Delivered, ...] = ()
     placement: list[str] | None = None
     left_out: int | None = None
-    own_step: str | None = None
     size: float | None = None
     unit: float = 1.0
     unit_since: int | None = None

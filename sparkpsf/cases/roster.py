@@ -63,9 +63,8 @@ class Recall:
             times, values = times[seen], np.array(row.history or [], dtype=np.float64)[seen]
             if row.state and np.isfinite(values).any():
                 self.layout.id_columns(pa.array([row.series_key]))
-                state = State.loads(row.state)
-                pool, link, groups = state.placement or ("", "", "")
-                placed = Attributes(pool, link, groups * self.has_groups, recalled=state.own_step or state.step)
+                pool, link, groups = State.loads(row.state).placement or ("", "", "")
+                placed = Attributes(pool, link, groups * self.has_groups, recalled="yes")
                 return SeriesRows(row.series_key, [Sighting(placed.text, 0)], times, values)
         return None
 

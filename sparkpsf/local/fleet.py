@@ -147,6 +147,6 @@ def _surveyed(fleet: list[Series], plan: Plan) -> Plan:
         fleet_end=max((each for each in ends if each is not None), default=None),
         usual_end=usual_end(ends) if usual is None else usual,
     )
-    if plan.step or all(shows_step(series.times) for series in fleet):
+    if not plan.needs_fleet_step(all(shows_step(series.times) for series in fleet)):
         return plan
-    return replace(plan, fleet_step=commonest_step((own_step(series.times, plan), 1) for series in fleet))
+    return replace(plan, fleet_step=commonest_step((own_step(x.times, x.values, plan), 1) for x in fleet))

@@ -29,8 +29,7 @@ class Attributes(NamedTuple):
     problem: what is wrong with its row in `--attributes`.
     moved: how its placement last changed within its rows, in words.
     repaired: what the reader did to its rows, in words.
-    recalled: if the input has no values of it and its rows are those that the last run kept, the step that it was
-        read in.
+    recalled: set if the input has no values of it, and its rows are those that the last run kept.
     """
 
     pool: str = ""

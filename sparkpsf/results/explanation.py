@@ -97,7 +97,6 @@ def _state(case: Case, task: Task, fit: Fit, forecast: Forecast, plan: Plan) -> 
         chosen_at=task.end if case.chosen_at is None else case.chosen_at,
         waiting=case.track_record.waiting,
         placement=case.attributes.placement(len(plan.settings.total_by)),
-        own_step=case.facts.own_step,
     )
     volume = case.volume
     return replace(state, size=volume.size, unit=volume.unit, unit_since=volume.unit_since) if volume else state

@@ -123,7 +123,7 @@ def build(
     trims = survey.long and plan.job != "clean"
     long = probe_long(pieces, fleet, survey, plan, joins, partitions) if trims else {}
     series = gather_series(trim_long(pieces, long) if long else pieces, fleet.attributes, fleet.states, partitions)
-    if not plan.step and not survey.all_show_step:
+    if plan.needs_fleet_step(survey.all_show_step):
         plan = replace(plan, fleet_step=fleet_step(series, plan))
     return Pipeline(plan, pieces, series, covariates, long, partitions, caches, progress, joins)
 

@@ -69,6 +69,36 @@ def test_a_late_register_counts_on_in_its_total():
     np.testing.assert_allclose(total.hi_95, punctual.hi_95, atol=0.1)
 
 
+def with_steps(steps, end):
+    """Each member uses 100 and the number of the weekday."""
+    times = [pd.date_range("2024-01-01", end, freq=step, name="ds") for step in steps.split()]
+    return long_form(**{f"m{number}": pd.Series(100.0 + x.day_of_week, x) for number, x in enumerate(times)})
+
+
+@pytest.mark.parametrize("has_as_of", [False, True])
+@pytest.mark.parametrize(
+    ("steps", "end", "start"),
+    [
+        ("h h h D", "2024-02-29 23:00", "2024-03-01"),
+        ("h h h D", "2024-02-29 09:00", "2024-02-29"),
+        ("D D D h", "2024-02-29 09:00", "2024-03-01"),
+        ("h h h 15min", "2024-02-29 23:00", "2024-03-01"),
+    ],
+)
+def test_members_that_freq_brings_to_one_step_start_with_the_same_period(steps, end, start, has_as_of):
+    result = sparkpsf.forecast(
+        with_steps(steps, end), freq="1d", total=True, horizon=2, as_of=end if has_as_of else None
+    )
+    days = pd.date_range(start, periods=2)
+    assert result.totals.ds.tolist() == days.tolist()
+    np.testing.assert_allclose(result.totals.forecast, 4 * (100 + days.day_of_week), atol=0.5)
+
+
+def test_spark_starts_such_members_with_the_same_period_too(spark):
+    rows, settings = with_steps("h h h D", "2024-02-29 09:00"), {"freq": "1d", "total": True, "model": "seasonal-naive"}
+    assert_same(*(sparkpsf.forecast(rows, engine=x, **settings) for x in ("local", "series")), ["forecasts", "totals"])
+
+
 def odd_members():
     """Feeder a has one meter with another step among three. Feeder b has one of two, and cannot be made."""
     steps = {"a0": 24, "a1": 24, "a2": 12, "b0": 24, "b1": 12, **{f"c{number}": 24 for number in range(5)}}

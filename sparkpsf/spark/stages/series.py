@@ -78,5 +78,6 @@ def gather_series(pieces: DataFrame, placed: DataFrame | None, states: list[Data
 
 
 def fleet_step(series: DataFrame, plan: Plan) -> Step | None:
-    steps = Stage.of(series, SeriesRow).map(lambda row: own_step(row.series().times, plan))
+    given = Stage.of(series.where(attribute("recalled") == ""), SeriesRow)
+    steps = given.map(lambda row: own_step(*unpack(row.pieces), plan))
     return commonest_step(steps.pipe(lambda found: Counter(found).items()).collect())
