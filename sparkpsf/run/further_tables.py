@@ -8,7 +8,6 @@ from typing import Any
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
-from sparkpsf.read.formats.encoding import UnclearEncoding
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import Source, find_source, open_source
@@ -44,14 +43,7 @@ def open_further(data: Any, role: str, options: ReadOptions, settings: Settings,
         return None
     found = find_source(data, role, settings, progress)
     with errors_of(role):
-        try:
-            source = open_source(found, role, options, settings, progress)
-        except UnclearEncoding:
-            if not settings.encoding:
-                raise
-            # Where the table does not show its code page, the input's is the likeliest.
-            options = replace(options, encoding=settings.encoding)
-            source = open_source(found, role, options, settings, progress)
+        source = open_source(found, role, options, settings, progress)
     guesses = () if options.encoding else source.raw.findings
     told = (Finding(each.code, f"{source.name}: {reworded(each.message, role)}") for each in guesses)
     source = replace(source, findings=(*source.findings, *told))

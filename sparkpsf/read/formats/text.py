@@ -23,11 +23,11 @@ _LINE_END = re.compile(rb"[\r\n]")
 
 
 def read_text(path: str) -> str:
-    """A small file on this machine, such as a job file."""
+    """A small file on this machine, such as a list of holidays."""
     content = Content.at(path)
     check_unpacked([content], path)
     data = content.read()
-    return decode(data, detect_encoding(data, path), path)
+    return decode(data, detect_encoding(data), path)
 
 
 def sniff_text(content: Content, encoding: str | None, whole: bool) -> tuple[Dialect, str] | None:
@@ -35,7 +35,7 @@ def sniff_text(content: Content, encoding: str | None, whole: bool) -> tuple[Dia
     with content.unpacked() as stream:
         data = stream.read() if whole else stream.read(HEAD_BYTES) + _rest_of_line(stream)
         whole = whole or not stream.peek(1)
-    encoding = encoding or detect_encoding(data, content.name)
+    encoding = encoding or detect_encoding(data)
     text = decode(data, encoding, content.name, whole)
     if whole and not text.strip(BLANKS):
         return None

@@ -204,8 +204,7 @@ GOOD = "id,time,MW\n" + "".join(f"a,2024-01-01 {hour:02}:00,{hour}.5\n" for hour
             "--value-col",
             {"value_col": "mw"},
         ),
-        (GOOD.replace("a,", "é,").encode() + b"\xff\n", "line 11: a byte", None),
-        (GOOD.replace("a,", "附磊刺碴,").encode("gbk"), "--encoding", {"encoding": "gbk"}),
+        (GOOD.replace("a,", "東京、,").encode("cp932"), "line 2.*--encoding", {"encoding": "cp932"}),
         ("", "is empty", None),
         ("id,time,MW\n", "no rows", None),
         (b"GIF89a\x01\x00\x01" + bytes(range(1, 128)), "not a text file", None),
@@ -219,9 +218,10 @@ def test_trouble_gets_a_message_with_its_place_and_cure(content, message, cure, 
     assert cure is None or read(path, **cure)
 
 
-def test_a_legacy_code_page_is_read_and_reported(file):
-    result = sparkpsf.forecast(file(GOOD.replace("a,", "Zürich,").encode("cp1252")))
-    assert result.series.id[0] == "Zürich"
+@pytest.mark.parametrize("name", ["Zürich", "Tromsø", "Århus", "Orléans", "Größe", "°C", "£"])
+def test_a_legacy_code_page_is_read_and_reported(name, file):
+    result = sparkpsf.forecast(file(GOOD.replace("a,", f"{name},").encode("cp1252")))
+    assert result.series.id[0] == name
     assert "cp1252" in result.summary()
 
 
