@@ -13,12 +13,13 @@ QUOTED_CHARACTERS = 80  # of a bad cell, so that its message stays readable
 
 _SUMMARY_LABEL = re.compile(
     r"\W*(grand |sub)?(totals?|sum|summe|gesamt\w*|average|avg|mean|mittel\w*|min(imum)?|max(imum)?|count"
-    r"|ftr|footer|trl|trailer|eof|end of)\b",
+    r"|ftr|footer|trl|trailer|eof|end of)\b|.* total\W*$",
     re.IGNORECASE,
 )
 _START_OF_A_TIME = re.compile(
     r"\d+[-/.: ]+\d|\d\d?[-/. ]+[^\W\d]+[-/. ]+\d|\d{8}"
 )  # but not a count, such as "96 rows"
+_COUNT = "If each row is an event, pass --aggregate count."
 _FEW_BAD = 3
 _ROUNDING = 0.01  # by which a total may differ from the sum of the rounded values above it
 
@@ -37,7 +38,7 @@ def advice_for_values(cells: pa.Array, bad: np.ndarray, values: np.ndarray, deci
     if not parse_numbers(cells.filter(bad | ~np.isnan(values)), other)[1].any():
         return f"Pass --decimal {other}."
     if faults > _FEW_BAD and not numbers:
-        return f"Nor is any other cell there. {assumed} Correct them, or name others with --value-col."
+        return f"Nor is any other cell there. {assumed} Correct them, or name others with --value-col. {_COUNT}"
     words = pc.unique(trimmed(cells.filter(bad)))[: _FEW_BAD + 1].to_pylist()
     if faults > 1 and len(words) <= _FEW_BAD and not any(map(str.isdigit, "".join(words))):
         markers = " ".join(f"--missing-value {shlex.quote(word[:QUOTED_CHARACTERS])}" for word in words)
@@ -50,7 +51,7 @@ def starts_like_a_time(text: str) -> bool:
 
 
 def is_summary(table: pa.Table, row: int) -> bool:
-    """Whether any of a row's cells starts with a word such as Total."""
+    """Whether any of a row's cells starts with a word such as Total, or ends in that word."""
     cells = table.slice(row, 1).to_pylist()[0].values()
     return any(_SUMMARY_LABEL.match(str(cell)) for cell in cells if cell)
 

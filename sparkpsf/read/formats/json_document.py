@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.formats.json_lines import check_depth, table_of
+from sparkpsf.read.formats.json_lines import check_depth, is_boxed, table_of
 from sparkpsf.read.table import BadCell, RawTable
 
 _MINOR = 5  # a table with under a fifth of the largest one's rows is a note or a summary
@@ -100,6 +100,6 @@ def _flat(item: Row, prefix: str = "") -> Row:
     for key, value in item.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}."[-_LONGEST_PATH:])
-        elif not isinstance(value, list):
+        elif is_boxed(value) or not isinstance(value, list):
             flat[prefix + key] = value
     return flat

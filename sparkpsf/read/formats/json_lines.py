@@ -41,11 +41,17 @@ def table_of(records: Iterable[dict[str, Any]], characters: int, names: tuple[st
     keys: dict[str, str | None] = dict.fromkeys(names)
     size = 0
     for record in records:
-        rows.append({_sound(key.strip()): None if x is None else _sound(str(x)) for key, x in record.items()})
+        cells = {key: x[0] if is_boxed(x) else x for key, x in record.items()}
+        rows.append({_sound(key.strip()): None if x is None else _sound(str(x)) for key, x in cells.items()})
         keys |= {} if names else rows[-1]
         size += sum(map(len, filter(None, rows[-1].values())))
         check_density(len(rows), len(keys), characters, size)
     return pa.table({key: pa.array([row.get(key) for row in rows], pa.string()) for key in keys})
+
+
+def is_boxed(value: Any) -> bool:
+    """Whether it is an array of one plain value, as R writes every cell."""
+    return isinstance(value, list) and len(value) == 1 and not isinstance(value[0], list | dict)
 
 
 def _sound(text: str) -> str:

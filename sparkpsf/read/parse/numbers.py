@@ -66,7 +66,7 @@ _RESPELLINGS = (
     ("^[−–]", "-"),  # a minus sign or a dash
     (r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2"),  # an accountant's (12) and 12-
     ("^-[$€£¥]", "-"),  # -$12
-    (r"^[$€£¥] ?|[ \x{00a0}]?[$€£¥]$", ""),  # $12 and 12 €
+    (r"^[$€£¥] ?|[ \x{00a0}]?[$€£¥%]$", ""),  # $12, 12 € and 12%
 )
 _BARE = r"^-?\d+([.]\d+)?$"
 _WITH_POINT = r"^[+-]?\d+[.]\d+$"
@@ -110,7 +110,7 @@ def flags(booleans: pa.Array) -> np.ndarray:
 
 
 def _plain(cells: pa.Array) -> pa.Array:
-    """Without padding and currency signs, in lower case, and with a leading hyphen for any way to write minus."""
+    """Without padding, currency and per cent signs, in lower case, and with a leading hyphen for any minus."""
     cells = pc.utf8_lower(trimmed(cells))
     for pattern, replacement in _RESPELLINGS:
         cells = pc.replace_substring_regex(cells, pattern, replacement)
