@@ -12,9 +12,11 @@ _MARKER_RANGES = 2
 # Any number is one this many ranges out, if it is alone or repeated. The wildest prices reach about a hundred.
 _OVERFLOW_RANGES = 1000
 _ORDINARY_SHARE = 0.9  # overflows are taken to be fewer than the rest of this
-# A series' only negative value is real if it is this common, as a generator's own use at night is. So it is if the
-# series glides to it from values that are as near to zero and less common than this, as a light frost does.
+# A series' only negative value is real if it is this common, as a generator's own use at night is, unless the other
+# values are counts. It is also real if the series glides to it from values that are as near to zero and less common
+# than this, as a light frost does.
 _COMMON_SHARE = 1 / 3
+_SMALL_COUNT = 100  # larger whole numbers may well be watts, beside which only -1 is taken for a marker
 
 
 def find_markers(values: np.ndarray) -> np.ndarray:
@@ -67,8 +69,11 @@ def _lone_negative(values: np.ndarray) -> np.ndarray:
     """Whether each value is a whole negative number that recurs in a series without any other, as -1 does in counts."""
     negative = values < 0
     found, others = values[negative], values[values >= 0]
-    if len(found) < 2 or np.ptp(found) or found[0] % 1 or len(found) >= _COMMON_SHARE * (len(found) + len(others)):
+    if len(found) < 2 or np.ptp(found) or found[0] % 1 or not len(others):
         return np.zeros(len(values), dtype=bool)
+    are_counts = not (others % 1).any() and (found[0] == -1 or np.median(others) <= _SMALL_COUNT)
+    if len(found) >= _COMMON_SHARE * (len(found) + len(others)):
+        return negative & are_counts
     known = values[~np.isnan(values)]
     beside = np.median(np.maximum(known[1:], known[:-1])[np.diff(known < 0)])
     glides = beside <= -found[0] and np.mean(others <= beside) < _COMMON_SHARE
