@@ -77,6 +77,8 @@ def _pandas_types(frame: pd.DataFrame, columns: OutputColumns) -> IdAndTimeTypes
     found = {name or "ds": frame.index.get_level_values(level).dtype for level, name in enumerate(frame.index.names)}
     found |= dict(frame.dtypes.items())
     time, zone = found.get(columns["time"]), columns["timezone"]
+    if isinstance(time, pd.ArrowDtype) and pa.types.is_timestamp(time.pyarrow_dtype):
+        return _types(found, columns, pd.ArrowDtype(pa.timestamp(time.pyarrow_dtype.unit, zone)))
     if pd.api.types.is_datetime64_any_dtype(time):
         unit = getattr(time, "unit", None) or str(time).removeprefix("datetime64[").removesuffix("]")
         return _types(found, columns, pd.DatetimeTZDtype(unit, zone) if zone else time)

@@ -39,10 +39,12 @@ def _index_columns(frame: pd.DataFrame) -> list[tuple[Any, pd.Series]]:
     return columns
 
 
-def _to_arrow(values: pd.Series) -> pa.Array:
+def _to_arrow(values: pd.Series) -> pa.Array | pa.ChunkedArray:
     """Objects that share no Arrow type become text."""
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = values.sparse.to_dense()
     try:
         return pa.Array.from_pandas(values)
     except (pa.ArrowException, OverflowError):
