@@ -108,4 +108,6 @@ class Hadoop:
 
 
 def _entry(status: Any) -> Entry:
-    return Entry(status.getPath().toString(), status.getLen(), status.isDirectory())
+    return Entry(
+        status.getPath().toString(), status.getLen(), status.isDirectory(), status.getModificationTime() / 1000 or None
+    )

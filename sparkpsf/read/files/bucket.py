@@ -143,7 +143,8 @@ def _listed(folder: Entry, recursive: bool) -> list[Entry]:
 def _entry(uri: str, found: fs.FileInfo) -> Entry:
     """With the scheme of `uri`."""
     scheme = uri.partition("://")[0]
-    return Entry(f"{scheme}://{found.path}", found.size or 0, found.type == fs.FileType.Directory)
+    changed = found.mtime.timestamp() if found.mtime else None
+    return Entry(f"{scheme}://{found.path}", found.size or 0, found.type == fs.FileType.Directory, changed)
 
 
 def _fetch(entry: Entry, start: int, length: int) -> bytes:

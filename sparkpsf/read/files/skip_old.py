@@ -1,13 +1,15 @@
 """`--since`, as far as it can be decided without reading an input: from the dates in its folders' names.
 
-This only spares work. It errs by a margin towards reading, and the rows themselves are cut exactly afterwards.
+This only spares work. It errs by a margin towards reading, and the rows themselves are cut exactly afterwards. A name
+is no proof, so a file is left out only if it was last changed before the wanted rows, or has been looked into.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.numbers import BAD
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.table import RawTable
-from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.months import DAY, SECOND
 from sparkpsf.timeline.strays import latest_time
 
 MARGIN = 2 * DAY  # covers any zone, and a folder that is named for the day on which it was delivered
@@ -34,6 +36,7 @@ _DATED = re.compile(rf"{_PART}((?:19|20)\d\d)(?:(?:-|{_PART})(\d\d?)(?:(?:-|{_PA
 _MOST_CHECKED = 64
 _FEWEST_CHECKED = 4
 _CHECKED_BYTES = 32_000_000
+_MOST_OPENED = 1000  # old files that were changed lately. Any further ones are read with the rest
 _TAIL_BYTES = 1_000_000  # of a text file. Whether it is sorted by time or by series, its end has its latest times
 _LATEST_DATES = 5  # show the fleet's usual end, even if a few are those of stray stamps
 
@@ -51,12 +54,14 @@ class DatedFiles:
 
     spans: (files, 2) the first and last moment of each one's period.
     ids, keys: the id columns, and the series that were seen while the dates were checked.
+    last_time: finds the latest time in the whole of a file.
     """
 
     files: Files
     spans: np.ndarray
     ids: tuple[str, ...]
     keys: frozenset[str]
+    last_time: Callable[[File], int | None]
 
     @classmethod
     def of(cls, files: Files, options: ReadOptions, since: int | None) -> "DatedFiles | None":
@@ -80,21 +85,34 @@ class DatedFiles:
         parts = PartReader(ColumnAlignment(head.table.schema, head.name), wanted, options)
         keys: set[str] = set()
         for indices in _samples(files):
-            ends = {index: _last_time(files, files.files[index], parts, reader, keys) for index in indices}
+            ends = {
+                index: _last_time(partial(_tail, files, files.files[index], parts), reader, keys) for index in indices
+            }
             seen = np.array([(*spans[index], end) for index, end in ends.items() if end is not None]).reshape(-1, 3)
             starts, stops, lasts = seen.T
             # A file of corrections may end long before its folder's date, but most do not.
             if (lasts > stops + MARGIN).any() or np.count_nonzero(lasts >= starts - MARGIN) <= len(seen) / 2:
                 return None
-        return cls(files, spans, reader.ids, frozenset(keys))
+
+        def last_time(file: File) -> int | None:
+            return _last_time(partial(parts.parts, file, files.content(file)), reader, set())
+
+        return cls(files, spans, reader.ids, frozenset(keys), last_time)
 
     def latest(self) -> Files:
         starts = self.spans[:, 0]
         return self._only(starts >= np.unique(starts)[-_LATEST_DATES:][0])
 
     def since(self, time: int) -> Files:
-        """Without those whose folders are dated well before a time, unless all are."""
+        """Without those that have no rows from a time on, unless none has."""
         recent = self.spans[:, 1] >= time - MARGIN
+        files_left, bytes_left = _MOST_OPENED if self.files.is_local else _FEWEST_CHECKED, _CHECKED_BYTES
+        for index in np.flatnonzero(~recent):
+            file = self.files.files[index]
+            if file.entry.changed is None or file.entry.changed * SECOND >= time - MARGIN:
+                files_left, bytes_left = files_left - 1, bytes_left - (file.entry.size or 0)
+                is_opened = min(files_left, bytes_left) >= 0
+                recent[index] = not is_opened or (self.last_time(file) or -np.inf) >= time - MARGIN
         return self._only(recent) if recent.any() else self.files
 
     def _only(self, kept: np.ndarray) -> Files:
@@ -131,11 +149,11 @@ def _samples(files: Files) -> Iterator[list[int]]:
         yield [indices[at] for at in np.unique(np.linspace(0, len(indices) - 1, count).round().astype(int))]
 
 
-def _last_time(files: Files, file: File, parts: PartReader, reader: RowReader, keys: set[str]) -> int | None:
-    """The latest time at a file's end, whose series are added to `keys`. None for a file that cannot be read."""
+def _last_time(parts: Callable[[], Iterator[RawTable]], reader: RowReader, keys: set[str]) -> int | None:
+    """The latest time in some parts of a file, whose series are added to `keys`. None if it cannot be read."""
     times = []
     try:
-        for raw in _tail(files, file, parts):
+        for raw in parts():
             read, _ = reader.timing.read(raw.table)
             times.append(latest_time(read[read != BAD]))
             keys.update(reader.keys_before(raw.table, None))

@@ -14,11 +14,15 @@ HIDDEN_PREFIXES = (".", "_", "~$")  # as in .crc files, Spark's _SUCCESS and Exc
 
 @dataclass(frozen=True)
 class Entry:
-    """A file or folder. `path` is whole, with forward slashes. `size` is None for a link that leads nowhere."""
+    """A file or folder. `path` is whole, with forward slashes. `size` is None for a link that leads nowhere.
+
+    changed: the time of its last change, in seconds since 1970, if that is known.
+    """
 
     path: str
     size: int | None
     is_folder: bool = False
+    changed: float | None = None
 
     @property
     def name(self) -> str:
@@ -108,4 +112,7 @@ class LocalVolume(Volume):
 
 
 def _describe(path: Path) -> Entry:
-    return Entry(path.as_posix(), path.stat().st_size if path.exists() else None, path.is_dir())
+    if not path.exists():
+        return Entry(path.as_posix(), None)
+    status = path.stat()
+    return Entry(path.as_posix(), status.st_size, path.is_dir(), status.st_mtime)

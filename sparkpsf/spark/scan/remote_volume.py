@@ -51,7 +51,9 @@ class _ConnectVolume(Volume):
 
     def _listed(self, pattern: str) -> list[Entry] | None:
         try:
-            rows = self._files(pattern).select("path", "length").collect()
+            rows = (
+                self._files(pattern).selectExpr("path", "length", "false", "unix_seconds(modificationTime)").collect()
+            )
         except AnalysisException:
             return None
         except Exception as error:

@@ -1,9 +1,12 @@
+import os
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import sparkpsf
+from sparkpsf.read.files import skip_old
 from sparkpsf.read.formats.parquet import Since, parquet_parts
 from tests.samples import assert_same, fleet, load
 from tests.spark.helpers import to_spark
@@ -92,3 +95,14 @@ def test_spark_reads_the_same_rows(spark, tmp_path, everything_is_large):
 def test_the_summary_suggests_it_when_much_more_was_read_than_used():
     assert "--since 400d" in sparkpsf.forecast(load(1100), **NAIVE).summary()
     assert "--since" not in sparkpsf.forecast(load(500), **NAIVE).summary()
+
+
+@pytest.mark.parametrize("most_opened", [0, 1000])
+def test_an_old_folders_file_that_was_changed_lately_is_not_passed_over(most_opened, tmp_path, monkeypatch):
+    monkeypatch.setattr(skip_old, "_MOST_CHECKED", 4)
+    monkeypatch.setattr(skip_old, "_MOST_OPENED", most_opened)
+    root = in_folders(tmp_path, "date={:%Y-%m-%d}")
+    for file in root.glob("*/*.csv"):
+        os.utime(file, (pd.Timestamp(file.parent.name[5:]).timestamp() + 86400,) * 2)
+    load(40, name="appended").to_csv(root / "date=2024-01-02" / "part-9.csv", index=False)
+    assert sparkpsf.forecast(root, since="10d", **NAIVE).series.rows.tolist() == [240] * 3
