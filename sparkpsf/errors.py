@@ -7,6 +7,14 @@ class InputError(ValueError):
     """Bad input or settings. The message says where, what was found and what to do. Exit status 2."""
 
 
+class Unclear(InputError):
+    """A series' rows can be read in several ways. It is skipped, and the run stops if many are."""
+
+    def __init__(self, *args: object, code: str = Code.UNCLEAR) -> None:
+        super().__init__(*args)
+        self.code = code
+
+
 class TooManyFailures(RuntimeError):
     """The run was not published: it would be wrong, or it has broken a rule of `fail_on`. Exit status 3."""
 

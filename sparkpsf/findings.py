@@ -22,6 +22,8 @@ class Code(StrEnum):
     IMPLAUSIBLE = auto()
     NO_VALUES = auto()
     BAD_INPUT = auto()  # the settings or the covariates do not fit this series
+    UNCLEAR = auto()  # its rows can be read in several ways, and an option must say which
+    MIXED = auto()  # its rows are those of several series, which an unused column tells apart
     ERROR = auto()
 
     # How it fared.

@@ -61,10 +61,10 @@ def check(place: Workplace) -> None:
     port, password = free_port(), secrets.token_hex(8)
     url = f"jdbc:postgresql://{HOST}:{port}/postgres?user=nightly&password={password}"
     settings = [f"spark.driver.extraClassPath {DRIVER}"]
-    for name, address in {"pg": url, "naive": url, "wrong": f"{url}x"}.items():
+    for name, address in {"pg": url, "naive": url, "zoned": url, "wrong": f"{url}x"}.items():
         own = f"spark.sql.catalog.{name}"
         settings += [f"{own} {CATALOG}", f"{own}.url {address}", f"{own}.driver org.postgresql.Driver"]
-    settings += ["spark.sql.catalog.naive.preferTimestampNTZ true"]  # Spark 3.5 would apply it to zoned times too
+    settings += ["spark.sql.catalog.naive.preferTimestampNTZ true", "spark.sql.catalog.zoned.preferTimestampNTZ false"]
     place.configure_spark("\n".join(settings))
     with postgres(place, port, password):
         printed = check_input(place) + check_loading(place) + check_refusals(place)
@@ -81,7 +81,9 @@ def check_input(place: Workplace) -> str:
     psql(place, "-c", r"\copy naive FROM readings.csv CSV HEADER")
     psql(place, "-c", f"CREATE TABLE zoned AS SELECT meter, time AT TIME ZONE '{ZONE}' AS time, kwh FROM naive")
     expected, printed = sparkpsf.forecast(rows, timezone=ZONE, model="seasonal-naive", engine="local").forecasts, ""
-    for catalog, table in (("naive", "naive"), ("pg", "zoned")):
+    needs_setting = pyspark.__version__.startswith("3.")
+    for table in ("naive", "zoned"):
+        catalog = table if needs_setting else "pg"
         options = ("--timezone", ZONE, "--model", "seasonal-naive", "--output", "runs", "--run-id", table)
         printed += place.submit(JOB, f"{catalog}.public.{table}", *options)
         pd.testing.assert_frame_equal(sparkpsf.open_run(place.folder / "runs", table).forecasts, expected)

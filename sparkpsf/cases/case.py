@@ -26,6 +26,7 @@ _NO_ATTRIBUTES = Attributes()
 class Series(NamedTuple):
     """One series' rows, in the order of the input.
 
+    provenance: each row's delivery and source, as read/provenance.py describes them.
     previous, searched: its `State` from the last run, and from a search whose choices are reused, as JSON.
     covariates: its rows in each of the plan's tables of covariates, or None where it has no rows.
     """
@@ -33,6 +34,7 @@ class Series(NamedTuple):
     key: str
     times: np.ndarray
     values: np.ndarray
+    provenance: np.ndarray | None = None
     attributes: Attributes = _NO_ATTRIBUTES
     previous: str | None = None
     covariates: tuple[CovariateRows | None, ...] = ()
@@ -111,12 +113,14 @@ def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
     """The series' observations. `facts` is filled in step by step, so that it keeps what was known before an error."""
     if series.attributes.recalled:
         plan = replace(plan, fleet_end=None)  # its absent rows are no zeros, whatever --missing-rows says
-    observations = Observations.of(series.times, series.values, plan.with_holidays_of(series.attributes.holidays))
+    observations = Observations.of(
+        series.times, series.values, series.provenance, plan.with_holidays_of(series.attributes.holidays)
+    )
     vars(facts).update(vars(observations.repairs))
     if any(table.in_input for table in plan.covariates):
         # Rows after the last value are there for their covariates.
         facts.nulls = int(np.isnan(series.values[series.times <= series.times[np.isfinite(series.values)].max()]).sum())
-    facts.conflicts = observations.conflicts
+    facts.replaced = observations.replaced
     facts.step = str(observations.axis.step)
     facts.first_time = observations.snapped(0)
     facts.last_time = observations.snapped(-1)

@@ -8,14 +8,16 @@ import numpy as np
 
 from sparkpsf.cases.origins import Origin
 from sparkpsf.cases.plan import Plan
-from sparkpsf.cases.resample import latest_rows
+from sparkpsf.cases.repeats import latest_readings, without_doubts
 from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.align_covariates import Aligned, align, steps_of
+from sparkpsf.prepare.event_lists import as_event_list
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.read.layout import ID_SEPARATOR, label_of
+from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import TimeKind
 from sparkpsf.timeline.zones import Clock
@@ -32,6 +34,7 @@ class CovariateRows(NamedTuple):
 
     times: np.ndarray
     values: np.ndarray
+    provenance: np.ndarray | None = None
 
 
 def covariate_key(table: CovariateTable, key: str, attributes: Attributes) -> str:
@@ -47,13 +50,14 @@ def station_of(key: str, attributes: Attributes, plan: Plan) -> tuple[str, ...]:
 
 
 def tracks_of(found: tuple[CovariateRows | None, ...], key: str, attributes: Attributes, plan: Plan) -> list[Track]:
-    tracks, clock = [], plan.clock
+    """One for each covariate. If both tables have it, the input's rows add to the second table's at either end."""
+    tracks: dict[str, Track] = {}
+    clock = plan.clock
     for table, rows in zip(plan.covariates, found, strict=True):
-        times, values = rows or (np.empty(0, dtype=np.int64), np.empty((0, table.width)))
-        resent = plan.settings.aggregate == "last" and not table.issued
-        stamps = _stamps(times, table.kind, table.zone, plan, resent)
-        if resent:
-            latest = latest_rows(stamps)
+        times, values, provenance = rows or CovariateRows(np.empty(0, dtype=np.int64), np.empty((0, table.width)))
+        stamps = _stamps(times, table.kind, table.zone, plan, values)
+        if may_repeat := not table.issued and not (stamps[1:] > stamps[:-1]).all():
+            latest = latest_readings(stamps, provenance, plan)
             stamps, values = stamps[latest], values[latest]
         issued = None
         if table.issued:
@@ -63,13 +67,18 @@ def tracks_of(found: tuple[CovariateRows | None, ...], key: str, attributes: Att
             issued[given] = _stamps(values[given, -1].astype(np.int64), table.issued, table.zone, plan)
         wall = clock.wall(stamps)
         for index, (name, discrete) in enumerate(zip(table.names, table.discrete, strict=True)):
-            track = Track.of(name, discrete, wall, values[:, index], issued)
+            cells = values[:, index]
+            if may_repeat and not discrete and not plan.settings.merges_rows:
+                cells = without_doubts(stamps, cells, plan)
+            track = Track.of(name, discrete, wall, cells, issued)
+            track = track if table.in_input or clock.kind == "step" else as_event_list(track)
             if issued is not None:
-                track = replace(
-                    track, forecast_issues=np.unique(issued[(issued < stamps) & np.isfinite(values[:, index])])
-                )
-            tracks.append(track if rows else replace(track, absence=_absence(table, key, attributes)))
-    return tracks
+                track = replace(track, forecast_issues=np.unique(issued[(issued < stamps) & np.isfinite(cells)]))
+            track = track if rows else replace(track, absence=_absence(table, key, attributes))
+            same = next((x for x in tracks if plain_name(x) == plain_name(name) and x not in table.names), name)
+            own = tracks.pop(same, None)
+            tracks[name] = track.continuing(own, clock.from_wall) if own else track
+    return list(tracks.values())
 
 
 def _absence(table: CovariateTable, key: str, attributes: Attributes) -> str | None:
@@ -129,15 +138,17 @@ def _staleness(track: Track, limit: int, period: int, clock: Clock) -> Finding |
     return Finding(Code.COVARIATE_STALE, message)
 
 
-def _stamps(times: np.ndarray, kind: TimeKind, zone: str | None, plan: Plan, resent: bool = False) -> np.ndarray:
-    """Another table's times as the series' stamps. `zone` is that table's own, if it was given one.
+def _stamps(
+    times: np.ndarray, kind: TimeKind, zone: str | None, plan: Plan, values: np.ndarray | None = None
+) -> np.ndarray:
+    """Another table's times as the series' stamps. `zone` is as in its `CovariateTable`.
 
     A date begins at midnight on the series' wall clock, and the series' own dates are days in `--timezone`.
     """
     clock = plan.clock
     if kind == "date":
         return clock.from_wall(times)
-    if clock.kind == "date" and (zone or kind == "instant"):
+    if clock.zone is None and clock.kind != "instant" and (zone or kind == "instant"):
         days = Clock(kind, plan.settings.timezone or zone, zone)
-        return days.wall(days.stamps(times, resent))
-    return Clock(kind, clock.zone or zone, zone or clock.input_zone).stamps(times, resent)
+        return days.wall(days.stamps(times, values=values))
+    return Clock(kind, clock.zone or zone, zone or clock.input_zone).stamps(times, values=values)

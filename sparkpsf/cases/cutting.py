@@ -115,9 +115,10 @@ def _cases(drafts: list[_Draft]) -> Iterator[Case]:
     covariates: dict[Hashable, Aligned] = {}
 
     def given(draft: _Draft) -> Given:
-        plan, axis = draft.observations.plan, draft.observations.axis
-        limit = issue_limit(draft.tracks, draft.origin, plan)
-        preparation = plan.preparation(axis, tracks=draft.tracks, issued_by=limit, known_causes=causes)
+        limit = issue_limit(draft.tracks, draft.origin, draft.observations.plan)
+        preparation = draft.observations.preparation(
+            draft.origin.seen, tracks=draft.tracks, issued_by=limit, known_causes=causes
+        )
         return Given(preparation, draft.values, draft.origin.end)
 
     tasks = each_or_error(lambda some: prepare_tasks(list(map(given, some))), drafts)

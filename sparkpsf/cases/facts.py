@@ -27,7 +27,7 @@ class Facts(Repairs):
     cycle: int | None = None
     first_time: int | None = None
     last_time: int | None = None
-    conflicts: int | None = None
+    replaced: int | None = None  # those of the `duplicates` that a later row has corrected
     filled: int | None = None
     covariates_filled: int | None = None
     suspect: int | None = None

@@ -12,6 +12,7 @@ from sparkpsf.cases.origins import origin_at
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.pools import Block
 from sparkpsf.cases.reuse import on_searched_grid
+from sparkpsf.errors import Unclear
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis
 
@@ -45,7 +46,7 @@ class LongSeries:
     @classmethod
     def of(cls, latest: Series, rows: int, first: int, plan: Plan, may_split: bool) -> "LongSeries | None":
         """Judge a long series by its latest rows. None if it has to be gathered whole."""
-        observations = Observations.of(latest.times, latest.values, plan)
+        observations = Observations.of(latest.times, latest.values, latest.provenance, plan)
         axis = observations.axis
         cycle = observations.cycle
         origins = [origin_at(observations, window) for window in range(plan.windows)]
@@ -94,11 +95,13 @@ class LongSeries:
                 stop = np.searchsorted(back, (number + 1) * self.block + self.halo)
                 yield window, number, np.sort(order[start:stop])
 
-    def cut_block(self, window: int, number: int, times: np.ndarray, values: np.ndarray, plan: Plan) -> Iterator[Block]:
+    def cut_block(
+        self, window: int, number: int, times: np.ndarray, values: np.ndarray, provenance: np.ndarray | None, plan: Plan
+    ) -> Iterator[Block]:
         try:
-            observations = Observations.of(times, values, plan, self.axis)
-        except NoValues:
-            return
+            observations = Observations.of(times, values, provenance, plan, self.axis)
+        except (NoValues, Unclear):
+            return  # the tail does without this block
         pool = self.pools[window]
         back = number * self.block
         task = observations.task(len(observations.values), pool.end - back * self.cycle, self.block + self.halo)

@@ -1,22 +1,25 @@
 """One series' rows, repaired and placed on its axis."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from sparkpsf.cases.doubts import check_side_by_side, check_stamps, check_zeros_are_written, sound_times
 from sparkpsf.cases.facts import Repairs
 from sparkpsf.cases.plan import Plan
-from sparkpsf.cases.resample import MAX_SPAN, coarsen, count_conflicts, distinct, latest_rows, merge_repeats
+from sparkpsf.cases.repeats import Settled, merge_repeats, settle
+from sparkpsf.cases.resample import MAX_SPAN, coarsen, distinct
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
-from sparkpsf.prepare.prepare import Given, prepare_tasks
+from sparkpsf.prepare.prepare import Given, Preparation, prepare_tasks
+from sparkpsf.prepare.registers import ClockChanges
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.task import Task
+from sparkpsf.read.provenance import taken
 from sparkpsf.timeline.months import SECOND
-from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step
-from sparkpsf.timeline.strays import without_strays
+from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step, is_irregular
 
 FEWEST_FOR_A_STEP = 3  # two distances, so that one odd stamp does not decide alone
 
@@ -35,7 +38,7 @@ class Observations:
     stamps, positions, values: (n,) each observation's time, step and value, in the order of the distinct stamps.
     findings: repairs that no count describes.
     own_step: the step of the rows, if they were merged into coarser periods.
-    conflicts: the number of stamps whose rows held different values, and were averaged for want of `--aggregate`.
+    replaced: the number of readings that a later row has corrected or withdrawn.
     """
 
     plan: Plan
@@ -46,13 +49,14 @@ class Observations:
     repairs: Repairs
     findings: tuple[Finding, ...] = ()
     own_step: Step | None = None
-    conflicts: int = 0
+    replaced: int = 0
 
     @classmethod
-    def of(cls, times: np.ndarray, values: np.ndarray, plan: Plan, axis: Axis | None = None) -> "Observations":
-        """`times` and `values` are in the order of the input. With an `axis`, they are only a part of the series."""
+    def of(
+        cls, times: np.ndarray, values: np.ndarray, provenance: np.ndarray | None, plan: Plan, axis: Axis | None = None
+    ) -> "Observations":
+        """The rows are in the order of the input. With an `axis`, they are only a part of the series."""
         clock = plan.clock
-        counted = clock.kind == "step"
         finite = np.isfinite(values)
         if not finite.any():
             raise NoValues(f"no values: all {len(values):,} rows are null or infinite")
@@ -62,33 +66,51 @@ class Observations:
             infinite=int(np.count_nonzero(np.isinf(values))),
         )
 
-        grid = distinct(times)
-        increasing = grid is times
-        first, last = (grid[0], grid[-1]) if axis else without_strays(grid, counted)
-        repairs.stray = 0
-        if (first, last) != (grid[0], grid[-1]):
-            grid = grid[(first <= grid) & (grid <= last)]
-            inside = (first <= times) & (times <= last)
-            repairs.stray = int(np.count_nonzero(~inside))
-            times, values, finite = times[inside], values[inside], finite[inside]
-        stamps, values, empty, conflicts = _one_per_stamp(times, values, finite, increasing, plan)
-        if not len(stamps):
+        given = distinct(times)
+        is_plain = given is times and not clock.zone and finite.all()
+        grid = given if axis else sound_times(given, plan)
+        rows = slice(None) if len(grid) == len(given) else (grid[0] <= times) & (times <= grid[-1])
+        times, values, provenance = times[rows], values[rows], taken(provenance, rows)
+        repairs.stray = len(finite) - len(times)
+        if not axis:
+            check_side_by_side(grid, times, values, provenance, plan)
+            check_stamps(given, plan)
+        settled = Settled(times, values, times[:0]) if is_plain else settle(times, values, provenance, plan)
+        if not len(settled.stamps):
             raise NoValues("no values: the only ones have stray times, or were withdrawn by later rows")
-        repairs.duplicates = int(np.count_nonzero(finite)) - len(stamps)
+        repairs.duplicates = int(np.count_nonzero(finite[rows])) - len(settled.stamps)
+        return cls._on_axis(settled, grid, repairs, plan, axis)
 
+    @classmethod
+    def _on_axis(
+        cls, settled: Settled, grid: np.ndarray, repairs: Repairs, plan: Plan, axis: Axis | None
+    ) -> "Observations":
+        """`grid` has the rows' distinct times, also those without a value."""
+        clock, settings = plan.clock, plan.settings
+        counted = clock.kind == "step"
+        stamps, values, empty, replaced, findings = settled
         if clock.zone:
             grid = distinct(clock.wall(clock.stamps(grid)))
         if len(empty):
             grid = _without_padding(grid, distinct(clock.wall(stamps)), counted)
         own = detect_step(grid, counted)
         step = axis.step if axis else _step(own, len(grid), plan)
-        rows = cls(plan, axis or _axis(step, grid, plan), stamps, stamps, values, repairs, conflicts=conflicts)
-        if own and (own.length < step.length or (own != step and plan.settings.aggregate == "sum")):
-            rows = rows._coarsened(own, rows.axis if counted else Axis.of_periods(step))
+        rows = cls(plan, axis or _axis(step, grid, plan), stamps, stamps, values, repairs, findings, replaced=replaced)
+        is_finer = own is not None and own.length < step.length
+        if own and is_finer and not axis and (counted or not is_irregular(grid)):
+            fine = Axis.through(own, grid)
+            check_zeros_are_written(fine.positions(grid), values, fine, plan)
+        if is_finer or (own and own != step and settings.adds_up) or settings.counts_rows:
+            rows = rows._coarsened(own or step, rows.axis if counted else Axis.of_periods(step))
             empty = empty[:0]
         empty = np.append(empty, rows.stamps[np.isnan(rows.values)])
         rows = rows._placed()
-        return rows._with_zeros(empty, whole=axis is None) if plan.settings.missing_rows == "zero" else rows
+        if settings.absent_is_zero:
+            return rows._with_zeros(empty, whole=axis is None)
+        if not axis and len(rows.values) and (settings.adds_up or not is_finer):
+            present = np.append(rows.positions, rows.axis.positions(clock.wall(empty)))
+            check_zeros_are_written(present, rows.values, rows.axis, plan)
+        return rows
 
     def _coarsened(self, own: Step, axis: Axis) -> "Observations":
         known = ~np.isnan(self.values)
@@ -102,7 +124,7 @@ class Observations:
             stamps=merged.stamps,
             values=merged.values,
             repairs=repairs,
-            findings=merged.findings,
+            findings=self.findings + merged.findings,
             own_step=own,
         )
 
@@ -162,9 +184,18 @@ class Observations:
         counts = np.bincount(positions - start, minlength=end - start)
         return np.bincount(positions - start, values, end - start) / np.where(counts > 0, counts, np.nan)
 
+    def preparation(self, seen: int, **covariates: Any) -> Preparation:
+        """For the first `seen` observations. `covariates` are those arguments of a `Preparation`."""
+        changes = partial(self._clock_changes, seen) if self.real_steps else None
+        return self.plan.preparation(self.axis, clock_changes=changes, **covariates)
+
+    def _clock_changes(self, seen: int) -> ClockChanges:
+        stamps = self.stamps[:seen]
+        return ClockChanges.of(stamps, self.plan.clock.wall(stamps), self.positions[:seen], self.values[:seen])
+
     def given(self, seen: int, end: int, history: int | None, **covariates: Any) -> Given:
-        """The values that `dense` gives, to be prepared. `covariates` are those arguments of a `Preparation`."""
-        return Given(self.plan.preparation(self.axis, **covariates), self.dense(seen, end, history), end)
+        """The values that `dense` gives, to be prepared."""
+        return Given(self.preparation(seen, **covariates), self.dense(seen, end, history), end)
 
     def task(self, seen: int, end: int, history: int | None, **covariates: Any) -> Task | None:
         """The same as a task for one cycle. None if none of them can be believed."""
@@ -205,22 +236,6 @@ class Observations:
     def _key(self, stamps: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """A number that differs for each step, also between the two runs of an hour that the clock repeats."""
         return stamps - self.plan.clock.wall(stamps) + self.axis.times(positions) if self.real_steps else positions
-
-
-def _one_per_stamp(
-    times: np.ndarray, values: np.ndarray, finite: np.ndarray, increasing: bool, plan: Plan
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """The sorted distinct stamps that have a value, their values, the stamps of empty rows, and the `conflicts`."""
-    clock, how = plan.clock, plan.settings.aggregate
-    if increasing and not clock.zone and finite.all():
-        return times, values, times[:0], 0
-    if how == "last":
-        stamps = clock.stamps(times, resent=True)
-        rows = latest_rows(stamps)
-        return stamps[rows[finite[rows]]], values[rows[finite[rows]]], stamps[rows[~finite[rows]]], 0
-    stamps, empty, values = clock.stamps(times[finite]), clock.stamps(times[~finite]), values[finite]
-    unique, merged = merge_repeats(stamps, values, how)
-    return unique, merged, empty, count_conflicts(stamps, values) if len(unique) < len(stamps) and not how else 0
 
 
 def shows_step(times: np.ndarray) -> bool:

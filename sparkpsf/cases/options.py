@@ -17,12 +17,6 @@ def _model(value: Any) -> str:
     return one_of(*all_models())(value)
 
 
-def _freq(value: Any) -> str:
-    from sparkpsf.timeline.steps import parse_step
-
-    return str(parse_step(str(value)))
-
-
 def _history(value: Any) -> int | str:
     if str(value).strip().lower() == "all":
         return "all"
@@ -62,11 +56,12 @@ def _quantile(value: Any) -> float:
 
 @dataclass(frozen=True)
 class CaseOptions(Safeguards, RowOptions):
-    freq: str | None = option(
-        None, _freq, "STEP", "The step: 15min, 1h, 1d, 1b, 1w, 1mo, 1q, 1y. Default: detected.", accepts=str | int
-    )
-    missing_rows: Literal["gap", "zero"] = option(
-        "gap", one_of("gap", "zero"), "gap|zero", "What an absent row means. Default: gap."
+    missing_rows: Literal["gap", "zero"] | None = option(
+        None,
+        one_of("gap", "zero"),
+        "gap|zero",
+        "What an absent row means. Default: zero if rows are counted, and otherwise a gap, unless their pattern "
+        "suggests zeros. Then the run asks.",
     )
     cycle: int | None = option(
         None,
@@ -130,6 +125,10 @@ class CaseOptions(Safeguards, RowOptions):
     reuse: bool = option(
         False, switch, "", "Take over each series' settings from the store's last forecast or search, where they hold."
     )
+
+    @property
+    def absent_is_zero(self) -> bool:
+        return self.missing_rows == "zero" or (self.counts_rows and not self.missing_rows)
 
     @property
     def pooled(self) -> bool:

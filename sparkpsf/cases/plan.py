@@ -19,6 +19,7 @@ from sparkpsf.read.attribute_reader import AttributeReader
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.read.formats.holiday_file import holiday_days
+from sparkpsf.read.layout import Layout
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis, Step, TimeKind, parse_step
 from sparkpsf.timeline.zones import Clock, present_time
@@ -45,11 +46,12 @@ class Plan:
     attributes: how the table of `--attributes` was understood.
     calendars: the holidays for each name in that table, or None for a name that is unknown.
     fleet_step: the commonest step of all series, where `needs_fleet_step`.
-    fleet_end: the latest time for which any series has a value, in the input's times.
+    fleet_end: the latest time for which any series has a value, in the input's times. `fleet_ends` says which count.
     usual_end: the time that half of the series reach, in the input's times.
     now: the machine's clock as a stamp, unless the times are whole steps.
     search: the settings of the search whose choices are reused, if there is one.
     latest: the forecast that this one follows, unless it is a backfill or has no store.
+    sources, has_order: as in the input's `Layout`.
     token: differs from run to run, so that Spark never takes one run's cached stage for another's.
     """
 
@@ -70,6 +72,8 @@ class Plan:
     now: int | None = None
     search: dict[str, Any] = field(default_factory=dict)
     latest: Latest | None = None
+    sources: tuple[str, ...] = ()
+    has_order: bool = True
     token: str = field(default_factory=lambda: uuid4().hex)
 
     @classmethod
@@ -128,6 +132,9 @@ class Plan:
     def as_of(self) -> int | None:
         """`--as-of` as a stamp."""
         return None if self.until is None else self.clock.stamp(self.until)
+
+    def for_rows(self, layout: Layout) -> "Plan":
+        return replace(self, sources=layout.sources, has_order=layout.has_order)
 
     def from_since(self, usual_end: Callable[[], int | None]) -> "Plan":
         """With `--since` resolved. `usual_end` finds the fleet's, which may take a pass over the input."""
@@ -213,11 +220,11 @@ class Plan:
             )
         return cycle
 
-    def preparation(self, axis: Axis, **covariates: Any) -> Preparation:
-        """`covariates` are its `tracks`, and what goes with them."""
+    def preparation(self, axis: Axis, **further: Any) -> Preparation:
+        """`further` are its arguments that depend on the series, such as the `tracks`."""
         settings = self.settings
         cycle, screening = self.cycle_for(axis.step), settings.screen == "on"
-        return Preparation(axis, cycle, self.holidays, screening, settings.cumulative, **covariates)
+        return Preparation(axis, cycle, self.holidays, screening, settings.cumulative, **further)
 
     def check_early(self) -> None:
         """Raise now what every series would raise later."""
@@ -241,8 +248,6 @@ class Plan:
         places_covariates = any(table.kind == "instant" or table.zone for table in self.covariates)
         if settings.timezone and self.clock.zone is None and not places_covariates:
             yield "--timezone has no effect, since the input has no times of day."
-        if settings.input_timezone and self.clock.kind == "instant":
-            yield "--input-timezone has no effect, since the input's times carry a zone."
         if settings.holidays and not self.model.knows_holidays:
             yield f"--holidays has no effect on the model {settings.model}."
         for spec in fields(ModelOptions):

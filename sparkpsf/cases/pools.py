@@ -13,7 +13,7 @@ from sparkpsf.cases.fit import shared_labelings
 from sparkpsf.cases.observations import NoValues, Observations
 from sparkpsf.cases.origins import seen_by
 from sparkpsf.cases.plan import Plan
-from sparkpsf.errors import InputError
+from sparkpsf.errors import InputError, Unsuitable
 from sparkpsf.models.base import Library, Model, Offer, PoolLending
 from sparkpsf.patterns.matching import Labeling
 from sparkpsf.prepare.align_covariates import align
@@ -57,9 +57,11 @@ def seniority(first_time: int, key: str) -> tuple[int, int, str]:
 def lender_blocks(series: Series, pools: Iterable[Pool], plan: Plan) -> Iterator[Block]:
     """The series as it stood at each pool's origin, cut into cycles at the same time of day."""
     try:
-        observations = Observations.of(series.times, series.values, plan.with_holidays_of(series.attributes.holidays))
+        observations = Observations.of(
+            series.times, series.values, series.provenance, plan.with_holidays_of(series.attributes.holidays)
+        )
         kind = str(observations.axis.step), observations.cycle
-    except (NoValues, InputError):
+    except (NoValues, InputError, Unsuitable):
         return  # the series' own case reports this
     tracks = tracks_for(series, plan)
     for pool in pools:

@@ -1,9 +1,8 @@
-"""Several rows as one value: under one time, or within one period of a coarser step."""
+"""The rows within each period of a coarser step as one value."""
 
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code, Finding
@@ -12,12 +11,10 @@ from sparkpsf.prepare.registers import Register
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.task import MAX_FILLED_SHARE
 from sparkpsf.timeline.months import days_of
-from sparkpsf.timeline.steps import Axis, Step
+from sparkpsf.timeline.steps import Axis, Step, is_irregular
 
 MAX_SPAN = 20_000_000  # steps in one task
 
-# Rows are taken for the meters of one sum if nearly all times have as many as the times before them.
-_COUNTED_TIMES = 49
 _NEARLY_ALL = 0.9
 # Rows that fill less of their own grid than this are events, of which a period has no fixed number.
 _REGULAR_SHARE = 0.5
@@ -30,35 +27,6 @@ def distinct(keys: np.ndarray) -> np.ndarray:
         return keys
     ordered = np.sort(keys, kind="stable")
     return ordered[np.append(True, ordered[1:] != ordered[:-1])]
-
-
-def merge_repeats(keys: np.ndarray, values: np.ndarray, how: str | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Sorted distinct keys and their values' mean or sum. A sum that lacks some of its usual rows is NaN."""
-    order = np.argsort(keys, kind="stable")
-    if not (keys[order[1:]] == keys[order[:-1]]).any():
-        return keys[order], values[order]
-    order = np.lexsort((values, keys))  # by value too, so that the rounding does not depend on the rows' order
-    unique, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
-    sums = np.add.reduceat(values[order], starts)
-    if how != "sum":
-        return unique, sums / counts
-    usual = pd.Series(counts).rolling(_COUNTED_TIMES, min_periods=1).median().to_numpy()
-    are_meters = np.mean(counts == usual) > _NEARLY_ALL
-    return unique, np.where(are_meters & (counts < usual), np.nan, sums)
-
-
-def latest_rows(keys: np.ndarray) -> np.ndarray:
-    """For each distinct key in order, the index of the last row that has it."""
-    order = np.argsort(keys, kind="stable")
-    ordered = keys[order]
-    return order[np.append(ordered[1:] != ordered[:-1], True)[: len(keys)]]
-
-
-def count_conflicts(keys: np.ndarray, values: np.ndarray) -> int:
-    """The number of keys under which rows hold different values."""
-    order = np.argsort(keys, kind="stable")
-    keys, values = keys[order], values[order]
-    return len(np.unique(keys[1:][(keys[1:] == keys[:-1]) & (values[1:] != values[:-1])]))
 
 
 class Merged(NamedTuple):
@@ -98,12 +66,12 @@ def coarsen(stamps: np.ndarray, values: np.ndarray, own: Step, axis: Axis, plan:
         known = np.flatnonzero(~np.isnan(register.readings))
         merged = np.full(len(starts), np.nan)
         merged[period[known]] = register.readings[known]  # the last assignment stays
-    elif settings.aggregate == "sum":
+    elif settings.adds_up:
         merged = np.bincount(period, values) / np.where(shares > 0, shares, 1)
         if scaled := np.count_nonzero(shares[: len(shares) - coverage.unfinished] < 1):
             message = f"incomplete periods: {scaled:,} lack some rows, and their sums are scaled up or left out"
             findings.append(Finding(Code.INCOMPLETE_PERIODS, message))
-    elif settings.missing_rows == "zero" and coverage.steps is not None:
+    elif settings.absent_is_zero and coverage.steps is not None:
         merged = np.bincount(period, values) / np.maximum(coverage.steps[at], counts)
     else:
         merged = np.bincount(period, values) / counts
@@ -131,7 +99,7 @@ class _Coverage(NamedTuple):
     @classmethod
     def of(cls, wall: np.ndarray, own: Step, axis: Axis, plan: Plan) -> "_Coverage":
         clock = plan.clock
-        zeros = plan.settings.missing_rows == "zero"
+        zeros = plan.settings.absent_is_zero
         present = int(wall.max())
         if zeros and plan.fleet_end is not None:
             present = max(present, clock.on_wall(plan.fleet_end))
@@ -142,7 +110,8 @@ class _Coverage(NamedTuple):
         places = fine.positions(wall)
         on_grid = np.mean(np.abs(wall - fine.times(places)) <= _JITTER * own.length) > _NEARLY_ALL
         start, stop = (fine.periods(axis.times(np.array([first, last + 1])) - 1) + 1).tolist()
-        if not on_grid or own.length >= axis.step.length or stop - start > MAX_SPAN:
+        are_events = plan.settings.counts_rows or (clock.kind != "step" and is_irregular(distinct(wall)))
+        if are_events or not on_grid or own.length >= axis.step.length or stop - start > MAX_SPAN:
             return cls(whole, None, _ends_early(wall, present, axis))
         times = fine.times(np.arange(start, stop))
         period = axis.periods(times) - first

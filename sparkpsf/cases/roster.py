@@ -87,9 +87,13 @@ class Roster(NamedTuple):
     def of(cls, store: "Store", run: Manifest, layout: Layout, plan: Plan) -> "Roster":
         settings, columns = plan.settings, run["columns"]
         memory = gone_after(Step("count", 1), settings.cycle or 1) if layout.kind == "step" else GONE_DAYS * DAY
-        theirs = len(columns["ids"]), columns["kind"], columns["timezone"]
+        theirs = len(columns["ids"]), columns["kind"], bool(columns["timezone"])
         recall = None
-        if settings.has_totals and theirs == (len(layout.ids), layout.kind, getattr(layout.time.type, "tz", None)):
+        if settings.has_totals and theirs == (
+            len(layout.ids),
+            layout.kind,
+            bool(getattr(layout.time.type, "tz", None)),
+        ):
             has_groups = tuple(run["settings"].get("total_by", ())) == settings.total_by
             recall = Recall(store.rows([run], "details", _KEPT), layout, plan.clock, plan.until, has_groups)
         series, absent = store.rows([run], "details", STATES), store.rows([run], "absent", ABSENT)

@@ -13,6 +13,7 @@ from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.read.files.locate import locate
 from sparkpsf.read.layout import label_of
 from sparkpsf.report.summary import printable, summary_lines
+from sparkpsf.results.verdict import check_rows_are_clear
 from sparkpsf.run.execution import Run
 from sparkpsf.run.reach import needs_spark
 from sparkpsf.run.settings import Settings
@@ -45,14 +46,16 @@ def inspect_command(source: str, settings: Settings, output: str | None) -> None
         check_file(output, ".csv")
     run = Run.open(source, settings, "inspect", Progress())
     cheapest = _NaiveWithCovariates if run.plan.model.uses_covariates else SeasonalNaive
-    tables, _, manifest = replace(run, plan=replace(run.plan, model=cheapest(run.plan.model.options))).compute()
+    tables, counts, manifest = replace(run, plan=replace(run.plan, model=cheapest(run.plan.model.options))).compute()
     tables.release()
-    _print([*_lines(run.layout.facts), *summary_lines(manifest)])
+    _print(_lines(run.layout.facts))
+    check_rows_are_clear(counts, settings.max_failed)
+    _print(summary_lines(manifest))
     for title, facts in run.input.further.items():
         print(f"\n{printable(title)}")
         _print(_lines(facts))
     if output:
-        replace_file(output, partial(write_csv, _rows(run)))
+        replace_file(output, partial(write_csv, _rows(run, settings.timezone)))
         tell([("Wrote", f"the rows as read to {output}")])
 
 
@@ -64,9 +67,12 @@ def _print(lines: list[tuple[str, str]]) -> None:
     print("\n".join(f"{head:<14}{text}" for head, text in lines))
 
 
-def _rows(run: Run) -> Iterator[pa.Table]:
+def _rows(run: Run, zone: str | None) -> Iterator[pa.Table]:
+    """Instants are shown in the `zone` that the user has named, or else in UTC, which shows how offsets were read."""
     for key, times, values in run.rows_as_read():
         if run.settings.screen == "on":
             values = np.where(find_markers(values), np.nan, values)
         stamps = run.layout.times(pa.array(run.plan.clock.stamps(times)))
+        if run.layout.kind == "instant":
+            stamps = stamps.cast(pa.timestamp("us", zone or "UTC"))
         yield pa.table({"unique_id": pa.repeat(label_of(key), len(times)), "ds": stamps, "y": values})

@@ -84,7 +84,7 @@ class Estimator(BaseEstimator):
     def _safeguards(self) -> Safeguards:
         return Safeguards(**{x.name: getattr(self, x.name) for x in fields(Safeguards) if hasattr(self, x.name)})
 
-    def _task(self, series: Indexed, model: Model) -> Task:
+    def _task(self, y: Any, series: Indexed, model: Model) -> Task:
         cycle = series.axis.step.default_cycle(model.yearly) if self.cycle is None else self.cycle
         if cycle is None:
             raise InputError("The series has no time index that suggests a cycle. Pass one, such as cycle=24.")
@@ -92,6 +92,8 @@ class Estimator(BaseEstimator):
         given = self._safeguards()
         holidays = None if given.holidays is None else listed_days(given.holidays)
         preparation = Preparation(series.axis, cycle, holidays, given.screen == "on", given.cumulative, self._tracks)
+        if series.last_instant is not None:
+            preparation = replace(preparation, clock_changes=lambda: series.clock_changes(y))
         task = preparation.task(series.values, series.end)
         if task is None:
             raise InputError("The series has no values: every reading is a marker, such as -9999.")
@@ -113,7 +115,7 @@ class Estimator(BaseEstimator):
             series = Indexed.of(y)
             tracks, self._rows = ([], None) if X is None else past_tracks(X, series, y)
             self._tracks = tracks if model.uses_covariates else []
-            task = self._task(series, model)
+            task = self._task(y, series, model)
 
         def show(position: int) -> str:
             return str(series.index(np.array([position - task.end]))[0])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sparkpsf.errors import InputError
+from sparkpsf.prepare.registers import ClockChanges
 from sparkpsf.timeline.months import DAY, HOUR
 from sparkpsf.timeline.steps import Axis, Step, detect_step
 
@@ -58,6 +59,12 @@ class Indexed:
         dense = pd.Series(values).groupby(positions).mean().reindex(range(start, end)).to_numpy()
         like_index = y.index[:0] if dated or counting else pd.RangeIndex(0)
         return cls(dense, axis, end, y.name, like_index, last_instant)
+
+    def clock_changes(self, y: pd.Series) -> ClockChanges:
+        """Those that the series has been through. Its index must have a zone."""
+        readings = pd.Series(_numbers(y), y.index.as_unit("us")).dropna().sort_index()
+        stamps, wall = readings.index.asi8, readings.index.tz_localize(None).asi8
+        return ClockChanges.of(stamps, wall, self.axis.positions(wall), readings.to_numpy())
 
     def times_of(self, index: Any) -> np.ndarray | None:
         """Another table's index on this series' axis. None unless both are dated."""

@@ -22,7 +22,7 @@ from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.outcome import Outcome
 from sparkpsf.results.roll_call import RollCall
 from sparkpsf.store.tables import ArrowTables
-from sparkpsf.timeline.strays import last_observed
+from sparkpsf.timeline.strays import fleet_ends
 from sparkpsf.utils.progress import Progress
 
 _WINDOWS_PER_CASE = 20  # that are scored in the time of one forecast
@@ -31,9 +31,12 @@ _WINDOWS_PER_CASE = 20  # that are scored in the time of one forecast
 def evaluate_local(
     rows: Rows, evaluated: Evaluated, layout: Layout, plan: Plan, progress: Progress, jobs: int | None
 ) -> tuple[ArrowTables, RunCounts]:
-    fleet = {x.key: Series(x.key, x.times, x.values) for x in rows.between(plan.since, plan.until).by_series()}
+    fleet = {
+        x.key: Series(x.key, x.times, x.values, own)
+        for x, own in rows.between(plan.since, plan.until).with_provenance()
+    }
     plan.check_rows(len(fleet))
-    ends = (last_observed(series.times, series.values) for series in fleet.values())
+    ends = fleet_ends([(series.times, series.values) for series in fleet.values()])
     plan = replace(plan, fleet_end=max((end for end in ends if end is not None), default=None))
     with progress.stage("forecast", f"Scoring {len(evaluated.runs):,} runs"):
         states = evaluated.states.read()

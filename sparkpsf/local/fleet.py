@@ -22,19 +22,19 @@ from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.roll_call import MOST_LISTED, Keys, RollCall
 from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.timeline.steps import commonest_step
-from sparkpsf.timeline.strays import last_observed
+from sparkpsf.timeline.strays import FEWEST_SOUND, fleet_ends
 
 LocalFeeds = Feeds[Rows, list[ListedRow]]
 
 
 def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Series], Plan, RollCall[pa.Table]]:
     """The series, the plan with what they show together, and which are absent."""
-    found = feeds.series.between(plan.since, plan.until).by_series()
+    found = feeds.series.between(plan.since, plan.until).with_provenance()
     plan.check_rows(len(found))
     if plan.until is None and plan.since is None:
         layout.check_series(len(found), len(feeds.series.times))
     listing = _Listing(feeds.attributes or [], plan)
-    fleet = [Series(x.key, x.times, x.values, listing.attributes(x.key, x.sightings)) for x in found]
+    fleet = [Series(x.key, x.times, x.values, own, listing.attributes(x.key, x.sightings)) for x, own in found]
     plan = _surveyed(fleet, plan)
 
     plan, last, search, roster = feeds.earlier(plan)
@@ -51,7 +51,10 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
     roll_call = roll_call.with_lost(lost, roster, len(found))
 
     tables = [
-        {x.key: CovariateRows(x.times, x.values) for x in each.between(plan.covariates_since, None).by_series()}
+        {
+            x.key: CovariateRows(x.times, x.values, own)
+            for x, own in each.between(plan.covariates_since, None).with_provenance()
+        }
         for each in feeds.covariates
     ]
 
@@ -135,12 +138,16 @@ def _recalled(recall: Recall, keys: set[str], listing: _Listing) -> dict[str, Se
     kept = recall.kept.read()
     kept = kept.filter(pc.is_in(kept["series_key"], pa.array(keys, pa.string())))
     found = filter(None, map(recall.rows, from_batches(kept.to_batches(), Kept)))
-    return {x.key: Series(x.key, x.times, x.values, listing.attributes(x.key, x.sightings)) for x in found}
+    return {x.key: Series(x.key, x.times, x.values, None, listing.attributes(x.key, x.sightings)) for x in found}
 
 
 def _surveyed(fleet: list[Series], plan: Plan) -> Plan:
-    ends = [last_observed(series.times, series.values) for series in fleet]
-    in_service = [end for end, x in zip(ends, fleet, strict=True) if not x.attributes.is_retired_by(plan.present)]
+    ends = fleet_ends([(series.times, series.values) for series in fleet])
+    in_service = [
+        end
+        for end, x in zip(ends, fleet, strict=True)
+        if len(x.times) >= FEWEST_SOUND and not x.attributes.is_retired_by(plan.present)
+    ]
     usual = usual_end(in_service)
     plan = replace(
         plan.with_calendars(series.attributes.holidays for series in fleet),

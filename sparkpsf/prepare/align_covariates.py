@@ -18,7 +18,6 @@ _FEWEST_CYCLES = 3  # of history, to learn anything from
 _COPY_CORRELATION = 0.999999  # only rounding keeps a copy in another unit from 1
 _FEWEST_COMPARED = 12
 _TELLING_CYCLES = 2  # the latest, against whose covariates the coming ones are measured. A gap there is named
-_SPARSE = 0.5  # rows for each cycle, below which a table may have left out the times without an event
 _FAR_BEYOND = 0.5  # of its past range. A covariate that leaves it by more is named
 
 
@@ -68,12 +67,6 @@ def align(
         else:
             findings += candidate.caveats()
             used.append(candidate)
-        if candidate.has_only_the_events():
-            message = (
-                f'"{track.name}" has no row in most cycles, where its last value is taken to hold. If it lists events, '
-                "give the other times a row with a blank"
-            )
-            findings.append(Finding(Code.COVARIATE_SUSPECT, message))
     if not used:
         return Aligned(None, 0, findings, given).checked(task)
     guessed = np.array([np.append(each.gaps, each.guessed) for each in used])
@@ -124,18 +117,6 @@ class _Candidate:
         for words, last in self.placed.faults.items():
             if last >= since:
                 yield Finding(Code.COVARIATE_SUSPECT, f'"{self.track.name}" {words}, and those values are not used')
-
-    def has_only_the_events(self) -> bool:
-        """Whether its few rows are all alike, or are categories at uneven times. A month's tariff is neither."""
-        times, values = self.track.times, self.track.values
-        if len(times) < 2 or self.track.lists_events:
-            return False
-        cycles = (times[-1] - times[0]) / (self.task.cycle * self.task.axis.step.length)
-        if len(times) >= _SPARSE * cycles:
-            return False
-        known = np.flatnonzero(~np.isnan(self.placed.values))
-        is_uneven = bool(self.placed.bridged or (np.diff(known) > 1).any())
-        return bool(np.ptp(values) == 0) or (self.track.discrete and is_uneven)
 
     def lack(self) -> str | None:
         """Why the covariate is of no use, if it is of none."""

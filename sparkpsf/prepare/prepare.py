@@ -1,6 +1,6 @@
 """From a series' values on its axis to the task that a model gets. The engines and the estimators share this."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from sparkpsf.prepare.batch import in_batches
 from sparkpsf.prepare.closed_hours import Closed
 from sparkpsf.prepare.covariates import is_categorical
 from sparkpsf.prepare.gaps import fill_gaps, regress_latest_gaps
-from sparkpsf.prepare.registers import Register
+from sparkpsf.prepare.registers import ClockChanges, Register
 from sparkpsf.prepare.screening.doubt import doubt_of
 from sparkpsf.prepare.screening.explained import Cause
 from sparkpsf.prepare.screening.findings import Screened
@@ -35,6 +35,7 @@ class Preparation:
     cumulative: whether the values are a running register: auto, yes or no.
     tracks: the covariates, which may explain what looks like a fault. They count as issued by the stamp `issued_by`.
     known_causes: the tracks that have been put on some steps. Series that share tracks may share this too.
+    clock_changes: finds those that the series has been through, if it turns out to be a register.
     """
 
     axis: Axis
@@ -45,6 +46,7 @@ class Preparation:
     tracks: Sequence[Track] = ()
     issued_by: int | None = None
     known_causes: dict[Hashable, Cause] = field(default_factory=dict)
+    clock_changes: Callable[[], ClockChanges] | None = None
 
     @property
     def weekly(self) -> bool:
@@ -87,6 +89,12 @@ class Preparation:
     def register(self, given: np.ndarray, is_open: np.ndarray, end: int) -> Register | None:
         """The series as a register without its stalls, if it is one."""
         register = Register.of(given, is_open, self.cycle, self.cumulative)
+        if register and self.clock_changes and (changes := self.clock_changes()).breaks:
+            steps = np.arange(end - len(given), end)
+            given = given.copy()
+            given[np.isin(steps, changes.positions)] = np.array(changes.readings)[np.isin(changes.positions, steps)]
+            register = Register.of(given, is_open, self.cycle, "yes")
+            register = register and replace(register, restarts=register.restarts | np.isin(steps, changes.breaks))
         if register is None or not (np.diff(given[~np.isnan(given)]) == 0).any():
             return register
         _, screened = self.screened(register.increments(), end)

@@ -1,6 +1,7 @@
 """Running registers: meters that count up, and whose increments are what repeats."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sparkpsf.prepare.gaps import gap_edges
 from sparkpsf.prepare.screening.expected import recent_cycles
 from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, Doubt, Flag, Screened
 from sparkpsf.prepare.screening.markers import find_markers
+from sparkpsf.timeline.months import HOUR
 
 # A series is taken for a register only with this many readings and rises, and if it seldom falls.
 _FEWEST_READINGS = 24
@@ -30,13 +32,42 @@ _MADE_UP = 0.3  # of the usual use in a standstill. A reading that adds more tha
 _FEWEST_REGULAR_RESETS = 3
 
 
+class ClockChanges(NamedTuple):
+    """What a register's readings need on a wall clock that repeats or skips an hour.
+
+    positions, readings: the steps that the clock has repeated, and the reading that each one takes.
+    breaks: the steps whose reading is not one step's use above the one before, since more or less time has passed.
+    """
+
+    positions: list[int]
+    readings: list[float]
+    breaks: list[int]
+
+    @classmethod
+    def of(cls, stamps: np.ndarray, wall: np.ndarray, positions: np.ndarray, readings: np.ndarray) -> "ClockChanges":
+        """From readings in the order of real time. Across a longer gap, an hour more or less hardly matters.
+
+        A repeated step takes its first reading. But the last step always takes the latest, from which forecasts count.
+        """
+        taken: dict[int, float] = {}
+        breaks = []
+        for before in np.flatnonzero((np.diff(wall - stamps) != 0) & (np.diff(stamps) <= HOUR)).tolist():
+            first_run = np.flatnonzero(positions[: before + 1] >= positions[before + 1])
+            taken |= zip(positions[first_run].tolist(), readings[first_run].tolist(), strict=True)
+            later = positions[positions > positions[before]]
+            if not len(later):
+                taken[int(positions[before])] = float(readings[-1])
+            breaks.append(int(later[0] if len(later) else positions[before]))
+        return cls(list(taken), list(taken.values()), breaks)
+
+
 @dataclass(frozen=True)
 class Register:
     """A meter that counts up. Each field is (steps,).
 
     readings: NaN where there is none that can be believed.
     flags: why a reading was not believed.
-    restarts: True at the first reading after a reset, a roll-over or a swap.
+    restarts: True at the first reading after a reset, a roll-over, a swap or a clock change.
     is_open: False at closed steps.
     """
 
@@ -48,7 +79,7 @@ class Register:
     @classmethod
     def of(cls, values: np.ndarray, is_open: np.ndarray, cycle: int, cumulative: str) -> "Register | None":
         """`cumulative` is auto, yes or no. None also if it is reset regularly, or no two readings are adjacent."""
-        if cumulative == "no" or (cumulative == "auto" and not _seldom_falls(values)):
+        if cumulative == "no" or (cumulative == "auto" and not seldom_falls(values)):
             return None
         flags = np.where(find_markers(values), Flag.MARKER, 0).astype(np.int8)
         counting = np.cumsum((np.nan_to_num(values) != 0) & (flags == 0)) > 0
@@ -154,7 +185,7 @@ def _is_regular(resets: np.ndarray, cycle: int) -> bool:
     return bool(long - short < 0.5 and usual < _CYCLES_PER_RESET)
 
 
-def _seldom_falls(values: np.ndarray) -> bool:
+def seldom_falls(values: np.ndarray) -> bool:
     moves = np.diff(values[~np.isnan(values)])
     rises = np.count_nonzero(moves > 0)
     falls = np.count_nonzero(moves < 0)

@@ -1,5 +1,6 @@
 """One covariate's rows, and putting them on a series' steps: by their own step, and as they had been issued."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from sparkpsf.timeline.steps import LONGEST_STEP, Axis, Step, detect_step
 SHORT_GAP = 0.25  # of a cycle. Up to this, or two of the covariate's own steps, a gap is bridged
 _BLANK_SHARE = 0.2  # a column of categories with more blanks than this lists events. With fewer, they are gaps
 _REGULAR_SHARE = 0.9  # of the distances between values are equal, where the blanks between them are mere padding
-_NO_EVENT = 0.0  # which is also the code of "false"
+NO_EVENT = 0.0  # which is also the code of "false"
 _COARSE_CYCLE = 7  # of a covariate's own steps, if the series' cycle has fewer than a few of them
 _FEWEST_CYCLE_STEPS = 4
 
@@ -41,7 +42,7 @@ class Track:
     @classmethod
     def of(cls, name: str, discrete: bool, times: np.ndarray, values: np.ndarray, issued: np.ndarray | None) -> "Track":
         if lists_events := _lists_events(times, values, discrete):
-            values = np.where(np.isin(times, times[~np.isnan(values)]), values, _NO_EVENT)
+            values = np.where(np.isin(times, times[~np.isnan(values)]), values, NO_EVENT)
         rows = np.flatnonzero(np.isfinite(values))
         if not (np.diff(times[rows]) > 0).all():
             # By value too, so that the result does not depend on the rows' order.
@@ -49,6 +50,19 @@ class Track:
         return cls(
             name, discrete, times[rows], values[rows], None if issued is None else issued[rows], None, lists_events
         )
+
+    def continuing(self, own: "Track", as_stamps: Callable[[np.ndarray], np.ndarray]) -> "Track":
+        """With the input's `own` rows of this covariate, where they lie before or after these. They are observed."""
+        if not len(self.times) or not len(own.times) or self.discrete != own.discrete:
+            return self if len(self.times) else own
+        before, after = own.times < self.times[0], own.times > self.times[-1]
+
+        def joined(theirs: np.ndarray, these: np.ndarray) -> np.ndarray:
+            return np.concatenate([theirs[before], these, theirs[after]])
+
+        issued = None if self.issued is None else joined(as_stamps(own.times), self.issued)
+        times, values = joined(own.times, self.times), joined(own.values, self.values)
+        return Track(self.name, self.discrete, times, values, issued, self.forecast_issues, self.lists_events)
 
     def at(self, limit: int | None, first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
         """The distinct times from `first` to `last`, and their values.

@@ -22,7 +22,8 @@ class CovariateTable:
     kind: the kind of the table's times.
     issued: the kind of its times of issue, if it has any.
     by_id: how many of a series' own ids are the key to its rows. With 0, the key is its `Attributes.link`.
-    zone: that of its wall-clock times, if it has one of its own.
+    zone: that of its wall-clock times, if it has one of its own. Its instants are read on this zone's wall clock if the
+        input's times have no zone.
     links, examples: a second table's columns for the join, and some of its keys, both in words for messages.
     """
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -34,6 +35,9 @@ class Layout:
     fewest_rows: if a series has fewer rows than this on average, the id was most likely guessed wrongly.
     quantity: the value column's name, if it says what is measured.
     units: those of the values, if the format names them.
+    sources: the unused columns that might tell rows with the same id and time apart.
+    has_order: as in `RawTable`.
+    defaults: the settings that the table calls for, unless the user has given them.
     """
 
     ids: tuple[pa.Field, ...]
@@ -46,12 +50,16 @@ class Layout:
     fewest_rows: int = 0
     quantity: str = ""
     units: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()
+    has_order: bool = True
+    defaults: dict[str, Any] = field(default_factory=dict)
 
     def check_series(self, series: int, rows: int) -> None:
         if series >= _MANY_SERIES and rows < self.fewest_rows * series:
             raise InputError(
                 f"{self.assumed} That gives {series:,} series from only {rows:,} rows. Add a column that names the "
-                "series. If they are really so short, name their id with --id-col."
+                "series. If they are really so short, name their id with --id-col. If each row is an event, count them "
+                "with --aggregate count."
             )
 
     def id_columns(self, keys: pa.ChunkedArray | pa.Array) -> dict[str, pa.Array]:

@@ -14,6 +14,7 @@ import pyarrow as pa
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.formats import nem12
+from sparkpsf.read.provenance import SOURCE, ProvenanceColumns, hashes
 from sparkpsf.read.reader import RowReader, texts_of
 from sparkpsf.read.rows import Rows
 from sparkpsf.read.table import RawTable, column
@@ -24,6 +25,7 @@ _ENERGY = {"wh": "kWh", "varh": "kVArh", "vah": "kVAh"}
 _LEVELS = {"w": "kW", "var": "kVAr", "va": "kVA", "v": "kV", "a": "kA"}
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3}  # to the usual unit. The format ignores case, and has no milli
 _POWER_FACTOR = "pf"
+_UNEXACT_BITS = 12  # are dropped from a hash, so that a float holds it exactly
 
 
 class _Unit(NamedTuple):
@@ -53,8 +55,11 @@ class Nem12Reader(RowReader):
         usual = sorted(unit.usual for unit in units)
         mixed = sorted({name for name in usual if usual.count(name) > 1})
         notes = [Finding(Code.NOTE, f"The channels' units differ, so they are converted to {name}.") for name in mixed]
-        layout = replace(plain.layout, findings=(*plain.layout.findings, *notes), units=tuple(dict.fromkeys(usual)))
-        return cls(**vars(replace(plain, layout=layout)), mixed=frozenset(mixed))
+        sources = tuple(name for name in nem12.IDS if name not in plain.ids)
+        layout = replace(
+            plain.layout, findings=(*plain.layout.findings, *notes), units=tuple(dict.fromkeys(usual)), sources=sources
+        )
+        return cls(**vars(replace(plain, layout=layout, provenance=ProvenanceColumns())), mixed=frozenset(mixed))
 
     @property
     def needs(self) -> list[str]:
@@ -70,7 +75,7 @@ class Nem12Reader(RowReader):
         units = [_Unit.of(name or "") for name in names]
         factors = np.array([unit.factor if unit.usual in self.mixed else 1 for unit in units])[codes]
         # The ids need not be the format's own: --id-col nmi may be there to add channels up.
-        channels = sum(_hashes(table, name) for name in nem12.IDS)
+        channels = sum(hashes(table, name) >> _UNEXACT_BITS for name in nem12.IDS)
         return np.column_stack(
             [
                 self._values(table, self.values[0], unplaced) * factors,
@@ -92,7 +97,9 @@ class Nem12Reader(RowReader):
         )
         frame["wall"] = frame.time + (nem12.MARKET_TIME if self.timing.kind == "instant" else 0)
         is_latest = _is_latest(frame)
-        revised = frame.series[~is_latest & (frame.wall % DAY == 0)].value_counts()
+        starts_day = frame.wall % DAY == 0
+        revised = frame.series[~is_latest & starts_day].value_counts()
+        estimated = frame.series[is_latest & starts_day & (frame.updated == nem12.ESTIMATED)].value_counts()
         frame = frame[is_latest]
 
         lengths = frame[["series", "minutes"]].drop_duplicates().groupby("series").minutes.agg(sorted)
@@ -101,17 +108,16 @@ class Nem12Reader(RowReader):
         if changes.any():
             frame = pd.concat([frame[~changes], _in_one_length(frame[changes], changing.map(np.lcm.reduce))])
         groups = [
-            Attributes.parse(text)._replace(repaired=_repairs(revised.get(own, 0), changing.get(own, ()))).text
+            Attributes.parse(text)
+            ._replace(repaired=_repairs(revised.get(own, 0), estimated.get(own, 0), changing.get(own, ())))
+            .text
             for own, text in zip(series, rows.groups, strict=True)
         ]
         codes, times, values = (frame[name].to_numpy() for name in ("code", "time", "value"))
-        return rows._replace(groups=groups, codes=codes, times=times, values=values)
-
-
-def _hashes(table: pa.Table, name: str) -> np.ndarray:
-    """(rows,) a number for each cell that is the same in every part, and that a float holds exactly."""
-    codes, texts = texts_of(table, name, textual=True)
-    return (pd.util.hash_array(np.array([f"{name}{text}" for text in texts], dtype=object)) >> np.uint64(12))[codes]
+        # The versions are settled, so rows that still share a time are those of different channels.
+        provenance = np.zeros((len(frame), 2), dtype=np.int64)
+        provenance[:, SOURCE] = frame.channel
+        return rows._replace(groups=groups, codes=codes, times=times, values=values, provenance=provenance)
 
 
 def _is_latest(frame: pd.DataFrame) -> pd.Series:
@@ -134,8 +140,10 @@ def _in_one_length(frame: pd.DataFrame, minutes: pd.Series) -> pd.DataFrame:
     return parts.sum().where(parts.count() == parts.size()).reset_index()
 
 
-def _repairs(revised: int, lengths: Iterable[int]) -> str:
+def _repairs(revised: int, estimated: int, lengths: Iterable[int]) -> str:
     told = [f"days replaced by a later version: {revised:,}"] if revised else []
+    if estimated:
+        told.append(f"days of forward estimates, which are no readings: {estimated:,}")
     if minutes := list(lengths):
         told.append(
             f"its intervals of {' and '.join(map(str, minutes))} minutes are merged into {np.lcm.reduce(minutes)}"

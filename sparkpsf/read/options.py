@@ -55,6 +55,12 @@ def _since(value: Any) -> str:
         raise ValueError(f"expected a time such as 2024-03-05, or days such as 400d, found {value!r}.") from None
 
 
+def _freq(value: Any) -> str:
+    from sparkpsf.timeline.steps import parse_step
+
+    return str(parse_step(str(value)))
+
+
 def _table(value: Any) -> Any:
     """A name, or in Python a DataFrame."""
     return value if hasattr(value, "columns") or hasattr(value, "to_frame") else text(value)
@@ -96,11 +102,15 @@ class RowOptions(Options):
         "Read only rows from this time on, or of this many days up to --as-of or the fleet's usual end.",
         accepts=MomentArgument,
     )
-    aggregate: Literal["mean", "sum", "last"] | None = option(
+    freq: str | None = option(
+        None, _freq, "STEP", "The step: 15min, 1h, 1d, 1b, 1w, 1mo, 1q, 1y. Default: detected.", accepts=str | int
+    )
+    aggregate: Literal["mean", "sum", "count", "last", "last,sum"] | None = option(
         None,
-        one_of("mean", "sum", "last"),
-        "mean|sum|last",
-        "How rows merge into a coarser --freq, or under one id and time. last lets a correction win. Default: mean.",
+        one_of("mean", "sum", "count", "last", "last,sum"),
+        "mean|sum|count|last|last,sum",
+        "How rows merge into a coarser --freq, or under one id and time. count counts events. last lets the later of "
+        "two rows correct the earlier. Default: a period's mean.",
     )
     total_by: tuple[str, ...] = option(
         (),
@@ -116,6 +126,23 @@ class RowOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "timezone", self.timezone or self.input_timezone)
+
+    @property
+    def counts_rows(self) -> bool:
+        return self.aggregate == "count"
+
+    @property
+    def adds_up(self) -> bool:
+        return self.aggregate in ("sum", "count", "last,sum")
+
+    @property
+    def merges_rows(self) -> bool:
+        """Whether several rows under one id and time may be parts of its value, such as meters or events."""
+        return self.adds_up or self.aggregate == "mean"
+
+    @property
+    def last_row_wins(self) -> bool:
+        return self.aggregate in ("last", "last,sum")
 
     @property
     def since_days(self) -> int | None:

@@ -30,6 +30,7 @@ from sparkpsf.read.parse.numbers import (
 )
 from sparkpsf.read.parse.statuses import says_invalid
 from sparkpsf.read.parse.timing import Periods, Timing
+from sparkpsf.read.provenance import ProvenanceColumns, taken
 from sparkpsf.read.rows import Rows
 from sparkpsf.read.table import BadCell, RawTable, column, position
 
@@ -63,12 +64,13 @@ class RowReader:
     lenient: bool
     markers: tuple[str, ...]
     statuses: dict[str, str]
+    provenance: ProvenanceColumns
 
     @property
     def needs(self) -> list[str]:
         """The columns that are read."""
         names = [*self.ids, *self.timing.columns, *self.values, *self.statuses.values()]
-        return list(dict.fromkeys([*names, *self.attributes.names]))
+        return list(dict.fromkeys([*names, *self.attributes.names, *self.provenance.names]))
 
     @property
     def _naming(self) -> list[str]:
@@ -89,7 +91,7 @@ class RowReader:
         try:
             return self.rows(raw.table)
         except BadCell as bad:
-            raise bad.at(raw.place(bad.row)) from None
+            raise raw.explained(bad.at(raw.place(bad.row))) from None
 
     def rows(self, table: pa.Table) -> Rows:
         """Raises `BadCell`."""
@@ -100,11 +102,13 @@ class RowReader:
             unplaced |= lacks_id
         skipped = self._skipped(table, np.flatnonzero(unplaced), timeless + nameless) if unplaced.any() else 0
         values = self._all_values(table, unplaced)
+        provenance = self.provenance.read(table)
         if unplaced.any():
             placed = ~unplaced
             codes = codes[placed]
             times = times[placed]
             values = values[placed]
+            provenance = taken(provenance, placed)
         wide = Rows(
             keys=[ID_SEPARATOR.join(texts[: len(self.ids)]) for texts in names],
             groups=[self.attributes.text(self._naming, texts) for texts in names]
@@ -114,6 +118,7 @@ class RowReader:
             times=times,
             values=values,  # still (rows, value columns)
             skipped=skipped,
+            provenance=provenance,
         )
         return self._shaped(wide)
 
@@ -148,17 +153,15 @@ class RowReader:
 
     def _period_per_column(self, wide: Rows, numbers: tuple[int, ...], periods: Periods) -> Rows:
         width = len(self.values)
-        codes = np.repeat(wide.codes, width)
-        times = periods.after(np.repeat(wide.times, width), np.tile(numbers, len(wide.times)))
+        rows = np.repeat(np.arange(len(wide.times)), width)
+        times = periods.after(wide.times[rows], np.tile(numbers, len(wide.times)))
         values = wide.values.ravel()
         if periods.zone:
             # With numbers for a long day, an empty cell is an hour that the day did not have.
             filled = ~np.isnan(values)
-            codes = codes[filled]
-            times = times[filled]
-            values = values[filled]
+            rows, times, values = rows[filled], times[filled], values[filled]
         keys = wide.keys if self.ids else ["y"] * len(wide.keys)
-        return wide._replace(keys=keys, codes=codes, times=times, values=values)
+        return Rows(keys, wide.groups, wide.codes[rows], times, values, wide.skipped, taken(wide.provenance, rows))
 
     def _series_per_column(self, wide: Rows) -> Rows:
         width = len(self.values)
@@ -170,6 +173,7 @@ class RowReader:
             codes=(first_codes[:, None] + wide.codes).ravel(),
             times=np.tile(wide.times, width),
             values=wide.values.T.ravel(),
+            provenance=None if wide.provenance is None else np.tile(wide.provenance, (width, 1)),
         )
 
     def _series(self, table: pa.Table) -> tuple[np.ndarray, list[tuple[str, ...]], Blame]:
@@ -222,7 +226,8 @@ class RowReader:
 
     def _skipped(self, table: pa.Table, rows: np.ndarray, blame: Blame) -> int:
         """Count the rows without a time or id that are totals, notes, headers or trailers, and raise for any other."""
-        cells = {name: column(table, name).take(rows).cast(pa.string()) for name in self.needs}
+        own = [name for name in self.needs if name not in self.provenance.names]  # a path's column is never empty
+        cells = {name: column(table, name).take(rows).cast(pa.string()) for name in own}
         empty = np.logical_and.reduce([is_missing(each) for each in cells.values()])
         filled = np.flatnonzero(~empty)
         if self.lenient or not len(filled):

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sparkpsf.read.attributes import Sighting
-from sparkpsf.timeline.strays import last_observed, latest_time
+from sparkpsf.read.provenance import joined, taken
+from sparkpsf.timeline.strays import fleet_ends, latest_time
 
 
 class SeriesRows(NamedTuple):
@@ -35,6 +36,7 @@ class Rows(NamedTuple):
     times: microseconds since 1970 on the wall clock or in UTC, or whole steps.
     values: NaN where missing. A table of covariates has several values in each row.
     skipped: the number of rows that held no data, such as totals and notes.
+    provenance: each row's delivery and source, as read/provenance.py describes them.
     """
 
     keys: list[str]
@@ -43,6 +45,7 @@ class Rows(NamedTuple):
     times: np.ndarray
     values: np.ndarray
     skipped: int = 0
+    provenance: np.ndarray | None = None
 
     @classmethod
     def joined(cls, parts: list["Rows"]) -> "Rows":
@@ -63,11 +66,12 @@ class Rows(NamedTuple):
             times=np.concatenate([part.times for part in parts]),
             values=np.concatenate([part.values for part in parts]),
             skipped=sum(part.skipped for part in parts),
+            provenance=joined([part.provenance for part in parts]),
         )
 
     def usual_end(self) -> int | None:
         """The time that half of the series reach."""
-        return usual_end(last_observed(each.times, each.values) for each in self.by_series())
+        return usual_end(fleet_ends([(x.times, x.values) for x in self.by_series()]))
 
     def keys_before(self, time: int) -> list[str]:
         return [self.keys[code] for code in np.unique(self.codes[self.times < time])]
@@ -81,6 +85,10 @@ class Rows(NamedTuple):
 
     def by_series(self, until: int | None = None) -> list[SeriesRows]:
         """Each series' rows, without those after `until`."""
+        return [each for each, _ in self.with_provenance(until)]
+
+    def with_provenance(self, until: int | None = None) -> list[tuple[SeriesRows, np.ndarray | None]]:
+        """The same, each with its rows' provenance."""
         rows = self.between(None, until)
         series, keys = pd.factorize(np.array(self.keys, dtype=object))
         codes = rows.codes if len(keys) == len(self.keys) else series[rows.codes]
@@ -92,7 +100,10 @@ class Rows(NamedTuple):
         spans = (
             (key, slice(*span)) for key, *span in zip(keys, edges[:-1], edges[1:], strict=True) if span[0] < span[1]
         )
-        return [SeriesRows(key, rows._sightings(own), rows.times[own], rows.values[own]) for key, own in spans]
+        return [
+            (SeriesRows(key, rows._sightings(own), rows.times[own], rows.values[own]), taken(rows.provenance, own))
+            for key, own in spans
+        ]
 
     def _sightings(self, own: slice) -> list[Sighting]:
         codes, times = self.codes[own], self.times[own]
@@ -103,4 +114,9 @@ class Rows(NamedTuple):
         return [Sighting(self.groups[code], int(times[codes == code].max())) for code in np.unique(codes)]
 
     def _take(self, which: np.ndarray) -> "Rows":
-        return self._replace(codes=self.codes[which], times=self.times[which], values=self.values[which])
+        return self._replace(
+            codes=self.codes[which],
+            times=self.times[which],
+            values=self.values[which],
+            provenance=taken(self.provenance, which),
+        )

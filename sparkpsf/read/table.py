@@ -10,6 +10,7 @@ from sparkpsf.errors import InputError
 from sparkpsf.findings import Finding
 
 FILE_COLUMN = "source_file"  # added where an input has several files
+DELIVERY_COLUMN = "delivery of the file"  # added where the files' order is known. Users never see it
 TEXT_TYPES = (pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary())
 
 # Ragged rows are padded, and JSON's inherit cells. Unchecked, a text's table could grow with the square of its size.
@@ -30,6 +31,8 @@ class RawTable:
     findings: what the summary should say about the reading.
     is_nem12: whether its columns are those of that format, which says what they mean.
     unbroken: of a sample, how many of its first rows follow each other in the source.
+    has_order: whether a row that stands further down was written later, as far as the source has a say in that.
+    caveat: what is said after its name if it cannot be read, since its form is the likely cause.
     """
 
     table: pa.Table
@@ -41,11 +44,16 @@ class RawTable:
     findings: tuple[Finding, ...] = ()
     is_nem12: bool = False
     unbroken: int | None = None
+    has_order: bool = True
+    caveat: str = ""
 
     @property
     def is_csv(self) -> bool:
         """Whether its text may have the guards that sparkpsf writes in such a file."""
         return self.separator is not None
+
+    def explained(self, error: InputError) -> InputError:
+        return InputError(f"{error} {self.name}{self.caveat}") if self.caveat else error
 
 
 class BadCell(Exception):

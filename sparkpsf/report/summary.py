@@ -8,7 +8,8 @@ _REPAIRS = {
     "suspect": "suspect readings treated as gaps",
     "filled": "values filled",
     "covariates_filled": "values of covariates filled",
-    "duplicates": "repeated stamps averaged",
+    "replaced": "rows replaced by later ones",
+    "duplicates": "repeated stamps merged",
     "nulls": "nulls",
     "infinite": "infinities",
     "off_grid": "stamps off the grid",
@@ -16,7 +17,6 @@ _REPAIRS = {
     "unsorted": "rows out of order",
     "skipped_rows": "rows without data left out",
 }
-_DUPLICATES = {"last": "rows replaced by later ones", "sum": "repeated stamps added up"}  # by --aggregate
 _FLAGS = {"marker": "markers and overflows", "spike": "spikes and drops", "stuck": "stuck", "outage": "in outages"}
 _NOT_REUSED = {
     "new": "new",
@@ -41,8 +41,8 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
     span = f", {source['first_time']} to {source['last_time']}; {steps}" if steps else ""
     lines = [("Read", f"{counts['series']:,} series, {counts['rows']:,} rows from {source['name']}{span}")]
     lines += [("", finding.message) for finding in run_findings(manifest)]
-    named = _REPAIRS | {"duplicates": _DUPLICATES.get(settings.get("aggregate") or "", _REPAIRS["duplicates"])}
-    repairs = [f"{words}: {counts[name]:,}" for name, words in named.items() if counts.get(name)]
+    repaired = counts | {"duplicates": counts["duplicates"] - counts.get("replaced", 0)}
+    repairs = [f"{words}: {repaired[name]:,}" for name, words in _REPAIRS.items() if repaired.get(name)]
     lines.append(("Repaired", "; ".join(repairs) or "nothing"))
     if counts.get("suspect"):
         lines.append(("Suspect", _suspects(counts, manifest["most_suspect"])))

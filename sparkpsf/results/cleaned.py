@@ -43,7 +43,7 @@ def _cleaned(series: Series, observations: Observations, facts: Facts) -> Outcom
         of_filling.extend(as_findings([*aligned.findings, finding]))
         return values
 
-    history = clean_history(plan.preparation(observations.axis, tracks=tracks), given, end, fill)
+    history = clean_history(observations.preparation(len(observations.values), tracks=tracks), given, end, fill)
     if history is None:
         raise NoValues("no values: every reading is a marker, such as -9999")
     task = history.task

@@ -18,7 +18,7 @@ from sparkpsf.store.manifest import Scores
 
 _MOST_NAMED = 5  # series, where the manifest names those that got worse or have the most suspect readings
 FLAG_COUNTS = tuple(flag.name.lower() for flag in Flag)
-_SUMMED = ("rows", "filled", "covariates_filled", *REPAIRS, "conflicts", "suspect")
+_SUMMED = ("rows", "filled", "covariates_filled", *REPAIRS, "replaced", "suspect")
 
 
 class ReasonKind(NamedTuple):

@@ -21,7 +21,7 @@ _MOST_REASONS = 50
 _MOST_STEPS = 5
 _COUNTS = (
     *("series", "ok", "fallback", "skipped", "failed", "earlier_fallbacks", "reused", "scored", "worse", "retired"),
-    *("rows", "skipped_rows", "filled", "covariates_filled", *REPAIRS),
+    *("rows", "skipped_rows", "filled", "covariates_filled", *REPAIRS, "replaced"),
     *("suspect", *FLAG_COUNTS, "screened"),
 )
 

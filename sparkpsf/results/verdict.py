@@ -1,6 +1,6 @@
 """Whether a run may be published."""
 
-from sparkpsf.cases.failures import COUNTED_FAILURES
+from sparkpsf.cases.failures import COUNTED_FAILURES, check_clear
 from sparkpsf.cases.plan import Plan
 from sparkpsf.errors import InputError, TooManyFailures
 from sparkpsf.findings import Code
@@ -14,12 +14,20 @@ _MAX_FAILED = 0.5  # of the series, without --max-failed. Most of those that fai
 
 def check_run(counts: RunCounts, plan: Plan, options: StoreOptions) -> None:
     """Raise if the run must not be published."""
+    check_rows_are_clear(counts, options.max_failed)
     _check_failures(counts, _MAX_FAILED if options.max_failed is None else options.max_failed)
     if causes := [cause for code, share in options.fatal_alerts if (cause := _excess(counts, plan, code, share))]:
         raise TooManyFailures(f"--fail-on: nothing was published. {' '.join(causes)}")
     own_rules = [code for code, _ in options.fatal_alerts] + [Code.SKIPPED] * (options.max_failed is not None)
     if plan.job == "forecast" and (refusal := next(refusals(counts, plan, own_rules), None)):
         raise TooManyFailures(f"Nothing was published. {refusal}")
+
+
+def check_rows_are_clear(counts: RunCounts, max_failed: float | None) -> None:
+    failed: dict[str, tuple[int, str, str]] = {}
+    for kind in sorted(counts.reasons):
+        failed[kind.failure] = (failed.get(kind.failure, (0,))[0] + counts.reasons[kind], *counts.examples[kind])
+    check_clear(failed, counts.in_service, max_failed)
 
 
 def _check_failures(counts: RunCounts, max_failed: float) -> None:

@@ -5,7 +5,6 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.results.counts import RunCounts
 from sparkpsf.timeline.months import DAY
 
-_MOST_REPEATS = 0.4  # of the rows. With two series under one id, half of the rows repeat a stamp
 # --since is suggested from this many rows on, if they are this many times those used. Late series need spare days.
 _MANY_ROWS = 20_000
 _WASTEFUL = 2
@@ -14,21 +13,7 @@ _SPARE_DAYS = 35
 
 def counted_findings(counts: RunCounts, plan: Plan) -> list[Finding]:
     stopped = counts.present(plan).stopped_feed(list(counts.spans)) if counts.spans else None
-    return list(filter(None, [stopped, _repeats(counts, plan), _conflicts(counts), _unused_rows(counts, plan)]))
-
-
-def _repeats(counts: RunCounts, plan: Plan) -> Finding | None:
-    if plan.settings.aggregate or counts.numbers["duplicates"] <= _MOST_REPEATS * counts.numbers["rows"]:
-        return None
-    message = "Most stamps repeat, and are averaged. An id may be missing: pass --id-col, or --aggregate sum to add up."
-    return Finding(Code.INPUT, message)
-
-
-def _conflicts(counts: RunCounts) -> Finding | None:
-    if not (count := counts.numbers["conflicts"]):
-        return None
-    advice = "If later rows correct earlier ones, pass --aggregate last."
-    return Finding(Code.ADVICE, f"Times whose rows hold different values, which are averaged: {count:,}. {advice}")
+    return list(filter(None, [stopped, _unused_rows(counts, plan)]))
 
 
 def _unused_rows(counts: RunCounts, plan: Plan) -> Finding | None:

@@ -66,7 +66,7 @@ class Evaluation:
         def plan_of(settings: Settings) -> Plan:
             return Plan.of(
                 settings.only(CaseOptions), settings.only(ModelOptions), opened.layout.kind, "evaluate", None
-            )
+            ).for_rows(opened.layout)
 
         settings = replace(opened.settings, since=settings.since)
         layout = replace(_as_stored(opened.layout, latest), findings=tuple(findings))
@@ -118,7 +118,7 @@ def _store(data: Any, settings: Settings) -> Store:
 def _form(run: Manifest) -> list[object]:
     """What two runs must share for one input to fit both."""
     columns = run["columns"]
-    return [columns["ids"], columns["time"], columns["kind"], columns["timezone"]]
+    return [columns["ids"], columns["time"], columns["kind"], bool(columns["timezone"])]
 
 
 def _inherited(settings: Settings, run: Manifest) -> Settings:

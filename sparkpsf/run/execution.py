@@ -59,7 +59,7 @@ class Run:
         opened = open_inputs(data, settings, progress)
         settings = opened.settings
         plan = Plan.of(settings.only(CaseOptions), settings.only(ModelOptions), opened.layout.kind, job, holidays)
-        plan = plan.from_since(opened.usual_end)
+        plan = plan.for_rows(opened.layout).from_since(opened.usual_end)
         listed = opened.attributes and opened.attributes[0]
         return cls(opened, replace(plan, covariates=tuple(opened.covariates), attributes=listed), progress)
 
@@ -94,6 +94,7 @@ class Run:
 
         def earlier(plan: Plan) -> Earlier:
             nonlocal previous, sources
+            self.input.check_clock(plan)
             calendars[:] = absolute_paths(plan.calendars)
             check_apart(self.settings.output, "a holiday file of --attributes", calendars)
             if store is None or kind in ("backtest", "clean") or plan.usual_end is None:
@@ -146,8 +147,8 @@ class Run:
     def rows_as_read(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         if isinstance(self.input.source, Rows):
             return (
-                (key, times, values)
-                for key, _, times, values in self.input.source.between(self.plan.since, self.plan.until).by_series()
+                (each.key, each.times, each.values)
+                for each in self.input.source.between(self.plan.since, self.plan.until).by_series()
             )
         from sparkpsf.spark.engine import rows_as_read
 

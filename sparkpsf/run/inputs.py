@@ -5,22 +5,30 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from sparkpsf.cases.plan import Plan
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.attribute_reader import AttributeReader
 from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.read.detect.detect import detect_table
 from sparkpsf.read.detect.find_attributes import attribute_facts, for_input, with_attributes
-from sparkpsf.read.detect.find_covariates import in_input, in_second_table, link_candidates, split_options, to_open
+from sparkpsf.read.detect.find_covariates import (
+    also_in_input,
+    in_input,
+    in_second_table,
+    link_candidates,
+    split_options,
+    to_open,
+)
 from sparkpsf.read.files.locate import Files
 from sparkpsf.read.files.skip_old import DatedFiles, roughly
 from sparkpsf.read.layout import Layout
-from sparkpsf.read.options import ReadOptions, is_named_zone
+from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.rows import Rows
 from sparkpsf.run.further_tables import errors_of, open_further
 from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import Source, find_source, open_source
-from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.months import DAY, HOUR
 from sparkpsf.timeline.steps import TimeKind
 from sparkpsf.timeline.zones import present_time
 from sparkpsf.utils.progress import Progress
@@ -28,13 +36,15 @@ from sparkpsf.utils.progress import Progress
 if TYPE_CHECKING:
     from sparkpsf.spark.scan.inputs import Input
 
+_FURTHEST_CLOCKS = 26 * HOUR  # no two zones are further apart. Readings that go on for longer are being replayed
+
 
 @dataclass(frozen=True)
 class Inputs:
     """A run's opened tables.
 
-    settings: they name the further tables and hold no DataFrame. If a pandas column has a named zone, that is their
-        `timezone`.
+    settings: they name the further tables and hold no DataFrame. They include the layout's `defaults`.
+    is_now: whether their `as_of` was read from the machine's clock.
     usual_end: finds the time that half of the series reach, which may take a pass over the input.
     attributes: the reader of `--attributes`, and that table.
     unopened: some of the series that have rows in the folders which `--since` has left out.
@@ -50,6 +60,20 @@ class Inputs:
     attributes: tuple[AttributeReader, Source] | None
     unopened: frozenset[str]
     further: dict[str, dict[str, str]]
+    is_now: bool
+
+    def check_clock(self, plan: Plan) -> None:
+        """Raise if the readings lie hours after `--as-of now`. It takes a pass, but only if they reach up to now."""
+        now, reached = plan.until, plan.usual_end
+        if not self.is_now or plan.clock.kind == "date" or now is None or reached is None or reached < now - HOUR:
+            return
+        end = self.usual_end() or now
+        if HOUR < end - now <= _FURTHEST_CLOCKS:
+            last, present = (plan.clock.show(plan.clock.stamp(each)) for each in (end, now))
+            raise InputError(
+                f"--as-of now is {present}, but the readings go on to {last}, so they are on another clock. Name their "
+                "zone with --timezone or --input-timezone. If they are known ahead, give --as-of a time."
+            )
 
 
 def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
@@ -65,11 +89,13 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
     recent = _Recent.of(data, for_input(listing, None, options), settings, progress)
     main = recent.source
     with progress.stage("read", f"Working out the columns of {main.name}"):
+        with errors_of("covariates"):
+            shared = also_in_input(main.raw, side.raw, options, side_options) if side else ()
+        is_side_unused = bool(options.covariate_col) and not side_options.covariate_col
+        options = replace(options, covariate_col=tuple(dict.fromkeys([*options.covariate_col, *shared])))
         reader = detect_table(main.raw, for_input(listing, main.raw, options), links)
-        zone = getattr(reader.layout.time.type, "tz", None)
-        if main.in_memory and not settings.timezone and is_named_zone(zone):
-            settings, options = replace(settings, timezone=zone), replace(options, timezone=zone)
-            reader = detect_table(main.raw, for_input(listing, main.raw, options), links)
+        defaults = {name: x for name, x in reader.layout.defaults.items() if not getattr(settings, name)}
+        settings, options = replace(settings, **defaults), replace(options, **defaults)
         attributes, linked = None, list(filter(None, reader.attributes.link))
         further = {}
         if listed:
@@ -85,7 +111,7 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
             beside = in_input(main.raw, reader, options)
             covariates[beside.table] = main.read(beside)
             findings += beside.layout.findings
-        if side and options.covariate_col and not side_options.covariate_col:
+        if side and is_side_unused:
             message = f"{side.name} is not used, since it has none of the columns of --covariate-col."
             findings.append(Finding(Code.INPUT, message))
         elif side:
@@ -104,6 +130,7 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
         covariates=covariates,
         attributes=attributes,
         further=further,
+        is_now=settings.as_of == "now",
         unopened=recent.dated.keys if recent.dated and recent.dated.ids == reader.ids else frozenset(),
     )
 

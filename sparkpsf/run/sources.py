@@ -86,7 +86,7 @@ def open_source(found: Any, role: str, options: ReadOptions, settings: Settings,
         if isinstance(found, Files):
             return Source(name, load(found, options, role == "input"), findings)
         if isinstance(found, TableFolder):
-            return Source(name, *read_delta(found, needs_order=settings.aggregate == "last"), is_ordered=False)
+            return Source(name, read_delta(found), (), is_ordered=False)
         return Source(
             name, from_arrow(found) if isinstance(found, pa.Table) else from_pandas(found), (), in_memory=True
         )

@@ -85,7 +85,7 @@ def _reconciled(pipeline: Pipeline, outcomes: DataFrame) -> tuple[DataFrame, Dat
 
 
 def surveyed(pieces: DataFrame, source: Input, caches: Caches) -> tuple[DataFrame, Survey]:
-    found = survey(caches.keep(pieces))
+    pieces, found = survey(pieces, caches.keep)
     if found.problem:
         raise source.explain(found.problem)
     return pieces, found
@@ -93,4 +93,4 @@ def surveyed(pieces: DataFrame, source: Input, caches: Caches) -> tuple[DataFram
 
 def rows_as_read(source: Input, plan: Plan) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     pieces = source.pieces(plan.since, plan.until, plan.token).where(F.col("key").isNotNull()).orderBy("key", "order")
-    return Stage.of(pieces, Piece).map(lambda row: (row.key or "", *row.arrays())).stream()
+    return Stage.of(pieces, Piece).map(lambda row: (row.key or "", *row.arrays()[:2])).stream()

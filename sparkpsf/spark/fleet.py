@@ -15,12 +15,13 @@ from sparkpsf.results.arrow import schema_of
 from sparkpsf.results.roll_call import MOST_LISTED, Keys, RollCall
 from sparkpsf.spark.scan.attributes import AttributeRow
 from sparkpsf.spark.scan.inputs import Input, key_frame
-from sparkpsf.spark.scan.pieces import Piece, piece
+from sparkpsf.spark.scan.pieces import Arrays, Piece, piece
 from sparkpsf.spark.scan.survey import Survey, usual_end_of
 from sparkpsf.spark.stage import Caches, Stage, collect_records, spark_schema
 from sparkpsf.spark.stages.series import attribute
 from sparkpsf.spark.tables import read_stored
 from sparkpsf.store.stored_rows import StoredRows
+from sparkpsf.timeline.strays import FEWEST_SOUND
 
 SparkFeeds = Feeds[Input, DataFrame]
 _ROWS_PER_BATCH = 10_000
@@ -54,7 +55,7 @@ class _Sightings:
 class Placed:
     key: str
     attributes: str
-    last: int | None  # the latest time that has a value
+    last: int | None  # the latest time that has a value, if the series has a say in the fleet's end
     in_service: bool
     is_listed: bool
 
@@ -145,7 +146,7 @@ def _recalled(recall: Recall, wanted: DataFrame) -> DataFrame:
     kept = read_stored(wanted.sparkSession, recall.kept)
     kept = kept.join(wanted.select(F.col("key").alias("series_key")), "series_key", "left_semi")
     found = Stage.of(kept, Kept).pipe(lambda rows: filter(None, map(recall.rows, rows)))
-    return found.map(lambda x: piece(x.key, x.sightings[0], 0, x.times, x.values)).to_frame(Piece)
+    return found.map(lambda x: piece(x.key, x.sightings[0], 0, Arrays(x.times, x.values))).to_frame(Piece)
 
 
 def _states(spark: SparkSession, stored: StoredRows, name: str) -> DataFrame:
@@ -177,8 +178,9 @@ def _placed(pieces: DataFrame, listed: DataFrame | None, plan: Plan) -> DataFram
         return Placed(row.key, found.text, row.last, not found.is_retired_by(plan.present), bool(rows))
 
     by_text = pieces.groupBy("key", F.col("group").alias("text"))
-    sightings = by_text.agg(F.max("seen").alias("latest"), F.max("last").alias("last"))
-    series = sightings.groupBy("key").agg(F.max("last").alias("last"), collect_records(Sighting).alias("sightings"))
+    sightings = by_text.agg(F.max("seen").alias("latest"), F.max("last").alias("last"), F.sum("rows").alias("rows"))
+    last = F.when(F.sum("rows") >= FEWEST_SOUND, F.max("last"))
+    series = sightings.groupBy("key").agg(last.alias("last"), collect_records(Sighting).alias("sightings"))
     if listed is None:
         series = series.withColumn("listed", F.lit(None).cast(spark_schema(schema_of(_Sightings))["listed"].dataType))
     else:

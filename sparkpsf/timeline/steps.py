@@ -54,6 +54,17 @@ _NEARLY_ALL = 0.9
 _ON_WORKING_DAYS = 0.98
 _FEWEST_BUSINESS_DAYS = 10  # two weeks, so that a weekend has had its chance
 _JITTER = 0.1  # of a step, by which the median gap may miss the one that a logger aims at
+_RARELY_OPEN = 0.25  # a weekday with this share of the commonest one's rows is closed, but for a few exceptions
+# Times are regular if a third of their gaps lie within a quarter of the usual one. Of random times, a sixth do.
+_REGULAR_SHARE = 1 / 3
+_USUAL_SPREAD = 0.25
+_ROUND_TIME = 300 * SECOND
+_JUDGED_TIMES = 2000  # the latest
+FEWEST_IRREGULAR = 30
+EVENTS = (
+    "the times have no regular step, so each row looks like an event. Count them with --aggregate count, or add their "
+    "values up with --aggregate sum and a --freq such as 1h. If they are readings, pass --freq alone."
+)
 _AIMED_AT = SECOND * np.array(
     [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, 10800, 21600, 43200, 86400]
 )
@@ -144,11 +155,31 @@ def detect_step(times: np.ndarray, counted: bool) -> Step | None:
             return Step("month", months)
     if gap > WEEK and half_month_offsets(times):
         return Step("half-month", 1)
+    if DAY < gap < WEEK and _opens_on_some_weekdays(times, gaps):
+        return Step("time", DAY)
     if 2 * np.count_nonzero(gaps == gap) < len(gaps):
         gap = _beneath_gaps(gaps) or _without_jitter(gaps) or gap
     if gap == DAY and len(times) >= _FEWEST_BUSINESS_DAYS and np.is_busday(days_of(times)).mean() > _ON_WORKING_DAYS:
         return Step("business", 1)
     return Step("time", gap)
+
+
+def _opens_on_some_weekdays(times: np.ndarray, gaps: np.ndarray) -> bool:
+    """Whether the rows are whole days apart and keep to the same weekdays, as rows on every second day would not."""
+    weekdays = np.bincount(weekdays_of(times // DAY), minlength=7)
+    are_uneven_days = np.mean(gaps % DAY == 0) > _NEARLY_ALL > np.mean(gaps == commonest(gaps))
+    return bool(
+        are_uneven_days and times[-1] - times[0] >= 2 * WEEK and weekdays.min() <= _RARELY_OPEN * weekdays.max()
+    )
+
+
+def is_irregular(times: np.ndarray) -> bool:
+    """Whether sorted, distinct times are those of events: they are no round times, and have no usual distance."""
+    if len(times) < FEWEST_IRREGULAR or np.mean(times[-_JUDGED_TIMES:] % _ROUND_TIME == 0) > _NEARLY_ALL:
+        return False
+    gaps = np.diff(times[-_JUDGED_TIMES:])
+    shares = (np.mean(abs(gaps / usual - 1) < _USUAL_SPREAD) for usual in (np.median(gaps), commonest(gaps)))
+    return all(share < _REGULAR_SHARE for share in shares)
 
 
 def _beneath_gaps(gaps: np.ndarray) -> int | None:

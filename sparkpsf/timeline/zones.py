@@ -1,5 +1,6 @@
 """From the input's times to the wall clock that cycles follow, and back."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -10,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sparkpsf.errors import InputError
-from sparkpsf.timeline.months import HOUR
-from sparkpsf.timeline.steps import Axis, Step, TimeKind
+from sparkpsf.timeline.months import DAY, HOUR
+from sparkpsf.timeline.steps import Axis, Step, TimeKind, weekdays_of
 
+_SUNDAY = 6
 _REMEMBERED = 32  # conversions, which is more than one series asks for
 _MOST_REMEMBERED_TIMES = 40_000  # a year of quarter hours
 
@@ -34,21 +36,45 @@ class Clock:
         """With those of the user's zones that mean something for this kind of time."""
         return cls(kind, zone if kind in ("wall", "instant") else None, input_zone if kind == "wall" else None)
 
-    def stamps(self, times: np.ndarray, resent: bool = False) -> np.ndarray:
-        """Of two equal wall-clock times on the night that clocks go back, the first to arrive is the earlier.
+    def stamps(
+        self, times: np.ndarray, sources: np.ndarray | None = None, values: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Of equal wall-clock times on the night that clocks go back, the first to arrive is the earlier.
 
-        Of more than two, as with several meters under one id, the first half are. Rows that were `resent` take turns.
+        Each of the `sources` has its own two runs of that hour. The rows' `values` show which were sent again.
         """
         if self.zone is None or self.kind != "wall":
             return times
         earlier, later = _localized(times, self.input_zone or self.zone)
-        twice = np.flatnonzero(earlier != later)
-        twice = twice[np.argsort(times[twice], kind="stable")]
-        first, stop = (np.searchsorted(times[twice], times[twice], side) for side in ("left", "right"))
-        arrival = np.arange(len(twice)) - first
-        second = twice[arrival % 2 == 1 if resent else 2 * arrival >= stop - first]
-        earlier[second] = later[second]
+        alike = defaultdict(list)
+        is_twice = earlier != later
+        for row in np.flatnonzero(is_twice).tolist():
+            alike[times[row], 0 if sources is None else sources[row]].append(row)
+        for rows in alike.values():
+            cells = [b""] * len(rows) if values is None else [values[row].tobytes() for row in rows]
+            second = np.array(rows)[_in_second_run(cells, is_sorted=is_twice[rows[0] : rows[-1]].all())]
+            earlier[second] = later[second]
         return earlier
+
+    def may_repeat(self, stamps: np.ndarray) -> np.ndarray:
+        """Whether each stamp lies in an hour that the clock may have shown twice, with the same stamps.
+
+        That is the small hours of the Sundays on which clocks go back in Europe, North America and Australasia.
+        Wall-clock times of a known zone have been told apart already. Offsets may have been changed too late.
+        """
+        found = np.zeros(len(stamps), dtype=bool)
+        if self.kind == ("instant" if self.zone else "wall"):
+            days, since_midnight = np.divmod(self.wall(stamps), DAY)
+            rows = np.flatnonzero(
+                (weekdays_of(days) == _SUNDAY) & (since_midnight >= HOUR) & (since_midnight < 4 * HOUR)
+            )
+            dates = days[rows].astype("M8[D]")
+            month, day = (
+                dates.astype("M8[M]").astype(np.int64) % 12 + 1,
+                (dates - dates.astype("M8[M]")).astype(np.int64) + 1,
+            )
+            found[rows] = ((month == 10) & (day >= 25)) | (np.isin(month, (4, 11)) & (day <= 7))
+        return found
 
     def stamp(self, time: int) -> int:
         return int(self.stamps(np.array([time]))[0])
@@ -111,6 +137,22 @@ class Clock:
             self.wall(np.array([stamp])).astype("M8[us]").astype("M8[D]" if self.kind == "date" else "M8[s]")[0]
         )
         return shown.replace("T", " ")
+
+
+def _in_second_run(cells: list[bytes], is_sorted: bool) -> list[bool]:
+    """For the rows of one time in a repeated hour, from their values. `is_sorted` says that they stand together.
+
+    A value that comes again is a copy, and new values take turns, as corrections do. But where many rows stand
+    together, they are those of several meters in an input that is sorted by time.
+    """
+    different = len(set(cells))
+    if different == 1 or (is_sorted and different > 2):
+        return [2 * place >= len(cells) for place in range(len(cells))]
+    runs: dict[bytes, bool] = {}
+    second = [True]
+    for cell in cells:
+        second.append(runs.setdefault(cell, not second[-1]))
+    return second[1:]
 
 
 def now() -> datetime:

@@ -91,7 +91,7 @@ def in_python_terms(message: str, *groups: type[Options]) -> str:
         return f"{found[1]}=[{values}]"
 
     message = re.sub(r"(--[a-z]+-option) ([a-z-]+)=(?:'([^']*)'|(\S*[^\s.,]))", entry, message)
-    message = re.sub(r"(?<![\w-])(--[a-z]+(?:-[a-z]+)*)( \w(?:[\w.:/=-]*\w)?(?: \d\d:[\d:]*\d)?)?", argument, message)
+    message = re.sub(r"(?<![\w-])(--[a-z]+(?:-[a-z]+)*)( \w(?:[\w.,:/=-]*\w)?(?: \d\d:[\d:]*\d)?)?", argument, message)
     return re.sub(r'\b(\w+)="[^"]*"(?: \1="[^"]*")+', listed, message)
 
 

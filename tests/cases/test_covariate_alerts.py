@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import sparkpsf
-from tests.samples import heated, load
+from tests.samples import heated
 
 ROWS = heated(30)
 NOW = pd.Timestamp("2024-01-30 10:00")  # a Tuesday
@@ -44,22 +44,3 @@ def test_weather_that_is_missing_ahead_or_lately_has_its_alert():
     assert alerts(WEATHER[WEATHER.ds < NOW]) == {"covariate_missing"}
     assert alerts(WEATHER[WEATHER.ds.dt.day != 29]) == {"covariate_patched"}
     assert alerts(WEATHER[WEATHER.ds.dt.day != 12]) == set()
-
-
-@pytest.mark.parametrize(
-    ("days", "values", "is_told"),
-    [
-        ([2, 3, 11, 19, 20, 31, 40], "race", True),
-        ([2, 3, 11, 19, 20, 31, 40], 1, True),
-        ([2, 3, 11, 19, 20, 31, 40], [*"abababa"], True),
-        (range(5, 41, 7), "market", True),
-        (range(0, 43, 7), [*"aabbaab"], False),
-        (range(0, 43, 7), [1.5, 2.5, 2, 3, 1, 2, 4], False),
-        (range(42), [*[None] * 5, "race"] * 7, False),
-    ],
-    ids=["names", "marks", "two kinds", "weekly", "a week's category", "a week's price", "with blanks"],
-)
-def test_a_table_with_only_the_days_of_events_is_an_alert(days, values, is_told):
-    events = pd.DataFrame({"ds": pd.Timestamp("2024-01-01") + pd.to_timedelta(days, "D"), "event": values})
-    result = sparkpsf.forecast(load(40), covariates=events, covariate_col="event", k=2, w=1)
-    assert result.alerts.message.str.contains("If it lists events").any() == is_told

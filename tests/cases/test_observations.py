@@ -73,10 +73,10 @@ def test_each_repair_is_counted():
     assert series[list(expected)].to_dict() == expected
 
 
-def test_repeated_stamps_are_averaged_and_a_coarser_step_takes_means():
+def test_repeated_stamps_are_averaged_on_request_and_a_coarser_step_takes_means():
     rows = counted([1, 2, 3, 4])
     repeated = pd.concat([rows, rows[-1:].assign(y=10)])
-    assert sparkpsf.forecast(repeated, cycle=2, **NAIVE).forecasts.forecast.tolist() == [3, 7]
+    assert sparkpsf.forecast(repeated, cycle=2, aggregate="mean", **NAIVE).forecasts.forecast.tolist() == [3, 7]
     quarters = load(2, per_day=96)
     hourly = sparkpsf.forecast(quarters, freq="1h", **NAIVE).forecasts
     np.testing.assert_allclose(hourly.forecast, quarters.y[96:].to_numpy().reshape(24, 4).mean(axis=1))

@@ -57,16 +57,16 @@ def test_a_marker_is_not_averaged_into_its_day():
     assert sparkpsf.clean(rows, freq="1d").cleaned.value[1] == pytest.approx(48 / 23)
 
 
-def test_meters_under_one_id_are_averaged_with_a_warning_or_added_up():
+def test_meters_under_one_id_are_averaged_or_added_up_on_request():
     one = hourly(np.tile(PROFILE, 10)).rename("y").reset_index()
     rows = pd.concat([one, one.assign(y=3 * one.y)])
-    averaged = sparkpsf.forecast(rows)
+    with pytest.raises(sparkpsf.InputError, match="name their id with id_col"):
+        sparkpsf.forecast(rows)
+    averaged = sparkpsf.forecast(rows, aggregate="mean")
     np.testing.assert_allclose(averaged.forecasts.forecast, 2 * PROFILE)
-    assert "An id may be missing" in averaged.summary()
     # The second meter's last hour has not arrived, so the sum ends an hour earlier.
     summed = sparkpsf.forecast(rows[:-1], aggregate="sum")
     np.testing.assert_allclose(summed.forecasts.forecast, 4 * np.roll(PROFILE, 1))
-    assert "id may be missing" not in summed.summary()
 
 
 def test_hourly_values_on_rows_of_a_quarter_of_an_hour_are_hourly():

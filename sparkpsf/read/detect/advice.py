@@ -73,6 +73,7 @@ def advised(
             found.append(f"It reads sensibly with --time-col {shlex.quote(working.time_col or '')}{form}.")
     if "aggregate" in problem.remedies and _reads_sensibly(raw, replace(options, aggregate="mean"), detect):
         found.append("If such rows are parts of one series, merge them with --aggregate mean or sum.")
+        found.append("If they are events, count them with --aggregate count.")
     return InputError(" ".join([str(problem), *(found or [problem.otherwise])]))
 
 

@@ -57,7 +57,7 @@ def assumption(columns: Columns, roles: Roles) -> str:
 
 
 def fewest_rows(roles: Roles, options: ReadOptions) -> int:
-    if options.id_col or all(plain_name(name) == "unique id" for name in roles.ids):
+    if options.id_col or options.counts_rows or all(plain_name(name) == "unique id" for name in roles.ids):
         return 0
     return _FEWEST_NAMED_ROWS if all(map(is_plain_id, roles.ids)) else _FEWEST_ROWS
 
@@ -70,11 +70,12 @@ def check_reading(
         return
     assumed = assumption(columns, roles)
     timed = roles.candidates.times != BAD
-    filled = np.logical_or.reduce([~is_missing(columns.cells(name)) for name in roles.values[:COMPARED_COLUMNS]])
+    read = roles.values[:COMPARED_COLUMNS] or roles.timing.columns
+    filled = np.logical_or.reduce([~is_missing(columns.cells(name)) for name in read])
     if np.count_nonzero(filled & ~timed) > max(int(timed.sum()), _TITLE_ROWS if timed.any() else 0):
         problem = f"{assumed} Most rows have no valid time then, as at {raw.place(int((filled & ~timed).argmax()))}."
         raise Misreading(problem, without_times(columns), "time")
-    if len(raw.table) < _FEWEST_JUDGED:
+    if len(raw.table) < _FEWEST_JUDGED or options.counts_rows:
         return
     if options.bad_values == "missing":
         _check_little_is_lost(columns, roles, filled & timed, options)
@@ -134,9 +135,11 @@ def _check_little_is_lost(columns: Columns, roles: Roles, rows: np.ndarray, opti
             columns.findings.append(Finding(Code.INPUT, message))
 
 
-def check_one_row_each(columns: Columns, timing: Timing, keys: list[str], values: list[str]) -> None:
+def check_one_row_each(
+    columns: Columns, timing: Timing, keys: list[str], values: list[str], delivery: Timing | None
+) -> None:
     """Covariates whose rows share a key and a step would be averaged, over stations or over times of issue."""
-    candidates = Candidates(columns, timing.read(columns.table)[0], values)
+    candidates = Candidates(columns, timing.read(columns.table)[0], values, delivery)
     merged = {
         name: x for name, x in merged_series(candidates, keys).items() if not is_one_thing(candidates, name, keys)
     }

@@ -1,12 +1,13 @@
-"""On which clock the input and its covariates are taken, and whether that had to be assumed."""
+"""On which clock the input and its covariates are taken, so that their times meet."""
+
+from collections.abc import Callable
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.parse.timing import Timing
 from sparkpsf.timeline.months import SECOND
+from sparkpsf.timeline.offsets import fixed_zone
 from sparkpsf.timeline.steps import TimeKind
-
-_ONLY_ONE = "only one of the input and the covariates has a zone"
 
 
 def clock_of(timing: Timing, kind: TimeKind, zone: str | None) -> str | None:
@@ -20,49 +21,49 @@ def clock_of(timing: Timing, kind: TimeKind, zone: str | None) -> str | None:
 
 
 def compare_clocks(
-    main: Timing, kind: TimeKind, zone: str | None, side: Timing, side_zone: str | None
-) -> Finding | None:
-    """`kind` is that of the input's times. `zone` and `side_zone` are those that options give to the two tables.
+    main: Timing, kind: TimeKind, zone: str | None, side: Timing, side_zone: str | None, shown: Callable[[], str | None]
+) -> tuple[str | None, Finding | None]:
+    """The zone on whose wall clock the covariates are written or are to be read, and what the user is told.
 
-    A zone that has to be assumed is an alert. Covariates without one are taken in the input's zone, or as UTC if no
-    option names that. An input without one is taken as UTC, or at the offset in the covariates' header.
+    `kind` is that of the input's times, and `zone` its zone if that is known. `side_zone` is the one that an option
+    gives to the covariates, and `shown` finds the one that their stamps show. A table without a zone is on the
+    other's wall clock. UTC is hardly anyone's wall clock, so beside it the run asks.
     """
     here, there = clock_of(main, kind, zone), clock_of(side, side.kind, side_zone)
+
+    def told(message: str, on: str | None = side_zone) -> tuple[str | None, Finding]:
+        return on, Finding(Code.NOTE, f"Clocks: {message}.")
+
     if kind == "step":
-        return None
+        return None, None
     if side.kind == "date":
-        return Finding(Code.NOTE, "Clocks: the covariates have dates, which are taken as the input's own days.")
-    if kind == "date":
-        return _beside_dates(zone, there, is_converted=side.kind == "instant")
-    if not here and not there:
-        return Finding(Code.NOTE, "Clocks: neither table has a zone, so both are taken on one wall clock.")
-    if not there:
-        assumed = zone or ("UTC" if kind == "instant" else here)
-        return Finding(
-            Code.INPUT,
-            f"Clocks: {_ONLY_ONE}. The input is on {here}, and the covariates are taken as {assumed}. "
-            "Pass --covariates-option input-timezone=ZONE to settle that.",
+        return told("the covariates have dates, which are taken as the input's own days")
+    if not there and not here:
+        return told(
+            "neither table has a zone, so both are taken on one wall clock"
+            if not zone
+            else f"the covariates are taken as {zone}"
         )
-    # Without a zone to convert to, the input's times meet instants in UTC, and other wall-clock times as they stand.
-    met_on = 0 if side.kind == "instant" or side_zone else side.stated
-    if kind == "instant" or zone or main.stated == met_on:
-        return Finding(Code.NOTE, f"Clocks: the input is on {here}, and the covariates are on {there}.")
-    if side_zone:
+    if not there:
+        if not zone and not main.stated:
+            raise InputError(
+                "The input's times are in UTC, and the covariates' have no zone. Name theirs with "
+                "--covariates-option input-timezone=ZONE, which may be UTC."
+            )
+        return told(f"the input is on {here}, and the covariates are taken as {zone or here}")
+    both = f"the input is on {here or zone}, and the covariates are on {there}"
+    if zone or kind == "instant":
+        return told(both)
+    if main.stated is not None and not side_zone:
+        return told(both, fixed_zone(main.stated))
+    if side_zone and kind != "date":
         raise InputError(
             "--covariates-option gives the covariates a zone, so the input needs one too. Pass --timezone."
         )
-    cause = "their zones differ" if here else _ONLY_ONE
-    return Finding(
-        Code.INPUT,
-        f"Clocks: {cause}. The covariates are on {there}, and the input is taken as {there if met_on else 'UTC'}. "
-        "Pass --timezone to settle that.",
-    )
-
-
-def _beside_dates(zone: str | None, there: str | None, is_converted: bool) -> Finding:
-    if zone and there:
-        return Finding(Code.NOTE, f"Clocks: the input's days are those of {zone}, and the covariates are on {there}.")
-    if is_converted or there == "UTC":
-        message = f"Clocks: {_ONLY_ONE}, so the input's days are taken as UTC's."
-        return Finding(Code.INPUT, f"{message} Pass --timezone to settle that.")
-    return Finding(Code.NOTE, "Clocks: the input's days are taken on the covariates' wall clock.")
+    own = side_zone or (fixed_zone(side.stated) if side.stated is not None else shown())
+    if own in (None, "UTC"):
+        raise InputError(
+            "The covariates' times are in UTC, and the input's have no zone. Name theirs with --timezone, which may be "
+            "UTC."
+        )
+    return told("the input has no zone, so it is taken on the wall clock that the covariates show", own)

@@ -6,7 +6,9 @@ from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.read.table import FILE_COLUMN
 
 # Names match a column's whole plain name, and words a part of it.
-_ID_NAMES = r"(.* )?(id|key)|name|series|meter|sensor|station|device|customer|household|site|store|item|sku|ticker"
+_ID_NAMES = (
+    r"(.* )?(id|key)|name|series|meter|sensor|station|device|customer|household|building|site|store|item|sku|ticker"
+)
 _WEAK_ID_NAMES = r"(.* )?(zone|region|area|country|market|node|location|city|code|no|nr|number|name|meter|series)"
 _CALENDAR_NAMES = r"year|quarter|month|week|weekday|day|dow|day of week|hour|minute|dst|holiday|is .*"
 _PLACE_NAMES = "lat|latitude|lon|long|longitude|elevation|altitude"

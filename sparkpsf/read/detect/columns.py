@@ -13,7 +13,7 @@ from sparkpsf.findings import Finding
 from sparkpsf.read.formats import nem12
 from sparkpsf.read.parse.kinds import Kind, kinds_of, plain_name
 from sparkpsf.read.parse.numbers import is_marked, is_number
-from sparkpsf.read.table import FILE_COLUMN, RawTable, column
+from sparkpsf.read.table import DELIVERY_COLUMN, FILE_COLUMN, RawTable, column
 
 # A table may have a column per series, far more than a message can list.
 _LISTED_COLUMNS = 30
@@ -55,7 +55,7 @@ class Columns:
         self.table = raw.table
         self.source = raw.name
         self.unbroken = raw.unbroken
-        self.names: list[str] = raw.table.column_names
+        self.names: list[str] = [name for name in raw.table.column_names if name != DELIVERY_COLUMN]
         self._cells = {name: column(raw.table, name) for name in self.names}
         # Only words can hide that a column holds numbers.
         words = tuple(each for each in markers if not is_number(pa.array([each]))[0])

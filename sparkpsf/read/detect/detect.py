@@ -12,7 +12,10 @@ from sparkpsf.read.detect.checks import assumption, check_reading, fewest_rows, 
 from sparkpsf.read.detect.clocks import clock_of
 from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.facts import time_fact, unused_fact
+from sparkpsf.read.detect.find_time import is_midnight
+from sparkpsf.read.detect.find_zone import shown_zone
 from sparkpsf.read.detect.roles import Roles, find_roles
+from sparkpsf.read.event_reader import COUNT, EventReader
 from sparkpsf.read.formats import nem12
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.layout import Layout
@@ -34,7 +37,9 @@ def detect_table(raw: RawTable, options: ReadOptions, links: Sequence[str] = ())
     try:
         return read_as_given(raw, options, links)
     except Misreading as problem:
-        raise advised(problem, raw, options, lambda other: read_as_given(raw, other, links)) from None
+        raise raw.explained(advised(problem, raw, options, lambda other: read_as_given(raw, other, links))) from None
+    except InputError as error:
+        raise raw.explained(error) from None
 
 
 def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()) -> RowReader:
@@ -51,23 +56,27 @@ def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()
     facts = raw.facts | _facts(columns, roles, options)
     if any(pa.types.is_string(columns.cells(name).type) for name in roles.values):
         facts["decimal mark"] = decimal
-    time = pa.field(_time_name(roles.timing), _time_type(columns, roles, options))
+    zone = options.timezone or shown_zone(columns, roles.timing)
+    time = pa.field(_time_name(roles.timing), _time_type(columns, roles, zone))
     layout = Layout(
         ids=_id_fields(columns, roles),
         time=time,
         kind=_time_kind(roles),
         facts=facts,
-        findings=(*_findings(raw, roles.timing, time, options), *columns.findings),
+        findings=(*_findings(raw, roles, zone, options), *columns.findings),
         totals=tuple(filter(None, roles.attributes.totals)),
         assumed=assumption(columns, roles),
         fewest_rows=fewest_rows(roles, options),
         quantity=_quantity(roles),
+        sources=roles.provenance.sources,
+        has_order=raw.has_order,
+        defaults=_defaults(columns, roles, zone, options),
     )
-    reader = RowReader(
+    reader = (EventReader if options.counts_rows else RowReader)(
         layout=layout,
         timing=roles.timing,
         ids=tuple(roles.ids),
-        values=tuple(roles.values),
+        values=tuple(roles.values) or (COUNT,),
         by_column=roles.by_column,
         hours=roles.hours,
         attributes=roles.attributes,
@@ -77,6 +86,7 @@ def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()
         lenient=options.bad_values == "missing",
         markers=options.missing_value,
         statuses=roles.statuses,
+        provenance=roles.provenance,
     )
     return Nem12Reader.of(reader, raw) if raw.is_nem12 else reader
 
@@ -110,8 +120,19 @@ def _id_type(held: pa.DataType) -> pa.DataType:
 
 
 def _quantity(roles: Roles) -> str:
-    name, *others = roles.values
+    name, *others = roles.values or [""]
     return "" if others or is_unnamed(name) or name.lower() in ("y", "value") else name
+
+
+def _defaults(columns: Columns, roles: Roles, zone: str | None, options: ReadOptions) -> dict[str, str]:
+    found = {"timezone": zone} if zone else {}
+    if roles.has_several_reports:
+        found["aggregate"] = "mean"
+    if options.counts_rows:
+        found["freq"] = (
+            "1" if roles.timing.kind == "step" else "1d" if is_midnight(roles.timing, columns.table) else "1h"
+        )
+    return found
 
 
 def _time_name(timing: Timing) -> str:
@@ -127,25 +148,30 @@ def _time_kind(roles: Roles) -> TimeKind:
     return "instant" if periods.zone else "wall"
 
 
-def _time_type(columns: Columns, roles: Roles, options: ReadOptions) -> pa.DataType:
+def _time_type(columns: Columns, roles: Roles, zone: str | None) -> pa.DataType:
     timing = roles.timing
     if roles.hours or timing.kind == "wall":
-        return pa.timestamp("us", options.timezone)
+        return pa.timestamp("us", zone)
     if timing.kind == "date":
         return pa.date32()
     held = columns.cells(timing.main).type if timing.main else pa.null()
     if timing.kind == "instant":
-        return pa.timestamp("us", options.timezone or getattr(held, "tz", None) or "UTC")
+        return pa.timestamp("us", zone or "UTC")
     wide_enough = pa.types.is_signed_integer(held) and held.bit_width >= _NARROWEST_STEP_BITS
     return held if wide_enough else pa.int64()
 
 
-def _findings(raw: RawTable, timing: Timing, time: pa.Field, options: ReadOptions) -> list[Finding]:
+def _findings(raw: RawTable, roles: Roles, zone: str | None, options: ReadOptions) -> list[Finding]:
     # The table's own findings are about a guessed encoding.
     found = [] if options.encoding else list(raw.findings)
-    is_local = timing.offsets or timing.zone or getattr(time.type, "tz", None) not in (None, "UTC")
-    if is_local and not options.timezone:
-        found.append(Finding(Code.ADVICE, "Cycles follow UTC. Pass --timezone to follow a local clock."))
+    timing = roles.timing
+    if (timing.offsets or timing.zone) and not options.timezone:
+        clock = f"the stamps' offsets, which are those of {zone}" if zone else "UTC"
+        found.append(Finding(Code.ADVICE, f"Cycles follow {clock}. Pass --timezone to name the local zone."))
+    if options.input_timezone and _time_kind(roles) == "instant" and not timing.abbreviations:
+        found.append(
+            Finding(Code.IGNORED_SETTING, "--input-timezone has no effect, since the input's times carry a zone.")
+        )
     return found
 
 
@@ -155,6 +181,7 @@ def _facts(columns: Columns, roles: Roles, options: ReadOptions) -> dict[str, st
         "status": sorted(set(roles.statuses.values())),
         "groups": [name for name in roles.attributes.names if name not in roles.ids],
         "covariates": list(filter(None, map(columns.find, options.covariate_col))),
+        "delivery": [x for x in roles.provenance.names if x in columns.names and x not in roles.provenance.sources],
         "issued": list(filter(None, [options.issued_col and columns.find(options.issued_col)])),
     }
     clock = clock_of(roles.timing, kind, options.input_timezone or options.timezone)
@@ -170,7 +197,7 @@ def _facts(columns: Columns, roles: Roles, options: ReadOptions) -> dict[str, st
         "id": listed(roles.ids),
         "time": time_fact(columns, roles.timing, kind),
         **({"clock": clock} if clock else {}),
-        "values": listed(roles.values),
+        "values": listed(roles.values) if roles.values else "the number of rows",
         **{role: listed(names) for role, names in further.items() if names},
         "unused": unused_fact(columns, used),
     }

@@ -18,14 +18,27 @@ from sparkpsf.read.detect.column_names import is_id_name, is_place_name
 from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.detect import decimal_of, read_as_given
 from sparkpsf.read.detect.facts import time_fact, unused_fact
+from sparkpsf.read.detect.find_provenance import find_delivery
 from sparkpsf.read.detect.find_style import column_timing
 from sparkpsf.read.detect.find_time import find_timing, further_times, on_stated_clock, sampled_times
-from sparkpsf.read.detect.find_values import EMPTY, WITH_UNITS, WITH_WORDS, is_counter, left_out, why_no_series
+from sparkpsf.read.detect.find_values import (
+    DELIVERY,
+    EMPTY,
+    WITH_UNITS,
+    WITH_WORDS,
+    is_counter,
+    left_out,
+    measurements,
+    named_values,
+    why_no_series,
+)
+from sparkpsf.read.detect.find_zone import shown_zone, with_abbreviations
 from sparkpsf.read.layout import ID_SEPARATOR, Layout, label_of
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.kinds import NUMERIC
 from sparkpsf.read.parse.numbers import BAD
 from sparkpsf.read.parse.timing import Timing
+from sparkpsf.read.provenance import ProvenanceColumns
 from sparkpsf.read.reader import RowReader
 from sparkpsf.read.table import RawTable
 
@@ -58,6 +71,23 @@ def split_options(side: RawTable | None, options: ReadOptions) -> tuple[ReadOpti
     return replace(options, covariate_col=here, issued_col=None), own
 
 
+def also_in_input(main: RawTable, side: RawTable, options: ReadOptions, side_options: ReadOptions) -> tuple[str, ...]:
+    """The second table's covariates whose past stands in the input, as with statsforecast's `X_df`.
+
+    A column that the user has not named as a covariate counts only where it cannot be meant as a series.
+    """
+    columns = Columns(main, options.missing_value)
+    columns.take(*filter(None, map(columns.find, (*options.id_col, *options.value_col))), *named_values(columns))
+    has_values = bool(options.value_col) or len(columns.free) + len(options.id_col) < len(columns.names)
+    names = list(side_options.covariate_col)
+    if not names and has_values:
+        theirs, *_ = _timed(side, side_options)
+        names = [name for name in measurements(theirs) if not is_id_name(name) and not is_place_name(name)]
+    shared = [name for name in names if columns.find(name) in columns.of_kind(*NUMERIC, "text", "flag")]
+    leaves_values = has_values or set(measurements(columns)) - set(map(columns.find, shared))
+    return tuple(shared) if leaves_values else ()
+
+
 def link_candidates(side: RawTable, options: ReadOptions) -> list[str]:
     """The second table's columns that might name a station, a region or a series."""
     columns, *_ = _timed(side, options)
@@ -71,7 +101,9 @@ def in_input(raw: RawTable, reader: RowReader, options: ReadOptions) -> Covariat
         raise InputError("--covariate-col needs a time column and a row for each time. Pass them with --covariates.")
     columns = Columns(raw, options.missing_value)
     names = [columns.named(name, "--covariate-col") for name in options.covariate_col]
-    found = _reader(raw, columns, reader.timing, _issued(columns, options), reader.ids, names, options)
+    found = _reader(
+        raw, columns, reader.timing, _issued(columns, options), reader.ids, names, reader.provenance.delivery, options
+    )
     layout = replace(found.layout, findings=(Finding(Code.NOTE, f"Covariates: {listed(names)}."), *columns.findings))
     return replace(found, layout=layout, table=replace(found.table, by_id=len(reader.ids), in_input=True))
 
@@ -81,8 +113,8 @@ def in_second_table(
 ) -> CovariateReader:
     """`linked` are those of the `link_candidates` that the input or its attributes have too."""
     zone = (main.layout.kind == "wall" and main_options.input_timezone) or main_options.timezone
-    # Beside instants, a clock that the second table states can always be converted.
-    options = replace(options, timezone=options.timezone or zone or ("UTC" if main.layout.kind == "instant" else None))
+    # With any zone, a clock that the second table's header states makes its times instants.
+    options = replace(options, timezone=options.timezone or zone or "UTC")
     columns, timing, issued = _timed(side, options)
     if not timing.columns:
         raise InputError(f"{side.name} has no time column. {columns.listing()}")
@@ -91,11 +123,14 @@ def in_second_table(
     own_id = None if main.ids else columns.find("unique_id")
     links = [own_id] if own_id else [columns.named(name, "--covariates") for name in linked]
     columns.take(*links)
+    delivery = None if issued else find_delivery(columns, options)
     names = [columns.named(name, "--covariate-col") for name in options.covariate_col] or _all_covariates(columns)
     columns.take(*names)
     issues = issued.columns if issued else []
-    check_one_row_each(columns, timing, [*links, *issues], names)
-    found = _reader(side, columns, timing, issued, tuple(links), names, options)
+    check_one_row_each(columns, timing, [*links, *issues], names, delivery)
+    found = _reader(side, columns, timing, issued, tuple(links), names, delivery, options)
+    shown = partial(shown_zone, columns, timing)
+    own_zone, clocks = compare_clocks(main.timing, main.layout.kind, zone, timing, options.input_timezone, shown)
 
     unused = unused_fact(columns, [*timing.columns, *links, *issues, *names])
     clock = clock_of(timing, timing.kind, options.input_timezone)
@@ -112,7 +147,7 @@ def in_second_table(
     findings = [
         Finding(Code.NOTE, note if unused == "none" or options.covariate_col else f"{note} Not used: {unused}."),
         *columns.findings,
-        *filter(None, [compare_clocks(main.timing, main.layout.kind, zone, timing, options.input_timezone)]),
+        *filter(None, [clocks]),
     ]
     if options.input_timezone and clock != options.input_timezone:
         message = (
@@ -122,7 +157,7 @@ def in_second_table(
     table = replace(
         found.table,
         by_id=int(bool(own_id)),
-        zone=options.input_timezone,
+        zone=own_zone,
         links=" and ".join(links),
         examples=_some_keys(columns, links),
     )
@@ -132,6 +167,7 @@ def in_second_table(
 def _all_covariates(columns: Columns) -> list[str]:
     """The numbers and flags, except ids and coordinates."""
     numeric = [name for name in columns.free if _holds_numbers(columns, name) or columns.kinds[name] == "flag"]
+    numeric = [name for name in numeric if columns.reasons.get(name) != DELIVERY]
     names = [name for name in numeric if not (is_counter(columns, name) or is_place_name(name) or is_id_name(name))]
     if not names:
         raise InputError(
@@ -177,7 +213,7 @@ def _issued(columns: Columns, options: ReadOptions) -> Timing | None:
         return None
     name = columns.named(options.issued_col, "--issued-col")
     columns.take(name)
-    return column_timing(columns, name, options)
+    return with_abbreviations(column_timing(columns, name, options), columns, options)
 
 
 def _reader(
@@ -187,6 +223,7 @@ def _reader(
     issued: Timing | None,
     links: tuple[str, ...],
     names: list[str],
+    delivery: Timing | None,
     options: ReadOptions,
 ) -> CovariateReader:
     issued = issued and on_stated_clock(issued, options, timing.stated)
@@ -216,6 +253,7 @@ def _reader(
         lenient=options.bad_values == "missing",
         markers=options.missing_value,
         statuses={},
+        provenance=ProvenanceColumns(None if issued else delivery),
         table=CovariateTable(tuple(names), discrete, timing.kind, issued.kind if issued else None),
         issued=issued,
     )

@@ -21,7 +21,8 @@ from sparkpsf.timeline.steps import weekdays_of
 
 # These match plain names.
 _PERIOD_NAMES = (
-    r"(opr |delivery |trading |settlement )?(hour|hr|he|hh?|stunde|hora|heure|ora|uur|godzina|period[eo]?|interval)"
+    r"(opr |delivery |trading |settlement )?"
+    r"(hour|hr|he|hh?|stunde|hora|heure|ora|uur|godzina|period[eo]?|interval|slot)"
     r"( (ending|beginning|of day))?"
 )
 _MINUTE_NAMES = "minute|minuto|minuut|min"
@@ -54,15 +55,17 @@ def with_period_column(timing: Timing, columns: Columns, options: ReadOptions) -
     named = columns.matching(_PERIOD_NAMES, *NUMERIC, "text")
     others = [name for name in columns.of_kind("whole", "text") if name not in named and not is_id_name(name)]
     days, _ = timing.read(columns.table)
-    if 2 * len(np.unique(days)) > len(days):
+    dated = days != BAD
+    if 2 * len(np.unique(days[dated])) > dated.sum():
         others = []
     for name in (name for name in named + others if name not in timing.columns):
         numbers = period_numbers(columns.cells(name), HIGHEST_PERIOD)
-        good = (numbers != BAD) & (days != BAD)
-        if good.mean() <= _PERIOD_SHARE:
+        good = (numbers != BAD) & dated
+        if good.sum() <= _PERIOD_SHARE * dated.sum():
             continue
         if name in others:
-            if not _count_through_days(numbers[good]) or columns.of_kind(*NUMERIC) == [name]:
+            must_be_values = columns.of_kind(*NUMERIC) == [name] and not options.value_col and not options.counts_rows
+            if must_be_values or not _count_through_days(numbers[good]):
                 continue
             columns.findings.append(
                 Finding(Code.INPUT, f'"{name}" is read as the period of the day. If it names series, pass --id-col.')

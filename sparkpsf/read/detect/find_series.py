@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.detect.column_names import is_calendar_name, is_id_name, is_label_name, is_plain_id, is_weak_id
 from sparkpsf.read.detect.columns import Columns, distinct
@@ -13,8 +14,9 @@ from sparkpsf.read.detect.find_values import SERIAL, why_no_series
 from sparkpsf.read.detect.id_candidates import Candidates
 from sparkpsf.read.detect.id_patterns import Pattern
 from sparkpsf.read.parse.kinds import NUMERIC, spread_sample
-from sparkpsf.read.parse.numbers import flags
+from sparkpsf.read.parse.numbers import BAD, flags, wholes
 from sparkpsf.read.table import FILE_COLUMN
+from sparkpsf.timeline.steps import EVENTS, FEWEST_IRREGULAR, is_irregular
 
 _LEADING_ZERO = r"^\s*0\d+\s*$"  # 007
 
@@ -22,6 +24,9 @@ _LEADING_ZERO = r"^\s*0\d+\s*$"  # 007
 _FEW = 0.02
 # Ids leave next to no clashes. A code that varies by chance tells about half of the rows apart that were sent twice.
 _UNRESOLVED = 0.1
+
+# An id with no more rows than this on average names events, such as a receipt with its items.
+_EVENTS_PER_NAME = 5
 
 _PATTERN_WORDS = {
     Pattern.SAME_TIMES: "have the same times",
@@ -148,6 +153,38 @@ def merged_series(candidates: Candidates, ids: Sequence[str]) -> dict[str, Patte
     return {
         name: x.pattern for name, x in splits.items() if x and _may_name_series(candidates.columns, name, x.pattern)
     }
+
+
+def question(columns: Columns, name: str, pattern: Pattern) -> str:
+    return f"{columns.place(name)} divides the rows into parts that {_PATTERN_WORDS[pattern]}."
+
+
+def check_not_events(candidates: Candidates, ids: list[str]) -> None:
+    """Raise for a table whose times have no step, neither together nor in its longest series.
+
+    A sample cannot show that. The series of a large input are checked one by one, in cases/doubts.py.
+    """
+    timed = candidates.times != BAD
+    if candidates.columns.unbroken is not None or not is_irregular(np.unique(candidates.times[timed])):
+        return
+    series = candidates.series(ids)[timed]
+    longest = np.unique(candidates.times[timed][series == np.bincount(series).argmax()])
+    if len(longest) < FEWEST_IRREGULAR and len(series) > _EVENTS_PER_NAME * distinct(series):
+        return  # too short to tell
+    if len(longest) < FEWEST_IRREGULAR or is_irregular(longest):
+        raise InputError(f"{candidates.columns.source}: {EVENTS}")
+
+
+def check_not_receipts(candidates: Candidates, values: list[str]) -> None:
+    """Raise if the only numbers in a table of irregular times count its rows up, as those of receipts do."""
+    columns, timed = candidates.columns, candidates.times != BAD
+    if len(values) > 1 or columns.kinds[values[0]] != "whole" or not is_irregular(np.unique(candidates.times[timed])):
+        return
+    if np.isin(np.diff(wholes(columns.cells(values[0]))[timed]), (0, 1)).all():
+        raise InputError(
+            f"{columns.place(values[0])} only numbers the rows, which look like events. Count them with --aggregate "
+            "count. If it holds readings, name it with --value-col."
+        )
 
 
 def ask(columns: Columns, name: str, pattern: Pattern, advice: str, code: Code = Code.INPUT) -> None:

@@ -18,13 +18,28 @@ def status_columns(columns: Columns) -> list[str]:
         if asks_valid(name):
             found.append(name)
         elif columns.kinds[name] == "text":
-            words = set(words_of(pc.unique(columns.cells(name)).drop_null()).to_pylist()) - {""}
+            words = _words(columns, name)
             known = words & {*VALID, *INVALID}
             if known and (
                 re.search(STATUS_WORDS, plain_name(name)) or (known == words and known & {"valid", "invalid"})
             ):
                 found.append(name)
     return found
+
+
+def latent_statuses(columns: Columns) -> list[str]:
+    """In a large input, the unused columns that are named like a status. An "invalid" may come further down."""
+    unused = [] if columns.unbroken is None else columns.of_kind("text", "empty")
+    return [name for name in unused if re.search(STATUS_WORDS, plain_name(name))]
+
+
+def may_become_status(columns: Columns, name: str) -> bool:
+    """Whether a column of another name might turn out to be one, as it holds nothing or only words such as "ok"."""
+    return columns.kinds[name] == "empty" or (columns.kinds[name] == "text" and _words(columns, name) <= {*VALID})
+
+
+def _words(columns: Columns, name: str) -> set[str]:
+    return set(words_of(pc.unique(columns.cells(name)).drop_null()).to_pylist()) - {""}
 
 
 def pair_statuses(columns: Columns, statuses: list[str], values: list[str]) -> dict[str, str]:

@@ -18,6 +18,7 @@ from sparkpsf.read.detect.find_style import (
     looks_like_excel_times,
     number_style,
 )
+from sparkpsf.read.detect.find_zone import with_abbreviations
 from sparkpsf.read.detect.unread_shapes import refuse_times_as_columns
 from sparkpsf.read.formats.header import is_unnamed
 from sparkpsf.read.options import ReadOptions
@@ -55,11 +56,9 @@ def find_timing(columns: Columns, options: ReadOptions) -> Timing:
         return timing
     if is_midnight(timing, columns.table):
         timing = _with_time_of_day(timing, columns, options)
-    if timing.kind != "wall":
-        return timing
-    if zone := _zone_column(columns):
-        return replace(timing, zone=zone, kind="instant")
-    return on_stated_clock(timing, options, columns.offset)
+    if timing.kind == "wall" and (zone := _zone_column(columns)):
+        timing = replace(timing, zone=zone, kind="instant")
+    return on_stated_clock(with_abbreviations(timing, columns, options), options, columns.offset)
 
 
 def on_stated_clock(timing: Timing, options: ReadOptions, stated: int | None = None) -> Timing:

@@ -36,8 +36,8 @@ _WITH_UNIT = r"^\s*[-+]?\d[\d.,]*\s*[^\d\s]\S{0,7}\s*$"  # 12.5 kWh
 _FEWEST_NUMBERS = 6
 _MOST_WORDS = 3
 
-# Why a column is no series. The first two go without saying.
-ROW_NUMBERS, CALENDAR = "row numbers", "a part of the calendar"
+# Why a column is no series. The first three go without saying.
+ROW_NUMBERS, CALENDAR, DELIVERY = "row numbers", "a part of the calendar", "numbers of deliveries"
 CONSTANT, SERIAL, QUALITY = "constant", "serial numbers", "quality codes"
 EMPTY, WITH_UNITS, WITH_WORDS = "empty", "more than numbers", "words more often than numbers"
 
@@ -64,7 +64,7 @@ def named_values(columns: Columns) -> list[str]:
 def measurements(columns: Columns) -> list[str]:
     """The free columns of numbers that may be values. If all have a reason against them, the least bad ones."""
     reasons = {name: why_no_series(columns, name) for name in columns.of_kind(*NUMERIC)}
-    for allowed in (None, CONSTANT, SERIAL, QUALITY, CALENDAR):
+    for allowed in (None, CONSTANT, SERIAL, QUALITY, CALENDAR, DELIVERY):
         if found := [name for name, reason in reasons.items() if reason == allowed]:
             return found
     return []
@@ -170,5 +170,8 @@ def _last_named(columns: Columns) -> str:
     """Where no column holds numbers. Its cells get an error that names them, or the series is reported as empty."""
     named = [name for name in columns.of_kind("text", "empty") if name != FILE_COLUMN and not is_unnamed(name)]
     if not named:
-        raise InputError(f"{columns.source} has no column of values. {columns.listing()} Name it with --value-col.")
+        raise InputError(
+            f"{columns.source} has no column of values. {columns.listing()} Name it with --value-col, or count the "
+            "rows with --aggregate count."
+        )
     return max(reversed(named), key=lambda name: why_no_series(columns, name) in (WITH_UNITS, WITH_WORDS))

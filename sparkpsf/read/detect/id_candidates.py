@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sparkpsf.read.detect.column_names import is_plain_id, is_weak_id
-from sparkpsf.read.detect.columns import Columns, clashing, codes_of, paired
-from sparkpsf.read.detect.find_values import is_counter, measurements, named_values
+from sparkpsf.read.detect.columns import Columns, clashing, codes_of, distinct, paired
+from sparkpsf.read.detect.find_values import CALENDAR, DELIVERY, is_counter, measurements, named_values
 from sparkpsf.read.detect.id_patterns import Split, rows_to_judge
 from sparkpsf.read.parse.kinds import NUMERIC, plain_name
 from sparkpsf.read.parse.numbers import BAD, either_mark, is_missing
+from sparkpsf.read.parse.timing import Timing
 from sparkpsf.read.table import FILE_COLUMN
+from sparkpsf.timeline.months import DAY
 
 COMPARED_COLUMNS = 4  # of values, so that a wide table costs no more than a narrow one
 _MOST_CLASHES = 0.4  # of the rows. Two series under one id make just under half of them clash
@@ -32,6 +34,7 @@ def id_candidates(columns: Columns, has_values: bool) -> list[str]:
         )
 
     values = set(() if has_values else _likely_values(columns))
+    values |= {name for name, reason in columns.reasons.items() if reason == DELIVERY}
     found = [name for name in columns.of_kind("text", "whole") if name not in values and not is_counter(columns, name)]
     return sorted(found, key=rank)
 
@@ -44,16 +47,32 @@ def _likely_values(columns: Columns) -> list[str]:
 
 
 class Candidates:
-    """`names` are the columns, the likeliest first. `times` are the rows', and `values` the value columns if known."""
+    """`names` are the columns, the likeliest first. `times` are the rows', and `values` the value columns if known.
 
-    def __init__(self, columns: Columns, times: np.ndarray, values: list[str]) -> None:
+    Rows of different deliveries never clash, since the later one corrects the earlier.
+    """
+
+    def __init__(self, columns: Columns, times: np.ndarray, values: list[str], delivery: Timing | None = None) -> None:
         self.columns = columns
         self.times = times
+        self.delivery = delivery
+        if not values:
+            columns.reasons |= dict.fromkeys(self._following_the_date(), CALENDAR)
         self._measured = (values or _likely_values(columns) or columns.names[-1:])[:COMPARED_COLUMNS]
         ranked = id_candidates(columns, has_values=bool(values))
         self.names = ranked[:_MOST_CANDIDATES] + [name for name in ranked[_MOST_CANDIDATES:] if name == FILE_COLUMN]
         self._codes: dict[str, np.ndarray] = {}
         self._splits: dict[tuple[str, frozenset[str], int | None], Split | None] = {}
+
+    def _following_the_date(self) -> list[str]:
+        """The whole numbers that all rows of a day share, such as a week's, where others differ even at one time."""
+        numeric, rows = measurements(self.columns)[:_MOST_CANDIDATES], self._timed
+        if len(numeric) < 2 or not len(rows) or distinct(moments := pd.factorize(self.times[rows])[0]) > len(rows) / 2:
+            return []
+        days = pd.factorize(self.times[rows] // DAY)[0]
+        codes = {name: codes_of(self.columns.cells(name))[rows] for name in numeric}
+        shared = [name for name in numeric if self.columns.kinds[name] == "whole" and not clashing(days, codes[name])]
+        return shared if shared and any(clashing(moments, each) for each in codes.values()) else []
 
     def codes(self, name: str) -> np.ndarray:
         if name not in self._codes:
@@ -73,6 +92,10 @@ class Candidates:
         if key.max() + 1 == len(key):
             return 0
         return clashing(key, self.series(values[:COMPARED_COLUMNS] or self._measured)[rows])
+
+    def has_repeats(self, ids: Sequence[str]) -> bool:
+        """Whether any row has another's id and time."""
+        return pd.Index(self.series(ids) * (distinct(self._moments)) + self._moments).has_duplicates
 
     def mostly_clash(self, ids: Sequence[str], values: Sequence[str] = ()) -> bool:
         """Whether so many do that an id or a part of the time is missing."""
@@ -104,7 +127,8 @@ class Candidates:
 
     @cached_property
     def _moments(self) -> np.ndarray:
-        return pd.factorize(self.times)[0]
+        moments = pd.factorize(self.times)[0]
+        return paired(moments, pd.factorize(self.delivery.read(self.columns.table)[0])[0]) if self.delivery else moments
 
     def _filled(self, rows: np.ndarray) -> np.ndarray:
         """Those of the rows that have a time and a value."""

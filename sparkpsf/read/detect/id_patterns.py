@@ -97,6 +97,10 @@ class Split:
             return Pattern.ONE_AFTER_ANOTHER
         return Pattern.CODE
 
+    @property
+    def runs_side_by_side(self) -> bool:
+        return self.pattern in (Pattern.SAME_TIMES, Pattern.STAGGERED)
+
     @cached_property
     def _passes(self) -> tuple[np.ndarray, int]:
         """The distances between rows of two parts that pass each other, and how many changes could have shown that."""
@@ -138,6 +142,12 @@ class Split:
         within = np.abs(self.values[self.own_next] - self.values)[self._gaps > 0]
         between, within = between[np.isfinite(between)], within[np.isfinite(within)]
         return bool(len(between) and len(within) and between.mean() > _CONTRAST * within.mean())
+
+    @property
+    def levels_differ(self) -> bool:
+        """Whether the parts' means lie further apart than the values of one of them spread."""
+        parts = pd.Series(self.values).groupby(self.parts)
+        return bool(parts.mean().max() - parts.mean().min() > _CONTRAST * parts.std().min())
 
     @property
     def has_mixed_steps(self) -> bool:

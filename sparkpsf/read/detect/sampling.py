@@ -14,7 +14,9 @@ from sparkpsf.read.detect.column_names import is_plain_id
 from sparkpsf.read.detect.columns import Columns, codes_of, paired
 from sparkpsf.read.detect.detect import detect_table, read_as_given
 from sparkpsf.read.detect.find_periods import HIGHEST_PERIOD
+from sparkpsf.read.detect.find_status import latent_statuses, may_become_status
 from sparkpsf.read.detect.find_time import find_timing
+from sparkpsf.read.detect.find_zone import offset_edge_rows
 from sparkpsf.read.detect.id_candidates import id_candidates
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.read.parse.day_first import shown_order
@@ -48,8 +50,19 @@ def is_settled(head: RawTable, options: ReadOptions) -> bool:
         return False  # other files may have other units
     if reader.timing.period or (reader.hours and options.timezone):
         return False  # a day further down with more or fewer periods would change what they mean
+    if reader.timing.offset_column and not options.timezone:
+        return False  # the clock may change further down
     columns = Columns(head, options.missing_value)
-    columns.take(*reader.needs, *filter(None, map(columns.find, options.covariate_col)))
+    if options.counts_rows:
+        return _order_is_settled(columns, reader, options)
+    if any(
+        may_become_status(columns, x)
+        for x in columns.free
+        if x not in (*latent_statuses(columns), *reader.statuses.values())
+    ):
+        return False
+    used = [name for name in reader.needs if name not in reader.provenance.sources]
+    columns.take(*used, *filter(None, map(columns.find, options.covariate_col)))
     return (
         _ids_are_settled(columns, reader, options)
         and _values_are_settled(columns, reader, options)
@@ -136,10 +149,10 @@ def _new_value_rows(cells: pa.Array, shown: set[object]) -> list[int]:
     return [*pc.index_in(pa.array(new, cells.type), cells).to_pylist(), *(int(row) for x in stretches for row in x)]
 
 
-def day_end_rows(table: pa.Table, timing: Timing) -> np.ndarray:
-    """Where periods are numbered, a row for each day's last. A clock change shows in it."""
+def clock_change_rows(table: pa.Table, timing: Timing) -> np.ndarray:
+    """The rows in which a clock change shows: by their offsets or, where periods are numbered, as a day's last."""
     if not timing.period:
-        return np.empty(0, dtype=np.int64)
+        return offset_edge_rows(table, timing)
     days = reduce(paired, (codes_of(column(table, name)) for name in timing.parts or timing.columns[:1]))
     numbers = pd.Series(period_numbers(column(table, timing.period), HIGHEST_PERIOD))
     return numbers.groupby(days).idxmax().to_numpy()

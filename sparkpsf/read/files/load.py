@@ -53,7 +53,8 @@ def first_columns(first: RawTable, options: ReadOptions, of_series: bool) -> tup
         return ColumnAlignment(schema, first.name, values_are_guessed), schema.names
     are_named_series = reader.by_column and bool(reader.layout.quantity or len(reader.values) > 1)
     covariates = [name for name in options.covariate_col if name in schema.names]
-    return ColumnAlignment(schema, first.name, values_are_guessed and are_named_series), [*reader.needs, *covariates]
+    needed = [name for name in (*reader.needs, *covariates) if name not in reader.provenance.names]
+    return ColumnAlignment(schema, first.name, values_are_guessed and are_named_series), needed
 
 
 def _stack(raws: list[RawTable], name: str, options: ReadOptions, of_series: bool) -> RawTable:

@@ -9,12 +9,15 @@ from urllib.parse import unquote, urlparse
 
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
+from sparkpsf.read.files.align_columns import PathColumns
+from sparkpsf.read.files.deliveries import delivery_numbers
 from sparkpsf.read.files.listing import DATA_SUFFIXES, TableFolder, list_files
 from sparkpsf.read.files.volume import Entry, LocalVolume, Volume
 from sparkpsf.read.formats.content import Content, Format
 from sparkpsf.read.formats.parquet import open_parquet
 from sparkpsf.read.formats.text import sniff_text
 from sparkpsf.read.options import ReadOptions
+from sparkpsf.read.table import DELIVERY_COLUMN
 
 # Text and Parquet up to these sizes are read on the driver, so their errors come before Spark starts.
 LARGE_BYTES = 32_000_000
@@ -38,7 +41,7 @@ class File:
 
     entry: Entry
     name: str
-    columns: dict[str, str | None]
+    columns: PathColumns
     relative: str
 
 
@@ -145,7 +148,11 @@ def find_files(name: str, path: str, volume: Volume) -> Files | TableFolder:
     if isinstance(listing, TableFolder):
         return listing
     names = [_as_typed(each.path, path) for each in listing.files]
-    found = map(File, listing.files, names, listing.path_columns(), map(listing.relative, listing.files))
+    relative = [listing.relative(each) for each in listing.files]
+    columns: list[PathColumns] = [dict(each) for each in listing.path_columns()]
+    for own, number in zip(columns, delivery_numbers(relative) or (), strict=False):
+        own[DELIVERY_COLUMN] = number
+    found = map(File, listing.files, names, columns, relative)
     files = Files(name, tuple(found), volume, listing.left_out)
     if not files.files:
         raise InputError(

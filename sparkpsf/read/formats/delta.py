@@ -3,20 +3,20 @@
 from typing import Any
 from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 
 from sparkpsf.errors import InputError
-from sparkpsf.findings import Code, Finding
 from sparkpsf.read.files.bucket import arrow_path, connection, is_in_bucket
 from sparkpsf.read.files.listing import TableFolder
-from sparkpsf.read.table import RawTable
+from sparkpsf.read.table import DELIVERY_COLUMN, RawTable
 
-# After any other operation, such as OPTIMIZE or DELETE, old rows may lie in new files.
-_KEEP_ROWS_IN_THEIR_FILES = ("CREATE", "REPLACE", "WRITE", "STREAMING UPDATE", "VACUUM", "SET TBLPROPERTIES")
+# These leave every row in the file that first had it. So does a write, unless it replaces only some rows.
+_MOVE_NO_ROWS = ("CREATE", "REPLACE", "WRITE", "STREAMING UPDATE", "VACUUM", "SET TBLPROPERTIES")
 
 
-def read_delta(folder: TableFolder, needs_order: bool) -> tuple[RawTable, tuple[Finding, ...]]:
-    """The latest version. With `needs_order`, also a finding if its rows may not be in the order of their writing."""
+def read_delta(folder: TableFolder) -> RawTable:
+    """The latest version. If its log shows only appends, each commit is a delivery."""
     try:
         import deltalake
     except ImportError:
@@ -26,26 +26,22 @@ def read_delta(folder: TableFolder, needs_order: bool) -> tuple[RawTable, tuple[
     try:
         delta = deltalake.DeltaTable(folder.path, storage_options=_storage_options(folder.path))
         try:
-            table, is_ordered = _oldest_file_first(delta, folder.path), needs_order and _was_only_appended_to(delta)
+            table = _oldest_file_first(delta, folder.path)
         except deltalake.exceptions.DeltaProtocolError:  # it has deletion vectors or renamed columns
             # Unless it is asked for the table's types, the scan gives text as views, which older PyArrows cannot use.
-            table, is_ordered = pa.table(delta.scan(), schema=pa.schema(delta.schema().to_arrow())), False
+            table = pa.table(delta.scan(), schema=pa.schema(delta.schema().to_arrow()))
     except Exception as error:  # the library's errors have no common base
         cause = str(error).strip().partition("\n")[0]
         raise InputError(f"{folder.name} cannot be read as a Delta table: {cause}") from None
     if not len(table):
         raise InputError(f"{folder.name} has no rows of data.")
-    doubt = (
-        f"The Delta table {folder.name} does not show in which order its rows were written, so --aggregate last may "
-        "take the earlier of two readings. Merge corrections into the table, and leave the option out."
-    )
-    raw = RawTable(
+    return RawTable(
         table.combine_chunks(),
         folder.name,
         place=lambda row: f"{folder.name}, row {row + 1}",
         facts={"format": f"Delta table, version {delta.version()}"},
+        has_order=DELIVERY_COLUMN in table.column_names,
     )
-    return raw, (Finding(Code.INPUT, doubt),) if needs_order and not is_ordered else ()
 
 
 def _storage_options(path: str) -> dict[str, str]:
@@ -66,10 +62,16 @@ def _oldest_file_first(delta: Any, path: str) -> pa.Table:
     added = pa.table(delta.get_add_actions()).select(["path", "modification_time"]).to_pylist()
     written = {unquote(each["path"]): each["modification_time"] for each in added}
     ordered = sorted(found.get_fragments(), key=lambda file: (written[file.path], file.path))
-    return dataset.FileSystemDataset(ordered, found.schema, found.format, found.filesystem).to_table()
-
-
-def _was_only_appended_to(delta: Any) -> bool:
+    table = dataset.FileSystemDataset(ordered, found.schema, found.format, found.filesystem).to_table()
     history = list(delta.history())
-    is_whole = len(history) > delta.version()
-    return is_whole and all(each.get("operation", "").startswith(_KEEP_ROWS_IN_THEIR_FILES) for each in history)
+    if len(history) <= delta.version() or not all(map(_moves_no_rows, history)):
+        return table
+    # A file belongs to the first commit after its writing.
+    commits = np.searchsorted(sorted(each["timestamp"] for each in history), [written[file.path] for file in ordered])
+    return table.append_column(DELIVERY_COLUMN, pa.array(np.repeat(commits, [file.count_rows() for file in ordered])))
+
+
+def _moves_no_rows(commit: dict[str, Any]) -> bool:
+    """A write with a predicate, such as Spark's `replaceWhere`, copies the other rows of its files into new ones."""
+    predicate = commit.get("operationParameters", {}).get("predicate")
+    return commit.get("operation", "").startswith(_MOVE_NO_ROWS) and predicate in (None, "", "[]")

@@ -8,7 +8,7 @@ from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.formats import delimited, json_lines
 from sparkpsf.read.formats.guarded_text import unguarded
-from sparkpsf.read.formats.header import HEAD_ROWS, find_header
+from sparkpsf.read.formats.header import HEAD_ROWS, find_header, header_rows
 from sparkpsf.read.formats.json_document import is_document, read_document
 from sparkpsf.read.formats.nem12 import is_nem12, read_nem12
 from sparkpsf.read.table import BadCell, RawTable
@@ -25,6 +25,7 @@ class Dialect:
     """How one text file is laid out. `preamble` holds its lines down to the header. JSON has no separator.
 
     nem12: whether its records are NEM12's, and no rows of a table.
+    caveat: as in `RawTable`.
     """
 
     encoding: str
@@ -32,6 +33,7 @@ class Dialect:
     names: tuple[str, ...]
     preamble: tuple[str, ...] = ()
     nem12: bool = False
+    caveat: str = ""
 
     @classmethod
     def sniff(cls, text: str, encoding: str, place: str) -> "Dialect":
@@ -57,7 +59,7 @@ class Dialect:
         if start < len(records):
             first_data_line, _ = records[start]
             lines = lines[: first_data_line - 1]
-        return cls(encoding, separator, tuple(map(unguarded, names)), preamble=tuple(lines))
+        return cls(encoding, separator, tuple(map(unguarded, names)), preamble=tuple(lines), caveat=_stacked(records))
 
     def body(self, text: str) -> str:
         """The text below the preamble."""
@@ -88,7 +90,7 @@ class Dialect:
         try:
             return self.describe(RawTable(self.parse(body), name, place))
         except BadCell as bad:
-            raise bad.at(place(bad.row)) from None
+            raise (InputError(name + self.caveat) if self.caveat else bad.at(place(bad.row))) from None
 
     def describe(self, raw: RawTable) -> RawTable:
         """The table with what this dialect tells about it."""
@@ -104,7 +106,7 @@ class Dialect:
         if not self.encoding.startswith("utf"):
             message = f"The text is not UTF-8 and was read as {self.encoding}. --encoding changes that."
             findings = (Finding(Code.INPUT, message),)
-        return replace(raw, textual=True, separator=self.separator, facts=facts, findings=findings)
+        return replace(raw, textual=True, separator=self.separator, facts=facts, findings=findings, caveat=self.caveat)
 
     def line_of(self, body: str, row: int) -> int:
         """The line of `body`, counted from 1, that gave a row of `parse(body)`."""
@@ -117,3 +119,12 @@ class Dialect:
         if self.separator is None:
             return json_lines.parse(body, self.names)
         return delimited.parse(body, self.separator, self.names)
+
+
+def _stacked(records: list[tuple[int, list[str]]]) -> str:
+    """A sentence without its subject, if tables with different headers stand one below the other."""
+    headers = {tuple(records[at][1]): records[at][0] for at in reversed(header_rows([x for _, x in records]))}
+    if len(headers) < 2:
+        return ""
+    lines = ", ".join(map(str, sorted(headers.values())))
+    return f" holds several tables, with headers in the lines {lines}. Save the one to forecast as a file of its own."

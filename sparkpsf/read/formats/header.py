@@ -66,8 +66,8 @@ def find_header(rows: list[list[str]], place: str) -> Header:
     above = [index for index, has_time in zip(filled[: data.first], data.timed, strict=False) if not has_time]
 
     def merit(index: int) -> tuple[int, bool, int]:
-        """A row with a number in it is more likely data with a bad cell than a header."""
-        has_number = any(_NUMBER.search(cell) for cell in rows[index])
+        """A row with a number or a missing value in it is more likely data than a header."""
+        has_number = any(_NUMBER.search(cell) or (cell and cell.lower() in MISSING) for cell in rows[index])
         return _count_names(rows[index], width), not has_number, index
 
     best = max(above, key=merit, default=None)
@@ -93,6 +93,16 @@ def _below_metadata(rows: list[list[str]], data: _Data) -> int | None:
         if is_header and _has_value(rows[index - 1]) and index + 1 < len(rows) and _has_value(rows[index + 1]):
             return index
     return None
+
+
+def header_rows(rows: list[list[str]]) -> list[int]:
+    """The indices of the rows that name several columns, between a blank row or a title and a row with values."""
+    filled = [[cell for cell in row if cell.strip(BLANKS)] for row in rows[:HEAD_ROWS]]
+    return [
+        index
+        for index, (above, row, below) in enumerate(zip([[], *filled], filled, filled[1:], strict=False))
+        if len(above) <= 1 < len(row) and not _has_value(row) and _has_value(below)
+    ]
 
 
 def _has_value(row: list[str]) -> bool:

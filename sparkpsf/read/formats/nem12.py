@@ -19,8 +19,11 @@ IDS = ("nmi", "channel")
 TIME, VALUE = "time", "value"
 UNIT, MINUTES, UPDATED = DETAILS = ("unit", "interval_length", "update_time")
 
+ESTIMATED = -1  # stands for the update time of a day of forward estimates, so that any day with readings is later
+
 _MINUTES_PER_DAY = 1440
-_NO_READING = "N"  # the quality of null data, which is written as zeros
+_ESTIMATE = "E"  # the quality of a forward estimate, which stands in for a day that has not been read yet
+_NO_READING = ("N", _ESTIMATE)  # N is the quality of null data, which is written as zeros
 _SEARCHED_RECORDS = 20
 _LONGEST_RECORD = 9  # cells, apart from the readings. Those at the end may be left off
 _LONGEST_NAME = 100  # characters. The format allows far fewer, and every interval repeats them
@@ -115,7 +118,7 @@ def _day(number: int, cells: list[str], channel: _Channel | None) -> _Day:
         raise ValueError(f"must have a date such as 20240313, and has {cells[1][:_LONGEST_NAME]!r}") from None
     readings: list[str | None] = [None] * count if rest[0].startswith(_NO_READING) else list(values)
     updated = _whole(rest[3].ljust(_TIME_DIGITS, "0") if rest[3].isdigit() else rest[3])
-    return _Day(number, channel, midnight, readings, updated)
+    return _Day(number, channel, midnight, readings, ESTIMATED if rest[0].startswith(_ESTIMATE) else updated)
 
 
 def _withdraw(cells: list[str], readings: list[str | None]) -> None:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from sparkpsf.read.parse.dates import split_date
 from sparkpsf.timeline.months import DAY, HOUR, SECOND
 
-ZONE_HOURS = {
+# What an abbreviation means unless the named zone has it too.
+ZONE_HOURS: dict[str, float] = {
     "z": 0,
     "utc": 0,
     "gmt": 0,
@@ -34,6 +35,21 @@ ZONE_HOURS = {
     "jst": 9,
     "nzst": 12,
     "nzdt": 13,
+    "ist": 5.5,
+    "idt": 3,
+    "msk": 3,
+    "sast": 2,
+    "pkt": 5,
+    "hkt": 8,
+    "kst": 9,
+    "awst": 8,
+    "acst": 9.5,
+    "acdt": 10.5,
+    "hst": -10,
+    "akst": -9,
+    "akdt": -8,
+    "ast": -4,
+    "adt": -3,
 }
 
 # No zone is further from UTC.
@@ -91,7 +107,7 @@ def parse_offset(text: str) -> int | None:
     """Microseconds ahead of UTC, for an offset or a zone's abbreviation."""
     text = text.strip(" ()").lower()
     if text in ZONE_HOURS:
-        return ZONE_HOURS[text] * HOUR
+        return int(ZONE_HOURS[text] * HOUR)
     found = _OFFSET.fullmatch(text)
     if not found:
         return None

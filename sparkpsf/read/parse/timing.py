@@ -61,6 +61,7 @@ class Timing:
     clock, period, minute, zone: further columns that add to the date.
     stated: the fixed offset from UTC that a header or the format gives to wall-clock times. With the kind `instant`
         it is taken off.
+    abbreviations: those in its times that the named zone has too, each with its offset there, as in ("cst", "+0800").
     """
 
     main: str | None
@@ -76,6 +77,7 @@ class Timing:
     minute: str | None = None
     zone: str | None = None
     stated: int | None = None
+    abbreviations: tuple[tuple[str, str], ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -121,11 +123,11 @@ class Timing:
         if self.period:
             yield self.period, period_numbers(column(table, self.period), self.periods.last)
         if self.clock:
-            yield self.clock, _each_distinct(column(table, self.clock), _since_midnight)
+            yield self.clock, _each_distinct(column(table, self.clock), self._since_midnight)
         if self.minute:
             yield self.minute, _scaled(wholes(column(table, self.minute)), unit=60 * SECOND, most=59)
         if self.zone:
-            yield self.zone, _each_distinct(column(table, self.zone), _shift_to_utc)
+            yield self.zone, _each_distinct(column(table, self.zone), self._shift_to_utc)
 
     def _main(self, cells: pa.Array) -> np.ndarray:
         if self.style == "typed":
@@ -155,7 +157,36 @@ class Timing:
             return _by_pattern(text, self.style)
         if self.intervals:
             text = without_bare_end(text)
-        return parse_stamp(text, self.order)
+        return parse_stamp(self._resolved(text), self.order)
+
+    @property
+    def offset_column(self) -> str | None:
+        """The column whose text has each row's offset from UTC, if there is one."""
+        return (
+            self.zone
+            or (self.clock if self.clock and self.kind == "instant" and self.stated is None else None)
+            or (self.main if self.offsets else None)
+        )
+
+    def offset(self, text: str) -> int | None:
+        """That of a cell of the `offset_column`."""
+        if self.zone:
+            return parse_offset(self._resolved(text))
+        stamp = self.stamp(text) if self.offsets else parse_clock(self._resolved(text))
+        return stamp.offset if stamp else None
+
+    def _resolved(self, text: str) -> str:
+        for name, offset in self.abbreviations:
+            text = re.sub(rf"(?i)\(?\b{name}\W*$", offset, text)
+        return text
+
+    def _since_midnight(self, text: str) -> int | None:
+        stamp = parse_clock(self._resolved(text))
+        return None if stamp is None else stamp.micros
+
+    def _shift_to_utc(self, text: str) -> int | None:
+        offset = self.offset(text)
+        return None if offset is None else -offset
 
     def _micros(self, text: str) -> int | None:
         """None also for a time among dates, and for a stamp that differs from its column in having an offset."""
@@ -190,16 +221,6 @@ def _each_distinct(cells: pa.Array, read: Callable[[str], int | None]) -> np.nda
     found = [read(text) for text in encoded.dictionary.to_pylist()]
     distinct = np.array([BAD if each is None else each for each in found], dtype=np.int64)
     return distinct[encoded.indices.to_numpy()]
-
-
-def _since_midnight(text: str) -> int | None:
-    stamp = parse_clock(text)
-    return None if stamp is None else stamp.micros
-
-
-def _shift_to_utc(text: str) -> int | None:
-    offset = parse_offset(text)
-    return None if offset is None else -offset
 
 
 def _by_pattern(text: str, pattern: str) -> Stamp | None:

@@ -14,6 +14,7 @@ from pyspark.sql import DataFrame
 from sparkpsf.cases.case import Case
 from sparkpsf.cases.cutting import with_horizon
 from sparkpsf.cases.facts import Facts, Repairs
+from sparkpsf.cases.failures import check_clear
 from sparkpsf.cases.fit import attempt_batches
 from sparkpsf.cases.observations import Observations
 from sparkpsf.cases.origins import Origin
@@ -66,7 +67,12 @@ def cycle_table(feeds: SparkFeeds, layout: Layout, plan: Plan) -> tuple[DataFram
         pipeline = build(pieces, covariates, fleet, fleet.plan, caches, Progress(), joins=False)
         bundles, plan = pipeline.cycles(), pipeline.plan
         counted = bundles.pipe(lambda found: [_counted(chain.from_iterable(_findings(x, plan) for x in found))])
-        findings = [*layout.findings, *_described(counted.collect())]
+        found = _added(counted.collect())
+        check_clear(found, covariates.survey.series)
+    findings = [*layout.findings]
+    findings += (
+        Finding(code, f"{n:,} series, like {label_of(key)!r}: {text}") for code, (n, key, text) in found.items()
+    )
     columns = {"cycle": pa.int64(), "start": layout.time.type, "vector": pa.list_(pa.float64())}
     columns |= {"filled": pa.list_(pa.bool_()), "reading": pa.float64(), "calendar": pa.struct(schema_of(Calendar))}
     schema = pa.schema([*layout.ids, *columns.items()])
@@ -94,10 +100,10 @@ def _counted(found: Iterator[tuple[str, Finding]]) -> _Counted:
     return counts, examples
 
 
-def _described(parts: list[_Counted]) -> Iterator[Finding]:
-    for code, count in sum((counts for counts, _ in parts), Counter[str]()).items():
-        key, message = min(examples[code] for _, examples in parts if code in examples)
-        yield Finding(code, f"{count:,} series, like {label_of(key)!r}: {message}")
+def _added(parts: list[_Counted]) -> dict[str, tuple[int, str, str]]:
+    """By code: the number of series, and one's key and message."""
+    counts = sum((counts for counts, _ in parts), Counter[str]())
+    return {code: (n, *min(examples[code] for _, examples in parts if code in examples)) for code, n in counts.items()}
 
 
 def _rows(layout: Layout, plan: Plan, schema: pa.Schema, case: Case) -> list[pa.RecordBatch]:

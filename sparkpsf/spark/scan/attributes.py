@@ -42,5 +42,5 @@ def listed_rows(spark: SparkSession, reader: AttributeReader, raw: RawTable, sca
             yield AttributeRow(order, place, row.key, row.text, int(retired) if retired else None)
 
     if scanned:
-        return scanned.scan.parts(reader.needs, None).flat_map(rows).to_frame(AttributeRow, _ROWS_PER_BATCH)
+        return scanned.scan.parts(reader.needs, None, []).flat_map(rows).to_frame(AttributeRow, _ROWS_PER_BATCH)
     return local_frame(spark, [astuple(each) for each in rows((0, raw))], schema_of(AttributeRow))

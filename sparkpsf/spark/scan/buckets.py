@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
 
+from sparkpsf.read import provenance
 from sparkpsf.read.rows import Rows
 from sparkpsf.spark.scan.pieces import Piece, gathered, pieces_of
 from sparkpsf.spark.session import parallelism
@@ -42,18 +43,21 @@ class Share(NamedTuple):
 
     rows: Rows
     runs: np.ndarray
+    packed_provenance: bytes
 
     @classmethod
     def of(cls, rows: Rows) -> "Share":
         starts = np.flatnonzero(np.append(True, rows.times[1:] != rows.times[:-1])[: len(rows.times)])
         runs = np.diff(starts, append=len(rows.times))
         codes = rows.codes.astype(np.min_scalar_type(len(rows.keys)))
-        return cls(
-            rows._replace(codes=codes, times=rows.times[starts]), runs.astype(np.min_scalar_type(runs.max(initial=0)))
-        )
+        short = rows._replace(codes=codes, times=rows.times[starts], provenance=None)
+        return cls(short, runs.astype(np.min_scalar_type(runs.max(initial=0))), provenance.packed(rows.provenance))
 
     def unpacked(self) -> Rows:
-        return self.rows._replace(codes=self.rows.codes.astype(np.int32), times=self.rows.times.repeat(self.runs))
+        codes, times = self.rows.codes.astype(np.int32), self.rows.times.repeat(self.runs)
+        return self.rows._replace(
+            codes=codes, times=times, provenance=provenance.unpacked(self.packed_provenance, len(times))
+        )
 
 
 def needs_buckets(head: Rows, first_file_rows: int | None) -> bool:
@@ -80,10 +84,12 @@ def split(rows: Rows, buckets: int) -> Iterator[tuple[int, Rows]]:
         own, taken = series[series_edges[bucket] : series_edges[bucket + 1]], order[edges[bucket] : edges[bucket + 1]]
         skipped = 0 if bucket else rows.skipped
         if len(taken) or skipped:
-            codes = places[rows.codes[taken]]
+            cells = places[rows.codes[taken]], rows.times[taken], rows.values[taken]
             yield (
                 bucket,
-                Rows(keys[own].tolist(), groups[own].tolist(), codes, rows.times[taken], rows.values[taken], skipped),
+                Rows(
+                    keys[own].tolist(), groups[own].tolist(), *cells, skipped, provenance.taken(rows.provenance, taken)
+                ),
             )
 
 
@@ -116,7 +122,7 @@ def pack_by_buckets(
             parts = []
             for row in own:
                 if isinstance(part := pickle.loads(row.content), Exception):
-                    yield Piece(row.order, b"", b"", problem=row.content)
+                    yield Piece(row.order, problem=row.content)
                 else:
                     parts.append(part.unpacked())
             if parts:

@@ -13,6 +13,7 @@ from sparkpsf.errors import InputError
 from sparkpsf.read.files import load
 from sparkpsf.read.formats.parquet import Since
 from sparkpsf.read.table import RawTable
+from sparkpsf.spark.scan.jdbc import as_in_database, check_known, takes_filters
 from sparkpsf.spark.stage import Stage
 
 # A part's order is its file's or partition's number, shifted by this, plus its place in there.
@@ -34,14 +35,15 @@ class Scan:
     """The way to a large input's rows.
 
     head: its first rows.
-    parts: gives a stage of the wanted columns. It may leave out rows before a given time.
+    parts: gives a stage of the wanted columns. It may leave out rows before a given time. The last argument names
+        those columns that some files may lack.
     first_file_rows: about how many rows the first file has, if the input is files.
     firsts: given id columns and a time column, gives each series' earliest row. Only Spark's own tables have it.
     size: the bytes of all files, if the input is files.
     """
 
     head: RawTable
-    parts: Callable[[list[str], Since | None], Stage[Part]]
+    parts: Callable[[list[str], Since | None, list[str]], Stage[Part]]
     first_file_rows: int | None = None
     firsts: Callable[[list[str], str], Stage[Part]] | None = None
     size: int | None = None
@@ -91,10 +93,16 @@ def unordered_raw(table: pa.Table, name: str, form: str) -> RawTable:
     return RawTable(table, name, place, facts={"format": form})
 
 
-def frame_scan(frame: DataFrame, name: str, form: str) -> Scan:
+def frame_scan(frame: DataFrame, name: str, form: str, table: str | None = None) -> Scan:
+    """`table` is the frame's name in a catalog, if it has one."""
     usable = [each.name for each in frame.schema if isinstance(each.dataType, PLAIN_TYPES)]
     if any(frame.columns.count(each) > 1 for each in usable):
         raise InputError(f"{name} has two columns of the same name. Rename one.")
+    check_known(frame, name, table)
+    given, frame = frame, as_in_database(frame)
+
+    def recent(names: list[str], since: Since | None, _: list[str]) -> Stage[Part]:
+        return parts(as_in_database(_from(given, since)), names)
 
     def parts(source: DataFrame, names: list[str]) -> Stage[Part]:
         def numbered(batches: Iterator[pa.RecordBatch]) -> Iterator[Part]:
@@ -114,12 +122,12 @@ def frame_scan(frame: DataFrame, name: str, form: str) -> Scan:
     if not sum(map(len, first_rows)):
         raise InputError(f"{name} has no rows of data.")
     head = _in_utc(pa.Table.from_batches(first_rows)).rename_columns(usable)
-    return Scan(unordered_raw(head, name, form), lambda names, since: parts(_from(frame, since), names), firsts=firsts)
+    return Scan(unordered_raw(head, name, form), recent, firsts=firsts)
 
 
 def _from(frame: DataFrame, since: Since | None) -> DataFrame:
     """A plain comparison with a literal, which Spark pushes down to partitions and files."""
-    if since is None:
+    if since is None or not takes_filters(frame.schema[since.column]):
         return frame
     column = F.col("`" + since.column.replace("`", "``") + "`")
     day = F.lit(str(np.datetime64(since.time, "us").astype("M8[D]"))).cast(frame.schema[since.column].dataType)

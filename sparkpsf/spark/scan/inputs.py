@@ -11,7 +11,7 @@ from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from sparkpsf.errors import InputError
-from sparkpsf.read.detect.sampling import day_end_rows, head_timing, is_settled, probe_times, telling_rows
+from sparkpsf.read.detect.sampling import clock_change_rows, head_timing, is_settled, probe_times, telling_rows
 from sparkpsf.read.files.align_columns import concatenated
 from sparkpsf.read.files.listing import TableFolder
 from sparkpsf.read.files.locate import Files, Remote
@@ -85,27 +85,32 @@ class Scanned:
         scan, timing = self.scan, reader.timing
         head = _read(reader, scan.head, None)
         by_buckets = isinstance(head, Rows) and needs_buckets(head, scan.first_file_rows)
+        optional = reader.provenance.names
         typed = timing.main if timing.style == "typed" else None
 
         def pieces(since: int | None, until: int | None, token: str, reader: RowReader = reader) -> DataFrame:
             if reader.needs_whole_series:
-                unfinished = scan.parts(reader.needs, None).map(lambda part: (part[0], _read(reader, part[1], None)))
+                unfinished = scan.parts(reader.needs, None, optional).map(
+                    lambda part: (part[0], _read(reader, part[1], None))
+                )
                 return pack_by_buckets(
                     unfinished, None, token, scan.size, lambda rows: reader.merged(rows).between(since, until)
                 )
-            parts = scan.parts(reader.needs, Since(typed, since - MARGIN) if typed and since is not None else None)
+            parts = scan.parts(
+                reader.needs, Since(typed, since - MARGIN) if typed and since is not None else None, optional
+            )
             rows = parts.map(lambda part: (part[0], _read(reader, part[1], since)))
             return pack_by_buckets(rows, until, token, scan.size) if by_buckets else pack(rows, until, token)
 
         def usual_end() -> int | None:
             """A bad cell may lie in rows that the run will not read."""
-            return survey(pieces(None, None, "", replace(reader, lenient=True))).usual_end
+            return survey(pieces(None, None, "", replace(reader, lenient=True)))[1].usual_end
 
         def keys_before(time: int) -> DataFrame:
             if scan.firsts and typed and timing.columns == [typed]:
                 parts = scan.firsts(list(reader.ids), typed)
             else:
-                parts = scan.parts(list(dict.fromkeys([*reader.ids, *timing.columns])), None)
+                parts = scan.parts(list(dict.fromkeys([*reader.ids, *timing.columns])), None, [])
             tables = parts.flat_map(lambda part: [part[1].table] if isinstance(part[1], RawTable) else [])
             keys = tables.pipe(lambda found: {key for table in found for key in reader.keys_before(table, time)})
             return keys.map(_Key).to_frame(_Key, _KEYS_PER_BATCH)
@@ -121,6 +126,9 @@ def scanned(
     `role` is "input", "covariates" or "attributes".
     """
     scan = _scan(spark, source, options, of_series=role == "input")
+    scan = replace(
+        scan, head=replace(scan.head, unbroken=len(scan.head.table), has_order=not isinstance(source, TableFolder))
+    )
     if role == "input":
         settled = is_settled(scan.head, options) and not (scan.head.textual and options.covariate_col)
     else:
@@ -143,7 +151,7 @@ def _scan(
     if not isinstance(source, Remote):
         return frame_scan(source, "The DataFrame", "Spark")
     try:
-        return frame_scan(spark.table(source.name), f"The table {source.name}", "catalog table")
+        return frame_scan(spark.table(source.name), f"The table {source.name}", "catalog table", source.name)
     except AnalysisException as error:
         raise InputError(f"{source.name} is neither a file, a folder nor a catalog table: {cause_of(error)}") from None
     except (PySparkException, Py4JJavaError) as error:
@@ -184,10 +192,13 @@ def _sample(scan: Scan, options: ReadOptions) -> RawTable:
         for order, raw in parts:
             if isinstance(raw, RawTable) and len(raw.table):
                 needed, helpful = telling_rows(raw.table, probes, shown)
-                rows = np.concatenate([needed, day_end_rows(raw.table, timing), helpful[:room]])
+                rows = np.concatenate([needed, clock_change_rows(raw.table, timing), helpful[:room]])
                 yield order, plain(raw.table.take(np.unique(rows)))
                 room = max(room - len(helpful), 0)
 
-    found = sorted(scan.parts(names, None).pipe(pick).collect(), key=lambda each: each[0])
+    found = sorted(
+        scan.parts(names, None, [name for name in names if name not in timing.columns]).pipe(pick).collect(),
+        key=lambda each: each[0],
+    )
     sample = concatenated([plain(head.table), *(table for _, table in found)])
-    return replace(head, table=sample, unbroken=len(head.table))
+    return replace(head, table=sample)

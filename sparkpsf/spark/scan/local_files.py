@@ -39,9 +39,11 @@ class _Numbered:
 def file_scan(spark: SparkSession, files: Files, options: ReadOptions, of_series: bool) -> Scan:
     head = load_head(files, options)
     alignment, _ = first_columns(head, options, of_series)
+    if head.facts.get("encoding") == "utf-8":
+        options = replace(options, encoding="utf-8")  # for all files, so that executors need not detect it
 
-    def parts(wanted: list[str], since: Since | None) -> Stage[Part]:
-        reader = PartReader(alignment, wanted, options, since)
+    def parts(wanted: list[str], since: Since | None, optional: list[str]) -> Stage[Part]:
+        reader = PartReader(replace(alignment, optional=optional), wanted, options, since)
         return _local_parts(spark, files, reader) if files.is_local else fetched_parts(spark, files, reader)
 
     return Scan(replace(head, name=files.name), parts, _rows_in(files, len(head.table)), size=_size(files))

@@ -3,20 +3,33 @@
 import pickle
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass
+from typing import NamedTuple
 
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
 from sparkpsf.cases.observations import shows_step
+from sparkpsf.read import provenance as provenances
 from sparkpsf.read.attributes import Sighting
 from sparkpsf.read.rows import Rows
 from sparkpsf.results.arrow import schema_of
 from sparkpsf.spark.scan.dataframe import PLACE_BITS
 from sparkpsf.spark.stage import Stage, local_frame
-from sparkpsf.timeline.strays import last_observed
+from sparkpsf.timeline.strays import has_company, latest_time
 
 _GATHERED_ROWS = 4_000_000  # about 100 MB
 _LONG_PIECE = 2000  # rows. A part whose series have this many gains nothing by being copied into a larger one
+
+
+class Arrays(NamedTuple):
+    """Some rows of one series, in the order of the input."""
+
+    times: np.ndarray
+    values: np.ndarray
+    provenance: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> "Arrays":
+        return Arrays(self.times[rows], self.values[rows], provenances.taken(self.provenance, rows))
 
 
 @dataclass(frozen=True)
@@ -24,22 +37,26 @@ class Packed:
     """Some rows of one series. `order` is their place in the input. Evenly spaced times are stored as the first two."""
 
     order: int
-    times: bytes
-    values: bytes
+    times: bytes = b""
+    values: bytes = b""
+    provenance: bytes = b""
 
     @staticmethod
-    def of(order: int, times: np.ndarray, values: np.ndarray) -> "Packed":
+    def of(order: int, rows: Arrays) -> "Packed":
+        times = rows.times
         even = len(times) > 2 and (np.diff(times) == times[1] - times[0]).all()
-        return Packed(order, (times[:2] if even else times).tobytes(), values.tobytes())
+        return Packed(
+            order, (times[:2] if even else times).tobytes(), rows.values.tobytes(), provenances.packed(rows.provenance)
+        )
 
-    def arrays(self, width: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def arrays(self, width: int | None = None) -> Arrays:
         """`width` is that of a table of covariates."""
         times = np.frombuffer(self.times, np.int64)
         values = np.frombuffer(self.values, np.float64)
         values = values.reshape(-1, width) if width else values
         if len(times) != len(values):
             times = times[0] + (times[1] - times[0]) * np.arange(len(values))
-        return times, values
+        return Arrays(times, values, provenances.unpacked(self.provenance, len(times)))
 
 
 @dataclass(frozen=True)
@@ -50,7 +67,8 @@ class Piece(Packed):
     group, seen: a `Sighting` of the series' attributes. Each further one is a piece without rows.
     rows: how many rows it holds.
     first: their earliest time.
-    last: the latest time that has a value.
+    last: the latest time that has a value, and is no stray as far as these rows show.
+    lone: the latest time that has a value, if it takes the series' other pieces to tell whether that is a stray.
     """
 
     key: str | None = None
@@ -59,30 +77,34 @@ class Piece(Packed):
     rows: int = 0
     first: int | None = None
     last: int | None = None
+    lone: int | None = None
     shows_step: bool | None = None
     problem: bytes | None = None
 
 
-def piece(key: str | None, sighting: Sighting, order: int, times: np.ndarray, values: np.ndarray) -> Piece:
-    packed = Packed.of(order, times, values)
-    first = int(times.min())
-    last = last_observed(times, values) if values.ndim == 1 else None
-    described = sighting.text, sighting.latest, len(times), first, last, shows_step(times)
-    return Piece(order, packed.times, packed.values, key, *described)
+def piece(key: str | None, sighting: Sighting, order: int, rows: Arrays) -> Piece:
+    times, values, _ = rows
+    valued = times[np.isfinite(values)] if values.ndim == 1 else times[:0]
+    last, lone = int(valued.max()) if len(valued) else None, None
+    if len(valued) and not has_company(valued):
+        last, lone = latest_time(valued), last
+    packed = Packed.of(order, rows)
+    described = sighting.text, sighting.latest, len(times), int(times.min()), last, lone, shows_step(times)
+    return Piece(order, packed.times, packed.values, packed.provenance, key, *described)
 
 
-def unpack(pieces: Iterable[Packed], width: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The times and values of some pieces of one series, in the order of the input."""
-    arrays = [each.arrays(width) for each in sorted(pieces, key=lambda each: each.order)]
-    return np.concatenate([times for times, _ in arrays]), np.concatenate([values for _, values in arrays])
+def unpack(pieces: Iterable[Packed], width: int | None = None) -> Arrays:
+    """The rows of some pieces of one series."""
+    times, values, provenance = zip(*(x.arrays(width) for x in sorted(pieces, key=lambda x: x.order)), strict=True)
+    return Arrays(np.concatenate(times), np.concatenate(values), provenances.joined(provenance))
 
 
 def pieces_of(rows: Rows, order: int, until: int | None) -> Iterator[Piece]:
-    for key, (sighting, *others), times, values in rows.by_series(until):
-        yield piece(key, sighting, order, times, values)
-        yield from (Piece(order, b"", b"", key, each.text, each.latest) for each in others)
+    for (key, (sighting, *others), times, values), provenance in rows.with_provenance(until):
+        yield piece(key, sighting, order, Arrays(times, values, provenance))
+        yield from (Piece(order, key=key, group=each.text, seen=each.latest) for each in others)
     if rows.skipped:
-        yield Piece(order, b"", b"", rows=rows.skipped)
+        yield Piece(order, rows=rows.skipped)
 
 
 def gathered(parts: Iterator[tuple[int, Rows | Exception]]) -> Iterator[tuple[int, Rows | Exception]]:
@@ -116,7 +138,7 @@ def pack(rows: Stage[tuple[int, Rows | Exception]], until: int | None, token: st
     def run(parts: Iterator[tuple[int, Rows | Exception]], _: str = token) -> Iterator[Piece]:
         for order, part in gathered(parts):
             if isinstance(part, Exception):
-                yield Piece(order, b"", b"", problem=pickle.dumps(part))
+                yield Piece(order, problem=pickle.dumps(part))
             else:
                 yield from pieces_of(part, order, until)
 

@@ -134,7 +134,7 @@ def _rows(spark: SparkSession, files: Files, indices: list[int], schema: pa.Sche
     listed = files.files
     first = listed[indices[0]]
     own_names = reader.own_names(first, schema.names)
-    stored = [own_names[name] for name in reader.wanted if own_names[name] in schema.names]
+    stored = [own_names[name] for name in reader.wanted if own_names.get(name) in schema.names]
     stored = [name for name in stored if not pa.types.is_nested(schema.field(name).type)]
     try:
         rows = _read(spark, files, indices, "parquet")

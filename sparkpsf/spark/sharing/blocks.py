@@ -23,7 +23,7 @@ from sparkpsf.read.attributes import Sighting
 from sparkpsf.results.arrow import from_batches, schema_of
 from sparkpsf.spark.fleet import Fleet
 from sparkpsf.spark.joins import even_keys
-from sparkpsf.spark.scan.pieces import Packed, Piece, piece, unpack
+from sparkpsf.spark.scan.pieces import Arrays, Packed, Piece, piece, unpack
 from sparkpsf.spark.scan.survey import Survey
 from sparkpsf.spark.sharing.lenders import LentRow
 from sparkpsf.spark.stage import Stage, collect_records
@@ -32,7 +32,7 @@ from sparkpsf.spark.stages.matches import LENT, Histories, depths_of, histories_
 from sparkpsf.spark.stages.series import SeriesRow, gather_series
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BlockPiece(Packed):
     """The rows of one piece that block `number` needs in one window."""
 
@@ -81,16 +81,16 @@ def probe_long(
     sizes = survey.long
 
     def latest(row: Piece) -> Iterator[Piece]:
-        times, values = row.arrays()
+        times, values, _ = rows = row.arrays()
         observed = np.flatnonzero(np.isfinite(values))
         kept = np.sort(observed[np.argsort(times[observed], kind="stable")[-PROBED_ROWS:]])
         if len(kept):
-            yield piece(row.key, Sighting(row.group, row.seen), row.order, times[kept], values[kept])
+            yield piece(row.key, Sighting(row.group, row.seen), row.order, rows.take(kept))
 
     def describe(row: SeriesRow) -> LongSeries | None:
         series = row.series()
         kept = np.argsort(series.times, kind="stable")[-PROBED_ROWS:]
-        series = series._replace(times=series.times[kept], values=series.values[kept])
+        series = series._replace(**Arrays(series.times, series.values, series.provenance).take(kept)._asdict())
         try:
             return LongSeries.of(series, *sizes[series.key], plan, may_split)
         except (NoValues, InputError, Unsuitable):
@@ -108,10 +108,10 @@ def trim_long(pieces: DataFrame, long: dict[str, LongSeries]) -> DataFrame:
 
     def tail(row: Piece) -> Iterator[Piece]:
         assert row.key is not None
-        times, values = row.arrays()
-        kept = times >= long[row.key].since
+        rows = row.arrays()
+        kept = rows.times >= long[row.key].since
         if kept.any():
-            yield piece(row.key, Sighting(row.group, row.seen), row.order, times[kept], values[kept])
+            yield piece(row.key, Sighting(row.group, row.seen), row.order, rows.take(kept))
 
     tails = Stage.of(pieces.where(_among(long)), Piece).flat_map(tail).to_frame(Piece, batch_rows=1)
     return pieces.where(~_among(long)).unionByName(tails)
@@ -120,9 +120,9 @@ def trim_long(pieces: DataFrame, long: dict[str, LongSeries]) -> DataFrame:
 def cut_blocks(pieces: DataFrame, long: dict[str, LongSeries], plan: Plan, partitions: int) -> DataFrame:
     def split(row: Piece) -> Iterator[BlockPiece]:
         assert row.key is not None
-        times, values = row.arrays()
-        for window, number, rows in long[row.key].split(times, plan):
-            packed = Packed.of(row.order, times[rows], values[rows])
+        rows = row.arrays()
+        for window, number, needed in long[row.key].split(rows.times, plan):
+            packed = Packed.of(row.order, rows.take(needed))
             yield BlockPiece(**vars(packed), key=row.key, window=window, number=number)
 
     def cut(row: BlockPieces) -> Iterator[Block]:

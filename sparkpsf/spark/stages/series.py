@@ -79,5 +79,5 @@ def gather_series(pieces: DataFrame, placed: DataFrame | None, states: list[Data
 
 def fleet_step(series: DataFrame, plan: Plan) -> Step | None:
     given = Stage.of(series.where(attribute("recalled") == ""), SeriesRow)
-    steps = given.map(lambda row: own_step(*unpack(row.pieces), plan))
+    steps = given.map(lambda row: own_step(*unpack(row.pieces)[:2], plan))
     return commonest_step(steps.pipe(lambda found: Counter(found).items()).collect())

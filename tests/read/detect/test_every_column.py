@@ -120,7 +120,9 @@ FOLLOWING = pd.concat([meter("in"), meter("out", 10, start="2024-03-08")])
 
 def test_series_that_follow_one_another_are_known_by_their_columns_name_or_asked_about():
     assert list(read(FOLLOWING.rename(columns={"Tag": "location"}))) == ["in", "out"]
-    assert '"Tag" divides the rows into parts that follow one another' in questions(run(FOLLOWING))
+    with pytest.raises(sparkpsf.InputError, match='"Tag" divides the rows into parts that follow one another'):
+        run(FOLLOWING)
+    assert '"Tag" divides' in questions(run(pd.concat([meter("old"), meter("new", start="2024-03-08")])))
     assert len(run(FOLLOWING, id_col="Tag").series) == 2
     named = run(FOLLOWING, value_col="kw")
     assert (questions(named), '"Tag" divides' in named.summary()) == ("", True)
@@ -164,9 +166,11 @@ def test_kinds_of_report_at_different_rates_are_one_series_unless_their_values_d
 
 
 @pytest.mark.parametrize("shift", [0, 5])
-def test_the_question_stays_when_the_named_id_is_not_enough(shift):
+def test_the_run_stops_when_the_named_id_is_not_enough(shift):
     rows = pd.concat([meter("a"), meter("b", 100, shift=shift)]).assign(site="x")
-    assert '"Tag" divides' in questions(run(rows, id_col="site", cycle=24, freq="1h"))
+    with pytest.raises(sparkpsf.InputError, match=r'"Tag".*id_col'):
+        run(rows, id_col="site", cycle=24, freq="1h")
+    assert len(run(rows, id_col="site", freq="1h", aggregate="mean").series) == 1
 
 
 def test_what_is_no_reading_is_named_and_forecast_only_on_request(file):

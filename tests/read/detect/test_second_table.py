@@ -52,16 +52,40 @@ def test_each_table_is_taken_on_its_own_clock(case, right):
     assert (said in result.summary(), alerts(result)) == (True, "")
 
 
+def with_offsets(rows, offset="-05:00"):
+    return rows.assign(ds=rows.ds.dt.strftime("%Y-%m-%dT%H:%M" + offset))
+
+
 @pytest.mark.parametrize(
-    ("load", "weather", "zone", "assumed"),
+    ("load", "weather", "zone"),
     [
-        (LOAD, IN_UTC, ZONE, f"the covariates are taken as {ZONE}"),
-        (WITH_OFFSETS, IN_UTC, None, "the covariates are taken as UTC"),
-        (LOAD, IN_UTC.rename(columns={"ds": "DateUTC"}), None, "the input is taken as UTC"),
+        (LOAD, WEATHER, ZONE),
+        (WITH_OFFSETS, WEATHER, None),
+        (WITH_OFFSETS, with_offsets(IN_UTC, "Z"), None),
+        (LOAD, with_offsets(WEATHER), None),
+        (LOAD, with_offsets(WEATHER, "+05:45"), None),
+        (LOAD, WEATHER.assign(ds=WEATHER.ds.dt.tz_localize("Asia/Tokyo")), None),
+        (LOAD, WEATHER.rename(columns={"ds": "Time (GMT+02:00)"}), None),
+        (LOAD.rename(columns={"ds": "Time (UTC-05:00)"}), with_offsets(IN_UTC, "Z"), None),
     ],
 )
-def test_a_zone_that_had_to_be_assumed_is_an_alert(load, weather, zone, assumed):
-    assert assumed in alerts(sparkpsf.forecast(load, covariates=weather, timezone=zone))
+def test_a_table_without_a_zone_is_on_the_others_wall_clock(load, weather, zone, right):
+    result = sparkpsf.forecast(load, covariates=weather, timezone=zone)
+    np.testing.assert_allclose(result.forecasts.forecast, right)
+    assert alerts(result) == ""
+
+
+@pytest.mark.parametrize(
+    ("load", "weather", "option"),
+    [
+        (LOAD, IN_UTC.rename(columns={"ds": "DateUTC"}), "with timezone"),
+        (LOAD, with_offsets(IN_UTC, "Z"), "with timezone"),
+        (with_offsets(LOAD, "Z"), WEATHER, "with covariates_option"),
+    ],
+)
+def test_beside_utc_a_table_without_a_zone_is_asked_about(load, weather, option):
+    with pytest.raises(sparkpsf.InputError, match=option):
+        sparkpsf.forecast(load, covariates=weather)
 
 
 def test_days_are_cut_from_instants_at_the_zones_midnight():
@@ -71,7 +95,8 @@ def test_days_are_cut_from_instants_at_the_zones_midnight():
     instants = local.assign(ds=(local.ds - pd.Timedelta("9h")).dt.tz_localize("UTC"))
     result = sparkpsf.forecast(days, covariates=instants, timezone="Asia/Tokyo")
     assert_same(result, sparkpsf.forecast(days, covariates=local), ["forecasts", "effects"])
-    assert "days are taken as UTC's" in alerts(sparkpsf.forecast(days, covariates=instants))
+    with pytest.raises(sparkpsf.InputError, match="with timezone"):
+        sparkpsf.forecast(days, covariates=instants)
 
 
 def test_times_of_issue_are_on_the_tables_clock():
@@ -101,41 +126,10 @@ def test_the_option_is_a_flag_a_table_and_a_dict(file, cli, right, tmp_path):
     result = sparkpsf.forecast(LOAD, covariates=weather, timezone=ZONE, covariates_option=options)
     np.testing.assert_allclose(result.forecasts.forecast, right)
 
-    assert "pass --covariates-option encoding=NAME." in cli(*common).err
     advice = "with --covariates-option time-col='日時' --covariates-option time-format=%Y_%j_%H."
-    assert advice in cli(*common, "--encoding", "shift_jis").err
-    with pytest.raises(sparkpsf.InputError, match=r'pass covariates_option=\{"encoding": "NAME"\}'):
-        sparkpsf.forecast(LOAD, covariates=weather)
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"covariates_option": "horizon=3"}, "expected NAME=VALUE with one of input-timezone"),
-        ({"covariates_option": {"input_timezone": "Mars"}}, "'Mars' is not a time zone"),
-        ({"covariates": None, **UTC}, "needs a second table"),
-        (UTC, "the input needs one too. Pass timezone"),
-    ],
-)
-def test_a_bad_option_is_refused(options, message):
-    with pytest.raises(sparkpsf.InputError, match=message):
-        sparkpsf.forecast(LOAD, **{"covariates": WEATHER} | options)
-
-
-@pytest.mark.parametrize("late", ["0s", "2min"])
-def test_two_stations_are_not_averaged(late):
-    other = WEATHER.assign(site="B", ds=WEATHER.ds + pd.Timedelta(late), temperature=WEATHER.temperature - 9)
-    with pytest.raises(sparkpsf.InputError, match=r'several rows for each time.*"site"'):
-        sparkpsf.forecast(LOAD, covariates=pd.concat([WEATHER.assign(site="A"), other]))
-
-
-@pytest.mark.parametrize("named", [None, "wind"])
-def test_a_word_that_outnumbers_the_numbers_is_an_error_with_its_cure(named):
-    weather = WEATHER.assign(wind=np.where(WEATHER.temperature < 13, "Calm", WEATHER.temperature))
-    with pytest.raises(sparkpsf.InputError, match='pass missing_value="Calm"'):
-        sparkpsf.forecast(LOAD, covariates=weather, covariate_col=named)
-    cured = sparkpsf.forecast(LOAD, covariates=weather, covariates_option={"missing_value": ["Calm", -1]})
-    assert "Covariates: temperature, wind" in cured.summary()
+    assert advice in cli(*common, "--covariates-option", "encoding=shift_jis").err
+    with pytest.raises(sparkpsf.InputError, match=r'Pass covariates_option=\{"encoding": "NAME"\}'):
+        sparkpsf.forecast(LOAD, covariates=file("ds,気温、\n2024-01-01,1\n".encode("shift_jis"), "other.csv"))
 
 
 def test_columns_and_tables_that_are_not_used_are_named(file):

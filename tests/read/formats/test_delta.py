@@ -34,20 +34,32 @@ def corrected(table, **settings):
         write_deltalake(table, load(3).assign(y=float(level)), mode="append", **settings)
 
 
-def test_of_appended_corrections_the_last_counts(tmp_path):
+@pytest.mark.parametrize("aggregate", [None, "last", "sum"])
+def test_of_appended_corrections_the_last_counts(tmp_path, aggregate):
     corrected(tmp_path)
-    result = sparkpsf.forecast(tmp_path, aggregate="last", **NAIVE)
+    result = sparkpsf.forecast(tmp_path, aggregate=aggregate, **NAIVE)
     assert (set(result.forecasts.forecast), result.manifest["alerts"]) == ({6}, {})
 
 
 @pytest.mark.parametrize("cause", ["compacted", "newer"])
-def test_an_order_that_is_not_known_is_an_alert_where_it_matters(tmp_path, cause):
+@pytest.mark.parametrize("aggregate", [None, "last"])
+def test_an_order_that_is_not_known_stops_the_run(tmp_path, cause, aggregate):
     corrected(tmp_path, configuration=NEWER if cause == "newer" else {})
     if cause == "compacted":
         DeltaTable(tmp_path).optimize.compact()
-    (message,) = sparkpsf.forecast(tmp_path, aggregate="last", **NAIVE).alerts.query("code == 'input'").message
-    assert "does not show in which order" in message
-    assert sparkpsf.forecast(tmp_path, aggregate="sum", **NAIVE).manifest["alerts"] == {}
+    with pytest.raises(sparkpsf.InputError, match="does not show in which order"):
+        sparkpsf.forecast(tmp_path, aggregate=aggregate, **NAIVE)
+
+
+def test_a_write_that_replaces_some_rows_brings_no_corrected_reading_back(tmp_path):
+    rows = fleet(2, 10).assign(y=5.0)
+    wrong = (rows.unique_id == "s0") & (rows.ds >= "2024-01-10")
+    write_deltalake(tmp_path, rows.assign(y=rows.y + 4 * wrong))
+    write_deltalake(tmp_path, rows[wrong].reset_index(drop=True), mode="append")
+    again = rows[rows.unique_id == "s1"].reset_index(drop=True)
+    write_deltalake(tmp_path, again, mode="overwrite", predicate="unique_id = 's1'")
+    result = sparkpsf.forecast(tmp_path, aggregate="last", **NAIVE)
+    assert (set(result.forecasts.forecast), result.manifest["alerts"]["input"]) == ({5}, 1)
 
 
 def test_a_column_that_was_renamed_in_the_log_is_read_by_its_new_name(tmp_path):

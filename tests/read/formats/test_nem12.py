@@ -137,3 +137,12 @@ def test_so_they_do_a_folder_of_workbooks(tmp_path, spark, everything_is_large):
     assert [locate.locate(str(x)).is_large(ReadOptions()) for x in (tmp_path, tmp_path / "b.xlsx")] == [True, False]
     runs = [sparkpsf.forecast(tmp_path, engine=engine, model="seasonal-naive") for engine in ("series", "local")]
     assert_same(*runs, ["forecasts", "series"])
+
+
+def test_forward_estimates_are_no_readings_and_replace_none(files):
+    partly = [*channel(DAYS[8:9], quality="V"), "400,1,24,A,,", "400,25,48,E52,,"]
+    estimates = channel(DAYS[6:], per_hour=7.0, quality="E52", updated="20240501000000")
+    result = sparkpsf.forecast(files([*channel(DAYS[:8]), *partly], estimates), model="seasonal-naive")
+    assert f"{result.forecasts.time[0]:%F %R}" == "2024-01-09 12:00"
+    assert result.forecasts.forecast.sum() == pytest.approx(48)
+    assert "days of forward estimates, which are no readings: 3" in result.series.reason[0]
