@@ -210,3 +210,10 @@ def test_last_does_not_let_a_new_channel_replace_the_old_one_within_a_delivery(t
     written(tmp_path, {"v1.csv": rows[~IS_RECENT], "v2.csv": both})
     with pytest.raises(sparkpsf.InputError, match='"channel" tells them apart'):
         sparkpsf.forecast(tmp_path, id_col="unique_id", aggregate="last", **NAIVE)
+
+
+def test_a_file_of_corrections_whose_name_shows_no_order_is_no_further_series(tmp_path):
+    written(tmp_path, {"readings.csv": WRONG, "resent.csv": RIGHT[IS_RECENT]})
+    with pytest.raises(sparkpsf.InputError, match='aggregate="last"'):
+        sparkpsf.forecast(tmp_path, **NAIVE)
+    assert as_read(tmp_path, aggregate="last") == as_read(RIGHT)

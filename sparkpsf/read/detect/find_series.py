@@ -87,8 +87,8 @@ def _likeliest(candidates: Candidates, names: list[str], ids: list[str]) -> str:
 def _is_needed(candidates: Candidates, name: str, ids: list[str], named: list[str]) -> bool:
     """Whether one of the `ids`, which tells clashing rows apart, does so by more than chance and makes sense."""
     others = [each for each in ids if each != name]
-    if is_label_name(name) and others:
-        return candidates.mostly_clash(others)  # rows that are sent again often have another quality
+    if (is_label_name(name) or name == FILE_COLUMN) and others:
+        return candidates.mostly_clash(others)  # rows that are sent again often have another quality, or file
     if is_id_name(name):
         return True
     has_named_id = any(map(is_id_name, others))

@@ -39,7 +39,7 @@ def check_known(frame: DataFrame, name: str, table: str | None) -> None:
         zone = frame.sparkSession.range(1).select(_machine_zone()).collect()[0][0]
         if zone.removeprefix("Etc/") not in ("UTC", "GMT", "Z"):
             raise InputError(
-                f"{name}, column \"{naive[0]}\": this Spark shifts most databases' times by the local zone, {zone}. "
+                f'{name}, column "{naive[0]}": this Spark shifts most databases\' times by the local zone, {zone}. '
                 "Add -Duser.timezone=UTC to spark.driver.extraJavaOptions and spark.executor.extraJavaOptions."
             )
 
