@@ -144,8 +144,11 @@ def _find_data(rows: list[list[str]]) -> _Data:
         # A title may hold a number too, but not half as many as most rows.
         is_data = sound & (numbers > 0) & (numbers >= np.median(numbers) / 2)
     lone_header = len(rows) == 1 and "text" in kinds and "time" not in kinds
-    first = int(is_data.argmax()) if is_data.any() and not lone_header else 1
-    return _Data(first, timed, kinds)
+    if is_data.any() and not lone_header:
+        return _Data(int(is_data.argmax()), timed, kinds)
+    # In a table of words, such as meters and their regions, only a title's single cell sets it apart from the header.
+    header = next((index for index, row in enumerate(rows) if _count_names(row, len(row)) > 1), 0)
+    return _Data(header + 1, timed, kinds)
 
 
 def _count_cells(columns: list[pa.Array], kinds: list[Kind]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -94,6 +94,13 @@ def test_a_first_row_whose_number_is_missing_is_not_the_header(file):
     assert sparkpsf.forecast(load(10), attributes=attributes).forecasts.hi_95.max() == 50
 
 
+@pytest.mark.parametrize("above", ["", "Our meters,\n,\n", "# Exported: 2024-02-12\n# Source: GIS\n", "sep=,\n"])
+@pytest.mark.parametrize("table", ["unique_id,region\nb,south\na,north\n", "unique_id,,region\na,x,north\nb,y,south\n"])
+def test_a_table_of_words_may_have_a_title(above, table, file):
+    attributes = file(above + table, "attributes.csv")
+    assert sparkpsf.forecast(load(10), attributes=attributes, total_by="region").series.groups.tolist() == ["north"]
+
+
 def test_a_job_file_is_utf8(file):
     job = 'value_col = "Zähler"\n'
     rows = load(5).rename(columns={"y": "Zähler"}).assign(other=1.5)
