@@ -111,6 +111,7 @@ def collect(
             tables["absent"], counts.sizes["absent"] = [Source(roll_call.absent, for_later)], roll_call.absent_count
     counts.missed = roll_call.missed + roll_call.unnamed
     counts.is_last_run_damaged = bool(roll_call.lost)
+    counts.none_placed = roll_call.none_placed(plan)
     counts.findings = [*layout.findings, *roll_call.findings(plan), *counted_findings(counts, plan)]
     if of_run := list(counts.run_alerts(plan).values()):
         alerts["alerts"].append(Source(frames.one_row(), TableSpec(["id"], partial(run_alert_table, layout, of_run))))

@@ -60,6 +60,7 @@ class RunCounts:
     absent: list[str] = field(default_factory=list)  # the first absent series' keys
     missed: int = 0  # how many series are absent that an earlier run had
     is_last_run_damaged: bool = False
+    none_placed: str | None = None  # as `RollCall` has it
     losses: Counter[str] = field(default_factory=Counter)  # series, by their `Facts.lost`
     volumes: dict[str, float] = field(default_factory=dict)  # their usual volume. That of all others is under ""
     loss_examples: dict[str, tuple[float, str, str]] = field(default_factory=dict)  # negated volume, key and reason

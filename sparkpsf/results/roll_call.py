@@ -71,6 +71,12 @@ class RollCall(Generic[Frame]):
             return "an earlier run or --attributes had it, and this input has no values of it"
         return "an earlier run had it, and this input has no values of it"
 
+    def none_placed(self, plan: Plan) -> str | None:
+        """A message if the groups or stations stand only in `--attributes`, and no series has found its own."""
+        if not (reader := plan.attributes) or not reader.essential or self.listed or not self.unlisted.number:
+            return None
+        return f"No {' or '.join(reader.essential)} is known. {self._mismatch(', '.join(reader.ids)).message}"
+
     def findings(self, plan: Plan) -> list[Finding]:
         found = []
         if self.lost and plan.job == "evaluate":

@@ -21,6 +21,8 @@ def check_run(counts: RunCounts, plan: Plan, options: StoreOptions) -> None:
     own_rules = [code for code, _ in options.fatal_alerts] + [Code.SKIPPED] * (options.max_failed is not None)
     if plan.job == "forecast" and (refusal := next(refusals(counts, plan, own_rules), None)):
         raise TooManyFailures(f"Nothing was published. {refusal}")
+    if counts.none_placed:  # last, since a fleet whose ids have all changed overnight is refused as absent
+        raise InputError(counts.none_placed)
 
 
 def check_rows_are_clear(counts: RunCounts, max_failed: float | None) -> None:

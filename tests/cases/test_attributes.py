@@ -93,6 +93,26 @@ def test_attributes_that_fit_no_series_are_not_silent():
         sparkpsf.forecast(ROWS, attributes=listed.rename(columns={"unique_id": "meter"}))
 
 
+@pytest.mark.parametrize("engine", ["local", pytest.param("join", marks=[pytest.mark.spark, pytest.mark.thorough])])
+@pytest.mark.parametrize(("lines", "use"), [("", "total_by"), ("S-0,a\n", "pool_by"), (",a\n", "covariates")])
+def test_the_run_stops_if_no_series_finds_its_group_or_station(lines, use, engine, request, tmp_path):
+    if engine != "local":
+        request.getfixturevalue("spark")
+    (path := tmp_path / "meters.csv").write_text(f"unique_id,station\n{lines}")
+    stations = pd.concat([weather(12, seed).assign(station=name) for seed, name in enumerate("ab")])
+    setting = {use: stations if use == "covariates" else "station"}
+    with pytest.raises(sparkpsf.InputError, match=r"No station is known\. No series has a row in attributes"):
+        sparkpsf.forecast(ROWS, attributes=path, engine=engine, **setting)
+
+
+@pytest.mark.parametrize("option", ["total_by", "pool_by"])
+def test_a_group_that_neither_table_has_is_missed_in_both(option, tmp_path):
+    (path := tmp_path / "meters.csv").write_text("unique_id,feeder\ns0,a\n")
+    expected = r'meters.csv has no column "feder" for \w+. Did you mean "feeder"\?.* Nor has .*"ds", "y"'
+    with pytest.raises(sparkpsf.InputError, match=expected):
+        sparkpsf.forecast(ROWS, attributes=path, **{option: "feder"})
+
+
 def test_a_column_per_series_is_listed_by_name():
     wide = ROWS.pivot(index="ds", columns="unique_id", values="y")
     listed = pd.DataFrame({"unique_id": ["s0", "s1", "s2", "s3"], "zone": [1, 1, 2, 2]})

@@ -106,11 +106,15 @@ class Columns:
         return next((found[0] for found in (exact, any_case, same_words, without_unit) if len(found) == 1), None)
 
     def named(self, wanted: str, flag: str) -> str:
-        if (found := self.find(wanted)) is not None:
-            return found
+        if (found := self.find(wanted)) is None:
+            raise InputError(self.lacks(wanted, flag))
+        return found
+
+    def lacks(self, wanted: str, flag: str) -> str:
+        """The message for a column that the table does not have."""
         close = get_close_matches(wanted, self.names, n=1)
         advice = f' Did you mean "{close[0]}"?' if close else ""
-        raise InputError(f'{self.source} has no column "{wanted}" for {flag}.{advice} {self.listing()}')
+        return f'{self.source} has no column "{wanted}" for {flag}.{advice} {self.listing()}'
 
 
 def codes_of(cells: pa.Array) -> np.ndarray:

@@ -26,11 +26,15 @@ def for_input(table: RawTable | None, main: RawTable | None, options: ReadOption
         return options
     there, here = Columns(table), main and Columns(main)
 
-    def is_in_input(name: str) -> bool:
-        return not there.find(name) or bool(here and here.find(name))
+    def is_in_input(name: str, flag: str) -> bool:
+        if here and not here.find(name) and not there.find(name):
+            raise InputError(f"{there.lacks(name, flag)} Nor has {here.source}. {here.listing()}")
+        return bool(here.find(name)) if here else not there.find(name)
 
-    pool_by = options.pool_by if options.pool_by and is_in_input(options.pool_by) else None
-    return replace(options, pool_by=pool_by, total_by=tuple(filter(is_in_input, options.total_by)))
+    pool_by = options.pool_by if options.pool_by and is_in_input(options.pool_by, "--pool-by") else None
+    return replace(
+        options, pool_by=pool_by, total_by=tuple(x for x in options.total_by if is_in_input(x, "--total-by"))
+    )
 
 
 def with_attributes(
