@@ -28,12 +28,14 @@ _EVEN_SHARE = 0.9  # of the gaps between rows are equal where one series has the
 # Absent rows are judged over this many cycles, as closed hours are, and only if they form many gaps. Few are outages.
 _JUDGED_CYCLES = 56
 _FEWEST_GAPS = 10
-# The shares of absent rows from which each sign counts. Counts that go down to 1 but never to 0 are the surest sign.
+# Counts that go down to 1 but never to 0 are the surest sign of zeros, so a small share of absent rows is enough there.
 _ABSENT_AMONG_COUNTS = 0.05
-_ABSENT_BY_HOUR = 0.2
-_ABSENT_MOSTLY = 0.5
-_ABSENT_NEARLY_ALL = 0.8  # is a sign by itself, and half as many gaps will do
+_ABSENT_OFTEN = 0.2  # few feeds lose this much, so from here on the rows must show that they were lost
+_ABSENT_NEARLY_ALL = 0.8  # nothing can show that, and half as many gaps will do
 _CHI_SQUARED = 3  # per degree of freedom. Rows that are lost at random give about 1
+# The rank correlation of values a cycle apart. Households have about 0.4, and a machine that is on or off has none.
+_LEAST_CORRELATION = 0.1
+_STANDARD_ERRORS = 3  # by which it must also exceed 0
 
 
 def sound_times(grid: np.ndarray, plan: Plan) -> np.ndarray:
@@ -99,8 +101,10 @@ def check_side_by_side(
         raise mixed("its rows form several series side by side", "", plan)
 
 
-def check_zeros_are_written(present: np.ndarray, values: np.ndarray, axis: Axis, plan: Plan) -> None:
-    """`present` are the positions that have a row, with a value or without. `values` are the series' own, in order."""
+def check_zeros_are_written(
+    present: np.ndarray, stamps: np.ndarray, values: np.ndarray, axis: Axis, plan: Plan
+) -> None:
+    """`present` are the positions that have a row, with a value or without. The series' `values` are in order."""
     cycle = plan.settings.cycle or axis.step.default_cycle() or 1
     end = int(present.max()) + 1
     start = max(int(present.min()), end - _JUDGED_CYCLES * max(cycle, 7))
@@ -117,16 +121,24 @@ def check_zeros_are_written(present: np.ndarray, values: np.ndarray, axis: Axis,
     if np.count_nonzero(absent[1:] & ~absent[:-1]) < _FEWEST_GAPS / (2 if share >= _ABSENT_NEARLY_ALL else 1):
         return
     are_counts = not (values % 1 > 0).any() and np.mean(values == 1) >= _ABSENT_AMONG_COUNTS
-    if (
-        share >= _ABSENT_NEARLY_ALL
-        or (share >= _ABSENT_AMONG_COUNTS and are_counts)
-        or (share >= _ABSENT_BY_HOUR and _depends_on_place(absent, places))
-        or (share >= _ABSENT_MOSTLY and 2 * np.nanmin(values) < np.nanmedian(values))
-    ):
+    if share < (_ABSENT_AMONG_COUNTS if are_counts else _ABSENT_OFTEN):
+        return
+    # Readings were lost if they are absent at any time alike, from a series that goes on through its gaps.
+    may_be_lost = not (are_counts or closed or share >= _ABSENT_NEARLY_ALL or _depends_on_place(absent, places))
+    if not may_be_lost or not _recurs(axis.positions(plan.clock.wall(stamps)) - start, values, cycle):
         raise Unclear(
             f"{share:.0%} of its latest steps have no row, and no row holds 0, so zeros seem to be left out. If an "
             "absent row means zero, pass --missing-rows zero. If it is a lost reading, pass --missing-rows gap."
         )
+
+
+def _recurs(positions: np.ndarray, values: np.ndarray, cycle: int) -> bool:
+    """Whether the values from position 0 on resemble those a cycle before, as a load's do and a pump's do not."""
+    dense = np.full(positions.max(initial=0) + 1, np.nan)
+    dense[positions[positions >= 0]] = values[positions >= 0]
+    pairs = pd.DataFrame({"earlier": dense[:-cycle], "later": dense[cycle:]}).dropna()
+    correlation = pairs.corr("spearman").iloc[0, 1]  # NaN if the values are all the same
+    return bool(correlation > _LEAST_CORRELATION and correlation * np.sqrt(len(pairs)) > _STANDARD_ERRORS)
 
 
 def _depends_on_place(absent: np.ndarray, places: np.ndarray) -> bool:

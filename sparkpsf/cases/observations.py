@@ -99,7 +99,7 @@ class Observations:
         is_finer = own is not None and own.length < step.length
         if own and is_finer and not axis and (counted or not is_irregular(grid)):
             fine = Axis.through(own, grid)
-            check_zeros_are_written(fine.positions(grid), values, fine, plan)
+            check_zeros_are_written(fine.positions(grid), stamps, values, fine, plan)
         if is_finer or (own and own != step and settings.adds_up) or settings.counts_rows:
             rows = rows._coarsened(own or step, rows.axis if counted else Axis.of_periods(step))
             empty = empty[:0]
@@ -109,7 +109,7 @@ class Observations:
             return rows._with_zeros(empty, whole=axis is None)
         if not axis and len(rows.values) and (settings.adds_up or not is_finer):
             present = np.append(rows.positions, rows.axis.positions(clock.wall(empty)))
-            check_zeros_are_written(present, rows.values, rows.axis, plan)
+            check_zeros_are_written(present, rows.stamps, rows.values, rows.axis, plan)
         return rows
 
     def _coarsened(self, own: Step, axis: Axis) -> "Observations":
