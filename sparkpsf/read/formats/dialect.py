@@ -8,7 +8,7 @@ from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.formats import delimited, json_lines
 from sparkpsf.read.formats.guarded_text import unguarded
-from sparkpsf.read.formats.header import HEAD_ROWS, find_header, header_rows
+from sparkpsf.read.formats.header import HEAD_ROWS, find_header, stacked_headers
 from sparkpsf.read.formats.json_document import is_document, read_document
 from sparkpsf.read.formats.nem12 import is_nem12, read_nem12
 from sparkpsf.read.table import BadCell, RawTable
@@ -123,7 +123,7 @@ class Dialect:
 
 def _stacked(records: list[tuple[int, list[str]]]) -> str:
     """A sentence without its subject, if tables with different headers stand one below the other."""
-    headers = {tuple(records[at][1]): records[at][0] for at in reversed(header_rows([x for _, x in records]))}
+    headers = {tuple(records[at][1]): records[at][0] for at in reversed(stacked_headers([x for _, x in records]))}
     if len(headers) < 2:
         return ""
     lines = ", ".join(map(str, sorted(headers.values())))

@@ -95,14 +95,13 @@ def _below_metadata(rows: list[list[str]], data: _Data) -> int | None:
     return None
 
 
-def header_rows(rows: list[list[str]]) -> list[int]:
-    """The indices of the rows that name several columns, between a blank row or a title and a row with values."""
-    filled = [[cell for cell in row if cell.strip(BLANKS)] for row in rows[:HEAD_ROWS]]
-    return [
-        index
-        for index, (above, row, below) in enumerate(zip([[], *filled], filled, filled[1:], strict=False))
-        if len(above) <= 1 < len(row) and not _has_value(row) and _has_value(below)
-    ]
+def stacked_headers(rows: list[list[str]]) -> list[int]:
+    """Where a file has several blocks of rows, between blank rows or titles, the indices of those blocks' headers."""
+    is_wide = [sum(1 for cell in row if cell.strip(BLANKS)) > 1 for row in rows[:HEAD_ROWS]]
+    starts = [index for index, wide in enumerate(is_wide[:-1]) if wide and not (index and is_wide[index - 1])]
+    if len(starts) < 2:
+        return []  # as in nearly every file, which is spared the parsing of its cells
+    return [index for index in starts if not _has_value(rows[index]) and _has_value(rows[index + 1])]
 
 
 def _has_value(row: list[str]) -> bool:
