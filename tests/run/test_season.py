@@ -13,6 +13,7 @@ FLEET = Fleet.simulated(regions=2, per_feeder=3, history=16, nights=NIGHTS, seed
 SMALL = {"k": 2, "w": 1, "since": "15d"}
 
 
+@pytest.mark.thorough
 def test_no_fault_stops_a_night_spoils_a_forecast_in_silence_or_reaches_other_series(tmp_path):
     nights = list(islice(schedule(len(FLEET.meters), 0, FAULTS, longest=1), NIGHTS))
     assert {each.fault for night in nights for each in night} == set(FAULTS)
