@@ -166,6 +166,7 @@ def test_an_absent_series_keeps_its_name_though_it_is_no_category(kind, tmp_path
     assert list(sparkpsf.forecast(rows, output=tmp_path, **LENIENT).alerts["unique_id"]) == ["s1"]
 
 
+@pytest.mark.thorough
 def test_spark_joins_the_attributes_and_misses_the_same_series(spark, tmp_path):
     rows = fleet(6, 10).assign(feeder=lambda x: np.where(x.ds < "2024-01-10", "old", "new"))
     listed = pd.DataFrame({"unique_id": ["s0", "s1", "s2", "s6"], "feeder": ["own", None, None, None]})

@@ -23,6 +23,7 @@ def test_stations_reach_their_meters_as_on_the_local_engine(spark, monkeypatch, 
     assert_same(sparkpsf.forecast(rows, covariates=STATIONS, **settings), on_spark, WITH_EFFECTS)
 
 
+@pytest.mark.thorough
 def test_mvpsf_matches_in_the_join_on_a_large_files_own_columns(spark, tmp_path, everything_is_large):
     METERS.assign(sky=lambda x: x.temperature.gt(10).map({True: "sun", False: "cloud"})).to_csv(
         tmp_path / "in.csv", index=False

@@ -26,6 +26,7 @@ def test_tomorrow_is_the_same_on_all_engines(spark, day, engine):
     assert [x["model"] for x in tested[0].manifest["ranking"]] == [x["model"] for x in tested[1].manifest["ranking"]]
 
 
+@pytest.mark.thorough
 def test_totals_are_the_same_on_spark_and_are_stored(spark, tmp_path):
     rows = GRID[:-30].replace({"feeder": {"f3": "f1"}})
     stored = sparkpsf.backtest(to_spark(spark, rows), windows=2, output=tmp_path, **NESTED)
@@ -38,6 +39,7 @@ def test_totals_are_the_same_on_spark_and_are_stored(spark, tmp_path):
         assert pa.concat_tables(stored._tables.parts(name)).equals(stored._tables.whole(name)), name
 
 
+@pytest.mark.thorough
 def test_a_retry_replaces_its_own_rows_in_a_catalog_table(spark, tmp_path):
     spark.sql(f"CREATE DATABASE nightly LOCATION '{tmp_path.as_uri()}'")
     rows = fleet(2, 5)

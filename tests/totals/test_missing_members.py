@@ -137,6 +137,7 @@ def test_a_backtest_and_an_evaluation_score_a_total_in_one_unit(tmp_path):
         assert (scored.total_scores.mape < 5).tolist() == [True] * 3
 
 
+@pytest.mark.thorough
 def test_spark_recalls_and_converts_the_same_members(spark, tmp_path):
     rows = times(np.nan, "2024", ["s5"], times(1000, "2024-01-25", ["s9"])).query("unique_id != 's0'")
     found = []

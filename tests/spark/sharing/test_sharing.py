@@ -17,6 +17,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(long_series, "BLOCK_VALUES", 1)
 
 
+@pytest.mark.thorough
 def test_a_pooled_backtest_agrees_with_the_local_engine(spark):
     rows = pd.concat([with_newcomer(20), load(15, 7, "stopped", extra=5), load(1, 8, "short")])
     rows["region"] = np.where(rows.unique_id == "s0", 'a "lone" one', "north")
