@@ -28,12 +28,13 @@ _EVEN_SHARE = 0.9  # of the gaps between rows are equal where one series has the
 # Absent rows are judged over this many cycles, as closed hours are, and only if they form many gaps. Few are outages.
 _JUDGED_CYCLES = 56
 _FEWEST_GAPS = 10
-# Counts that go down to 1 but never to 0 are the surest sign of zeros, so a small share of absent rows is enough there.
-_ABSENT_AMONG_COUNTS = 0.05
-_ABSENT_OFTEN = 0.2  # few feeds lose this much, so from here on the rows must show that they were lost
-_ABSENT_NEARLY_ALL = 0.8  # nothing can show that, and half as many gaps will do
+# The more rows are absent, the less it takes to ask. Sound feeds lose a tenth of their rows, but seldom a fifth.
+_ABSENT_SOMETIMES = 0.05  # takes two signs of zeros
+_ABSENT_OFTEN = 0.2  # takes one
+_ABSENT_NEARLY_ALL = 0.8  # takes none, and half as many gaps
+_SHARE_OF_ONES = 0.05  # among counts that would go down to 0 too
 _CHI_SQUARED = 3  # per degree of freedom. Rows that are lost at random give about 1
-# The rank correlation of values a cycle apart. Households have about 0.4, and a machine that is on or off has none.
+# The rank correlation of values a cycle apart. Households have about 0.3, and a machine that is on or off has none.
 _LEAST_CORRELATION = 0.1
 _STANDARD_ERRORS = 3  # by which it must also exceed 0
 
@@ -112,20 +113,22 @@ def check_zeros_are_written(
         return
     absent = np.ones(end - start, dtype=bool)
     absent[present[present >= start] - start] = False
-    if absent.mean() < _ABSENT_AMONG_COUNTS or not np.nanmin(values) > 0 or seldom_falls(values):
+    if absent.mean() < _ABSENT_SOMETIMES or not np.nanmin(values) > 0 or seldom_falls(values):
         return
     closed = Closed.of(absent, end, axis, cycle)
     is_open = ~closed.at(start, end) if closed else np.ones(len(absent), dtype=bool)
     absent, places = absent[is_open], np.arange(start, end)[is_open] % cycle
     share = absent.mean()
-    if np.count_nonzero(absent[1:] & ~absent[:-1]) < _FEWEST_GAPS / (2 if share >= _ABSENT_NEARLY_ALL else 1):
+    gaps = np.count_nonzero(absent[1:] & ~absent[:-1])
+    if share < _ABSENT_SOMETIMES or gaps < _FEWEST_GAPS / (2 if share >= _ABSENT_NEARLY_ALL else 1):
         return
-    are_counts = not (values % 1 > 0).any() and np.mean(values == 1) >= _ABSENT_AMONG_COUNTS
-    if share < (_ABSENT_AMONG_COUNTS if are_counts else _ABSENT_OFTEN):
-        return
-    # Readings were lost if they are absent at any time alike, from a series that goes on through its gaps.
-    may_be_lost = not (are_counts or closed or share >= _ABSENT_NEARLY_ALL or _depends_on_place(absent, places))
-    if not may_be_lost or not _recurs(axis.positions(plan.clock.wall(stamps)) - start, values, cycle):
+    # The signs of zeros: rows that are absent at certain times, and values that follow no cycle.
+    needed = sum(share < each for each in (_ABSENT_OFTEN, _ABSENT_NEARLY_ALL))
+    signs = int(closed is not None or _depends_on_place(absent, places))
+    if signs + 1 == needed:  # the costlier sign is looked for only where it decides
+        signs += not _recurs(axis.positions(plan.clock.wall(stamps)) - start, values, cycle)
+    are_counts = not (values % 1 > 0).any() and np.mean(values == 1) >= _SHARE_OF_ONES  # as sure as both signs
+    if are_counts or signs >= needed:
         raise Unclear(
             f"{share:.0%} of its latest steps have no row, and no row holds 0, so zeros seem to be left out. If an "
             "absent row means zero, pass --missing-rows zero. If it is a lost reading, pass --missing-rows gap."

@@ -18,6 +18,7 @@ def drawn(kind):
         "a pump": (rng.random(len(HOURS)) < np.where(HOURS.hour < 8, 0.3, 0.95)) * rng.normal(50, 1, len(HOURS)),
         "a charger of fixed power": (rng.random(len(HOURS)) < 0.1) * 7.4,
         "a heater of fixed power": (rng.random(len(HOURS)) < 0.6) * 2.0,
+        "a fan": (rng.random(len(HOURS)) > np.where(HOURS.hour < 6, 0.4, 0)) * rng.normal(50, 1, len(HOURS)),
         "a kiln": np.repeat((rng.random(len(HOURS) // 4) < 0.6) * rng.uniform(40, 60, len(HOURS) // 4), 4),
         "floodlights": (rng.random(len(HOURS)) < 0.6) * (abs(HOURS.hour - 12) > 6) * (HOURS.hour.to_numpy() + 40.5),
         "visits": rng.poisson(PROFILE[HOURS.hour]),
@@ -31,6 +32,7 @@ def drawn(kind):
         "a charger of fixed power",
         "a pump",
         "a heater of fixed power",
+        "a fan",
         "a kiln",
         "floodlights",
         "visits",
@@ -48,19 +50,25 @@ def test_zeros_that_are_left_out_are_asked_about(kind, options):
     assert sparkpsf.forecast(written, missing_rows="gap", **options, **NAIVE).series.status[0] != "skipped"
 
 
-@pytest.mark.parametrize("kind", ["at random", "a household", "many outages", "outages", "closed", "counts with zeros"])
+@pytest.mark.parametrize(
+    "kind",
+    ["at random", "a household", "many outages", "at night", "a steady load", "outages", "closed", "counts with zeros"],
+)
 def test_other_absent_rows_are_gaps(kind):
     rows, rng = load(42), np.random.default_rng(0)
     kept = {
         "at random": rng.random(len(rows)) > 0.6,
         "a household": rng.random(len(rows)) > 0.6,
         "many outages": np.repeat(rng.random(len(rows)) > 0.3, rng.integers(1, 24, len(rows)))[: len(rows)],
+        "at night": rng.random(len(rows)) > np.where(HOURS.hour < 6, 0.4, 0),
+        "a steady load": rng.random(len(rows)) > 0.1,
         "outages": ~rows.ds.dt.day.isin([3, 4, 5, 17, 18, 19, 20, 28]),
         "closed": rows.ds.dt.hour.between(8, 17) & (rows.ds.dt.day_of_week < 6),
         "counts with zeros": rng.random(len(rows)) > 0.3,
     }[kind]
     values = {
         "counts with zeros": drawn("visits"),
+        "a steady load": rng.normal(50, 1, len(rows)),
         "a household": PROFILE[HOURS.hour] ** 3 * rng.lognormal(0, 0.4, len(rows)),
     }
     rows = rows.assign(y=values.get(kind, rows.y))
