@@ -12,9 +12,11 @@ import pyarrow as pa
 
 from sparkpsf.report.summary import printable
 from sparkpsf.store.csv_file import write_csv
+from sparkpsf.utils.numbers import for_people
 from sparkpsf.utils.progress import Progress, log
 
 _SHOWN_ROWS = 60
+_LONG_NUMBER = 1e6  # from which a number is hard to read without commas
 
 
 class LiveProgress(Progress):
@@ -89,7 +91,9 @@ def print_table(parts: Iterator[pa.Table], ids: int = 0, without_idle: bool = Fa
 def _text(cell: Any) -> str:
     if isinstance(cell, list):
         return " ".join(f"{each:.3g}" if isinstance(each, float) else str(each) for each in cell)
-    return "" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else printable(str(cell))
+    if isinstance(cell, float):
+        return f"{cell:.7g}" if abs(cell) < _LONG_NUMBER else for_people(cell)
+    return "" if cell is None else printable(str(cell))
 
 
 def _aligned(name: str, cells: list[Any]) -> list[str]:

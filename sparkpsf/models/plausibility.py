@@ -13,6 +13,7 @@ from sparkpsf.models.base import MODELS, Model
 from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.utils.arrays import at_rank, repeated
+from sparkpsf.utils.numbers import for_people
 
 # A forecast may leave the history's range by this share of it, and further only as a real trend would.
 _MARGIN = 0.5
@@ -67,7 +68,8 @@ def _out_of_range(batch: Batch, forecasts: np.ndarray, drift: "Drift", rounding:
     beyond = np.maximum(lowest[:, ahead] - forecasts, forecasts - highest[:, ahead])
     worst = at_rank(forecasts, beyond.argmax(axis=1))
     return {
-        case: f"forecast {worst[case]:.4g}, and the history lies between {low[case]:.4g} and {high[case]:.4g}"
+        case: f"forecast {for_people(worst[case])}, "
+        f"and the history lies between {for_people(low[case])} and {for_people(high[case])}"
         for case in np.flatnonzero(beyond.max(axis=1) > rounding).tolist()
     }
 
@@ -81,8 +83,8 @@ def _far_from_naive(batch: Batch, forecasts: np.ndarray, drift: "Drift", roundin
     allowed = _FURTHER * farthest + _UNSEEN_SHARE * (batch.highest - batch.lowest) + rounding
     allowed = allowed[:, None] + np.maximum(*drift)[:, None] * np.arange(1, batch.any.ahead + 1)
     return {
-        case: f"forecast a cycle {distances[case].max():.4g} from seasonal naive on average, "
-        f"and no past cycle is further than {farthest[case]:.4g}"
+        case: f"forecast a cycle {for_people(distances[case].max())} from seasonal naive on average, "
+        f"and no past cycle is further than {for_people(farthest[case])}"
         for case in np.flatnonzero((distances > allowed).any(axis=1)).tolist()
     }
 

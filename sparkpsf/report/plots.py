@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from sparkpsf.errors import InputError
 from sparkpsf.report.series import HistoryView, SeriesView
 from sparkpsf.report.summary import printable
+from sparkpsf.utils.numbers import for_people
 
 _INK = "#26323c"
 _BLUE = "#1565c0"
@@ -67,6 +68,7 @@ def _finish_time_chart(axes: Axes, view: SeriesView | HistoryView) -> None:
         locator = AutoDateLocator()
         formatter = ConciseDateFormatter(locator, formats=_TICKS, zero_formats=_FIRST_TICKS, show_offset=False)
         axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+    axes.yaxis.set_major_formatter(lambda value, _: for_people(round(value, 12), digits=7))
     axes.set_ylabel(printable(view.quantity))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
 

@@ -12,6 +12,7 @@ from sparkpsf.results.lateness import Present, Span
 from sparkpsf.results.outcome import Status
 from sparkpsf.results.scores import score_table
 from sparkpsf.scores import is_behind
+from sparkpsf.utils.numbers import for_people
 from sparkpsf.utils.secrets import without_secrets
 
 
@@ -26,8 +27,8 @@ def own_alerts(row: Status, plan: Plan) -> dict[str, Finding]:
     if row.failure:
         found.append(Finding(Code.SKIPPED if row.status == "skipped" else Code.FALLBACK, row.failure.message))
     if row.previous.worse:
-        error, expected = row.previous.previous_error, row.previous.previous_expected_error
-        message = f"on its new values the error was {error:.4g}, where {expected:.4g} was expected"
+        error, expected = row.previous.previous_error or 0, row.previous.previous_expected_error or 0
+        message = f"on its new values the error was {for_people(error)}, where {for_people(expected)} was expected"
         found.append(Finding(Code.WORSE, message))
     # A mean gives up some absolute error so that it adds up, and is not blamed for that.
     if not plan.backtest and row.fitted.least_error is not None and row.fitted.naive_error:
