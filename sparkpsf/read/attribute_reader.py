@@ -84,8 +84,7 @@ class AttributeReader:
             if own.get("floor") and own.get("cap") and float(own["floor"]) >= float(own["cap"]):
                 problems.append(f"{raw.place(row)}: the floor is not below the cap, so neither is used")
                 own |= {"floor": "", "cap": ""}
-            placed = Attributes.parse(self.placement.text(names, list(cells.values())))
-            attributes = placed._replace(**own, problem=without_secrets("; ".join(problems)))
+            attributes = self.placement.placed(cells)._replace(**own, problem=without_secrets("; ".join(problems)))
             yield ListedRow(ID_SEPARATOR.join(cells[name] for name in self.ids), attributes.text)
 
     def _value(self, role: str, text: str, number: tuple[float, bool] | None) -> str:

@@ -1,6 +1,6 @@
 """What is known about a series besides its ids and values: from its own rows, and from `--attributes`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import NamedTuple
@@ -24,6 +24,8 @@ class Attributes(NamedTuple):
 
     pool, link, totals: its cells in the columns for `--pool-by`, for the join with `--covariates`, and for
         `--total-by`. These three are its placement.
+    variable: what it measures, if the input has several variables.
+    fed_in: set if the format says that it is energy fed into the grid.
     floor, cap, limit, holidays, k, w: its own, from `--attributes`.
     retired: the stamp from which it is no longer forecast.
     problem: what is wrong with its row in `--attributes`.
@@ -35,6 +37,8 @@ class Attributes(NamedTuple):
     pool: str = ""
     link: str = ""
     totals: str = ""
+    variable: str = ""
+    fed_in: str = ""
     floor: str = ""
     cap: str = ""
     limit: str = ""
@@ -72,13 +76,12 @@ class Attributes(NamedTuple):
             placement.append(ID_SEPARATOR.join(cells[0] if cells else "" for cells in columns))
             moves += [move(cells[1], cells[0]) for cells in columns if len(cells) > 1]
         latest = own[0] if own else cls()
-        found = found._replace(
-            moved=" and ".join(dict.fromkeys(moves)), repaired=latest.repaired, recalled=latest.recalled
-        )
+        of_rows = {name: getattr(latest, name) for name in ("variable", "fed_in", "repaired", "recalled")}
+        found = found._replace(moved=" and ".join(dict.fromkeys(moves)), **of_rows)
         return cls(*placement, *found[len(placement) :])
 
     def groups(self, levels: int) -> str:
-        """The names of its groups, the coarsest first, for this many levels of `--total-by`."""
+        """The names of its groups, for this many columns of `--total-by`."""
         cells = self.totals.split(ID_SEPARATOR) + [""] * levels
         return ID_SEPARATOR.join(cell or _NO_GROUP for cell in cells[:levels])
 
@@ -116,7 +119,6 @@ class AttributeColumns(NamedTuple):
     def names(self) -> list[str]:
         return list(dict.fromkeys(name for names in self for name in names if name is not None))
 
-    def text(self, names: Sequence[str], cells: Sequence[str]) -> str:
-        """From one series' `cells` in the columns `names`."""
-        own: dict[str | None, str] = dict(zip(names, cells, strict=True))
-        return Attributes(*(ID_SEPARATOR.join(own.get(name, "") for name in role) for role in self)).text
+    def placed(self, cells: Mapping[str, str]) -> Attributes:
+        """From one series' `cells`, by column."""
+        return Attributes(*(ID_SEPARATOR.join(cells.get(name, "") if name else "" for name in role) for role in self))

@@ -19,7 +19,7 @@ _MANY_SERIES = 20
 # The output's own columns in tables that also have the time.
 _BESIDE_TIME = {
     *("forecast", "actual", "cutoff", "weight", "lender", "w"),
-    *("value", "original", "flag", "score", "covariate", "effect", "path"),
+    *("value", "original", "flag", "score", "covariate", "effect", "path", "estimated"),
     *("peak", "peak_time", "peak_time_chance", "sum", "chance_above", "actual_peak", "actual_peak_time", "actual_sum"),
 }
 _LEVEL_COLUMN = re.compile(r"(lo|hi|coverage)_[\d.]+")  # lo_80 or coverage_97.5
@@ -32,9 +32,9 @@ class Layout:
     facts, findings: what the user is told about the reading.
     assumed: the roles that were guessed, in one sentence for errors.
     totals: the columns of `--total-by`.
+    has_variables: whether the input says what each series measures.
     fewest_rows: if a series has fewer rows than this on average, the id was most likely guessed wrongly.
     quantity: the value column's name, if it says what is measured.
-    units: those of the values, if the format names them.
     sources: the unused columns that might tell rows with the same id and time apart.
     has_order: as in `RawTable`.
     defaults: the settings that the table calls for, unless the user has given them.
@@ -47,9 +47,9 @@ class Layout:
     findings: tuple[Finding, ...] = ()
     assumed: str = ""
     totals: tuple[str, ...] = ()
+    has_variables: bool = False
     fewest_rows: int = 0
     quantity: str = ""
-    units: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()
     has_order: bool = True
     defaults: dict[str, Any] = field(default_factory=dict)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.formats import nem12
@@ -24,6 +25,8 @@ from sparkpsf.timeline.months import DAY, SECOND
 _ENERGY = {"wh": "kWh", "varh": "kVArh", "vah": "kVAh"}
 _LEVELS = {"w": "kW", "var": "kVAr", "va": "kVA", "v": "kV", "a": "kA"}
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3}  # to the usual unit. The format ignores case, and has no milli
+# The first letters of the channels that flow into the grid: A, B and C for active energy, and J, K and L for reactive.
+_FED_IN = tuple("ABCJKLabcjkl")
 _POWER_FACTOR = "pf"
 _UNEXACT_BITS = 12  # are dropped from a hash, so that a float holds it exactly
 
@@ -56,10 +59,14 @@ class Nem12Reader(RowReader):
         mixed = sorted({name for name in usual if usual.count(name) > 1})
         notes = [Finding(Code.NOTE, f"The channels' units differ, so they are converted to {name}.") for name in mixed]
         sources = tuple(name for name in nem12.IDS if name not in plain.ids)
-        layout = replace(
-            plain.layout, findings=(*plain.layout.findings, *notes), units=tuple(dict.fromkeys(usual)), sources=sources
-        )
-        return cls(**vars(replace(plain, layout=layout, provenance=ProvenanceColumns())), mixed=frozenset(mixed))
+        if len(set(usual)) > 1 and not {nem12.CHANNEL, nem12.UNIT} & set(plain.ids):
+            raise InputError(
+                f"{raw.name} has channels in {' and '.join(dict.fromkeys(usual))}, which cannot be one series. "
+                f"Add --id-col {nem12.UNIT}."
+            )
+        layout = replace(plain.layout, findings=(*plain.layout.findings, *notes), sources=sources)
+        own = replace(plain, layout=layout, provenance=ProvenanceColumns(), variable_columns=(nem12.UNIT,))
+        return cls(**vars(own), mixed=frozenset(mixed))
 
     @property
     def needs(self) -> list[str]:
@@ -69,12 +76,20 @@ class Nem12Reader(RowReader):
     def needs_whole_series(self) -> bool:
         return True
 
+    def _described(self, cells: dict[str, str]) -> Attributes:
+        found, usual = super()._described(cells), _Unit.of(cells[nem12.UNIT]).usual
+        is_fed_in = nem12.CHANNEL in self.ids and cells[nem12.CHANNEL].startswith(_FED_IN)
+        return found._replace(variable=usual if usual in self.mixed else found.variable, fed_in="yes" * is_fed_in)
+
     def _all_values(self, table: pa.Table, unplaced: np.ndarray) -> np.ndarray:
         """(rows, 5) the value, the interval's minutes, whether it adds up, its update time, and its channel."""
         codes, names = texts_of(table, nem12.UNIT, textual=True)
         units = [_Unit.of(name or "") for name in names]
         factors = np.array([unit.factor if unit.usual in self.mixed else 1 for unit in units])[codes]
-        # The ids need not be the format's own: --id-col nmi may be there to add channels up.
+        # The ids need not be the format's own: --id-col nmi may be there to add channels up, to the net energy.
+        if nem12.CHANNEL not in self.ids:
+            suffix_codes, suffixes = texts_of(table, nem12.CHANNEL, textual=True)
+            factors *= np.array([-1 if (each or "").startswith(_FED_IN) else 1 for each in suffixes])[suffix_codes]
         channels = sum(hashes(table, name) >> _UNEXACT_BITS for name in nem12.IDS)
         return np.column_stack(
             [

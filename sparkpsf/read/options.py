@@ -116,7 +116,7 @@ class RowOptions(Options):
         (),
         text,
         "NAME",
-        "Also forecast the sum for each value of this column. Repeatable, coarsest first.",
+        "Also forecast the sum for each value of this column. Repeatable, for columns that nest or cross.",
         repeat=True,
     )
     pool_by: str | None = option(

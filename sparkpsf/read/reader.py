@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparkpsf.read.attributes import AttributeColumns
+from sparkpsf.read.attributes import AttributeColumns, Attributes
 from sparkpsf.read.bad_cells import (
     QUOTED_CHARACTERS,
     advice_for,
@@ -33,6 +33,7 @@ from sparkpsf.read.parse.timing import Periods, Timing
 from sparkpsf.read.provenance import ProvenanceColumns, taken
 from sparkpsf.read.rows import Rows
 from sparkpsf.read.table import BadCell, RawTable, column, position
+from sparkpsf.read.units import as_unit
 
 Blame = list[tuple[str, np.ndarray]]  # columns, each with (rows,) whether its cell is at fault
 
@@ -49,6 +50,8 @@ class RowReader:
     lenient: whether a bad value is a gap, and a row without a time or id is left out.
     markers: the values of `--missing-value`.
     statuses: for each value column that has one, the column that marks its invalid readings.
+    variable_columns: those whose cells say what a series measures.
+    variables: what each value column measures, if they differ.
     """
 
     layout: Layout
@@ -65,16 +68,18 @@ class RowReader:
     markers: tuple[str, ...]
     statuses: dict[str, str]
     provenance: ProvenanceColumns
+    variable_columns: tuple[str, ...]
+    variables: dict[str, str]
 
     @property
     def needs(self) -> list[str]:
         """The columns that are read."""
         names = [*self.ids, *self.timing.columns, *self.values, *self.statuses.values()]
-        return list(dict.fromkeys([*names, *self.attributes.names, *self.provenance.names]))
+        return list(dict.fromkeys([*names, *self._naming, *self.provenance.names]))
 
     @property
     def _naming(self) -> list[str]:
-        return list(dict.fromkeys([*self.ids, *self.attributes.names]))
+        return list(dict.fromkeys([*self.ids, *self.attributes.names, *self.variable_columns]))
 
     @property
     def needs_whole_series(self) -> bool:
@@ -109,10 +114,11 @@ class RowReader:
             times = times[placed]
             values = values[placed]
             provenance = taken(provenance, placed)
+        naming = self._naming
         wide = Rows(
             keys=[ID_SEPARATOR.join(texts[: len(self.ids)]) for texts in names],
-            groups=[self.attributes.text(self._naming, texts) for texts in names]
-            if any(self.attributes)
+            groups=[self._described(dict(zip(naming, texts, strict=True))).text for texts in names]
+            if any(self.attributes) or self.variable_columns
             else [""] * len(names),
             codes=codes,
             times=times,
@@ -122,9 +128,14 @@ class RowReader:
         )
         return self._shaped(wide)
 
+    def _described(self, cells: dict[str, str]) -> Attributes:
+        """A series' attributes, from its cells in the columns that name and place it."""
+        variable = " ".join(as_unit(cells[name]) or cells[name] for name in self.variable_columns)
+        return self.attributes.placed(cells)._replace(variable=variable)
+
     def keys_before(self, table: pa.Table, time: int | None) -> list[str]:
         """The keys of the series that have a row before a time, or at all. Only ids and times are read."""
-        codes, names, _ = replace(self, attributes=AttributeColumns())._series(table)
+        codes, names, _ = replace(self, attributes=AttributeColumns(), variable_columns=())._series(table)
         if time is not None:
             times, _ = self.timing.read(table)
             codes = codes[(times != BAD) & (times < time)]
@@ -167,9 +178,17 @@ class RowReader:
         width = len(self.values)
         keys = [ID_SEPARATOR.join([key, name]) if self.ids else name for name in self.values for key in wide.keys]
         first_codes = np.arange(width) * len(wide.keys)
+        groups = wide.groups * width
+        if self.variables:
+            described = list(map(Attributes.parse, wide.groups))
+            groups = [
+                each._replace(variable=f"{self.variables[name]} {each.variable}".strip()).text
+                for name in self.values
+                for each in described
+            ]
         return wide._replace(
             keys=keys,
-            groups=wide.groups * width,
+            groups=groups,
             codes=(first_codes[:, None] + wide.codes).ravel(),
             times=np.tile(wide.times, width),
             values=wide.values.T.ravel(),

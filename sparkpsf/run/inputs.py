@@ -104,8 +104,6 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
             attributes = attribute_reader, listed
             further[f"The attributes, {listed.name}"] = attribute_facts(listed.raw, attribute_reader)
         findings = [*reader.layout.findings, *(x for each in (main, side, listed) if each for x in each.findings)]
-        if settings.has_totals and len(units := reader.layout.units) > 1:
-            findings.append(Finding(Code.INPUT, f"The total adds up different units: {' and '.join(units)}."))
         covariates = {}
         if options.covariate_col:
             beside = in_input(main.raw, reader, options)

@@ -13,6 +13,7 @@ from sparkpsf.read.detect.clocks import clock_of
 from sparkpsf.read.detect.columns import Columns, listed
 from sparkpsf.read.detect.facts import time_fact, unused_fact
 from sparkpsf.read.detect.find_time import is_midnight
+from sparkpsf.read.detect.find_variables import value_variables, variable_columns
 from sparkpsf.read.detect.find_zone import shown_zone
 from sparkpsf.read.detect.roles import Roles, find_roles
 from sparkpsf.read.event_reader import COUNT, EventReader
@@ -58,6 +59,8 @@ def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()
         facts["decimal mark"] = decimal
     zone = options.timezone or shown_zone(columns, roles.timing)
     time = pa.field(_time_name(roles.timing), _time_type(columns, roles, zone))
+    naming_variables = () if options.counts_rows else variable_columns(columns, roles)
+    variables = value_variables(roles)
     layout = Layout(
         ids=_id_fields(columns, roles),
         time=time,
@@ -65,6 +68,7 @@ def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()
         facts=facts,
         findings=(*_findings(raw, roles, zone, options), *columns.findings),
         totals=tuple(filter(None, roles.attributes.totals)),
+        has_variables=bool(naming_variables or variables or raw.is_nem12),
         assumed=assumption(columns, roles),
         fewest_rows=fewest_rows(roles, options),
         quantity=_quantity(roles),
@@ -87,6 +91,8 @@ def read_as_given(raw: RawTable, options: ReadOptions, links: Sequence[str] = ()
         markers=options.missing_value,
         statuses=roles.statuses,
         provenance=roles.provenance,
+        variable_columns=naming_variables,
+        variables=variables,
     )
     return Nem12Reader.of(reader, raw) if raw.is_nem12 else reader
 

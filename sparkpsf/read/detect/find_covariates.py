@@ -247,6 +247,8 @@ def _reader(
         by_column=False,
         hours=None,
         attributes=AttributeColumns(),
+        variable_columns=(),
+        variables={},
         decimal=decimal_of(raw, columns, numeric, options),
         textual=raw.textual,
         is_csv=raw.is_csv,

@@ -15,7 +15,7 @@ from sparkpsf.read.table import RawTable
 from sparkpsf.timeline.months import HOUR
 
 MARKET_TIME = 10 * HOUR  # ahead of UTC, in every state and all year
-IDS = ("nmi", "channel")
+NMI, CHANNEL = IDS = ("nmi", "channel")
 TIME, VALUE = "time", "value"
 UNIT, MINUTES, UPDATED = DETAILS = ("unit", "interval_length", "update_time")
 
@@ -83,8 +83,8 @@ def read_nem12(records: Iterable[Record], name: str, place: Callable[[int], str]
         return pa.array(texts, pa.string()).take(of_day)
 
     columns = {
-        IDS[0]: repeated([day.channel.nmi for day in days]),
-        IDS[1]: repeated([day.channel.suffix for day in days]),
+        NMI: repeated([day.channel.nmi for day in days]),
+        CHANNEL: repeated([day.channel.suffix for day in days]),
         TIME: midnights + (intervals * minutes).astype("m8[m]"),
         VALUE: pa.array([reading for day in days for reading in day.readings], pa.string()),
         UNIT: repeated([day.channel.unit for day in days]),
