@@ -39,6 +39,7 @@ class Code(StrEnum):
     REGROUPED = auto()  # its group or station has changed, or it was left out of a total
     CHANGED = auto()
     CONVERTED = auto()  # its totals count it in its former unit
+    SUM_OF_OTHERS = auto()  # it is in no total, since it is one itself
     PAUSED = auto()
     SUSPECT = auto()
     REGISTER = auto()

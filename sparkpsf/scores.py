@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-__all__ = ["coverage", "madmean", "mae", "mape", "mase", "nse", "rmse", "smape", "var"]
+__all__ = ["bias", "coverage", "madmean", "mae", "mape", "mase", "nse", "rmse", "smape", "var", "wape"]
 
 Sums = Mapping[str, Any]
 
@@ -27,6 +27,7 @@ def error_sums(actual: ArrayLike, forecast: ArrayLike, scale: float = np.nan) ->
     return {
         "count": float(len(truth)),
         "absolute": errors.sum(),
+        "signed": (guess - truth).sum(),
         "squared": errors @ errors,
         "actual": truth.sum(),
         "actual_size": sizes.sum(),
@@ -46,6 +47,7 @@ def from_sums(sums: Sums) -> dict[str, np.ndarray]:
     count = sums["count"]
     fraction = ratio(sums["relative"], np.where(sums["zeros"] > 0, 0, count))
     spread = sums["actual_squared"] - ratio(sums["actual"] ** 2, count)
+    weighted = 100 * ratio(sums["absolute"], sums["actual_size"])
     return {
         "mae": ratio(sums["absolute"], count),
         "rmse": np.sqrt(ratio(sums["squared"], count)),
@@ -56,8 +58,10 @@ def from_sums(sums: Sums) -> dict[str, np.ndarray]:
         ),
         # A spread within rounding of the squares that it was taken from is that of constant values.
         "nse": 1 - ratio(sums["squared"], np.where(spread > 1e-14 * sums["actual_squared"], spread, 0)),
-        "madmean": 100 * ratio(sums["absolute"], sums["actual_size"]),
+        "madmean": weighted,
         "var": np.maximum(ratio(sums["relative_squared"], count) - fraction**2, 0),
+        "wape": weighted,
+        "bias": ratio(sums["signed"], count),
     }
 
 
@@ -152,8 +156,28 @@ def nse(actual: ArrayLike, forecast: ArrayLike) -> float:
     return _score("nse", actual, forecast)
 
 
-def madmean(actual: ArrayLike, forecast: ArrayLike) -> float:
+def wape(actual: ArrayLike, forecast: ArrayLike) -> float:
     """The sum of absolute errors over the sum of the actual values' magnitudes, in per cent.
+
+    >>> from sparkpsf import scores
+    >>> round(scores.wape([1, 99], [2, 100]), 1)  # the small value's error of 100% weighs little
+    2.0
+    """
+    return _score("wape", actual, forecast)
+
+
+def bias(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """The mean of the forecast less the actual value. It is positive where the forecasts are too high.
+
+    >>> from sparkpsf import scores
+    >>> scores.bias([10, 20], [11, 13])  # (1 - 7) / 2
+    -3.0
+    """
+    return _score("bias", actual, forecast)
+
+
+def madmean(actual: ArrayLike, forecast: ArrayLike) -> float:
+    """The papers' name for `wape`.
 
     >>> from sparkpsf import scores
     >>> round(scores.madmean([10, 30], [11, 23]), 1)  # 100 * (1 + 7) / (10 + 30)

@@ -77,6 +77,8 @@ class Case:
         follow.
     is_silent: whether it is a member of a total that may have left.
     volume: how much it adds to its totals, if it has any.
+    as_given: for a member of totals, the position after its latest readings, and those before any cleaning.
+    former_totals: the `totals` of its state in the last run.
     retires: whether it is retired within the horizon.
     findings: what the user should know about the series' rows.
     failure: why the case did not get its model.
@@ -97,6 +99,8 @@ class Case:
     seen_to: int = 0
     is_silent: bool = False
     volume: Volume | None = None
+    as_given: tuple[int, np.ndarray] | None = None
+    former_totals: dict[str, float] = field(default_factory=dict)
     retires: bool = False
     labelings: list[Labeling] = field(default_factory=list)
     findings: tuple[Finding, ...] = ()

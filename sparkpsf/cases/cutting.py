@@ -16,7 +16,7 @@ from sparkpsf.cases.origins import Origin, horizon_steps, is_silent, origin_at, 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import LastNight, last_nights
 from sparkpsf.cases.reuse import choice_to_reuse, on_searched_grid
-from sparkpsf.cases.volume import Volume, gone_after, last_size, outdated_after
+from sparkpsf.cases.volume import COMPARED_CYCLES, Volume, gone_after, last_size, outdated_after
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.align_covariates import Aligned
@@ -182,7 +182,7 @@ def with_horizon(
 
 
 def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[Hashable, Aligned]) -> Case:
-    series, window, facts, observations, tracks, origin, findings, _ = draft
+    series, window, facts, observations, tracks, origin, findings, values = draft
     plan, cutoff = observations.plan, origin.cutoff
     if task is None and not plan.backtest and origin.seen:
         raise NoValues("no values: every reading is a marker, such as -9999")
@@ -234,11 +234,13 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         actual=observations.observed(stamps) if plan.backtest else None,
         actual_reading=_actual_reading(observations, origin, task) if plan.backtest else None,
         chosen_at=chosen_at,
-        track_record=record.beside(stamps, cutoff, observations),
+        track_record=record.beside(stamps, cutoff, observations.cycle * observations.axis.step.length),
         findings=(*findings, *damage, *attribute_findings(series.attributes, task, state, plan)),
         seen_to=seen_by(observations, cutoff)[1],
         is_silent=plan.settings.has_totals and (bool(own.recalled) or is_silent(observations, origin, end)),
         volume=volume,
+        as_given=(origin.end, values[-COMPARED_CYCLES * task.cycle :]) if volume and task.reading is None else None,
+        former_totals=(state and state.totals) or {},
         retires=retires,
         pool=pool if plan.settings.pooled else None,
     )

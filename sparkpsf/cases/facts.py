@@ -37,4 +37,5 @@ class Facts(Repairs):
     last_forecast: int | None = None
     not_reused: str | None = None  # with --reuse, why it is searched again
     volume: float | None = None  # in a run with totals, the mean magnitude that it usually adds to them
+    variable: str | None = None  # of a total, what its members measure
     lost: str | None = None  # the alert for which a series that was expected is not forecast from its own latest values

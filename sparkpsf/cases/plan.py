@@ -20,6 +20,7 @@ from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
 from sparkpsf.read.formats.holiday_file import holiday_days
 from sparkpsf.read.layout import Layout
+from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis, Step, TimeKind, parse_step
 from sparkpsf.timeline.zones import Clock, present_time
@@ -51,6 +52,7 @@ class Plan:
     now: the machine's clock as a stamp, unless the times are whole steps.
     search: the settings of the search whose choices are reused, if there is one.
     latest: the forecast that this one follows, unless it is a backfill or has no store.
+    last_totals: the states of the totals in the run that is scored.
     sources, has_order: as in the input's `Layout`.
     token: differs from run to run, so that Spark never takes one run's cached stage for another's.
     """
@@ -72,6 +74,7 @@ class Plan:
     now: int | None = None
     search: dict[str, Any] = field(default_factory=dict)
     latest: Latest | None = None
+    last_totals: StoredRows | None = None
     sources: tuple[str, ...] = ()
     has_order: bool = True
     token: str = field(default_factory=lambda: uuid4().hex)

@@ -19,7 +19,9 @@ class State(Delivered):
     chosen_at: the `end` of the run that searched the `choice`.
     waiting: the steps of earlier runs that had no value yet.
     placement: its pool, station and groups. Earlier releases kept none.
-    left_out: the depth of the finest total that it could not be added to. It is in no coarser one either.
+    totals: how many times it counts in each of its totals, by their keys.
+    left_out: in place of `totals`, earlier releases kept the depth of the finest total that it was left out of.
+    variable, fed_in: as in its `Attributes`. Earlier releases kept none.
     size, unit, unit_since: in a run with totals, those of its `Volume`. The unit is kept only if its totals undid it.
     """
 
@@ -33,6 +35,9 @@ class State(Delivered):
     size: float | None = None
     unit: float = 1.0
     unit_since: int | None = None
+    totals: dict[str, float] | None = None
+    variable: str | None = None
+    fed_in: str = ""
 
     def dumps(self) -> str:
         return json.dumps(vars(self), default=vars)

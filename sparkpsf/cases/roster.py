@@ -54,7 +54,7 @@ class Recall:
     has_groups: bool
 
     def rows(self, row: Kept) -> SeriesRows | None:
-        """None if nothing usable was kept, or if the id does not fit tonight's columns."""
+        """None if no usable rows or no variable were kept, or if the id does not fit tonight's columns."""
         if not row.history_times:
             return None
         times = self.clock.times(np.array(row.history_times, dtype=np.int64))
@@ -63,8 +63,12 @@ class Recall:
             times, values = times[seen], np.array(row.history or [], dtype=np.float64)[seen]
             if row.state and np.isfinite(values).any():
                 self.layout.id_columns(pa.array([row.series_key]))
-                pool, link, groups = State.loads(row.state).placement or ("", "", "")
-                placed = Attributes(pool, link, groups * self.has_groups, recalled="yes")
+                state = State.loads(row.state)
+                if state.variable is None and self.layout.has_variables:
+                    return None
+                pool, link, groups = state.placement or ("", "", "")
+                placed = Attributes(pool, link, groups * self.has_groups, state.variable or "", state.fed_in)
+                placed = placed._replace(recalled="yes")
                 return SeriesRows(row.series_key, [Sighting(placed.text, 0)], times, values)
         return None
 

@@ -4,12 +4,13 @@ A run hands on the steps of earlier runs that are still waiting for a value, so 
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sparkpsf.cases.observations import Observations
 from sparkpsf.cases.plan import Plan
@@ -33,6 +34,7 @@ class PreviousScore:
     previous_error: float | None = None
     previous_naive_error: float | None = None
     previous_expected_error: float | None = None
+    previous_bias: float | None = None
     previous_coverage: list[float | None] | None = None
     worse: bool | None = None
 
@@ -88,17 +90,28 @@ class _Arrived(NamedTuple):
     naive: np.ndarray
 
 
+class EarlierSteps(NamedTuple):
+    """The steps that earlier runs delivered, each once. `actual` and `naive` are NaN where no value has come."""
+
+    stamps: np.ndarray
+    forecast: np.ndarray
+    actual: np.ndarray
+    naive: np.ndarray
+
+
 @dataclass(frozen=True)
 class TrackRecord:
     """What tonight's values say of earlier forecasts.
 
     course: as JSON, for the report, the scored forecasts and their widest interval beside what happened.
     waiting: the steps that have no value yet.
+    steps: for the series' totals, if it has any, all that was scored or waits.
     """
 
     score: PreviousScore = field(default_factory=PreviousScore)
     course: str | None = None
     waiting: tuple[Delivered, ...] = ()
+    steps: EarlierSteps | None = None
 
     @classmethod
     def each_of(cls, series: Sequence[tuple[list[Delivered], Observations]]) -> "list[TrackRecord]":
@@ -111,29 +124,39 @@ class TrackRecord:
             if not np.isnan(actual).all()
         ]
         naives = iter(naive_forecasts(scored))
-        return [cls._of(earlier, own, naives, rows.plan) for (earlier, rows), own in zip(series, actuals, strict=True)]
+        return [
+            cls.of(earlier, own, [None if np.isnan(actual).all() else next(naives) for actual in own], rows.plan)
+            for (earlier, rows), own in zip(series, actuals, strict=True)
+        ]
 
     @classmethod
-    def _of(
-        cls, earlier: list[Delivered], actuals: list[np.ndarray], naives: Iterator[np.ndarray | None], plan: Plan
+    def of(
+        cls, earlier: list[Delivered], actuals: list[np.ndarray], naives: Sequence[np.ndarray | None], plan: Plan
     ) -> "TrackRecord":
-        arrived, waiting = [], []
-        for delivered, actual in zip(earlier, actuals, strict=True):
+        """From the values of each delivery's steps, with NaN where none has come, and seasonal naive's forecasts."""
+        arrived, waiting, steps = [], [], []
+        for delivered, actual, naive in zip(earlier, actuals, naives, strict=True):
             known = ~np.isnan(actual)
             waiting.append(delivered.only(~known))
-            if known.any() and (naive := next(naives)) is not None:
+            if known.any() and naive is not None:
                 arrived.append(_Arrived(delivered.only(known), actual[known], naive[known]))
-        if not arrived:
-            return cls(waiting=tuple(waiting))
-        return cls(_score(arrived, plan.levels), _course(arrived), tuple(waiting))
+            steps.append((delivered.stamps, delivered.forecast, actual, actual * np.nan if naive is None else naive))
+        record = cls(waiting=tuple(waiting), steps=_in_order(steps) if steps and plan.settings.has_totals else None)
+        return replace(record, score=_score(arrived, plan.levels), course=_course(arrived)) if arrived else record
 
-    def beside(self, stamps: np.ndarray, cutoff: int, observations: Observations) -> "TrackRecord":
+    def beside(self, stamps: np.ndarray, cutoff: int, cycle_length: float) -> "TrackRecord":
         """Without the waiting steps that are forecast again as `stamps`, or that lie long before the `cutoff`."""
         if not self.waiting:
             return self
-        oldest = cutoff - _WAITING_CYCLES * observations.cycle * observations.axis.step.length
+        oldest = cutoff - _WAITING_CYCLES * cycle_length
         waiting = (x.only(~np.isin(x.stamps, stamps) & (np.array(x.stamps) > oldest)) for x in self.waiting if x.stamps)
         return replace(self, waiting=tuple(each for each in waiting if each.stamps))
+
+
+def _in_order(parts: Sequence[Sequence[ArrayLike]]) -> EarlierSteps:
+    stamps, *others = map(np.concatenate, zip(*parts, strict=True))
+    stamps, order = np.unique(stamps.astype(np.int64), return_index=True)
+    return EarlierSteps(stamps, *(each[order] for each in others))
 
 
 def _score(arrived: list[_Arrived], levels: list[float]) -> PreviousScore:
@@ -149,6 +172,7 @@ def _score(arrived: list[_Arrived], levels: list[float]) -> PreviousScore:
         previous_error=error,
         previous_naive_error=float(np.abs(actual - naive).mean()),
         previous_expected_error=expected,
+        previous_bias=float((forecast - actual).mean()),
         previous_coverage=[float(100 * ratio(each.sum(), len(each))) for each in inside],
         worse=expected is not None and bool(error > _WORSE * expected + rounding),
     )

@@ -15,6 +15,8 @@ from sparkpsf.timeline.steps import Step
 from sparkpsf.utils.arrays import known_mean
 
 WEIGHED_CYCLES = 28  # the latest, over which a series' size is taken
+# The latest cycles in which a member is compared with the sum of the others. They outlast `GONE_DAYS`.
+COMPARED_CYCLES = 35
 _FEWEST_VALUES = 24  # that give a size. Fewer may be the readings of a register that cannot be told yet
 # Data that is more than this many days old is no late delivery any more, and says little about tomorrow.
 _OUTDATED_DAYS = 7

@@ -35,5 +35,5 @@ def demo_command(output: str, engine: str | None) -> None:
     tell(
         [("Backtest", f"each of the last {_WINDOWS} days of demand, from the days before it and its true temperature")]
     )
-    tell(score_lines(tables.whole("scores").to_pylist()[0]))
+    tell(score_lines(tables.whole("scores").to_pylist()[0], is_one_series=True))
     report_command(store, str(Path(output, "report.html")), (), "backtest")

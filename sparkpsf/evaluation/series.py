@@ -14,10 +14,10 @@ from sparkpsf.cases.observations import Observations
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
 from sparkpsf.evaluation.stored import Evaluated, StoredForecast
-from sparkpsf.evaluation.totals import Members, TotalPart, member_parts
+from sparkpsf.evaluation.totals import TotalPart, counted_in, member_parts
 from sparkpsf.evaluation.windows import scored_steps, without_history
 from sparkpsf.findings import Code, Finding
-from sparkpsf.results.outcome import Fitted, Forecast, Outcome, Scoring, Sizes
+from sparkpsf.results.outcome import Fitted, Forecast, Membership, Outcome, Scoring, Sizes
 from sparkpsf.results.scores import bound_names
 from sparkpsf.scores import naive_scale
 
@@ -52,13 +52,14 @@ def evaluate_series(
 
     outcomes: list[Outcome] = []
     parts: list[TotalPart] = []
+    membership = None  # in the latest run that has totals
     for delivery in deliveries:
         state = delivery.state
         forecast, scoring = _beside_values(state, observations, plan)
         if delivery.run in evaluated.totals.folders:
-            sums = np.array([forecast.values, scoring.actual, scoring.naive]) / state.unit
-            members = Members(delivery.groups, forecast.cutoff, forecast.times, sums)
-            parts += member_parts(delivery.run, members, state.left_out, plan)
+            factors = counted_in(state, delivery.groups, plan)
+            parts += member_parts(delivery.run, forecast, scoring, factors)
+            membership = membership or Membership(list(factors), np.array(list(factors.values())), None)
         if scored := scored_steps(forecast, scoring, state.choice is None, plan):
             status = "fallback" if state.choice is None else "ok"
             row = Outcome(key=key, window=len(outcomes), status=status, facts=facts, groups=delivery.groups)
@@ -68,6 +69,7 @@ def evaluate_series(
         outcomes[0].details = without_history()
     else:
         outcomes = [Outcome(key=key, window=0, status="skipped", facts=facts, findings=[failure], failure=failure)]
+    outcomes[0].membership, outcomes[0].sizes.members = membership, len(membership.totals) if membership else 0
     outcomes[0].contribution = pickle.dumps(parts) if parts else None
     return outcomes
 

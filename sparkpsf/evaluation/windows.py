@@ -14,7 +14,8 @@ def scored_steps(forecast: Forecast, scoring: Scoring, fell_back: bool, plan: Pl
         return None
     bounds = [each[known] for each in forecast.bounds]
     forecast = Forecast(forecast.cutoff, forecast.times[known], forecast.values[known], bounds)
-    scoring = Scoring(scoring.actual[known], scoring.naive[known], scoring.scale, [])
+    estimated = None if scoring.estimated is None else scoring.estimated[known]
+    scoring = Scoring(scoring.actual[known], scoring.naive[known], scoring.scale, [], estimated=estimated)
     scoring.sums = case_sums(forecast, scoring, fell_back, plan)
     return forecast, scoring
 

@@ -24,7 +24,7 @@ from sparkpsf.patterns.matching import direct_depths
 from sparkpsf.prepare.batch import bundles, size_of
 from sparkpsf.read.layout import Layout
 from sparkpsf.results.cleaned import clean_series
-from sparkpsf.results.collect import collect
+from sparkpsf.results.collect import Rival, collect
 from sparkpsf.results.counts import RunCounts
 from sparkpsf.results.forecast import outcomes
 from sparkpsf.results.outcome import Outcome
@@ -45,7 +45,7 @@ def run_local(
 ) -> tuple[ArrowTables, RunCounts]:
     fleet, plan, roll_call = gather_fleet(feeds, layout, plan)
     made, totals = _forecast(fleet, plan, progress, jobs)
-    compared = ((rival.settings.model, _forecast(fleet, rival, progress, jobs)[0]) for rival in plan.rivals)
+    compared = (Rival(rival.settings.model, *_forecast(fleet, rival, progress, jobs)) for rival in plan.rivals)
     sources, counts = collect(ArrowFrames(), made, totals, compared, plan, layout, roll_call)
     counts.numbers["skipped_rows"] = feeds.series.skipped
     return lazy_tables(sources, layout), counts
@@ -56,8 +56,8 @@ def _forecast(
 ) -> tuple[pa.Table, pa.Table | None]:
     """The series' outcomes, and the totals'."""
     with progress.stage("forecast", plan.activity(len(fleet))), one_thread():
-        made = _outcomes(fleet, plan, progress, jobs)
-        return reconciled_outcomes(made, plan) if plan.settings.has_totals else (as_table(made, Outcome), None)
+        made = partial(_outcomes, fleet, plan, progress, jobs)
+        return reconciled_outcomes(made, plan) if plan.settings.has_totals else (as_table(made(), Outcome), None)
 
 
 def _outcomes(fleet: list[Series], plan: Plan, progress: Progress, jobs: int | None) -> Iterator[Outcome]:

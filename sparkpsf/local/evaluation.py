@@ -12,7 +12,7 @@ from sparkpsf.cases.case import Series
 from sparkpsf.cases.plan import Plan
 from sparkpsf.evaluation.series import evaluate_series
 from sparkpsf.evaluation.stored import Evaluated, StoredForecast, from_groups, from_states
-from sparkpsf.evaluation.totals import ScoredTotal, TotalPart, evaluate_total, forecast_parts
+from sparkpsf.evaluation.totals import TotalPart, evaluate_total, forecast_parts
 from sparkpsf.local.processes import in_order, process_count
 from sparkpsf.local.tables import ArrowFrames, as_table, lazy_tables
 from sparkpsf.read.layout import Layout
@@ -47,7 +47,7 @@ def evaluate_local(
         work = [(key, fleet.get(key), own) for key, own in stored.items()]
         processes = process_count(jobs, len(states) // _WINDOWS_PER_CASE)
         outcomes = list(chain.from_iterable(in_order(partial(_series, evaluated, plan), work, processes)))
-        totals = as_table(_totals(outcomes, evaluated, layout, plan), ScoredTotal) if plan.settings.has_totals else None
+        totals = as_table(_totals(outcomes, evaluated, layout, plan), Outcome) if plan.settings.has_totals else None
         roll_call = RollCall[pa.Table](lost=evaluated.states.series - len(states))
         sources, counts = collect(ArrowFrames(), as_table(outcomes, Outcome), totals, [], plan, layout, roll_call)
     counts.numbers["skipped_rows"] = rows.skipped
@@ -58,10 +58,10 @@ def _series(evaluated: Evaluated, plan: Plan, work: tuple[str, Series | None, li
     return evaluate_series(*work, evaluated, plan)
 
 
-def _totals(outcomes: list[Outcome], evaluated: Evaluated, layout: Layout, plan: Plan) -> list[ScoredTotal]:
+def _totals(outcomes: list[Outcome], evaluated: Evaluated, layout: Layout, plan: Plan) -> list[Outcome]:
     members = (pickle.loads(row.contribution) for row in outcomes if row.contribution)
     forecasts = map(partial(forecast_parts, layout, plan), evaluated.totals.read().to_batches())
-    parts: dict[tuple[int, str], list[TotalPart]] = defaultdict(list)
+    parts: dict[tuple[str, str], list[TotalPart]] = defaultdict(list)
     for part in chain(*members, *forecasts):
-        parts[part.depth, part.name].append(part)
-    return [row for place, own in parts.items() for row in evaluate_total(*place, own, evaluated, plan)]
+        parts[part.level, part.name].append(part)
+    return [row for own in parts.values() for row in evaluate_total(own, evaluated, plan)]

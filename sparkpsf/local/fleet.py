@@ -38,11 +38,11 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
     plan = _surveyed(fleet, plan)
 
     plan, last, search, roster = feeds.earlier(plan)
-    states, searched = _states(last), _states(search)
+    states, searched = stored_states(last), stored_states(search)
     expected: dict[str, int | None] = {}
     lost = None
     if roster:
-        had = states if roster.series == last else _states(roster.series)
+        had = states if roster.series == last else stored_states(roster.series)
         lost = max(roster.series.series - len(had), last.series - len(states) if last else 0)
         expected = dict.fromkeys(listing.keys_without(fleet) if lost else ()) | _expected(had, roster, listing, plan)
     elif plan.since is not None:
@@ -70,7 +70,7 @@ def gather_fleet(feeds: LocalFeeds, layout: Layout, plan: Plan) -> tuple[list[Se
     return list(map(completed, fleet)), plan, roll_call
 
 
-def _states(stored: StoredRows | None) -> dict[str, str]:
+def stored_states(stored: StoredRows | None) -> dict[str, str]:
     details = stored.read() if stored else None
     return dict(zip(details["series_key"].to_pylist(), details["state"].to_pylist(), strict=True)) if details else {}
 

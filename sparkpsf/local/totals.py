@@ -1,52 +1,88 @@
-"""Totals on this machine, where each level's outcomes are Python objects."""
+"""Totals on this machine, where the outcomes are Python objects."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, cast
+import pickle
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 
 from sparkpsf.cases.plan import Plan
+from sparkpsf.local.fleet import stored_states
 from sparkpsf.local.tables import as_table
 from sparkpsf.results.outcome import Outcome
-from sparkpsf.totals.adjustment import reconcile
-from sparkpsf.totals.levels import Levels, with_totals
-from sparkpsf.totals.reconcile import ContributionRow, Total, above, add_contributions, forecast_total
+from sparkpsf.totals.base_forecasts import Total, contributions_of, forecast_totals
+from sparkpsf.totals.final_totals import conclude_total
+from sparkpsf.totals.levels import Level, Levels, with_totals
+from sparkpsf.totals.reconcile import reconcile
+from sparkpsf.totals.sums import Given, add_up
+from sparkpsf.totals.tally import finals_of
+
+# A contribution holds a whole history, so they are kept only up to this many bytes. They are needed again if a series
+# is the sum of others, and a larger run then forecasts its series anew.
+_KEPT_BYTES = 300_000_000
 
 
-@dataclass(frozen=True)
-class LocalLevels(Levels[Iterable[Any]]):
+@dataclass
+class LocalLevels(Levels[list[Any]]):
+    """`sums` has the window and key of each series that is the sum of others."""
+
+    forecast_series: Callable[[], Iterator[Outcome]]
     plan: Plan
+    series: list[Outcome] = field(default_factory=list)
+    has_contributions: bool = False
+    sums: set[tuple[int, str]] = field(default_factory=set)
 
-    def add_up(self, members: Iterable[Outcome], depth: int) -> tuple[list[Outcome], list[Total]]:
-        kept: list[Outcome] = []
+    def base_totals(self) -> list[Total]:
+        return list(forecast_totals(add_up(self._contributions()), self.plan))
 
-        def contributions() -> Iterator[ContributionRow]:
-            for member in members:
-                kept.append(member)
-                if member.contribution:
-                    yield ContributionRow(member.window, member.groups or "", member.contribution)
-                member.contribution = None  # it holds a whole history, which a large backtest cannot keep for each case
-
-        return kept, [forecast_total(row, depth, self.plan) for row in add_contributions(contributions(), depth)]
-
-    def problem_of_all(self, totals: Iterable[Total]) -> tuple[str, str] | None:
-        problems = [(total.key, total.problem or "") for total in totals]
-        return min(problems, default=None) if all(problem for _, problem in problems) else None
-
-    def reconciled(self, rows: Iterable[Outcome], parents: Iterable[Total] | None, depth: int) -> Iterable[Outcome]:
-        adjustments = {(total.window, total.key): total.adjustment for total in parents or ()}
+    def _contributions(self) -> Iterator[Given]:
+        rows = self.series if self.has_contributions else self.forecast_series()
+        self.series, held = [], 0
         for row in rows:
+            self.series.append(row)
+            if (row.window, row.key) in self.sums:
+                row.totals = []
+            yield from contributions_of(row.window, row.totals, row.contribution)
+            held += len(row.contribution or b"")
+            if held > _KEPT_BYTES:
+                row.contribution = None
+        self.has_contributions = held <= _KEPT_BYTES
+
+    def survey(self, totals: list[Total]) -> list[Level]:
+        by_level = defaultdict(list)
+        for total in totals:
+            by_level[total.level].append(total)
+        return [
+            Level(
+                sums=sum(bool(each.sum_members) for each in own),
+                problem=min((x.key, x.problem or "") for x in own) if all(x.problem for x in own) else None,
+            )
+            for own in by_level.values()
+        ]
+
+    def leave_out_sums(self, totals: list[Total]) -> None:
+        self.sums |= {(each.window, key) for each in totals for key in each.sum_members or ()}
+
+    def reconciled(self, totals: list[Total]) -> list[Outcome]:
+        adjustments = {(each.window, each.key): pickle.loads(each.adjustment) for each in totals if each.adjustment}
+        for row in self.series:
             row.contribution = None
-            reconcile(row, adjustments.get((row.window, above(row.groups or "", depth))), self.plan)
-        return rows
+            reconcile(row, filter(None, (adjustments.get((row.window, key)) for key in row.totals or ())), self.plan)
+        return self.series
+
+    def concluded(self, totals: list[Total], series: list[Outcome]) -> list[Total]:
+        summed = {(x.window, x.key): x.content for x in add_up(finals_of((row.window, row.finals) for row in series))}
+        states = stored_states(self.plan.last_totals)
+        for row in series:
+            row.finals = None
+        for total in totals:
+            conclude_total(total, summed.get((total.window, total.key)), states.get(total.key), self.plan)
+        return totals
 
 
-def reconciled_outcomes(outcomes: Iterable[Outcome], plan: Plan) -> tuple[pa.Table, pa.Table]:
-    """The series' outcomes, and the `Total`s of all levels. `has_namesake` marks those that share their name."""
-    series, levels = with_totals(LocalLevels(plan), outcomes, plan)
-    totals = [total for level in levels for total in cast(list[Total], level)]
-    bearers = Counter((depth, name) for depth, name, _ in {(x.depth, x.name, x.groups) for x in totals})
-    has_namesake = pa.array([bearers[total.depth, total.name] > 1 for total in totals], pa.bool_())
-    return as_table(series, Outcome), as_table(totals, Total).append_column("has_namesake", has_namesake)
+def reconciled_outcomes(forecast_series: Callable[[], Iterator[Outcome]], plan: Plan) -> tuple[pa.Table, pa.Table]:
+    """The series' outcomes, and the totals'."""
+    series, totals = with_totals(LocalLevels(forecast_series, plan))
+    return as_table(series, Outcome), as_table(totals, Outcome)

@@ -2,6 +2,7 @@
 
 from sparkpsf.findings import Code
 from sparkpsf.store.manifest import AboveLimit, Manifest, PreviousRun, Reuse, Scores, run_findings
+from sparkpsf.utils.numbers import for_people
 from sparkpsf.utils.secrets import without_secrets
 
 _REPAIRS = {
@@ -70,19 +71,20 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
         lines.append(("", f"{counts['stale']:,} series stopped long before the others{where}"))
     if late := manifest["late"]:
         lines.append(("Late", f"{counts['late']:,} series, like {late['series']!r}: {late['cause']}"))
-    lines += score_lines(manifest["overall"]) if manifest["overall"] else []
-    lines += _ranking(manifest["ranking"])
-    if counts.get("totals") and manifest["kind"] == "evaluate":
-        lines.append(("Totals", f"{counts['totals']:,} are scored, at the steps for which every member has a value"))
-    elif counts.get("totals"):
-        has_other_units = any(Code.CONVERTED in reason["codes"] for reason in manifest["reasons"])
-        added = "all levels add up" + ", once they are in one unit" * has_other_units
-        lines.append(("Totals", f"{counts['totals']:,}, each forecast from its own history, and {added}"))
+    totals = manifest.get("totals")
+    lines += _totals(manifest) if counts.get("totals") else []
+    lines += score_lines(manifest["overall"], counts["series"] == 1) if manifest["overall"] else []
+    if totals and (ranked := totals["ranking"]):
+        lines += [("Ranking", f"for {level_title(ranked[0])}"), *_ranking(ranked), ("", "for the series")]
+    lines += _ranking(manifest["ranking"], "" if totals and totals["ranking"] else "Ranking", counts["series"] == 1)
     lines += _peaks(manifest["above_limit"]) if "above_limit" in manifest and not manifest["overall"] else []
     lines += _reuse(manifest["reuse"], counts["reused"]) if "reuse" in manifest else []
     lines += _previous(manifest["previous"], counts) if manifest["previous"] else []
+    if totals and totals["scored"]:
+        worse = f"these got worse: {', '.join(map(repr, totals['worse']))}" if totals["worse"] else "none got worse"
+        lines.append(("", f"{totals['scored']:,} totals scored; {worse}"))
     if (alerts := manifest.get("alerts")) is not None and manifest["kind"] != "inspect":
-        lines.append(("Alerts", "; ".join(f"{code}: {count:,}" for code, count in alerts.items()) or "none"))
+        lines += _alerts(alerts, totals["alerts"] if totals else {})
     if manifest.get("sequence") == 0:
         lines.append(("Backfill", "--as-of lies before the latest forecast's origin, so this is not the latest run"))
     if removed := manifest.get("removed"):
@@ -96,20 +98,57 @@ def _suspects(counts: dict[str, int], names: list[str]) -> str:
     return f"{kinds}; in {counts['screened']:,} series: {', '.join(map(repr, names))}{more}"
 
 
-def _errors(scores: Scores) -> str:
-    forms = {"mae": "MAE {:.4g}", "mape": "MAPE {:.2f}%", "relative_mae": "{:.2f} times seasonal naive's MAE"}
-    return ", ".join(form.format(scores[name]) for name, form in forms.items() if scores[name] is not None) or "none"
+def _alerts(of_series: dict[str, int], of_totals: dict[str, int]) -> list[tuple[str, str]]:
+    series, totals = ("; ".join(f"{code}: {count:,}" for code, count in x.items()) for x in (of_series, of_totals))
+    lines = list(filter(None, [series, totals and f"of totals: {totals}"])) or ["none"]
+    return [("" if number else "Alerts", line) for number, line in enumerate(lines)]
 
 
-def score_lines(overall: Scores) -> list[tuple[str, str]]:
+def _totals(manifest: Manifest) -> list[tuple[str, str]]:
+    """How many there are, and in a backtest the scores of each level."""
+    codes = {code for reason in manifest["reasons"] for code in reason["codes"]}
+    added = "all levels add up" + ", once they are in one unit" * (Code.CONVERTED in codes)
+    made = " are scored" if manifest["kind"] == "evaluate" else f", each forecast from its own history, and {added}"
+    lines = [f"{manifest['counts']['totals']:,}{made}"]
+    if sums := [reason["series"] for reason in manifest["reasons"] if Code.SUM_OF_OTHERS in reason["codes"]]:
+        lines.append(f"they leave out what is the sum of other series, like {sums[0]!r}")
+    for scores in manifest["totals"]["levels"] if "totals" in manifest else ():
+        lines.append("; ".join(filter(None, [f"{level_title(scores)}: {_errors(scores)}", _coverage(scores)])))
+    return [("" if number else "Totals", line) for number, line in enumerate(lines)]
+
+
+def level_title(scores: Scores) -> str:
+    """Such as "the total of kWh" or "the totals by region"."""
+    variable = f" of {scores['variable']}" if scores["variable"] else ""
+    return f"the total{variable}" if scores["level"] == "total" else f"the totals{variable} by {scores['level']}"
+
+
+def _errors(scores: Scores, is_one_series: bool = False) -> str:
+    """Over several series the smallest would decide MAPE, so they get WAPE, unless an earlier release scored them."""
+    mae, mape, wape = scores["mae"], scores["mape"], scores.get("wape")
+    has_wape = wape is not None and (mape is None or not is_one_series)
+    told = [
+        mae is not None and f"MAE {for_people(mae)}",
+        f"WAPE {wape:.2f}%" if has_wape else mape is not None and f"MAPE {mape:.2f}%",
+        has_wape and mae and f"bias {scores['bias'] / mae * wape:+z.2f}%",
+        scores["relative_mae"] is not None and f"{scores['relative_mae']:.2f} times seasonal naive's MAE",
+    ]
+    return ", ".join(each for each in told if each) or "none"
+
+
+def _coverage(scores: Scores) -> str:
+    covered = [(name.removeprefix("coverage_"), x) for name, x in scores.items() if name.startswith("coverage_")]
+    return ", ".join(f"the {level}% interval held {share:.0f}%" for level, share in covered if share is not None)
+
+
+def score_lines(overall: Scores, is_one_series: bool) -> list[tuple[str, str]]:
     below = [(name.removeprefix("share_"), x) for name, x in overall.items() if name.startswith("share_")]
     shares = ", ".join(f"{share:.0f}% below q_{quantile}" for quantile, share in below if share is not None)
-    covered = [(name.removeprefix("coverage_"), x) for name, x in overall.items() if name.startswith("coverage_")]
-    bands = ", ".join(f"the {level}% interval held {share:.0f}%" for level, share in covered if share is not None)
+    bands = _coverage(overall)
     return [
-        ("Score", f"{_errors(overall)}, over all {overall['count']:,} values together"),
+        ("Score", f"{_errors(overall, is_one_series)}, over all {overall['count']:,} values together"),
         *([("", bands)] if bands else []),
-        *([("", f"pinball loss {overall['pinball']:.4g}; {shares}")] if shares else []),
+        *([("", f"pinball loss {for_people(overall['pinball'])}; {shares}")] if shares else []),
         *([("Peaks", _peak_scores(overall, "peak"))] if overall.get("peak_mae") is not None else []),
         *([("Sums", _peak_scores(overall, "sum"))] if overall.get("sum_mae") is not None else []),
     ]
@@ -118,7 +157,7 @@ def score_lines(overall: Scores) -> list[tuple[str, str]]:
 def _peak_scores(overall: Scores, name: str) -> str:
     held = {key.rpartition("_")[2]: x for key, x in overall.items() if key.startswith(f"{name}_coverage_")}
     bands = (f"the {level}% interval held {share:.0f}%" for level, share in held.items())
-    return ", ".join([f"MAE {overall[f'{name}_mae']:.4g}", *bands])
+    return ", ".join([f"MAE {for_people(overall[f'{name}_mae'])}", *bands])
 
 
 def _peaks(above_limit: dict[str, AboveLimit]) -> list[tuple[str, str]]:
@@ -131,12 +170,12 @@ def _peaks(above_limit: dict[str, AboveLimit]) -> list[tuple[str, str]]:
     return [("" if number else "Peaks", line) for number, line in enumerate(lines)]
 
 
-def _ranking(ranking: list[Scores]) -> list[tuple[str, str]]:
+def _ranking(ranking: list[Scores], head: str = "", is_one_series: bool = False) -> list[tuple[str, str]]:
     width = max((len(each["model"]) for each in ranking), default=0)
     return [
         (
-            "" if place > 1 else "Ranking",
-            f"{place}. {each['model']:<{width}}  {_errors(each)}"
+            "" if place > 1 else head,
+            f"{place}. {each['model']:<{width}}  {_errors(each, is_one_series)}"
             + f"; {each['fallbacks']:,} fallbacks" * bool(each["fallbacks"]),
         )
         for place, each in enumerate(ranking, 1)

@@ -19,7 +19,8 @@ from sparkpsf.results.day_scores import day_score_table, day_sums
 from sparkpsf.results.outcome import Status
 from sparkpsf.results.roll_call import RollCall
 from sparkpsf.results.scores import score_table, sum_columns
-from sparkpsf.results.tables import STATUS_PARTS, TableSpec, alert_spec, by_total, of_totals, table_specs, total_specs
+from sparkpsf.results.tables import STATUS_PARTS, TableSpec, alert_spec, table_specs
+from sparkpsf.results.total_tables import TotalLayout, by_level, level_spec, member_spec, total_specs
 from sparkpsf.results.whole_run import counted_findings
 from sparkpsf.store.manifest import Scores
 
@@ -64,44 +65,47 @@ class Source(NamedTuple, Generic[Frame]):
     spec: TableSpec
 
 
+class Rival(NamedTuple, Generic[Frame]):
+    """A model in a backtest, with the outcomes of its series and of any totals."""
+
+    model: str
+    outcomes: Frame
+    totals: Frame | None
+
+
 def collect(
     frames: Frames[Frame],
     outcomes: Frame,
     totals: Frame | None,
-    rivals: Iterable[tuple[str, Frame]],
+    rivals: Iterable[Rival[Frame]],
     plan: Plan,
     layout: Layout,
     roll_call: RollCall[Frame],
 ) -> tuple[dict[str, list[Source[Frame]]], RunCounts]:
-    """Each table's sources, and the run's counts. `rivals` are a backtest's further models with their outcomes."""
-
-    def sources(frame: Frame, counts: RunCounts, specs: dict[str, TableSpec]) -> dict[str, list[Source[Frame]]]:
-        packed = frames.packed(
-            frame, counts.numbers["series"] * plan.windows, counts.sizes["steps"] + counts.sizes["paths"]
-        )
-        return {name: [Source(packed, spec)] for name, spec in specs.items()}
-
+    """Each table's sources, and the run's counts. `rivals` are a backtest's further models."""
     counts = _counted(frames, outcomes, plan)
     present = counts.present(plan)
-    tables = sources(
-        outcomes, counts, table_specs(plan, layout, present) | {"alerts": alert_spec(plan, layout, present)}
-    )
-    alerts = {"alerts": tables.pop("alerts")}  # which comes last
+    packed = _packed(frames, outcomes, counts, plan)
+    tables = {name: [Source(packed, spec)] for name, spec in table_specs(plan, layout, present).items()}
+    alerts = {"alerts": [Source(packed, alert_spec(plan, layout, present))]}  # which comes last
+    models = [Rival(plan.settings.model, outcomes, totals), *rivals]
     if totals is not None:
-        counted = _counted(frames, totals, plan)
-        counts.sizes.update(totals=counted.sizes["steps"], total_details=counted.numbers["series"])
-        counts.sizes["total_peaks"] = counted.sizes["peaks"]
-        counts.total_risks = counted.risks
-        tables |= sources(totals, counted, total_specs(plan, layout))
+        counts.of_totals = _counted(frames, totals, plan)
+        named = TotalLayout.of(layout, plan, has_variables=len(counts.of_totals.variables) > 1)
+        tables |= _total_tables(frames, models, plan, named, counts)
+        tables["total_members"] = [Source(packed, member_spec(layout, named))]
+        counts.sizes["total_members"] = counts.sizes["members"]
     if plan.backtest:
-        by_model = chain([(plan.settings.model, outcomes)], rivals)
-        sums = {model: frames.sums_by_series(frame, sum_columns(plan)) for model, frame in by_model}
-        tables |= _scores(frames, sums, plan, layout, counts)
-        tables |= _further_scores(frames, outcomes, totals, plan, layout, counts)
-        make = partial(score_alert_table, layout, plan)
-        behind = Source(sums[plan.settings.model], TableSpec(["key", *sum_columns(plan)], make))
-        alerts["alerts"].append(behind)
-        counts.alerts[Code.BEHIND_NAIVE] = _size(frames, behind)
+        columns = sum_columns(plan)
+        sums = {each.model: frames.sums_by_series(each.outcomes, columns) for each in models}
+        tables |= _scores(frames, sums, plan, layout, counts) | _overall(frames, sums, plan, counts)
+        alerts["alerts"].append(_behind_naive(frames, sums[plan.settings.model], plan, layout, counts))
+    if plan.job == "evaluate":
+        by_day = frames.mapped(outcomes, TableSpec(["status", "facts", "forecast", "scoring"], partial(day_sums, plan)))
+        days = Source(
+            frames.sums_by_series(by_day, columns), TableSpec(["key", *columns], partial(day_score_table, plan))
+        )
+        tables["day_scores"], counts.sizes["day_scores"] = [days], _size(frames, days)
     if roll_call.absent is not None and roll_call.absent_count:
         counts.alerts[Code.ABSENT], counts.absent = roll_call.absent_count, list(roll_call.absent_keys)
         spec = TableSpec(["key"], partial(absent_table, layout, roll_call.cause))
@@ -125,46 +129,69 @@ def _counted(frames: Frames[Frame], outcomes: Frame, plan: Plan) -> RunCounts:
     return reduce(RunCounts.merge, frames.summaries(outcomes, STATUS_PARTS, count), RunCounts())
 
 
+def _packed(frames: Frames[Frame], outcomes: Frame, counts: RunCounts, plan: Plan) -> Frame:
+    cases, steps = counts.numbers["series"] * plan.windows, counts.sizes["steps"] + counts.sizes["paths"]
+    return frames.packed(outcomes, cases, steps)
+
+
+def _total_tables(
+    frames: Frames[Frame], models: list[Rival[Frame]], plan: Plan, layout: TotalLayout, counts: RunCounts
+) -> dict[str, list[Source[Frame]]]:
+    """The tables of the first model's totals, with each model's scores. Their sizes are added to `counts`."""
+    totals = {each.model: each.totals for each in models if each.totals is not None}
+    own = counts.of_totals or RunCounts()
+    packed = _packed(frames, totals[plan.settings.model], own, plan)
+    tables = {name: [Source(packed, spec)] for name, spec in total_specs(plan, layout, own.present(plan)).items()}
+    if plan.backtest:
+        columns = sum_columns(plan)
+        sums = {model: frames.sums_by_series(frame, columns) for model, frame in totals.items()}
+        tables |= {f"total_{name}": each for name, each in _scores(frames, sums, plan, layout, own).items()}
+        tables["total_alerts"].append(_behind_naive(frames, sums[plan.settings.model], plan, layout, own))
+        for model, frame in totals.items():
+            pooled = frames.sums_by_series(frames.mapped(frame, TableSpec(["key", "scoring"], by_level)), columns)
+            counts.levels += _rows(frames, Source(pooled, level_spec(plan, layout, model)))
+    counts.sizes.update(
+        {f"total_{name}": rows for name, rows in own.table_rows(plan).items()}, totals=own.sizes["steps"]
+    )
+    return tables
+
+
 def _scores(
     frames: Frames[Frame], sums: dict[str, Frame], plan: Plan, layout: Layout, counts: RunCounts
 ) -> dict[str, list[Source[Frame]]]:
-    """The tables of scores, from each model's sums by series. Their sizes and the ranking are added to `counts`."""
-    columns, own = sum_columns(plan), plan.settings.model
+    """The tables of scores, from each model's sums by series or by total. Their sizes are added to `counts`."""
 
-    def by_series(model: str, named: bool) -> Source[Frame]:
+    def source(model: str, named: bool) -> Source[Frame]:
         make = partial(score_table, layout, plan, model=model if named else None)
-        return Source(sums[model], TableSpec(["key", *columns], make))
+        return Source(sums[model], TableSpec(["key", *sum_columns(plan)], make))
 
-    def overall(model: str, named: bool) -> Source[Frame]:
+    scored = {model: _size(frames, source(model, named=False)) for model in sums}
+    counts.sizes.update(scores=scored[plan.settings.model], comparison=sum(scored.values()))
+    tables = {"scores": [source(plan.settings.model, named=False)]}
+    return tables | ({"comparison": [source(model, named=True) for model in sums]} if len(sums) > 1 else {})
+
+
+def _overall(
+    frames: Frames[Frame], sums: dict[str, Frame], plan: Plan, counts: RunCounts
+) -> dict[str, list[Source[Frame]]]:
+    """The scores over all series together. Those of all models are added to `counts`, as its ranking."""
+    columns = sum_columns(plan)
+
+    def source(model: str, named: bool) -> Source[Frame]:
         make = partial(score_table, None, plan, model=model if named else None)
         return Source(frames.added(sums[model], columns), TableSpec(columns, make))
 
-    tables = {"scores": [by_series(own, named=False)], "overall": [overall(own, named=False)]}
-    scored = {model: _size(frames, by_series(model, named=False)) for model in sums}
-    counts.sizes.update(scores=scored[own], overall=1, comparison=sum(scored.values()))
+    counts.sizes["overall"] = 1
     if len(sums) > 1:
-        tables["comparison"] = [by_series(model, named=True) for model in sums]
-        counts.ranking = [row for model in sums if scored[model] for row in _rows(frames, overall(model, named=True))]
-    return tables
+        counts.ranking = [row for model in sums for row in _rows(frames, source(model, named=True)) if row["windows"]]
+    return {"overall": [source(plan.settings.model, named=False)]}
 
 
-def _further_scores(
-    frames: Frames[Frame], outcomes: Frame, totals: Frame | None, plan: Plan, layout: Layout, counts: RunCounts
-) -> dict[str, list[Source[Frame]]]:
-    """The scores by total, and an evaluation's by day. Their sizes are added to `counts`."""
-    columns, tables = sum_columns(plan), {}
-
-    def add(name: str, frame: Frame, keyed: TableSpec, make: Callable[[pa.Table], pa.Table]) -> None:
-        source = Source(frames.sums_by_series(frames.mapped(frame, keyed), columns), TableSpec(["key", *columns], make))
-        tables[name], counts.sizes[name] = [source], _size(frames, source)
-
-    if totals is not None:
-        keyed = by_total(layout, TableSpec(["key", "scoring"], lambda rows: rows.select(["key", "scoring"])))
-        add("total_scores", totals, keyed, partial(score_table, of_totals(layout), plan))
-    if plan.job == "evaluate":
-        by_day = TableSpec(["status", "facts", "forecast", "scoring"], partial(day_sums, plan))
-        add("day_scores", outcomes, by_day, partial(day_score_table, plan))
-    return tables
+def _behind_naive(frames: Frames[Frame], sums: Frame, plan: Plan, layout: Layout, counts: RunCounts) -> Source[Frame]:
+    """The alerts that a backtest's scores show. Their number is added to `counts`."""
+    source = Source(sums, TableSpec(["key", *sum_columns(plan)], partial(score_alert_table, layout, plan)))
+    counts.alerts[Code.BEHIND_NAIVE] = _size(frames, source)
+    return source
 
 
 def _made(frames: Frames[Frame], source: Source[Frame], read: Callable[[pa.Table], Summary]) -> list[Summary]:

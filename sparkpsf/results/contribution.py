@@ -1,13 +1,16 @@
-"""What a series or a group adds to the total above it. Contributions add up, in any order and any number of stages."""
+"""What a series adds to its totals. Contributions add up, in any order and any number of stages."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sparkpsf.cases.case import Case
-from sparkpsf.cases.volume import WEIGHED_CYCLES
+from sparkpsf.cases.previous_run import State
+from sparkpsf.cases.track_record import EarlierSteps
+from sparkpsf.cases.volume import COMPARED_CYCLES, WEIGHED_CYCLES
 from sparkpsf.prepare.covariates import Covariates
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES
 from sparkpsf.prepare.task import Task
@@ -22,6 +25,18 @@ _TELLING_CHANCE = 0.1  # of suspect readings being real. From here on the 80% in
 _BEYOND_A_WEEK = 1.2
 # A silent member's own quantiles at these shares count as what it may do. Its total has seen none of its late errors.
 _SILENT_SHARES = np.array([0.1, 0.9])
+# A member that is the sum of the others is sought among this many of the largest, since it need not be the largest
+# where others are negative.
+_LARGEST_KEPT = 3
+# A total of up to this many members keeps them all, so that subtotals show too. An export seldom has more columns.
+_SMALL_TOTAL = 64
+_SUMMED = ("series", "silent", "reading", "actual_reading", "usual")
+
+
+def sums_by_stamp(stamps: Sequence[np.ndarray], values: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """All stamps in order, and the sum of the `values` at each. Those are (any, steps), beside their own stamps."""
+    union, places = np.unique(np.concatenate(stamps), return_inverse=True)
+    return union, np.array([np.bincount(places, row, len(union)) for row in np.hstack(values)], dtype=np.float64)
 
 
 @dataclass(frozen=True)
@@ -37,7 +52,6 @@ class Steps:
     may_fall: np.ndarray  # by how much, if members do one of the things that `_otherwise` lists
     may_rise: np.ndarray
     retiring: np.ndarray  # the forecasts of members that retire within the horizon, and so are in no summed history
-    actual: np.ndarray  # in a backtest. NaN where any member's is unknown
 
     @classmethod
     def of(cls, case: Case, task: Task, delivery: Delivery) -> "Steps":
@@ -55,27 +69,24 @@ class Steps:
             may_fall=forecast - np.fmin.reduce(otherwise),
             may_rise=np.fmax.reduce(otherwise) - forecast,
             retiring=forecast * case.retires,
-            actual=np.zeros(len(forecast)) if case.actual is None else case.actual,
         )
 
-    def plus(self, other: "Steps") -> "Steps":
-        stamps = np.union1d(self.stamps, other.stamps)
-        names = [each.name for each in fields(self)[1:]]
-        total = np.zeros((len(names), len(stamps)))
-        for part in (self, other):
-            total[:, np.searchsorted(stamps, part.stamps)] += [getattr(part, name) for name in names]
-        return Steps(stamps, *total)
+    @classmethod
+    def added(cls, parts: Sequence["Steps"]) -> "Steps":
+        names = [each.name for each in fields(cls)[1:]]
+        values = [np.array([getattr(part, name) for name in names]) for part in parts]
+        stamps, sums = sums_by_stamp([part.stamps for part in parts], values)
+        return cls(stamps, *sums)
 
-    def moved_towards(self, forecast: np.ndarray) -> "Steps":
-        """With a forecast as near to another as the members may be moved."""
-        move = np.clip(forecast - self.forecast, -self.down, self.up)
-        return replace(self, forecast=self.forecast + move, down=self.down + move, up=self.up - move)
+    def negated(self) -> "Steps":
+        limits, rooms, reach = (-self.cap, -self.floor), (self.up, self.down), (self.may_rise, self.may_fall)
+        return Steps(self.stamps, -self.forecast, *limits, *rooms, *reach, -self.retiring)
 
     def times(self, factor: float) -> "Steps":
         """In another unit, in which the members are not moved. While the new unit is news, they may add nothing."""
         forecast, still = self.forecast * factor, np.zeros(len(self.stamps))
         doubted = forecast * (self.may_fall + self.may_rise > 0)
-        others = {name: getattr(self, name) * factor for name in ("floor", "cap", "retiring", "actual")}
+        others = {name: getattr(self, name) * factor for name in ("floor", "cap", "retiring")}
         reach = {"may_fall": np.maximum(doubted, 0), "may_rise": np.maximum(-doubted, 0)}
         return Steps(self.stamps, forecast, down=still, up=still, **reach, **others)
 
@@ -144,6 +155,14 @@ class Kind:
         return f"{'running registers' if self.is_register else 'values'} in steps of {self.axis.step}"
 
 
+class Large(NamedTuple):
+    """One of a total's largest members, with its `recent` readings."""
+
+    size: float
+    key: str
+    recent: Past
+
+
 @dataclass(frozen=True)
 class Contribution:
     """All that a total needs of one member, or of several of one kind that have been added up."""
@@ -155,14 +174,15 @@ class Contribution:
     steps: Steps
     reading: float  # for running registers, the sum of their readings after the last values in `past`
     actual_reading: float  # in a backtest, the sum of their readings before the first delivered step
-    largest: tuple[float, str]  # the largest member's size, and its key to break ties
-    covariates: Covariates | None  # that member's
+    recent: Past  # the latest readings as they were given, since screening cleans a sum otherwise than its parts
+    largest: list[Large]  # the largest first
+    covariates: Covariates | None  # the largest member's
     holidays: str  # those that its attributes name
     usual: float  # the sum of their usual volumes
     unit_since: int  # the position of the first jump to its kind's unit, or the history's second if that is later
 
     @classmethod
-    def of(cls, case: Case, task: Task, delivery: Delivery) -> Self:
+    def of(cls, case: Case, task: Task, delivery: Delivery, member: "Member") -> Self:
         """`task` is the one that the model had, with a register's increments."""
         assert case.cutoff is not None
         assert case.volume is not None
@@ -172,13 +192,17 @@ class Contribution:
         if task.reading is not None:
             reading = float(carried[-1]) if len(carried) else task.reading
             carried = np.diff(carried, prepend=task.reading)
-        past = Past.of(task, carried, case.seen_to)
+        past = Past.of(task, carried, case.seen_to, member.sign)
         if case.retires:
             past, reading = Past(past.start, np.zeros(len(past.values))), 0.0
-        steps = Steps.of(case, task, delivery)
-        volume = case.volume
+        steps = member.steps.negated() if member.sign < 0 else member.steps
+        recent, volume = past.last(COMPARED_CYCLES * task.cycle), case.volume
+        if case.as_given and not case.retires:
+            stop, readings = case.as_given
+            recent = recent.with_readings(stop, member.sign * readings)
         described = (
-            (past.size, case.key),
+            recent,
+            [Large(past.size, case.key, recent)],
             task.covariates,
             case.attributes.holidays,
             volume.usual,
@@ -186,18 +210,19 @@ class Contribution:
         )
         return cls(1, int(case.is_silent), case.cutoff, past, steps, reading, case.actual_reading or 0.0, *described)
 
-    def plus(self, other: "Contribution") -> "Contribution":
+    @classmethod
+    def added(cls, parts: Sequence["Contribution"]) -> "Contribution":
+        sums: dict[str, Any] = {name: sum(getattr(each, name) for each in parts) for name in _SUMMED}
+        largest = sorted((x for each in parts for x in each.largest), key=lambda x: (x.size, x.key), reverse=True)
         return replace(
-            max(self, other, key=lambda each: each.largest),
-            series=self.series + other.series,
-            silent=self.silent + other.silent,
-            cutoff=max(self.cutoff, other.cutoff),
-            past=self.past.plus(other.past),
-            steps=self.steps.plus(other.steps),
-            reading=self.reading + other.reading,
-            actual_reading=self.actual_reading + other.actual_reading,
-            usual=self.usual + other.usual,
-            unit_since=min(self.unit_since, other.unit_since),
+            next(each for each in parts if each.largest[0] is largest[0]),
+            largest=largest if sums["series"] <= _SMALL_TOTAL else largest[:_LARGEST_KEPT],
+            cutoff=max(each.cutoff for each in parts),
+            past=Past.added([each.past for each in parts]),
+            recent=Past.added([each.recent for each in parts]),
+            steps=Steps.added([each.steps for each in parts]),
+            unit_since=min(each.unit_since for each in parts),
+            **sums,
         )
 
     def times(self, factor: float) -> "Contribution":
@@ -209,7 +234,7 @@ class Contribution:
             reading=self.reading * factor,
             actual_reading=self.actual_reading * factor,
             usual=self.usual * factor,
-            largest=(self.largest[0] * factor, self.largest[1]),
+            largest=[each._replace(size=each.size * factor) for each in self.largest],
         )
 
 
@@ -217,24 +242,36 @@ class Contribution:
 class Contributions:
     """Those of any members.
 
-    series: their number, with the ones that a finer total has had to leave out.
-    lacking, unsized: the usual size of the members that were skipped or left out, and the number that have none.
+    lacking, unsized: the usual size of the members that were skipped, and the number of those that have none.
     """
 
     by_kind: dict[Kind, Contribution]
-    series: int
     lacking: float = 0.0
     unsized: int = 0
 
-    def plus(self, other: "Contributions") -> "Contributions":
-        both = {kind: each.plus(other.by_kind[kind]) for kind, each in self.by_kind.items() if kind in other.by_kind}
-        sums = self.series + other.series, self.lacking + other.lacking, self.unsized + other.unsized
-        return Contributions(self.by_kind | other.by_kind | both, *sums)
+    @classmethod
+    def added(cls, items: Sequence["Contributions"]) -> "Contributions":
+        alike = defaultdict(list)
+        for kind, contribution in (pair for each in items for pair in each.by_kind.items()):
+            alike[kind].append(contribution)
+        by_kind = {kind: Contribution.added(own) for kind, own in alike.items()}
+        return cls(by_kind, sum(each.lacking for each in items), sum(each.unsized for each in items))
 
 
 @dataclass(frozen=True)
 class Member:
-    """What a series or a total keeps of its contribution, to be moved by the total above it."""
+    """What a series keeps until its totals have moved it. All is in its own unit and sign.
+
+    sign: -1 if it counts against its totals, and otherwise 1.
+    naive: seasonal naive's forecast of the `steps`.
+    state: what it will leave for the next run, if this is its latest window.
+    earlier, former_totals: what earlier runs delivered, and how many times that counted in each total.
+    """
 
     kind: Kind
     steps: Steps
+    sign: float
+    naive: np.ndarray
+    state: State | None
+    earlier: EarlierSteps | None
+    former_totals: dict[str, float]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.failures import COUNTED_FAILURES
+from sparkpsf.cases.membership import TotalName
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import ALERTS, Code, Finding, joined
 from sparkpsf.prepare.screening.findings import Flag
@@ -71,8 +72,10 @@ class RunCounts:
     worse: list[str] = field(default_factory=list)
     most_suspect: list[tuple[int, str]] = field(default_factory=list)  # the negated count, which sorts, and the key
     risks: Risks = field(default_factory=Risks)
-    total_risks: Risks = field(default_factory=Risks)
+    variables: set[str] = field(default_factory=set)  # those of totals
+    of_totals: "RunCounts | None" = None  # the same counts for the run's totals
     ranking: list[Scores] = field(default_factory=list)  # each model's, where a backtest compares several
+    levels: list[Scores] = field(default_factory=list)  # each model's scores for each level of totals
     previous_ratio: float = 0.0  # the sum over the series of the last run's error over seasonal naive's
     first_time: int | None = None
 
@@ -90,6 +93,7 @@ class RunCounts:
         self.numbers.update({name: getattr(facts, name) or 0 for name in _SUMMED})
         self.numbers.update(reused=bool(row.fitted.reused), worse=bool(previous.worse), retired=row.is_retired)
         self.numbers.update(["series", row.status])
+        self.variables.update([] if facts.variable is None else [facts.variable])
         self.not_reused.update(filter(None, [facts.not_reused]))
         self.numbers["failed"] += bool(row.failure and row.failure.code in COUNTED_FAILURES)
         alerts = own_alerts(row, plan)
@@ -133,6 +137,7 @@ class RunCounts:
         self.numbers.update(other.numbers)
         self.sizes.update(other.sizes)
         self.not_reused.update(other.not_reused)
+        self.variables |= other.variables
         self.spans.update(other.spans)
         self.alerts.update(other.alerts)
         _keep_least(self.alert_examples, other.alert_examples)
@@ -176,6 +181,10 @@ class RunCounts:
         """The number of series with each alert that occurs, the gravest first. One of the run alone counts as 1."""
         alerts = self.series_alerts(plan) | Counter(self.run_alerts(plan).keys())
         return {code.value: alerts[code] for code in ALERTS if alerts[code]}
+
+    def total_label(self, key: str) -> str:
+        """What the tables call a total, if these are the totals' counts."""
+        return TotalName.parse(key).label(len(self.variables) > 1)
 
     def table_rows(self, plan: Plan) -> dict[str, int]:
         """How many rows each table must have."""

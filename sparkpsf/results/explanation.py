@@ -51,13 +51,14 @@ def effects_of(case: Case, delivery: Delivery) -> Effects | None:
     )
 
 
-def details_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -> Details:
+def details_of(case: Case, delivery: Delivery, state: State | None, plan: Plan) -> Details:
+    """A member of totals gets its `state` once it is reconciled."""
     task, fit = delivery.task, delivery.fit
     wanted = min(_SHOWN_CYCLES * task.cycle, _MOST_RECALLED_STEPS if case.volume else _MOST_SHOWN_STEPS)
     shown = min(len(task.values), max(wanted, _FEWEST_SHOWN_CYCLES * task.cycle, _FEWEST_SHOWN_STEPS))
     curves = np.array([match.curve for match in fit.matches[:_SHOWN_MATCHES]])
     details = Details(
-        state=_state(case, task, fit, forecast, plan).dumps(),
+        state=state.dumps() if state else "",
         history_times=_stamps(task, np.arange(-shown, 0), plan),
         history=np.where(task.filled[-shown:] | ~task.is_open(-shown, 0), np.nan, task.values[-shown:]),
         # The curves are drawn from the first delivered step on.
@@ -84,7 +85,8 @@ def _stamps(task: Task, steps: np.ndarray, plan: Plan) -> np.ndarray:
     return plan.clock.from_wall(task.axis.times(task.end + steps))
 
 
-def _state(case: Case, task: Task, fit: Fit, forecast: Forecast, plan: Plan) -> State:
+def state_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -> State:
+    task, fit = delivery.task, delivery.fit
     state = State(
         stamps=case.stamps.tolist(),
         forecast=forecast.values.tolist(),
@@ -97,6 +99,8 @@ def _state(case: Case, task: Task, fit: Fit, forecast: Forecast, plan: Plan) -> 
         chosen_at=task.end if case.chosen_at is None else case.chosen_at,
         waiting=case.track_record.waiting,
         placement=case.attributes.placement(len(plan.settings.total_by)),
+        variable=case.attributes.variable,
+        fed_in=case.attributes.fed_in,
     )
     volume = case.volume
     return replace(state, size=volume.size, unit=volume.unit, unit_since=volume.unit_since) if volume else state

@@ -12,7 +12,9 @@ import numpy as np
 from sparkpsf.cases.case import Case
 from sparkpsf.cases.fit import CaseAndFit, attempt_batches
 from sparkpsf.cases.forecast_cycles import cycle_starts, partial_cycles
+from sparkpsf.cases.membership import totals_of
 from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.previous_run import State
 from sparkpsf.findings import Code, Finding
 from sparkpsf.models.naive import SeasonalNaive, naive_forecast
 from sparkpsf.models.plausibility import check_plausible
@@ -21,8 +23,8 @@ from sparkpsf.prepare.batch import Batch, in_batches, shape_of, size_of
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.results.conclusion import conclude
-from sparkpsf.results.contribution import Contribution, Contributions, Kind, Member
-from sparkpsf.results.explanation import details_of, effects_of, grid_of, matches_of
+from sparkpsf.results.contribution import Contribution, Contributions, Kind, Member, Steps
+from sparkpsf.results.explanation import details_of, effects_of, grid_of, matches_of, state_of
 from sparkpsf.results.outcome import Fitted, Forecast, Outcome, Scoring
 from sparkpsf.scores import naive_scale
 from sparkpsf.uncertainty.delivery import Delivery, deliver_batch, delivery_key, in_input_units
@@ -86,7 +88,7 @@ def _missing(case: Case, plan: Plan) -> Outcome:
     row = _skipped(case, plan)
     if plan.settings.has_totals and case.facts.lost and not plan.backtest:
         size = case.facts.volume
-        row.contribution = pickle.dumps(Contributions({}, series=0, lacking=size or 0, unsized=size is None))
+        row.contribution = pickle.dumps(Contributions({}, lacking=size or 0, unsized=size is None))
     return row
 
 
@@ -101,6 +103,7 @@ def _skipped(case: Case, plan: Plan) -> Outcome:
         previous=case.track_record.score,
         limit=float(case.attributes.limit) if case.attributes.limit else plan.settings.limit,
         groups=case.attributes.groups(len(plan.settings.total_by)) if plan.settings.has_totals else None,
+        totals=totals_of(case.attributes, plan) if plan.settings.has_totals else None,
     )
 
 
@@ -125,28 +128,45 @@ def _outcome(
     if plan.settings.has_peaks:
         row.forecast.cycle_starts = cycle_starts(case, task)
         row.findings += partial_cycles(case, task, plan.clock)
-    if plan.settings.has_totals:
-        contribution = Contribution.of(case, task, delivery)
-        kind = Kind.of(case, task, delivery)
-        row.contribution = pickle.dumps(Contributions({kind: contribution}, series=1))
-        row.member = pickle.dumps(Member(kind, contribution.steps))
     if case.actual is not None:
-        repeated = case.picks.of(naive_forecast(task, task.horizon), task.reading)
+        repeated = _repeated(case, task)
         row.scoring = Scoring(case.actual, repeated, naive_scale(delivery.task.observed, task.cycle), sums=[])
         row.scoring.reading = case.actual_reading
     if will_move:
         row.distribution = pickle.dumps(distribution)
     else:
         conclude(row, distribution, plan)
+    state = None if case.window else state_of(case, delivery, row.forecast, plan)
+    if plan.settings.has_totals:
+        _join_totals(row, case, task, delivery, state)
     if case.window == 0:
         row.grid = grid_of(delivery.fit, row.fitted.validation_error)
         row.matches = matches_of(delivery, plan)
         row.effects = effects_of(case, delivery)
-        row.details = details_of(case, delivery, row.forecast, plan)
+        row.details = details_of(case, delivery, None if row.member else state, plan)
         row.sizes.grid = len(row.grid.k)
         row.sizes.matches = len(row.matches.times)
         row.sizes.effects = len(row.effects.times) if row.effects else 0
     return row
+
+
+def _repeated(case: Case, task: Task) -> np.ndarray:
+    """Seasonal naive's forecast of the delivered steps."""
+    return case.picks.of(naive_forecast(task, task.horizon), task.reading)
+
+
+def _join_totals(row: Outcome, case: Case, task: Task, delivery: Delivery, state: State | None) -> None:
+    member = Member(
+        kind=Kind.of(case, task, delivery),
+        steps=Steps.of(case, task, delivery),
+        sign=-1.0 if case.attributes.fed_in else 1.0,
+        naive=_repeated(case, task),
+        state=state,
+        earlier=case.track_record.steps,
+        former_totals=case.former_totals,
+    )
+    row.member = pickle.dumps(member)
+    row.contribution = pickle.dumps(Contributions({member.kind: Contribution.of(case, task, delivery, member)}))
 
 
 def _findings(case: Case, task: Task, fit: Fit | None, plan: Plan) -> list[Finding]:

@@ -1,24 +1,36 @@
 """A finished run's manifest, from its counts."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from typing import Any
 
 import sparkpsf
 from sparkpsf.cases.facts import REPAIRS
+from sparkpsf.cases.membership import TOTAL
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code
 from sparkpsf.read.layout import Layout, label_of
 from sparkpsf.results.counts import FLAG_COUNTS, Risks, RunCounts
 from sparkpsf.results.lateness import Present, late
-from sparkpsf.store.manifest import AboveLimit, LateSeries, Manifest, PreviousRun, Reason, StepCount, add_finding
+from sparkpsf.store.manifest import (
+    AboveLimit,
+    LateSeries,
+    Manifest,
+    PreviousRun,
+    Reason,
+    Scores,
+    StepCount,
+    Totals,
+    add_finding,
+)
 from sparkpsf.store.tables import Tables
 from sparkpsf.utils.secrets import without_secrets
 
 # What a manifest lists, at most.
 _MOST_REASONS = 50
 _MOST_STEPS = 5
+_MOST_LEVELS = 20
 _COUNTS = (
     *("series", "ok", "fallback", "skipped", "failed", "earlier_fallbacks", "reused", "scored", "worse", "retired"),
     *("rows", "skipped_rows", "filled", "covariates_filled", *REPAIRS, "replaced"),
@@ -78,15 +90,40 @@ def describe_run(
         "previous": _previous_run(counts, previous["run_id"]) if previous else None,
         "ranking": sorted(counts.ranking, key=lambda scores: (scores["mae"] is None, scores["mae"])),
     }
+    of_totals = counts.of_totals or RunCounts()
     if plan.settings.has_peaks:
-        manifest["above_limit"] = {"series": _above_limit(counts.risks), "totals": _above_limit(counts.total_risks)}
+        manifest["above_limit"] = {
+            "series": _above_limit(counts.risks, label_of),
+            "totals": _above_limit(of_totals.risks, of_totals.total_label),
+        }
+    if counts.of_totals:
+        manifest["totals"] = _totals(of_totals, counts.levels, plan)
     for finding in counts.findings:
         add_finding(manifest, finding)
     return manifest
 
 
-def _above_limit(risks: Risks) -> AboveLimit:
-    chances = {label_of(key) or "total": -chance for chance, key in risks.likeliest if chance}
+def _totals(counts: RunCounts, levels: list[Scores], plan: Plan) -> Totals:
+    """`counts` are those of the totals."""
+
+    def order(scores: Scores) -> tuple[Any, ...]:
+        """The fewer values a level has, the coarser it is."""
+        return scores["level"] != TOTAL, scores["count"], scores["level"], scores["variable"]
+
+    scored = [each for each in levels if each["count"]]
+    own = sorted((each for each in scored if each["model"] == plan.settings.model), key=order)[:_MOST_LEVELS]
+    rivals = [x for x in scored if (x["level"], x["variable"]) == (own[0]["level"], own[0]["variable"])] if own else []
+    return Totals(
+        alerts=counts.alerts_by_code(plan),
+        scored=counts.numbers["scored"],
+        worse=list(map(counts.total_label, counts.worse)),
+        levels=own,
+        ranking=sorted(rivals, key=lambda scores: scores["mae"]) if len(rivals) > 1 else [],
+    )
+
+
+def _above_limit(risks: Risks, label: Callable[[str], str]) -> AboveLimit:
+    chances = {label(key): -chance for chance, key in risks.likeliest if chance}
     return AboveLimit(limited=risks.limited, likely=risks.likely, chances=chances)
 
 

@@ -49,6 +49,7 @@ class Scoring:
     scale: float  # the denominator of MASE
     sums: list[float]  # in the order of `sum_names`
     reading: float | None = None  # for a register, the one before the first step
+    estimated: Floats | None = None  # for a total, the part of `actual` that is the forecast of members without a value
 
 
 @dataclass
@@ -133,6 +134,15 @@ class Unusual:
 
 
 @dataclass
+class Membership:
+    """The keys of the totals that a series is in, and how many times it counts in each."""
+
+    totals: list[str]
+    factors: Floats
+    change: float | None  # by how much its forecast lies above its last cycle, on average
+
+
+@dataclass
 class Sizes:
     """How many rows a case adds to the tables. A store checks that as many were written."""
 
@@ -143,6 +153,7 @@ class Sizes:
     unusual: int = 0
     paths: int = 0
     peaks: int = 0
+    members: int = 0
 
 
 @dataclass(kw_only=True)
@@ -157,7 +168,7 @@ class Status:
     failure: Finding | None = None  # why the case did not get its model. It is among the findings too
     fitted: Fitted = field(default_factory=Fitted)
     previous: PreviousScore = field(default_factory=PreviousScore)
-    groups: str | None = None  # with totals, the names of the case's groups, the coarsest first
+    groups: str | None = None  # with totals, the names of the case's groups
     limit: float | None = None  # with peaks, the level whose passing matters
     chance_above: float | None = None  # that it is passed, in the forecast cycle in which that is likeliest
     sizes: Sizes = field(default_factory=Sizes)
@@ -186,6 +197,7 @@ class Outcome(Status):
     matches: Matches | None = None
     effects: Effects | None = None
     details: Details | None = None
+    membership: Membership | None = None
 
     # For `clean`.
     cleaned: Cleaned | None = None
@@ -194,9 +206,11 @@ class Outcome(Status):
     # The pickled `Distribution` of the delivered steps, while totals may move it, and for the table `paths`.
     distribution: bytes | None = None
 
-    # With totals, both pickled: the case's `Contributions`, and its `Member`, which outlives their long history.
-    contribution: bytes | None = None
-    member: bytes | None = None
+    # On the way to its totals. All but their keys are pickled.
+    totals: list[str] | None = None  # those that it is placed in. There are none if it is the sum of other series
+    contribution: bytes | None = None  # its `Contributions`
+    member: bytes | None = None  # its `Member`, which outlives their long history
+    finals: bytes | None = None  # once it is reconciled, its `Finals` by total
 
 
 # The `cleaned` table's flags by their numbers: none, a suspect reading's, or a gap.

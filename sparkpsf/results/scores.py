@@ -40,7 +40,8 @@ def case_sums(
     inside = [covered(actual, low, high) for low, high in zip(bounds[:pairs:2], bounds[1:pairs:2], strict=True)]
     errors = actual - np.reshape(bounds[pairs:], (len(plan.quantiles), len(actual)))
     shares = np.array(plan.quantiles)[:, None] / 100
-    sums = error_sums(actual, forecast.values, scoring.scale) | {
+    estimated = 0 if scoring.estimated is None else scoring.estimated
+    sums = error_sums(actual - estimated, forecast.values - estimated, scoring.scale) | {
         "windows": 1,
         "fallbacks": fell_back,
         "naive_absolute": np.nansum(np.abs(actual - scoring.naive)),
@@ -100,6 +101,7 @@ def score_table(layout: Layout | None, plan: Plan, added: pa.Table, model: str |
     for quantile in plan.quantiles:
         scores[f"share_{quantile:g}"] = 100 * ratio(sums[f"below_{quantile:g}"], sums["bounded"])
     scores |= _peak_scores(sums, plan) if plan.settings.has_peaks else {}
+    scores |= {name: scores.pop(name) for name in ("wape", "bias")}  # which puts them last
     counts = {name: np.nan_to_num(sums[name]).astype(np.int64) for name in ("windows", "fallbacks", "count")}
     ids = layout.id_columns(added["key"]) if layout else {}
     named = {"model": pa.repeat(model, len(added))} if model else {}

@@ -1,5 +1,6 @@
 """The history of a total: that of today's members, added up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -33,13 +34,13 @@ class Past:
     changes: np.ndarray = field(default_factory=lambda: np.empty((3, 0)))
 
     @classmethod
-    def of(cls, task: Task, carried: np.ndarray, seen_to: int) -> "Past":
-        """One member's history, and after it the forecasts by which it is `carried`.
+    def of(cls, task: Task, carried: np.ndarray, seen_to: int, sign: float) -> "Past":
+        """One member's history, and after it the forecasts by which it is `carried`, both times its `sign`.
 
         Closed steps are known to be 0, but count as observed only before the position `seen_to`.
         """
         start = task.end - len(task.values)
-        values = np.append(task.values, carried) * task.is_open(-len(task.values), len(carried))
+        values = sign * np.append(task.values, carried) * task.is_open(-len(task.values), len(carried))
         recent = values[: len(task.values)][-WEIGHED_CYCLES * task.cycle :]
         size, level = float(np.abs(recent).mean()), float(recent.mean())
         observed = np.append(0, ~task.filled[: seen_to - start])
@@ -55,20 +56,32 @@ class Past:
     def stop(self) -> int:
         return self.start + len(self.values)
 
-    def plus(self, other: "Past") -> "Past":
-        start, stop = min(self.start, other.start), max(self.stop, other.stop)
+    @classmethod
+    def added(cls, parts: Sequence["Past"]) -> "Past":
+        start, stop = min(each.start for each in parts), max(each.stop for each in parts)
+        values = np.zeros(stop - start)
+        negative = np.zeros(stop - start) if any(each.negative is not None for each in parts) else None
+        for each in parts:
+            own = slice(each.start - start, each.stop - start)
+            values[own] += each.values
+            if negative is not None and each.negative is not None:
+                negative[own] += each.negative
+        positions, places = np.unique(np.concatenate([each.positions for each in parts]), return_inverse=True)
+        changes = np.array([np.bincount(places, row) for row in np.hstack([each.changes for each in parts])])
+        sums = sum(each.size for each in parts), sum(each.level for each in parts)
+        return cls(start, values, negative, *sums, positions, changes)
 
-        def added(own: np.ndarray | None, others: np.ndarray | None) -> np.ndarray:
-            total = np.zeros(stop - start)
-            for part, values in ((self, own), (other, others)):
-                total[part.start - start : part.stop - start] += 0 if values is None else values
-            return total
+    def last(self, steps: int) -> "Past":
+        """The latest values alone."""
+        return Past(max(self.start, self.stop - steps), self.values[-steps:].copy())
 
-        negative = None if self.negative is None and other.negative is None else added(self.negative, other.negative)
-        positions, places = np.unique(np.append(self.positions, other.positions), return_inverse=True)
-        changes = np.array([np.bincount(places, each) for each in np.hstack([self.changes, other.changes])])
-        sums = self.size + other.size, self.level + other.level
-        return Past(start, added(self.values, other.values), negative, *sums, positions, changes)
+    def with_readings(self, stop: int, readings: np.ndarray) -> "Past":
+        """With the `readings` before the position `stop` in place of its values, where they are known."""
+        places = np.arange(stop - len(readings), stop) - self.start
+        known = np.isfinite(readings) & (places >= 0) & (places < len(self.values))
+        values = self.values.copy()
+        values[places[known]] = readings[known]
+        return replace(self, values=values)
 
     def times(self, factor: float) -> "Past":
         """In another unit."""

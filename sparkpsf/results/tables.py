@@ -4,7 +4,7 @@ The local engine calls these functions on all outcomes at once, and Spark on eac
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import partial
 
 import pyarrow as pa
@@ -28,9 +28,6 @@ SERIES_COLUMNS = (
     *("reused", "previous_error", "previous_naive_error", "worse"),
 )
 DETAIL_COLUMNS = (*(each.name for each in fields(Details)), "cycle", "last_time")
-_TOTAL_DETAIL_COLUMNS = (
-    *("groups", "status", "reason", "cycle", "validation_error", "naive_error", "history_times", "history"),
-)
 STATUS_PARTS = [each.name for each in fields(Status)]
 
 
@@ -53,56 +50,33 @@ def table_specs(plan: Plan, layout: Layout, present: Present) -> dict[str, Table
     """The tables that are made from the series' outcomes."""
     series = TableSpec(STATUS_PARTS, partial(_series, layout, plan, present))
 
-    def listed(part: str) -> TableSpec:
-        return TableSpec(["key", part], partial(_listed, layout, part))
-
     if plan.job == "clean":
         cleaned = TableSpec(["key", "cleaned"], partial(_cleaned, layout))
-        return {"cleaned": cleaned, "unusual": listed("unusual"), "series": series}
-    specs = {"backtest" if plan.backtest else "forecasts": _main_spec(plan, layout)}
-    if plan.covariates:
-        specs["effects"] = listed("effects")
+        return {"cleaned": cleaned, "unusual": _listed_spec(layout, "unusual"), "series": series}
+    main, further = step_specs(plan, layout)
+    specs = {"backtest" if plan.backtest else "forecasts": main, **further}
+    specs["series"] = series
+    if plan.job != "evaluate":
+        specs |= {
+            "grid": _listed_spec(layout, "grid"),
+            "matches": TableSpec(["key", "matches"], partial(_matches, layout)),
+        }
+    return specs | {"details": TableSpec(["key", "window", "facts", "details"], partial(_details, layout))}
+
+
+def step_specs(plan: Plan, layout: Layout) -> tuple[TableSpec, dict[str, TableSpec]]:
+    """The main table, and the further ones about the forecast steps. Series and totals have them alike."""
+    specs = {"effects": _listed_spec(layout, "effects")} if plan.covariates else {}
     if paths := plan.settings.paths:
         make = partial(path_table, layout, plan)
         specs["paths"] = TableSpec(["key", "forecast", "distribution"], make, max(PATHS_AT_ONCE // paths, 1))
     if plan.settings.has_peaks:
-        specs["peaks"] = _peak_spec(plan, layout)
-    specs["series"] = series
-    if plan.job != "evaluate":
-        specs |= {"grid": listed("grid"), "matches": TableSpec(["key", "matches"], partial(_matches, layout))}
-    return specs | {"details": TableSpec(["key", "window", "facts", "details"], partial(_details, layout))}
+        specs["peaks"] = TableSpec(["key", "forecast", "peaks"], partial(_peaks, layout, plan))
+    return _main_spec(plan, layout), specs
 
 
 def alert_spec(plan: Plan, layout: Layout, present: Present) -> TableSpec:
-    return TableSpec(STATUS_PARTS, lambda outcomes: alert_table(layout, plan, present, _latest(outcomes)))
-
-
-def of_totals(layout: Layout) -> Layout:
-    """The layout of the totals' tables. Their ids are the level and the group."""
-    return replace(layout, ids=(pa.field("level", pa.string()), pa.field("group", pa.string())))
-
-
-def by_total(layout: Layout, spec: TableSpec) -> TableSpec:
-    """A spec for the totals' outcomes, which sees their level and their group as the key."""
-    levels = pa.array(["total", *layout.totals])
-
-    def make(totals: pa.Table) -> pa.Table:
-        # A group goes by its own name, unless another at its level has the same. Then it needs all its groups'.
-        path = pc.replace_substring(totals["groups"], ID_SEPARATOR, " / ")
-        names = pc.if_else(totals["has_namesake"], path, totals["name"])
-        keys = pc.binary_join_element_wise(levels.take(totals["depth"]), names, ID_SEPARATOR)
-        return spec.make(_replaced(totals, "key", keys))
-
-    return TableSpec(list(dict.fromkeys([*spec.needs, "groups", "depth", "name", "has_namesake"])), make)
-
-
-def total_specs(plan: Plan, layout: Layout) -> dict[str, TableSpec]:
-    """The tables that are made from the totals' outcomes."""
-    named = of_totals(layout)
-    details = TableSpec([*STATUS_PARTS, "details"], partial(_total_details, named))
-    specs = {"totals": _main_spec(plan, named), "total_details": details}
-    specs |= {"total_peaks": _peak_spec(plan, named)} if plan.settings.has_peaks else {}
-    return {name: by_total(layout, spec) for name, spec in specs.items()}
+    return TableSpec(STATUS_PARTS, lambda outcomes: alert_table(layout, plan, present, latest_window(outcomes)))
 
 
 def output_names(plan: Plan) -> set[str]:
@@ -115,10 +89,10 @@ def output_names(plan: Plan) -> set[str]:
     names |= {"path", "value"} if plan.settings.paths else set()
     names |= {"limit", *peak_names(plan)} if plan.settings.has_peaks else set()
     names |= {"covariate", "effect"} if plan.covariates else set()
-    return names | ({"groups"} if plan.settings.has_totals else set())
+    return names | ({"groups", "estimated"} if plan.settings.has_totals else set())
 
 
-def _fields(outcomes: pa.Table, *parts: str) -> dict[str, pa.ChunkedArray]:
+def fields_of(outcomes: pa.Table, *parts: str) -> dict[str, pa.ChunkedArray]:
     """The fields of some parts, as columns. They are null where an outcome lacks the part."""
     columns: dict[str, pa.ChunkedArray] = {}
     for part in parts:
@@ -126,19 +100,19 @@ def _fields(outcomes: pa.Table, *parts: str) -> dict[str, pa.ChunkedArray]:
     return columns
 
 
-def _latest(outcomes: pa.Table) -> pa.Table:
+def latest_window(outcomes: pa.Table) -> pa.Table:
     is_latest = pc.equal(outcomes["window"], 0)
     return outcomes if pc.all(is_latest).as_py() else outcomes.filter(is_latest)
 
 
-def _owners(lists: pa.ChunkedArray) -> pa.Array:
+def owners_of(lists: pa.ChunkedArray) -> pa.Array:
     """For each element of the lists, the row that it is in."""
     return pc.list_parent_indices(lists.combine_chunks())
 
 
 def _by_element(layout: Layout, keys: pa.ChunkedArray, lists: dict[str, pa.ChunkedArray]) -> pa.Table:
     """A row for each element of some equally long lists, after its series' ids. `times` becomes the time column."""
-    columns = layout.id_columns(keys.take(_owners(next(iter(lists.values())))))
+    columns = layout.id_columns(keys.take(owners_of(next(iter(lists.values())))))
     for name, cells in lists.items():
         elements = pc.list_flatten(cells)
         columns |= {layout.time.name: layout.times(elements)} if name == "times" else {name: elements}
@@ -155,7 +129,11 @@ def _replaced(table: pa.Table, name: str, cells: pa.ChunkedArray) -> pa.Table:
 
 def _listed(layout: Layout, part: str, outcomes: pa.Table) -> pa.Table:
     """The table of a part whose fields are that table's columns."""
-    return _by_element(layout, outcomes["key"], _fields(outcomes, part))
+    return _by_element(layout, outcomes["key"], fields_of(outcomes, part))
+
+
+def _listed_spec(layout: Layout, part: str) -> TableSpec:
+    return TableSpec(["key", part], partial(_listed, layout, part))
 
 
 def _main_spec(plan: Plan, layout: Layout) -> TableSpec:
@@ -165,14 +143,14 @@ def _main_spec(plan: Plan, layout: Layout) -> TableSpec:
 
 
 def _forecasts(layout: Layout, plan: Plan, outcomes: pa.Table) -> pa.Table:
-    steps = _fields(outcomes, "forecast")
+    steps = fields_of(outcomes, "forecast")
     lists = {"times": steps["times"], "forecast": steps["values"]} | _by_level(steps["bounds"], bound_names(plan))
     return _by_element(layout, outcomes["key"], lists)
 
 
 def _backtest(layout: Layout, plan: Plan, outcomes: pa.Table) -> pa.Table:
-    steps = _fields(outcomes, "forecast", "scoring")
-    cutoffs = layout.times(steps["cutoff"].take(_owners(steps["actual"])))
+    steps = fields_of(outcomes, "forecast", "scoring")
+    cutoffs = layout.times(steps["cutoff"].take(owners_of(steps["actual"])))
     after_time = len(layout.ids) + 1
     table = _forecasts(layout, plan, outcomes).add_column(after_time, "cutoff", cutoffs)
     return table.add_column(after_time + 1, "actual", pc.list_flatten(steps["actual"]))
@@ -185,18 +163,14 @@ def peak_names(plan: Plan) -> list[str]:
     return ["cutoff", *names, "actual_peak", "actual_peak_time", "actual_sum"] if plan.backtest else names
 
 
-def _peak_spec(plan: Plan, layout: Layout) -> TableSpec:
-    return TableSpec(["key", "forecast", "peaks"], partial(_peaks, layout, plan))
-
-
 def _peaks(layout: Layout, plan: Plan, outcomes: pa.Table) -> pa.Table:
-    lists = _fields(outcomes, "peaks")
-    lists |= _fields(pa.table({"actual": lists["actual"]}), "actual")
+    lists = fields_of(outcomes, "peaks")
+    lists |= fields_of(pa.table({"actual": lists["actual"]}), "actual")
     for name in ("peak", "sum"):
         lists |= _by_level(lists[f"{name}_bounds"], level_names(plan.levels, f"{name}_lo", f"{name}_hi"))
     table = _by_element(layout, outcomes["key"], {x: lists[x] for x in ("times", *peak_names(plan)) if x in lists})
     if plan.backtest:
-        cutoffs = _fields(outcomes, "forecast")["cutoff"].take(_owners(lists["times"]))
+        cutoffs = fields_of(outcomes, "forecast")["cutoff"].take(owners_of(lists["times"]))
         table = table.add_column(len(layout.ids) + 1, "cutoff", cutoffs)
     for name in {"cutoff", "peak_time", "actual_peak_time"} & {*peak_names(plan)}:
         table = _replaced(table, name, layout.times(table[name]))
@@ -210,23 +184,23 @@ def _cleaned(layout: Layout, outcomes: pa.Table) -> pa.Table:
 
 def _matches(layout: Layout, outcomes: pa.Table) -> pa.Table:
     table = _listed(layout, "matches", outcomes)
-    own = outcomes["key"].take(_owners(_fields(outcomes, "matches")["times"]))
+    own = outcomes["key"].take(owners_of(fields_of(outcomes, "matches")["times"]))
     return _replaced(table, "lender", layout.labels(pc.coalesce(table["lender"], own)))
 
 
-def _status_columns(rows: pa.Table, reasons: list[str | None]) -> dict[str, pa.ChunkedArray]:
+def status_columns(rows: pa.Table, reasons: list[str | None]) -> dict[str, pa.ChunkedArray]:
     columns = {"status": rows["status"], "groups": rows["groups"], "reason": pa.array(reasons, pa.string())}
-    return columns | _fields(rows, "facts", "fitted", "previous")
+    return columns | fields_of(rows, "facts", "fitted", "previous")
 
 
 def _series(layout: Layout, plan: Plan, present: Present, outcomes: pa.Table) -> pa.Table:
-    rows = _latest(outcomes)
+    rows = latest_window(outcomes)
     statuses = list(from_batches(rows.to_batches(), Status))
     spans = [Span.of(each) for each in statuses]
     lateness = [present.lateness(span) if span else None for span in spans]
     # Lateness against the fleet is the reason only of a series that has no other.
     reasons = [joined(each.findings or filter(None, [x])) for each, x in zip(statuses, lateness, strict=True)]
-    known = _status_columns(rows, reasons)
+    known = status_columns(rows, reasons)
 
     columns = {name: known[name] for name in SERIES_COLUMNS}
     columns |= {name: layout.times(known[name]) for name in ("first_time", "last_time")}
@@ -246,14 +220,7 @@ def _series(layout: Layout, plan: Plan, present: Present, outcomes: pa.Table) ->
 
 
 def _details(layout: Layout, outcomes: pa.Table) -> pa.Table:
-    rows = _latest(outcomes)
-    known = _fields(rows, "details", "facts")
+    rows = latest_window(outcomes)
+    known = fields_of(rows, "details", "facts")
     columns = {name: known[name] for name in DETAIL_COLUMNS} | {"last_time": layout.times(known["last_time"])}
     return pa.table(layout.id_columns(rows["key"]) | {"series_key": rows["key"]} | columns)
-
-
-def _total_details(layout: Layout, totals: pa.Table) -> pa.Table:
-    rows = _latest(totals)
-    reasons = [joined(each.findings) for each in from_batches(rows.to_batches(), Status)]
-    known = _status_columns(rows, reasons) | _fields(rows, "details")
-    return pa.table(layout.id_columns(rows["key"]) | {name: known[name] for name in _TOTAL_DETAIL_COLUMNS})

@@ -49,9 +49,14 @@ def _check_failures(counts: RunCounts, max_failed: float) -> None:
 
 
 def _excess(counts: RunCounts, plan: Plan, code: str, share: float) -> str | None:
-    """A sentence, if the run or more than this share of its series has an alert."""
+    """A sentence, if the run or more than this share of its series has an alert. Without a share, totals count."""
     if alert := counts.run_alerts(plan).get(code):
         return f"The run has the alert {code}: {alert.message}"
+    totals = counts.of_totals
+    if totals and totals.alerts[code] and not share and not counts.series_alerts(plan)[code]:
+        key, message = totals.alert_examples.get(code, ("", ""))
+        like = f", like {totals.total_label(key)!r}: {message}" if key else ""
+        return f"{totals.alerts[code]:,} of {totals.numbers['series']:,} totals have the alert {code}{like}."
     affected = counts.series_alerts(plan)[code]
     series = counts.in_service + (affected if code == Code.ABSENT else 0)
     if affected <= share * series:

@@ -105,6 +105,8 @@ class Run:
             last = store.rows([previous], "details", STATES) if previous else None
             searched = store.rows([sources.search], "details", STATES) if sources.search else None
             plan = replace(plan, search=sources.search["settings"]) if sources.search else plan
+            if previous and "total_alerts" in previous["tables"]:  # the runs without that table kept no total's state
+                plan = replace(plan, last_totals=store.rows([previous], "total_details", STATES))
             # A run is held to the latest, even if it will replace that. A backfill is held to the run before it.
             expected = latest_of(runs, kind, plan.as_of) or previous
             return Earlier(plan, last, searched, expected and Roster.of(store, expected, layout, plan))

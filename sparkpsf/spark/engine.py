@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.read.layout import Layout
-from sparkpsf.results.collect import collect
+from sparkpsf.results.collect import Rival, collect
 from sparkpsf.results.counts import RunCounts
 from sparkpsf.spark.fleet import Fleet, SparkFeeds, gather_fleet
 from sparkpsf.spark.pipeline import Pipeline, build
@@ -43,18 +43,12 @@ def run_spark(
         own = prepare(plan)
         rivals = [prepare(each) for each in plan.rivals]
         with progress.stage("forecast", plan.activity(scans.survey.series)):
-            outcomes, totals = _reconciled(*own)
-            compared = ((rival.plan.settings.model, _reconciled(rival, theirs)[0]) for rival, theirs in rivals)
-            totals = None if totals is None else kept.keep(totals)
-            sources, counts = collect(
-                SparkFrames(pieces.sparkSession, kept),
-                kept.keep(outcomes),
-                totals,
-                compared,
-                plan,
-                layout,
-                roll_call,
+            outcomes, totals = _reconciled(*own, kept)
+            compared = (
+                Rival(rival.plan.settings.model, *_reconciled(rival, theirs, caches)) for rival, theirs in rivals
             )
+            frames = SparkFrames(pieces.sparkSession, kept)
+            sources, counts = collect(frames, outcomes, totals, compared, plan, layout, roll_call)
             counts.numbers["skipped_rows"] = scans.survey.skipped
             return lazy_tables(sources, layout, kept), counts
 
@@ -77,11 +71,11 @@ def read_fleet(
     return pieces, Covariates(tables, placed, found), fleet
 
 
-def _reconciled(pipeline: Pipeline, outcomes: DataFrame) -> tuple[DataFrame, DataFrame | None]:
-    """The members' outcomes, and the totals' if the run has any."""
+def _reconciled(pipeline: Pipeline, outcomes: DataFrame, kept: Caches) -> tuple[DataFrame, DataFrame | None]:
+    """The series' outcomes, and the totals' if the run has any. Both are `kept`."""
     if not pipeline.plan.settings.has_totals:
-        return outcomes, None
-    return reconciled_outcomes(outcomes, pipeline.plan, pipeline.caches, pipeline.partitions)
+        return kept.keep(outcomes), None
+    return reconciled_outcomes(outcomes, pipeline.plan, pipeline.caches, kept, pipeline.partitions)
 
 
 def surveyed(pieces: DataFrame, source: Input, caches: Caches) -> tuple[DataFrame, Survey]:

@@ -13,7 +13,7 @@ from sparkpsf.cases.case import Series
 from sparkpsf.cases.plan import Plan
 from sparkpsf.evaluation.series import evaluate_series
 from sparkpsf.evaluation.stored import Evaluated, StoredForecast, from_groups, from_states
-from sparkpsf.evaluation.totals import ScoredTotal, TotalPart, add_members, evaluate_total, forecast_parts
+from sparkpsf.evaluation.totals import TotalPart, add_members, evaluate_total, forecast_parts
 from sparkpsf.read.layout import Layout
 from sparkpsf.results.collect import collect
 from sparkpsf.results.counts import RunCounts
@@ -84,9 +84,9 @@ def _series(
 
 
 def _totals(outcomes: DataFrame, evaluated: Evaluated, layout: Layout, plan: Plan, partitions: int) -> DataFrame:
-    def evaluate(parts: Iterator[TotalPart]) -> Iterator[ScoredTotal]:
-        for place, own in groupby(parts, key=lambda part: (part.depth, part.name)):
-            yield from evaluate_total(*place, own, evaluated, plan)
+    def evaluate(parts: Iterator[TotalPart]) -> Iterator[Outcome]:
+        for _, own in groupby(parts, key=lambda part: (part.level, part.name)):
+            yield from evaluate_total(own, evaluated, plan)
 
     contributing = Stage.of(outcomes.where(F.col("contribution").isNotNull()), _Parts)
     members = contributing.flat_map(lambda row: pickle.loads(row.contribution)).pipe(add_members)
@@ -94,5 +94,5 @@ def _totals(outcomes: DataFrame, evaluated: Evaluated, layout: Layout, plan: Pla
     parts = members.to_frame(TotalPart, _PARTS_PER_BATCH).union(
         forecasts.flat_map(partial(forecast_parts, layout, plan)).to_frame(TotalPart, _PARTS_PER_BATCH)
     )
-    together = parts.repartition(partitions, "depth", "name").sortWithinPartitions("depth", "name")
-    return Stage.of(together, TotalPart).pipe(evaluate).to_frame(ScoredTotal)
+    together = parts.repartition(partitions, "level", "name").sortWithinPartitions("level", "name")
+    return Stage.of(together, TotalPart).pipe(evaluate).to_frame(Outcome)

@@ -95,12 +95,12 @@ def _with_earlier(
     plan, pieces, placed, roll_call = fleet.plan, fleet.pieces, fleet.attributes, fleet.roll_call
     spark, expected, lost = pieces.sparkSession, None, None
     plan, last, search, roster = feeds.earlier(plan)
-    states = [_states(spark, search, "searched")] if search else []
-    states += [caches.keep(_states(spark, last, "state"))] if last else []
+    states = [stored_states(spark, search, "searched")] if search else []
+    states += [caches.keep(stored_states(spark, last, "state"))] if last else []
     never = F.lit(None).cast("long").alias("missed")
     if roster:
         lost = last.series - states[-1].count() if last else 0
-        had = states[-1] if roster.series == last else caches.keep(_states(spark, roster.series, "state"))
+        had = states[-1] if roster.series == last else caches.keep(stored_states(spark, roster.series, "state"))
         if roster.series != last:
             lost = max(lost, roster.series.series - had.count())
         expected = _expected(had, roster, listed, plan)
@@ -149,7 +149,7 @@ def _recalled(recall: Recall, wanted: DataFrame) -> DataFrame:
     return found.map(lambda x: piece(x.key, x.sightings[0], 0, Arrays(x.times, x.values))).to_frame(Piece)
 
 
-def _states(spark: SparkSession, stored: StoredRows, name: str) -> DataFrame:
+def stored_states(spark: SparkSession, stored: StoredRows, name: str) -> DataFrame:
     return read_stored(spark, stored).select(F.col("series_key").alias("key"), F.col("state").alias(name))
 
 

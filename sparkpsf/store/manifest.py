@@ -86,6 +86,16 @@ class AboveLimit(TypedDict):
     chances: dict[str, float]  # the largest, by label
 
 
+class Totals(TypedDict):
+    """How a run's totals stand."""
+
+    alerts: dict[str, int]  # totals by code
+    scored: int  # how many of the last run's were scored
+    worse: list[str]  # the first few that got worse
+    levels: list[Scores]  # in a backtest, those of each `level` and `variable` together, the coarsest first
+    ranking: list[Scores]  # each model's for the first of these, where a backtest compares several
+
+
 class Manifest(TypedDict):
     kind: str
     version: str
@@ -108,7 +118,9 @@ class Manifest(TypedDict):
     ranking: list[Scores]
     reuse: NotRequired[Reuse]
     above_limit: NotRequired[dict[str, AboveLimit]]  # with peaks, for `series` and for `totals`
+    totals: NotRequired[Totals]
     evaluated: NotRequired[list[str]]  # the ids of the runs that an evaluation scored
+    written: NotRequired[dict[str, list[str]]]  # the tables in each file and catalog table that the run wrote
     timings: NotRequired[dict[str, float]]
 
     # A run gets these when it is stored. backfills.py explains `serial` and `sequence`.

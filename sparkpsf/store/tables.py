@@ -28,11 +28,15 @@ _ORDER: dict[str, tuple[tuple[str | None, bool], ...]] = {
     "effects": ((None, True), ("covariate", True)),
     "comparison": (("model", True),),
     "alerts": (("code", True),),
+    "total_members": (("level", True), ("group", True)),
     "grid": (("k", True), ("w", True)),
     "matches": (("weight", False), (None, False)),
 }
 _JSON_COLUMNS = ("state", "covariates", "previous_course")  # of `details`
-TOTAL_TABLES = ("totals", "total_details", "total_scores", "total_peaks")
+# The tables whose ids are a level and a group, each with the table of series that it is like.
+TOTAL_TABLES = {"totals": "backtest"} | {
+    f"total_{name}": name for name in ("details", "scores", "comparison", "peaks", "paths", "effects", "alerts")
+}
 FLEET_TABLES = ("overall", "day_scores", "absent")  # which have no ids
 
 
@@ -46,9 +50,7 @@ def sort_keys(name: str, columns: list[str], ids: int) -> list[tuple[int, bool]]
     if name in FLEET_TABLES:
         return [] if name == "overall" else [(0, True)]
     if name in TOTAL_TABLES:
-        # After the level and the group come the time, and in a backtest the cutoff.
-        times = [2] if name in ("totals", "total_peaks") else []
-        return [(n, True) for n in (0, 1, *([3] if "cutoff" in columns else []), *times)]
+        name, ids = TOTAL_TABLES[name], 2
     time = ids + (name == "paths")
     order = [(column, up) for column, up in _ORDER.get(name, ()) if column is None or column in columns[ids:]]
     further = [(time if column is None else columns.index(column, ids), up) for column, up in order]

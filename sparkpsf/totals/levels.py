@@ -1,47 +1,62 @@
-"""The way through the levels of totals, up from the series and back down, which is the same on every engine."""
+"""The way from the series up to their totals, back down and up again, which is the same on every engine.
+
+All levels go together, so their number adds no stage.
+"""
 
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
-from sparkpsf.cases.plan import Plan
+from sparkpsf.cases.membership import TotalName
 from sparkpsf.errors import InputError
-from sparkpsf.totals.reconcile import title
 
-Rows = TypeVar("Rows")  # one level's outcomes, as an engine holds them
+Rows = TypeVar("Rows")  # outcomes, as an engine holds them
+
+
+class Level(NamedTuple):
+    """How the totals of one level went.
+
+    sums: how many have `sum_members`.
+    problem: if not one of them could be made, the first one's key and its `problem`.
+    """
+
+    sums: int
+    problem: tuple[str, str] | None
 
 
 class Levels(ABC, Generic[Rows]):
-    """How an engine brings the members of each total together, and takes the total's adjustment back to them."""
+    """How an engine brings each total together with its members. It holds the series' outcomes."""
 
     @abstractmethod
-    def add_up(self, members: Rows, depth: int) -> tuple[Rows, Rows]:
-        """The members, in a form that can be read again, and their totals at `depth`, each from `forecast_total`."""
+    def base_totals(self) -> Rows:
+        """What `forecast_totals` makes of the series' contributions."""
 
     @abstractmethod
-    def problem_of_all(self, totals: Rows) -> tuple[str, str] | None:
-        """If not one of the totals could be made, the first one's key and its `problem`."""
+    def survey(self, totals: Rows) -> list[Level]: ...
 
     @abstractmethod
-    def reconciled(self, rows: Rows, parents: Rows | None, depth: int) -> Rows:
-        """The rows after `reconcile`, each with the adjustment of its total among `parents`, which are at `depth`."""
+    def leave_out_sums(self, totals: Rows) -> None:
+        """Empty the `totals` of each series that is among any `sum_members`."""
+
+    @abstractmethod
+    def reconciled(self, totals: Rows) -> Rows:
+        """The series after `reconcile`."""
+
+    @abstractmethod
+    def concluded(self, totals: Rows, series: Rows) -> Rows:
+        """The totals after `conclude_total`."""
 
 
-def with_totals(engine: Levels[Rows], series: Rows, plan: Plan) -> tuple[Rows, list[Rows]]:
-    """The series' outcomes and each level's totals, the coarsest first, reconciled so that they all add up."""
-    members: dict[int, Rows] = {}  # of the totals at each depth
-    rows = series
-    for depth in depths(plan):
-        members[depth], rows = engine.add_up(rows, depth)
-        if found := engine.problem_of_all(rows):
-            key, problem = found
-            raise InputError(f"It is not possible to make {title(key)}: {problem}")
-
-    levels = [engine.reconciled(rows, None, min(members) - 1)]
-    for depth in sorted(members):
-        levels.append(engine.reconciled(members[depth], levels[-1], depth))
-    return levels[-1], levels[:-1]
-
-
-def depths(plan: Plan) -> list[int]:
-    """For each level from the finest up, how many columns name its groups. The total of all has none."""
-    return list(range(len(plan.settings.total_by), -1 if plan.settings.total else 0, -1))
+def with_totals(engine: Levels[Rows]) -> tuple[Rows, Rows]:
+    """The series' outcomes and the totals', each of which is the sum of its members."""
+    totals = engine.base_totals()
+    levels = engine.survey(totals)
+    # A series that is the sum of all others may only show once the sums of its groups have gone.
+    while any(level.sums for level in levels):
+        engine.leave_out_sums(totals)
+        totals = engine.base_totals()
+        levels = engine.survey(totals)
+    if problems := [level.problem for level in levels if level.problem]:
+        key, problem = max(problems)
+        raise InputError(f"It is not possible to make {TotalName.parse(key).title}: {problem}")
+    series = engine.reconciled(totals)
+    return series, engine.concluded(totals, series)

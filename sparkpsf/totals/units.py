@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 from sparkpsf.results.contribution import Contribution, Kind
@@ -24,7 +23,7 @@ def in_one_unit(by_kind: dict[Kind, Contribution], kind: Kind) -> InOneUnit:
     """The sum of the members of a `kind`, whatever their units.
 
     Only members that have kept their unit since before a jump can show the right one. Without such, the sum is in the
-    new unit, and the total above it decides.
+    new unit.
     """
     by_unit = {each.unit: by_kind[each] for each in sorted(by_kind, key=lambda x: x.unit) if each.in_any_unit == kind}
     steady = by_unit.get(1.0)
@@ -33,7 +32,7 @@ def in_one_unit(by_kind: dict[Kind, Contribution], kind: Kind) -> InOneUnit:
     )
     parts = [own.times(1 / unit) if unit in converted else own for unit, own in by_unit.items()]
     unit = 1.0 if steady else max(by_unit, key=lambda each: by_unit[each].series)
-    summed = replace(reduce(Contribution.plus, parts), unit_since=by_unit[unit].unit_since)
+    summed = replace(Contribution.added(parts), unit_since=by_unit[unit].unit_since)
     return InOneUnit(replace(kind, unit=unit), summed, converted)
 
 

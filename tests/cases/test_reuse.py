@@ -62,6 +62,7 @@ def test_a_search_of_some_series_leaves_the_others_their_choices_and_their_grid(
     assert "series searched again: 1 new" in night.summary()
 
 
+@pytest.mark.thorough
 def test_a_search_is_reused_with_weather_totals_and_a_start_tomorrow(spark, tmp_path):
     rows = pd.concat([heated(40, seed, f"s{seed}", station=0) for seed in range(2)]).drop(columns="truth")
     settings = {"covariate_col": "temperature", "total": True, "start": "tomorrow", "as_of": "2024-02-09T10:00"}

@@ -44,10 +44,11 @@ def test_scores_by_series_day_and_total_are_those_of_what_was_delivered(nights):
     np.testing.assert_allclose(result.day_scores.mae, by_day["mean"])
     assert result.overall.coverage_80[0] == pytest.approx(100 * steps.y.between(steps.lo_80, steps.hi_80).mean())
 
-    summed = steps.groupby(["groups", "ds"])[["y", "forecast"]].sum().eval("abs(y - forecast)").groupby("groups").mean()
+    steps["feeder"] = steps.groups.str[-2:]
+    summed = steps.groupby(["feeder", "ds"])[["y", "forecast"]].sum().eval("abs(y - forecast)").groupby("feeder").mean()
     scores = result.total_scores.set_index("group").mae
-    np.testing.assert_allclose(scores[["north / f1", "f2", "south / f1"]], summed)
-    assert scores.index.tolist() == ["f2", "north / f1", "south / f1", "north", "south", "total"]
+    np.testing.assert_allclose(scores[["f1", "f2"]], summed)
+    assert scores.index.tolist() == ["f1", "f2", "north", "south", "total"]
 
 
 def test_the_tables_equal_those_of_a_backtest_that_did_the_same(tmp_path):
@@ -69,9 +70,9 @@ def test_since_says_which_steps_are_scored(nights):
         assert result.overall.relative_mae.notna().all()
 
 
-def test_a_member_without_values_leaves_its_totals_unscored(nights):
+def test_a_member_without_values_leaves_unscored_the_totals_that_are_mostly_its_own(nights):
     result = sparkpsf.evaluate(ROWS[ROWS.unique_id != "s3"], runs=nights[0])
-    assert result.total_scores.group.tolist() == ["f2", "north / f1", "north"]
+    assert result.total_scores.group.tolist() == ["f1", "f2", "north", "total"]
     assert result.alerts.query("code == 'skipped'").message.tolist() == ["the input has no rows of it"]
 
 
@@ -94,7 +95,8 @@ def test_a_released_stores_forecasts_and_totals_are_scored():
     result, first = sparkpsf.evaluate(rows, runs=store), sparkpsf.open_run(store, "first")
     sound = first.forecasts.query("unique_id == 'sound'").forecast
     assert result.backtest.query("unique_id == 'sound'").forecast.tolist() == sound.tolist()
-    assert result.total_scores.group.tolist() == ["f0"]  # a member of the other feeder has stopped
+    assert result.total_scores.group.tolist() == ["f0", "f1", "total"]
+    assert result.totals.query("group == 'f1'").estimated.all()  # one of its members has stopped
 
 
 def test_whole_steps_are_scored_by_cycle(tmp_path):

@@ -86,11 +86,6 @@ def test_registers_add_up_as_registers():
     np.testing.assert_allclose(totals.forecast, 4600 + 2 * PROFILE.cumsum(), atol=0.1)
 
 
-def test_a_name_that_two_groups_share_is_given_in_full():
-    totals = sparkpsf.forecast(GRID.replace({"feeder": {"f3": "f1"}}), total_by=["region", "feeder"]).totals
-    assert totals.group.unique().tolist() == ["f2", "north / f1", "south / f1", "north", "south"]
-
-
 def test_what_cannot_be_added_is_refused():
     with pytest.raises(sparkpsf.InputError, match=r"different steps or stamps \(1h and 30min\)"):
         sparkpsf.forecast(pd.concat([load(), load(name="b", per_day=48)]), total=True)

@@ -1,97 +1,137 @@
-"""After stage 5: the totals, level by level up, and their adjustments back down. Nothing here reaches the driver."""
+"""After stage 5: the totals' own forecasts, the series moved towards them, and their sums. The driver gets counts."""
 
+import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 from itertools import groupby
 
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparkpsf.cases.plan import Plan
-from sparkpsf.read.layout import ID_SEPARATOR
+from sparkpsf.read.attributes import SEPARATOR
 from sparkpsf.results.outcome import Outcome
+from sparkpsf.spark.fleet import stored_states
 from sparkpsf.spark.joins import spread_join
 from sparkpsf.spark.stage import Caches, Stage
-from sparkpsf.totals.adjustment import reconcile
-from sparkpsf.totals.levels import Levels, with_totals
-from sparkpsf.totals.reconcile import ContributionRow, Total, add_contributions, forecast_total
+from sparkpsf.totals.base_forecasts import Total, contributions_of, forecast_totals
+from sparkpsf.totals.final_totals import conclude_total
+from sparkpsf.totals.levels import Level, Levels, with_totals
+from sparkpsf.totals.reconcile import reconcile
+from sparkpsf.totals.sums import Given, PartialSum, add_up
+from sparkpsf.totals.tally import finals_of
 
 FAN_IN = 64  # partial sums of one total that a task adds up. A year of five-minute steps makes each 1 MB
-
-
-@dataclass(kw_only=True)
-class AdjustedSeries(Outcome):
-    from_above: bytes | None  # the pickled adjustment of its total
-
-
-@dataclass(kw_only=True)
-class AdjustedTotal(Total):
-    from_above: bytes | None
+_SUMS_PER_BATCH = 16
 
 
 @dataclass(frozen=True)
+class _Contributing:
+    window: int
+    totals: list[str] | None
+    contribution: bytes | None
+
+
+@dataclass(frozen=True)
+class _Reconciled:
+    window: int
+    finals: bytes | None
+
+
+@dataclass(kw_only=True)
+class _AdjustedSeries(Outcome):
+    adjustments: list[bytes] | None  # those of its totals, pickled
+
+
+@dataclass(kw_only=True)
+class _SummedTotal(Total):
+    summed: bytes | None
+    last_state: str | None
+
+
+@dataclass
 class SparkLevels(Levels[DataFrame]):
+    """`series` is cached. `kept` holds the final outcomes, and `caches` what leads to them."""
+
+    series: DataFrame
     plan: Plan
     caches: Caches
+    kept: Caches
     partitions: int
 
-    def add_up(self, members: DataFrame, depth: int) -> tuple[DataFrame, DataFrame]:
-        """Contributions are added within each partition and then in rounds, so no task meets many of one total."""
+    def base_totals(self) -> DataFrame:
         plan = self.plan  # not `self`, which cannot be sent to a task
-        given = Stage.of(members.where(F.col("contribution").isNotNull()), ContributionRow)
-        sums, parts = given.pipe(lambda rows: add_contributions(rows, depth)), self.partitions
+        given = Stage.of(self.series, _Contributing).flat_map(lambda row: contributions_of(**vars(row)))
+        totals = self._sums(given).pipe(lambda sums: forecast_totals(sums, plan))
+        return self.caches.keep(totals.to_frame(Total, _SUMS_PER_BATCH))
+
+    def _sums(self, given: Stage[Given]) -> Stage[PartialSum]:
+        """Added within each partition and then in rounds, so that no task meets many parts of one total."""
+        sums, parts = given.pipe(add_up), self.partitions
         while True:
             parts = -(-parts // FAN_IN)
-            sums = _added(sums.to_frame(ContributionRow, batch_rows=16), parts, self.partitions, depth)
+            shared = sums.to_frame(PartialSum, _SUMS_PER_BATCH).withColumn("part", F.spark_partition_id() % parts)
+            together = shared.repartition(self.partitions, "window", "key", "part")
+            sums = Stage.of(together.sortWithinPartitions("window", "key"), PartialSum).pipe(_one_after_the_other)
             if parts == 1:
-                totals = sums.map(lambda row: forecast_total(row, depth, plan))
-                return members, self.caches.keep(totals.to_frame(Total, batch_rows=16))
+                return sums
 
-    def problem_of_all(self, totals: DataFrame) -> tuple[str, str] | None:
-        made, first = totals.agg(F.count_if(F.isnull("problem")), F.min(F.struct("key", "problem"))).collect()[0]
-        return None if made or first is None else (first.key, first.problem)
+    def survey(self, totals: DataFrame) -> list[Level]:
+        first_problem = F.when(F.count_if(F.isnull("problem")) == 0, F.min(F.struct("key", "problem")))
+        found = totals.groupBy("level").agg(F.count("sum_members"), first_problem).collect()
+        return [Level(sums, problem and (problem.key, problem.problem)) for _, sums, problem in found]
 
-    def reconciled(self, rows: DataFrame, parents: DataFrame | None, depth: int) -> DataFrame:
+    def leave_out_sums(self, totals: DataFrame) -> None:
+        sums = totals.select("window", F.explode("sum_members").alias("key"), F.lit(True).alias("is_sum")).distinct()
+        marked = self.series.join(sums.hint("shuffle_hash"), ["window", "key"], "left")
+        totals_left = F.when(F.isnull("is_sum"), F.col("totals"))
+        self.series = self.caches.keep(marked.withColumn("totals", totals_left).drop("is_sum"))
+
+    def reconciled(self, totals: DataFrame) -> DataFrame:
+        """The adjustments are gathered once for each cell, which is the series that share all their totals."""
         plan = self.plan
 
-        def moved(row: AdjustedSeries | AdjustedTotal) -> Outcome:
-            reconcile(row, row.from_above, plan)
+        def moved(row: _AdjustedSeries) -> Outcome:
+            reconcile(row, map(pickle.loads, row.adjustments or ()), plan)
             return row
 
-        adjusted = _with_adjustments(rows, parents, depth, self.partitions)
-        if "members" not in rows.columns:
-            return Stage.of(adjusted, AdjustedSeries).map(moved).to_frame(Outcome)
-        return self.caches.keep(Stage.of(adjusted, AdjustedTotal).map(moved).to_frame(Total))
+        without_history = {"contribution": F.lit(None).cast("binary"), "cell": F.array_join("totals", SEPARATOR)}
+        series = self.caches.keep(self.series.withColumns(without_history))
+        cells = series.select("window", F.col("cell").alias("key"), F.explode("totals").alias("total")).distinct()
+        by_total = totals.select("window", F.col("key").alias("total"), "adjustment")
+        told = spread_join(cells, by_total, ["window", "total"], self.partitions)
+        by_cell = told.groupBy("window", F.col("key").alias("cell")).agg(
+            F.collect_list("adjustment").alias("adjustments")
+        )
+        adjusted = spread_join(series, by_cell, ["window", "cell"], self.partitions)
+        return self.kept.keep(Stage.of(adjusted, _AdjustedSeries).map(moved).to_frame(Outcome))
+
+    def concluded(self, totals: DataFrame, series: DataFrame) -> DataFrame:
+        plan = self.plan
+
+        def concluded(row: _SummedTotal) -> Outcome:
+            conclude_total(row, row.summed, row.last_state, plan)
+            return row
+
+        given = Stage.of(series, _Reconciled).pipe(lambda rows: finals_of((row.window, row.finals) for row in rows))
+        sums = self._sums(given).to_frame(PartialSum).withColumnRenamed("content", "summed")
+        rows = totals.join(sums.hint("shuffle_hash"), ["window", "key"], "left")
+        if plan.last_totals:
+            states = stored_states(rows.sparkSession, plan.last_totals, "last_state")
+            rows = rows.join(states.hint("shuffle_hash"), "key", "left")
+        else:
+            rows = rows.withColumn("last_state", F.lit(None).cast("string"))
+        return self.kept.keep(Stage.of(rows, _SummedTotal).map(concluded).to_frame(Outcome))
 
 
-def _added(sums: DataFrame, parts: int, partitions: int, depth: int) -> Stage[ContributionRow]:
-    """Each total's partial sums added up, into at most this many `parts`. A task holds one total's sum at a time."""
-
-    def add(rows: Iterator[ContributionRow]) -> Iterator[ContributionRow]:
-        for _, own in groupby(rows, key=lambda row: (row.window, row.groups)):
-            yield from add_contributions(own, depth)
-
-    shared = sums.withColumn("part", F.spark_partition_id() % parts)
-    together = shared.repartition(partitions, "window", "groups", "part").sortWithinPartitions("window", "groups")
-    return Stage.of(together, ContributionRow).pipe(add)
+def _one_after_the_other(sums: Iterator[PartialSum]) -> Iterator[PartialSum]:
+    """Sorted partial sums added up, so that a task holds those of one total at a time."""
+    for _, own in groupby(sums, key=lambda row: (row.window, row.key)):
+        yield from add_up(row.given() for row in own)
 
 
 def reconciled_outcomes(
-    outcomes: DataFrame, plan: Plan, caches: Caches, partitions: int
+    outcomes: DataFrame, plan: Plan, caches: Caches, kept: Caches, partitions: int
 ) -> tuple[DataFrame, DataFrame]:
-    """The series' outcomes, and the `Total`s of all levels. `has_namesake` marks those that share their name."""
-    series, levels = with_totals(SparkLevels(plan, caches, partitions), caches.keep(outcomes), plan)
-    namesakes = Window.partitionBy("depth", "name")
-    has_namesake = F.min("groups").over(namesakes) != F.max("groups").over(namesakes)
-    return series, reduce(lambda left, right: left.unionByName(right), levels).withColumn("has_namesake", has_namesake)
-
-
-def _with_adjustments(rows: DataFrame, parents: DataFrame | None, depth: int, partitions: int) -> DataFrame:
-    """Each row with the adjustment of its total at `depth`."""
-    rows = rows.withColumn("contribution", F.lit(None).cast("binary"))
-    if parents is None:
-        return rows.withColumn("from_above", F.lit(None).cast("binary"))
-    adjustments = parents.select("window", F.col("groups").alias("parent"), F.col("adjustment").alias("from_above"))
-    keyed = rows.withColumn("parent", F.substring_index("groups", ID_SEPARATOR, depth))
-    return spread_join(keyed, adjustments, ["window", "parent"], partitions)
+    """The series' outcomes, and the totals'."""
+    return with_totals(SparkLevels(caches.keep(outcomes), plan, caches, kept, partitions))

@@ -100,13 +100,30 @@ def test_units_are_converted_only_where_they_differ(files):
     assert "converted to kWh" in result.summary()
 
 
-def test_a_total_of_different_quantities_is_an_alert(files):
-    path = files(channel(DAYS) + channel(DAYS, unit="kVArh", suffix="Q1"))
-    assert (
-        "The total adds up different units: kVArh and kWh."
-        in sparkpsf.forecast(path, total=True).alerts.message.tolist()
-    )
-    assert "input" not in sparkpsf.forecast(path).manifest["alerts"]
+def test_each_quantity_has_its_total_in_which_energy_that_is_fed_in_counts_against_what_is_drawn(
+    files, tmp_path_factory
+):
+    solar = channel(DAYS, per_hour=1.5, suffix="B1")
+    others = channel(DAYS, per_hour=0.25, nmi="N2") + channel(DAYS, unit="KVARH", per_hour=0.5, suffix="Q1")
+    path, store = files(channel(DAYS) + solar + others), tmp_path_factory.mktemp("store")
+    sparkpsf.forecast(path, total=True, as_of="2024-01-11T23:30", output=store)
+    result = sparkpsf.forecast(path, total=True, output=store)
+    expected = {"total / kWh": 48 - 72 + 12, "total / kVArh": 24}
+    assert result.totals.groupby("group").forecast.sum().to_dict() == pytest.approx(expected)
+    assert result.forecasts.query("channel == 'B1'").forecast.sum() == pytest.approx(72)
+    assert result.total_details.previous_error.tolist() == pytest.approx([0, 0], abs=1e-6)
+    for scored in (sparkpsf.evaluate(path, runs=store), sparkpsf.backtest(path, total=True, windows=1)):
+        assert scored.totals.groupby("group").actual.sum().to_dict() == pytest.approx(expected)
+
+
+def test_channels_that_are_one_series_give_the_net_energy_and_are_of_one_quantity(files):
+    house = channel(DAYS) + channel(DAYS, per_hour=0.25, suffix="B1")
+    assert sparkpsf.forecast(files(house), id_col="nmi", aggregate="sum").forecasts.forecast.sum() == pytest.approx(36)
+    path = files(house + channel(DAYS, unit="kVArh", suffix="Q1"))
+    with pytest.raises(sparkpsf.InputError, match=r"kVArh and kWh, which cannot be one series"):
+        sparkpsf.forecast(path, id_col="nmi", aggregate="sum")
+    found = sparkpsf.forecast(path, id_col=["nmi", "unit"], aggregate="sum").forecasts.groupby("unit").forecast.sum()
+    assert found.to_dict() == pytest.approx({"kVArh": 48, "kWh": 36})
 
 
 def test_the_clock_is_ten_hours_ahead_of_utc_all_year(files):
