@@ -52,7 +52,7 @@ def fleet_table(tables: Tables, manifest: Manifest) -> pd.DataFrame:
     fleet = fleet.assign(**{name: default for name, default in _LATER_COLUMNS.items() if name not in fleet})
     if "scores" in tables.names:
         scores = _by_label(tables.whole("scores"), tables.ids).reindex(fleet.index)
-        fleet = fleet.assign(error=scores["mae"], ratio=scores["relative_mae"])
+        fleet = fleet.assign(error=scores["mae"], ratio=scores["relative_mae"], bias=scores.get("bias"))
     else:
         fleet = fleet.assign(
             error=fleet["validation_error"], ratio=_over(fleet["validation_error"], fleet["naive_error"])

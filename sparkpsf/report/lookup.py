@@ -22,6 +22,16 @@ def wall_clock(times: pa.ChunkedArray | pa.Array) -> np.ndarray:
     return np.array(times.cast(pa.int64()))
 
 
+def on_wall(stamps: list[int] | None, zone: str | None) -> np.ndarray:
+    """The same for the stamps that a run's details keep."""
+    return wall_clock(pa.array(stamps or [], pa.timestamp("us", zone) if zone else pa.int64()))
+
+
+def previous_course(details: dict[str, Any], zone: str | None) -> dict[str, Any] | None:
+    previous = json.loads(details.get("previous_course") or "null")
+    return previous and previous | {"times": on_wall(previous["stamps"], zone)}
+
+
 def view_of(tables: Tables, manifest: Manifest, series: Any) -> SeriesView:
     return _only(views(tables, manifest, [label := _label(tables, manifest, series)]), label)
 
@@ -47,7 +57,7 @@ def _only(found: dict[str, View], label: str) -> View:
 def histories(tables: Tables, manifest: Manifest, labels: list[str]) -> dict[str, HistoryView]:
     """Those of the named series that were cleaned."""
     cleaned, unusual, series = (
-        _by_series(tables.whole(x, labels), tables.ids) for x in ("cleaned", "unusual", "series")
+        by_series(tables.whole(x, labels), tables.ids) for x in ("cleaned", "unusual", "series")
     )
     time = manifest["columns"]["time"]
     found = {}
@@ -73,7 +83,7 @@ def views(tables: Tables, manifest: Manifest, labels: list[str]) -> dict[str, Se
     """Those of the named series that have a forecast."""
     main = "backtest" if manifest["overall"] else "forecasts"
     held = {
-        name: _by_series(tables.whole(name, labels), tables.ids)
+        name: by_series(tables.whole(name, labels), tables.ids)
         for name in (main, "series", "details", "grid", "matches", "effects")
         if name in tables.names
     }
@@ -84,7 +94,7 @@ def views(tables: Tables, manifest: Manifest, labels: list[str]) -> dict[str, Se
     }
 
 
-def _by_series(table: pa.Table, ids: int) -> dict[str, pa.Table]:
+def by_series(table: pa.Table, ids: int) -> dict[str, pa.Table]:
     runs = pc.run_end_encode(labels_of(table, ids).combine_chunks())
     ends = runs.run_ends.to_pylist()
     return {
@@ -92,7 +102,7 @@ def _by_series(table: pa.Table, ids: int) -> dict[str, pa.Table]:
     }
 
 
-def _effects(rows: pa.Table | None) -> dict[str, np.ndarray]:
+def effects_in(rows: pa.Table | None) -> dict[str, np.ndarray]:
     if rows is None:
         return {}
     names = pc.unique(rows["covariate"]).to_pylist()
@@ -106,12 +116,8 @@ def _view(label: str, steps: pa.Table, own: dict[str, Any], manifest: Manifest) 
     def numbers(table: pa.Table, name: str) -> np.ndarray:
         return np.array(table[name].cast(pa.float64()))
 
-    def on_wall(stamps: list[int] | None) -> np.ndarray:
-        return wall_clock(pa.array(stamps or [], pa.timestamp("us", zone) if zone else pa.int64()))
-
     # Runs of earlier releases lack some of the details.
     parts = details.get("forecast_parts")
-    previous = json.loads(details.get("previous_course") or "null")
     clustered, cycle = details["labels"] is not None, series["cycle"]
     levels = [
         name.removeprefix("lo_")
@@ -122,7 +128,7 @@ def _view(label: str, steps: pa.Table, own: dict[str, Any], manifest: Manifest) 
         name=label,
         dated=manifest["columns"]["kind"] != "step",
         cycle=cycle,
-        history_times=on_wall(details["history_times"]),
+        history_times=on_wall(details["history_times"], zone),
         history=np.array(details["history"] or [], dtype=np.float64),
         suspects=np.array(details["suspects"], dtype=np.float64) if details.get("suspects") else None,
         times=wall_clock(steps[time]),
@@ -133,13 +139,13 @@ def _view(label: str, steps: pa.Table, own: dict[str, Any], manifest: Manifest) 
         curves=np.array(details["curves"] or [], dtype=np.float64).reshape(-1, cycle),
         centres=np.reshape(details["centres"], (-1, cycle)) if clustered else None,
         labels=np.array(details["labels"]) if clustered else None,
-        label_times=on_wall(details["label_times"]) if clustered else None,
+        label_times=on_wall(details["label_times"], zone) if clustered else None,
         grid=np.column_stack([numbers(own["grid"], x) for x in ("k", "w", "validation_error")]) if clustered else None,
         chosen=(series["k"], series["w"]),
-        effects=_effects(own.get("effects")),
+        effects=effects_in(own.get("effects")),
         covariates=json.loads(details.get("covariates") or "[]"),
         parts=np.array(parts, dtype=np.float64).reshape(2, -1) if parts else None,
-        previous=previous and previous | {"times": on_wall(previous["stamps"])},
+        previous=previous_course(details, zone),
         quantity=manifest["columns"]["value"],
         lenders=matches["lender"].to_pylist() if matches else [],
         actual=numbers(steps, "actual") if manifest["overall"] else None,

@@ -9,6 +9,7 @@ from typing import Any, cast
 import pandas as pd
 
 from sparkpsf.findings import Code
+from sparkpsf.read.layout import label_of
 from sparkpsf.scores import is_behind
 from sparkpsf.store.manifest import Manifest
 
@@ -46,3 +47,16 @@ def released_alerts(series: pd.DataFrame, ratio: pd.Series) -> pd.DataFrame:
         Code.BEHIND_NAIVE: is_behind(ratio),
     }
     return pd.DataFrame(found)
+
+
+def released_members(groups: pd.Series, totals: list[dict[str, Any]]) -> pd.DataFrame:
+    """For a run without the table `total_members`, from each series' `groups` and the rows of `total_details`.
+
+    Its groups nested, so a series is in each total whose own begin its `groups`.
+    """
+    rows = []
+    for total in totals:
+        path = label_of(total["groups"])
+        members = groups.index[(groups + " / ").str.startswith(f"{path} / " if path else "")]
+        rows += [(series, total["level"], total["group"]) for series in members]
+    return pd.DataFrame(rows, columns=["series", "level", "group"]).assign(factor=1, change=None, previous_bias=None)

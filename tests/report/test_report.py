@@ -10,6 +10,7 @@ import pytest
 import sparkpsf
 from sparkpsf.report import page as report_page
 from sparkpsf.report.lookup import view_of
+from tests.release.test_promises import FOLDER
 from tests.samples import counted, fleet, heated, load
 
 NASTY = "</script><img src=x onerror=alert(1)> $a_b^{ `\"' 東京"
@@ -245,3 +246,65 @@ def test_a_series_without_a_model_a_reason_or_a_group_has_its_row(tmp_path):
     page = result.report(tmp_path / "report.html").read_text()
     assert '["empty","skipped","skipped",' in page
     assert '["sound","ok","","","seasonal-naive",' in page
+
+
+@pytest.fixture(scope="module")
+def portfolio(tmp_path_factory):
+    """A forecast, a backtest and an evaluation of millions. On the last day, one home in the south is far off."""
+    store, names = tmp_path_factory.mktemp("portfolio"), ["n0", "n1", "n2", "s0", NASTY, "s2"]
+    rows = pd.concat(heated(20, seed, name, station=0) for seed, name in enumerate(names)).drop(columns="truth")
+    rows["region"] = np.where(rows.unique_id.isin(names[:3]), "north", "<b>south</b>")
+    rows["tariff"] = np.where(rows.unique_id.isin(["n0", "s2"]), "shop", "home")
+    rows["y"] *= np.where((rows.unique_id == NASTY) & (rows.ds >= "2024-01-20"), 1.8e5, 1e5)
+    settings = {"total": True, "total_by": ["region", "tariff"], "id_col": "unique_id", "covariate_col": "temperature"}
+    sparkpsf.forecast(rows, as_of="2024-01-19T23:00", output=store, **settings)
+    return {
+        "forecast": sparkpsf.forecast(rows, output=store, **settings),
+        "backtest": sparkpsf.backtest(rows, windows=3, against="seasonal-naive", **settings),
+        "evaluation": sparkpsf.evaluate(rows, runs=store),
+    }
+
+
+TOTAL_PAGES = {
+    "forecast": ("Sun 21 Jan 2024", ["Forecast", "Last run", "Effects"]),
+    "backtest": ("Thu 18 Jan 2024 to Sat 20 Jan 2024", ["Forecast", "Effects", "Error", "Error"]),
+    "evaluation": ("Sat 20 Jan 2024", ["Forecast", "Error", "Error"]),
+}
+
+
+@pytest.mark.parametrize("kind", TOTAL_PAGES)
+def test_a_total_leads_to_its_worst_member(browser, portfolio, kind, tmp_path, monkeypatch):
+    for name in ("_WORST", "_SAMPLE"):  # as in a fleet so large that the member is not among its worst
+        monkeypatch.setattr(report_page, name, 1)
+    days, charts = TOTAL_PAGES[kind]
+    page, trouble = browser.new_page(), []
+    page.on("pageerror", trouble.append)
+    page.goto(portfolio[kind].report(tmp_path / "r.html").as_uri())
+    assert page.inner_text("h1").endswith(f"for {days}")
+    page.click("#totals .level a >> text=home")
+    page.wait_for_selector(f"text=Total of tariff home, {days}")
+    assert [x.get_attribute("aria-label") for x in page.locator("#totals svg").all()] == charts
+    assert page.locator("#table tbody tr").count() == 4
+    assert re.search(r"\d\d,000,000", page.text_content("#totals svg"))
+    assert not re.search(r"\de\+\d", page.inner_text("main"))
+    if kind == "backtest":
+        assert page.locator("#totals .ranking tbody tr").count() == 2
+        assert page.locator("#totals svg >> nth=0").locator("polygon").count() == 2 * 3
+    page.click("#totals .missed a >> nth=0")
+    page.wait_for_selector("#series svg")
+    assert page.inner_text("#series h1") == NASTY
+    page.click("#series a >> text=south")
+    page.wait_for_selector("text=Total of region <b>south</b>")
+    assert (page.locator("img, b").count(), trouble) == (0, [])
+    page.close()
+
+
+def test_a_released_runs_totals_lead_to_their_members(browser, tmp_path):
+    result = sparkpsf.open_run(FOLDER / "6699baa" / "store", "first")
+    page = browser.new_page()
+    page.goto(result.report(tmp_path / "r.html").as_uri())
+    page.click("#totals .level a >> text=f1")
+    page.wait_for_selector("text=Total of feeder f1")
+    members = page.locator("#table tbody td:first-child").all_text_contents()
+    assert sorted(members) == result.series.query("groups == 'f1'").unique_id.tolist()
+    page.close()

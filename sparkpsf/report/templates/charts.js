@@ -16,8 +16,17 @@ function number(value) {
   if (value === null) return "";
   if (value === 0) return "0";
   const size = Math.abs(value);
-  if (size >= 1e7 || (size > 0 && size < 1e-3)) return value.toExponential(2);
+  if (size >= 1e15 || size < 1e-6) return value.toExponential(2); // an overflow, or rounding noise
   return value.toLocaleString("en", size >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 });
+}
+
+const signed = (value) => (value > 0 ? "+" : "") + number(value);
+const sumOf = (values) => values.reduce((a, b) => a + b, 0);
+
+// The first column names the rows, and the others hold figures.
+function figureTable(kind, heads, rows) {
+  const cells = (tag, row) => html("tr", {}, ...row.map((cell, i) => html(tag, { class: i ? "number" : "" }, cell)));
+  return html("div", { class: `scroll ${kind}` }, html("table", {}, html("thead", {}, cells("th", heads)), html("tbody", {}, ...rows.map((row) => cells("td", row)))));
 }
 
 function moment(time, dated) {

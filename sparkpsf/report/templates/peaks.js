@@ -19,12 +19,12 @@ function byChance(a, b) {
 }
 
 function drawPeaks(box) {
-  const within = DATA.totals ? shownTotal() : null, isShown = (path) => !within || isWithin(path, within);
+  const isShown = (places) => !DATA.totals || isWithin(places, chosenTotal());
   const totals = (DATA.totals ?? []).map((each, index) => ({
-    name: each.depth ? `${each.level} ${each.name}` : "all series", path: each.path, href: `#total-${index}`, peak: peakOf(each.peak),
+    name: totalName(each), totals: [index, ...each.above], href: `#total-${index}`, peak: peakOf(each.peak),
   }));
-  const series = ROWS.map((row) => ({ ...row, path: row.groups, href: row.detail !== null && `#series-${row.index}`, peak: peakOf(row.peak) }));
-  const rows = [...totals, ...series].filter((each) => each.peak && isShown(each.path)).sort(byChance);
+  const series = ROWS.map((row) => ({ ...row, href: row.detail !== null && `#series-${row.index}`, peak: peakOf(row.peak) }));
+  const rows = [...totals, ...series].filter((each) => each.peak && isShown(each.totals)).sort(byChance);
   const hasLimits = rows.some((each) => each.peak.chance !== null);
   const columns = [
     ...(hasLimits ? [["Chance of passing", (peak) => perCent(peak.chance)], ["Limit", (peak) => number(peak.limit)]] : []),

@@ -1,6 +1,6 @@
 // The fleet's table. The address's fragment says whether it is shown, or one series.
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const FIELDS = ["name", "status", "alert", "note", "model", "k", "w", "error", "ratio", "previous", "repairs", "share", "unusual", "groups", "codes", "detail", "peak", "neighbours"];
+const FIELDS = ["name", "status", "alert", "note", "model", "k", "w", "error", "ratio", "previous", "repairs", "share", "unusual", "totals", "codes", "detail", "peak", "neighbours"];
 const ROWS = DATA.rows.map((cells, index) => ({ index, ...Object.fromEntries(FIELDS.map((field, i) => [field, cells[i]])) }));
 const twoPlaces = (value) => (value === null ? "" : value.toFixed(2));
 const COLUMNS = CLEAN ? [
@@ -30,7 +30,7 @@ function tableCell(row, [field, , format]) {
 function drawTable() {
   const words = byId("filter").value.toLowerCase(), status = byId("status").value, detailed = byId("detailed").checked;
   const rows = ROWS.filter((row) => (!status || row.status === status || (status === "alert" && row.alert)) && (!detailed || row.detail !== null)
-    && (!DATA.totals || isWithin(row.groups, shownTotal()))
+    && (!DATA.totals || isWithin(row.totals, chosenTotal()))
     && `${row.name} ${row.model} ${row.alert} ${row.codes} ${row.note}`.toLowerCase().includes(words));
   if (view.sort) rows.sort(compare);
   const shown = rows.slice(0, view.shown);
@@ -46,11 +46,14 @@ function draw() {
   byId("series").hidden = !open;
   byId("fleet").hidden = document.querySelector("header").hidden = open;
   if (open) return drawSeries(row);
+  const isOfGroup = Boolean(DATA.totals && chosenTotal());
+  for (const part of document.querySelectorAll(".of-fleet")) part.hidden = isOfGroup;
   if (DATA.days) drawDays(byId("days"), DATA.days);
   if (DATA.hasPeaks) drawPeaks(byId("peaks"));
   if (DATA.totals) drawTotals(byId("totals"));
   drawTable();
-  byId("fleet-errors").replaceChildren();
+  for (const id of ["ranking", "fleet-errors"]) byId(id).replaceChildren();
+  if (DATA.ranking.length) drawRanking(panel(byId("ranking"), "The models on all series’ values together, the best first", ""), DATA.ranking);
   if (DATA.errors) drawErrors(byId("fleet-errors"), DATA.errors, "Mean over the series. 1 is seasonal naive’s mean error.");
 }
 

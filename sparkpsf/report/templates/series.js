@@ -10,6 +10,11 @@ function drawErrors(parent, errors, unit) {
   }));
 }
 
+function drawRanking(box, ranking) {
+  const rows = ranking.map((each) => [each.model, number(each.mae), twoPlaces(each.madmean), signed(each.bias), twoPlaces(each.relative_mae)]);
+  box.append(figureTable("ranking", ["Model", "MAE", "WAPE %", "Bias", "× naive"], rows));
+}
+
 function drawDays(parent, { times, error, naive, coverage }) {
   parent.replaceChildren();
   const errors = panel(parent, "Error by day", "The mean absolute error over all series’ values of that day.");
@@ -55,7 +60,7 @@ function drawForecast(parent, detail, title, note, peakCells) {
 }
 
 function drawPrevious(page, row, previous) {
-  const missed = row.previous === null ? "" : `Its error was ${twoPlaces(row.previous)} times what was expected. Above 2, a series got worse.`;
+  const missed = row.previous === null ? "" : `Its error was ${twoPlaces(row.previous)} times what was expected. Above 2, it got worse.`;
   const box = panel(page, "The last run’s forecast, and what happened", missed);
   box.append(legend([["actual", INK], ["forecast", BLUE], ...Object.keys(previous.bands).map((level) => [`${level}% interval`, "#bcd2ec"])]));
   lineChart(box, { lines: linesOf(previous), bands: bandsOf(previous), dated: DATA.dated, unit: DATA.quantity, height: 200, title: "Last run" });
@@ -65,7 +70,7 @@ const PART_PAINTS = { matches: "#6b7885", correction: "#7b6fd0", holidays: "#1b9
 
 function drawParts(page, detail) {
   const { times, forecast } = detail.windows.at(-1), { matches, ...added } = detail.parts;
-  const mean = (values) => values.reduce((a, b) => a + b, 0) / values.length;
+  const mean = (values) => sumOf(values) / values.length;
   // All terms get the forecast's number of decimals, and the correction takes up their rounding.
   const places = Math.min(Math.max(3 - Math.floor(Math.log10(Math.abs(mean(forecast)) || 1)), 0), 12);
   const rounded = (value) => value.toLocaleString("en", { minimumFractionDigits: places, maximumFractionDigits: places });
@@ -85,17 +90,20 @@ function drawParts(page, detail) {
   lineChart(steps, { lines: [zeroLine(times), ...Object.entries(added).map(line)], ...common, title: "Parts" });
 }
 
+function drawEffects(box, times, effects) {
+  box.append(legend(effects.map(([name], i) => [name, colour(i)])));
+  const lines = effects.map(([name, y], i) => ({ x: times, y: y.slice(0, times.length), paint: colour(i), width: 2, name }));
+  lineChart(box, { lines: [zeroLine(times), ...lines], dated: DATA.dated, unit: DATA.quantity, height: 170, title: "Effects" });
+}
+
 function drawCovariates(page, detail) {
   const { times } = detail.windows.at(-1), helps = ([, added]) => added.some((value) => value);
   const used = Object.entries(detail.effects).filter(helps), unused = Object.entries(detail.effects).filter((each) => !helps(each));
   const box = panel(page, `What the covariates add to the ${BACKTEST ? "last " : ""}forecast`,
     `Against their last seven cycles.${unused.length ? ` Of no help on held-out cycles: ${unused.map(([name]) => name).join(", ")}.` : ""}`);
   if (!used.length) return;
-  if (used.length > 1 || !detail.parts.covariates) {
-    box.append(legend(used.map(([name], i) => [name, colour(i)])));
-    const lines = used.map(([name, y], i) => ({ x: times, y, paint: colour(i), width: 2, name }));
-    lineChart(box, { lines: [zeroLine(times), ...lines], dated: DATA.dated, unit: DATA.quantity, height: 170, title: "Effects" });
-  } else if (!unused.length) box.remove(); // the parts have shown it
+  if (used.length > 1 || !detail.parts.covariates) drawEffects(box, times, used);
+  else if (!unused.length) box.remove(); // the parts have shown it
   for (const { name, history, horizon, curve } of detail.covariates) {
     const pair = page.appendChild(html("div", { class: "pair" })), paint = colour(used.findIndex(([each]) => each === name));
     const course = panel(pair, name, "The recent history, and in colour the horizon.");
@@ -150,7 +158,8 @@ function drawSeries(row) {
   const facts = [`${row.status}, by ${row.model}${row.k === null ? "" : ` with k ${row.k} and w ${row.w}`}`];
   if (row.error !== null) facts.push(`MAE ${number(row.error)} ${DATA.days ? "so far" : BACKTEST ? "in the backtest" : "on held-out cycles"}`);
   if (row.ratio !== null) facts.push(`${twoPlaces(row.ratio)} times seasonal naive’s`);
-  page.replaceChildren(html("p", {}, html("a", { href: "#" }, "← All series")), html("h1", {}, row.name),
+  const totals = row.totals.map((place) => DATA.totals[place]).filter((each) => each !== rootTotal()).flatMap((each) => [" · ", totalLink(each)]);
+  page.replaceChildren(html("p", {}, html("a", { href: "#" }, "← All series"), ...totals), html("h1", {}, row.name),
     html("p", {}, `${facts.join("; ")}.`), ...(row.alert ? [html("p", { class: "bad" }, `Needs a look: ${row.alert}${row.codes.includes(" ") ? ` (${row.codes.replaceAll(" ", ", ")})` : ""}.`)] : []), html("p", {}, row.note));
   if (CLEAN) return drawCleaned(page, row, detail);
   if (row.alert === "got worse" && detail.previous) drawPrevious(page, row, detail.previous);
