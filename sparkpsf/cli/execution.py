@@ -1,5 +1,6 @@
 """`forecast`, `backtest`, `evaluate`, `search` and `clean`."""
 
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +13,10 @@ from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import session
 from sparkpsf.run.summary_file import summarised
 from sparkpsf.store.backfills import is_backfill
+from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.output_checks import command
-from sparkpsf.store.table_file import tables_in
+from sparkpsf.store.table_file import asked_tables
+from sparkpsf.store.tables import Tables, id_columns
 from sparkpsf.utils.progress import Progress
 
 
@@ -25,26 +28,37 @@ def run_command(kind: str, source: str, given: dict[str, Any]) -> None:
         if settings.output_table:
             _check_metastore(settings, progress)
         tables, manifest = execute(kind, source, settings, progress, summary)
-    if settings.output is None and not settings.output_table:
-        print_table(tables.parts(MAIN_TABLES[kind]), tables.ids)
+    is_printed = settings.output is None and not settings.output_table
+    written = {"standard output": _print(tables, manifest)} if is_printed else manifest.get("written", {})
     tables.release()
     seconds = f"in {sum(manifest['timings'].values()):.1f} s"
+    places = [f"the {_listed(names)} table{'s' * (len(names) > 1)} to {place}" for place, names in written.items()]
     if settings.store:
+        places.insert(0, f"run {manifest['run_id']} to {settings.store}")
         which = ["--run-id", manifest["run_id"]] if is_backfill(manifest) else []
-        closing = [
-            ("Wrote", f"run {manifest['run_id']} to {settings.store}, {seconds}"),
-            ("Next", "    or    ".join(command(name, settings.store, *which) for name in ("show", "report"))),
-        ]
+        advice = "    or    ".join(command(name, settings.store, *which) for name in ("show", "report"))
+    elif is_printed and (others := [x for x in asked_tables(manifest) if x not in written["standard output"]]):
+        places[0] += f", but not the {_listed(others)}"
+        advice = "a pipe takes one table, so add --output FILE.csv to get the others beside it"
     else:
-        target = settings.file or settings.output_table or "standard output"
-        asked = " or the ".join(name for name in ("peaks", "paths") if name in manifest["tables"])
-        *first, last = tables_in(settings.file or "", MAIN_TABLES[kind], manifest)
-        written = f"{', '.join(first)} and {last} tables" if first else f"{last} table"
-        closing = [
-            ("Wrote", f"the {written}{f', but not the {asked},' * bool(asked)} to {target}, {seconds}"),
-            ("Next", "add --output DIR to keep every table, then: sparkpsf report DIR"),
-        ]
+        advice = "add --output DIR to keep every table, then: sparkpsf report DIR"
+    places[-1] += f", {seconds}"
+    closing = [*(("" if number else "Wrote", place) for number, place in enumerate(places)), ("Next", advice)]
     tell_last([*summary_lines(manifest), *closing])
+
+
+def _print(tables: Tables, manifest: Manifest) -> list[str]:
+    """The names of the tables that were printed. A pipe gets the main one alone, since it must be one CSV file."""
+    names = [MAIN_TABLES[manifest["kind"]], *(asked_tables(manifest) if sys.stdout.isatty() else ())]
+    for number, name in enumerate(names):
+        if number:
+            print(f"\n{name}")
+        print_table(tables.parts(name), id_columns(name, tables.ids))
+    return names
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _check_metastore(settings: Settings, progress: Progress) -> None:

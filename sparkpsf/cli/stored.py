@@ -12,13 +12,14 @@ from sparkpsf.read.files.locate import is_uri
 from sparkpsf.run.outputs import MAIN_TABLES, open_store, stored_tables
 from sparkpsf.store.backfills import is_backfill
 from sparkpsf.store.derived import holding
+from sparkpsf.store.options import suffix_for
 from sparkpsf.store.output_checks import check_beside_run
 from sparkpsf.store.replacement import replace_file
 from sparkpsf.store.run_store import Store
-from sparkpsf.store.table_file import file_writer, suffix_for, tables_in
+from sparkpsf.store.table_file import TableFiles, tables_in
 from sparkpsf.store.tables import ArrowTables, Tables, id_columns
 
-_OF_COUNTS = ("series", "overall", "comparison", "runs")  # as are the tables of scores
+_OF_COUNTS = ("series", "overall", "comparison", "total_comparison", "runs")  # as are the tables of scores
 
 
 def show_command(name: str, table: str | None, run_id: str | None, output: str | None) -> None:
@@ -38,7 +39,10 @@ def show_command(name: str, table: str | None, run_id: str | None, output: str |
         print_table(tables.parts(main), id_columns(main, tables.ids), without_idle=is_of_counts)
     else:
         check_beside_run(output, suffix_for(output), manifest)
-        file_writer(output, tables, [table] if table else tables_in(output, main, manifest), manifest)()
+        files = TableFiles.of(output, tables, [table] if table else tables_in(output, main, manifest), manifest)
+        for path in files.names.keys() - {output}:
+            check_beside_run(path, suffix_for(path), manifest)
+        files.write()
 
 
 class _RunList(ArrowTables):

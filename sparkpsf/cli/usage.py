@@ -181,7 +181,7 @@ _run_id = click.option("--run-id", metavar="ID", help="The run to open. Default:
     "Default: its main table.",
 )
 @_run_id
-@click.option("--output", metavar="FILE", help="Write the table to X.csv or X.xlsx. Default: print.")
+@click.option("--output", metavar="FILE", help="Write the table to X.csv, X.parquet or X.xlsx. Default: print.")
 def show(store: str, table: str | None, run_id: str | None, output: str | None) -> None:
     """Print a table of a stored run.
 

@@ -25,9 +25,9 @@ from sparkpsf.run.settings import READING, Settings
 from sparkpsf.run.sources import is_spark, session
 from sparkpsf.store.backfills import origin, stamp_of
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.options import suffix_for
 from sparkpsf.store.output_checks import check_beside_run
 from sparkpsf.store.run_store import Store, folder_name
-from sparkpsf.store.table_file import suffix_for
 from sparkpsf.store.tables import Tables
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import parse_step
@@ -54,8 +54,8 @@ class Evaluation:
         if not stored:
             raise InputError(f"--runs: {store.name} has no forecast run.")
         latest = max(stored, key=lambda run: run["sequence"])
-        if settings.file:
-            check_beside_run(settings.file, suffix_for(settings.file), latest)
+        for file in settings.outputs if settings.file else ():
+            check_beside_run(file, suffix_for(file), latest)
         runs = [run for run in stored if _form(run) == _form(latest)]
         opened = open_inputs(data, replace(_inherited(settings, latest), since=_history_start(runs)), progress)
         findings = [*opened.layout.findings, *store.findings()]
@@ -174,8 +174,8 @@ def _delivered_by(runs: list[Manifest], latest: Manifest) -> dict[str, Any]:
 def _evaluated(
     store: Store, runs: list[Manifest], latest: Manifest, since: int | None, layout: Layout, plan: Plan
 ) -> Evaluated:
-    levels = latest["settings"].get("total_by")
-    with_totals = [run for run in runs if "totals" in run["tables"] and run["settings"]["total_by"] == levels]
+    levels = sorted(latest["settings"].get("total_by", ()))
+    with_totals = [run for run in runs if "totals" in run["tables"] and sorted(run["settings"]["total_by"]) == levels]
     # The releases that wrote no table of alerts did not keep a series' groups in its state either.
     without_groups = [run for run in with_totals if levels and "alerts" not in run["tables"]]
     numbers = [pa.field(name, pa.float64()) for name in ("forecast", *bound_names(plan))]

@@ -35,7 +35,7 @@ from sparkpsf.store.manifest import Manifest, Reuse, add_finding
 from sparkpsf.store.options import StoreOptions
 from sparkpsf.store.output_checks import absolute_paths, check_apart, misleading_name
 from sparkpsf.store.run_store import Store
-from sparkpsf.store.table_file import file_writer, tables_in
+from sparkpsf.store.table_file import TableFiles, asked_tables, tables_in
 from sparkpsf.store.tables import Tables, write_tables
 from sparkpsf.timeline.months import SECOND
 from sparkpsf.utils.progress import Progress
@@ -96,7 +96,7 @@ class Run:
             nonlocal previous, sources
             self.input.check_clock(plan)
             calendars[:] = absolute_paths(plan.calendars)
-            check_apart(self.settings.output, "a holiday file of --attributes", calendars)
+            check_apart(self.settings.outputs, "a holiday file of --attributes", calendars)
             if store is None or kind in ("backtest", "clean") or plan.usual_end is None:
                 return Earlier(plan)
             at, runs = plan.clock.stamp(plan.usual_end), on_same_axis(store.runs(), layout.kind == "step")
@@ -183,15 +183,15 @@ def execute(
 
     def deliver(manifest: Manifest) -> None:
         """Nothing is written before the workbook's limits and then the catalog table have accepted the run."""
-        file, write_file = settings.file, None
-        if file:
-            write_file = file_writer(file, tables, tables_in(file, MAIN_TABLES[kind], manifest), manifest)
+        file = settings.file
+        files = TableFiles.of(file, tables, tables_in(file, MAIN_TABLES[kind], manifest), manifest) if file else None
         if settings.output_table:
             with progress.stage("write", f"Writing to the table {settings.output_table}"):
                 _to_catalog(tables, manifest, run, settings.output_table)
-        if write_file:
+        if files:
             with progress.stage("write", f"Writing {file}"):
-                write_file()
+                files.write()
+            manifest["written"] = files.names | manifest.get("written", {})
 
     try:
         check_run(counts, run.plan, settings)
@@ -208,22 +208,25 @@ def execute(
 def _check_catalog(data: Any, settings: Settings, progress: Progress) -> None:
     from sparkpsf.spark.catalog import check_table
 
-    name = settings.output_table or ""
-    if any(
-        isinstance(each, str) and each.lower() == name.lower()
-        for each in (data, settings.covariates, settings.attributes)
-    ):
+    inputs = [each.lower() for each in (data, settings.covariates, settings.attributes) if isinstance(each, str)]
+    main = settings.output_table or ""
+    names = [main, *(f"{main}_{table}" for table in settings.asked_tables)]
+    for name in (name for name in names if name.lower() in inputs):
         raise InputError(f"--output-table: {name} is an input. Name another table.")
-    check_table(data.sparkSession if is_spark(data) else session(settings, progress), name)
+    for name in names:
+        check_table(data.sparkSession if is_spark(data) else session(settings, progress), name)
 
 
 def _to_catalog(tables: Tables, manifest: Manifest, run: Run | Evaluation, name: str) -> None:
-    from sparkpsf.spark.catalog import write_table
+    from sparkpsf.spark.catalog import write_to_catalog
 
     run_id = manifest["run_id"] = str(manifest.get("run_id") or run.settings.run_id or manifest["finished"])
     shown = manifest["origin"]
     if manifest["columns"]["timezone"]:
         shown = datetime.fromtimestamp(origin(manifest) / SECOND, UTC).isoformat()
-    frame = tables.frame(MAIN_TABLES[manifest["kind"]])
-    if finding := write_table(frame, name, run_id, shown, tables.frame("series").schema["last_time"].dataType):
+    # The main table comes last, so that whoever finds a run there finds it in all.
+    written = {f"{name}_{table}": table for table in asked_tables(manifest)} | {name: MAIN_TABLES[manifest["kind"]]}
+    frames = {target: tables.frame(table) for target, table in written.items()}
+    if finding := write_to_catalog(frames, run_id, shown, tables.frame("series").schema["last_time"].dataType):
         add_finding(manifest, finding)
+    manifest["written"] = {target: [table] for target, table in reversed(written.items())}

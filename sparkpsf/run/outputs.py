@@ -12,9 +12,9 @@ from sparkpsf.run.reach import spark_reaches
 from sparkpsf.run.settings import Settings
 from sparkpsf.store.filesystems import BucketFileSystem, HadoopFileSystem, LocalFileSystem
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.options import suffix_for
 from sparkpsf.store.output_checks import check_file
 from sparkpsf.store.run_store import Store
-from sparkpsf.store.table_file import suffix_for
 from sparkpsf.store.tables import ArrowTables, Tables, read_table
 from sparkpsf.utils.secrets import without_secrets
 
@@ -28,13 +28,13 @@ MAIN_TABLES = {
 
 
 def check_output(settings: Settings, spark: Any) -> Store | None:
-    if settings.file:
-        check_file(settings.file, suffix_for(settings.file))
+    for file in settings.outputs if settings.file else ():
+        check_file(file, suffix_for(file))
     output = settings.store
     if output is None:
         return None
     if output.lower().endswith((".xls", ".tsv", ".json", ".html", ".gz")):
-        raise InputError(f"--output: {output} is neither a .csv or .xlsx file nor a folder for a run store.")
+        raise InputError(f"--output: {output} is neither a .csv, .parquet or .xlsx file nor a folder for a run store.")
     store = open_store(output, settings, spark)
     summary = Path(local_path(settings.summary_file or "") or "").absolute()
     if settings.summary_file and Path(store.root) in summary.parents:

@@ -9,7 +9,7 @@ from sparkpsf.cases.options import CaseOptions
 from sparkpsf.errors import InputError
 from sparkpsf.models.options import ModelOptions
 from sparkpsf.read.options import ReadOptions
-from sparkpsf.store.options import StoreOptions
+from sparkpsf.store.options import ASKED_TABLES, StoreOptions, file_beside
 from sparkpsf.utils.option import Options, one_of, option, text, whole
 
 # Every setting, in the order in which help lists them.
@@ -103,11 +103,24 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
         if settings.output:
             from sparkpsf.store.output_checks import check_apart
 
-            check_apart(settings.output, "the job file", [config and str(config)])
+            check_apart(settings.outputs, "the job file", [config and str(config)])
             check_apart(
-                settings.output, "the holiday file", [settings.holidays] if isinstance(settings.holidays, str) else []
+                settings.outputs, "the holiday file", [settings.holidays] if isinstance(settings.holidays, str) else []
             )
         return settings
+
+    @property
+    def asked_tables(self) -> list[str]:
+        """The further tables that the run may have to write. An evaluation has totals if its store has."""
+        asked = {"totals": self.has_totals or self.runs, "peaks": self.has_peaks, "paths": self.paths}
+        asked |= {f"total_{name}": self.has_totals and asked[name] for name in ("peaks", "paths")}
+        return [name for name in ASKED_TABLES if asked[name]]
+
+    @property
+    def outputs(self) -> list[str]:
+        """The store or the file of `--output`, and the files beside that."""
+        beside = [file_beside(self.file, name) for name in self.asked_tables] if self.file else []
+        return [self.output, *beside] if self.output else []
 
     def _check_together(self) -> None:
         if self.pooled and self.model not in ("anchored", "forest"):

@@ -102,7 +102,7 @@ def find_source(data: Any, role: str, settings: Settings, progress: Progress) ->
     if settings.engine == "local":
         _check_within_reach(found)
     if isinstance(found, Files):
-        check_apart(settings.output, f"the {role}", (file.entry.path for file in found.files))
+        check_apart(settings.outputs, f"the {role}", (file.entry.path for file in found.files))
     return found
 
 

@@ -1,4 +1,4 @@
-"""`--output-table`: a run's main table as one partition of a catalog table."""
+"""`--output-table`: each of a run's tables as one partition of a catalog table."""
 
 import re
 from collections.abc import Iterator
@@ -67,16 +67,24 @@ def _try_beside(spark: SparkSession, name: str) -> None:
             log.warning(f"The empty table {trial} was left behind, and can be dropped: {cause_of(error)}")
 
 
-def write_table(frame: DataFrame, name: str, run_id: str, origin: object, time: types.DataType) -> Finding | None:
-    """`time` is the type that `origin` takes. Returns a finding if the table will not outlive the session."""
-    spark = frame.sparkSession
-    rows = frame.withColumn("origin", F.lit(origin).cast(time))
-    with _refusing(f"{name} cannot be written"):
-        if not spark.catalog.tableExists(name):
-            _create(name, rows)
-        wanted = [each for each in spark.table(name).schema if each.name.lower() != "run_id"]
-        _check_columns(name, wanted, rows.schema)
-        _replace(name, run_id, rows.select(*(F.col("`" + each.name.replace("`", "``") + "`") for each in wanted)))
+def write_to_catalog(frames: dict[str, DataFrame], run_id: str, origin: object, time: types.DataType) -> Finding | None:
+    """Write each frame to the table of its name, once all the tables that exist are known to fit.
+
+    `time` is the type that `origin` takes. Returns a finding if the tables will not outlive the session.
+    """
+    frames = {name: frame.withColumn("origin", F.lit(origin).cast(time)) for name, frame in frames.items()}
+    spark, held = next(iter(frames.values())).sparkSession, {}
+    for name, rows in frames.items():
+        with _refusing(f"{name} cannot be written"):
+            if spark.catalog.tableExists(name):
+                held[name] = [each for each in spark.table(name).schema if each.name.lower() != "run_id"]
+                _check_columns(name, held[name], rows.schema)
+    for name, rows in frames.items():
+        with _refusing(f"{name} cannot be written"):
+            if name not in held:
+                _create(name, rows)
+            columns = (F.col("`" + each.name.replace("`", "``") + "`") for each in held.get(name, rows.schema.fields))
+            _replace(name, run_id, rows.select(*columns))
     if is_forgotten(spark, name):
         message = f"This Spark session has no metastore, so the table {name} is known only until it ends."
         return Finding(Code.NOTE, message)

@@ -1,5 +1,6 @@
 """The settings that say where a run's tables go, and whether they are published."""
 
+import os
 import re
 from dataclasses import dataclass
 from datetime import date
@@ -7,6 +8,21 @@ from typing import Any
 
 from sparkpsf.findings import ALERTS
 from sparkpsf.utils.option import Options, PathArgument, number, option, text, whole
+
+# The tables that an option asks for, and which therefore reach every kind of output.
+ASKED_TABLES = ("totals", "peaks", "total_peaks", "paths", "total_paths")
+_FILE_SUFFIXES = (".csv", ".parquet", ".xlsx")
+
+
+def suffix_for(path: str) -> str:
+    """The format in which tables are written to a file of this name."""
+    return next((suffix for suffix in _FILE_SUFFIXES if path.lower().endswith(suffix)), ".csv")
+
+
+def file_beside(path: str, table: str) -> str:
+    """The file for a further table, such as tomorrow.totals.csv. That beside a workbook is CSV."""
+    stem, suffix = os.path.splitext(path)
+    return f"{stem}.{table}{'.csv' if suffix_for(path) == '.xlsx' else suffix}"
 
 
 def _run_id(value: Any) -> str:
@@ -36,11 +52,11 @@ class StoreOptions(Options):
         None,
         text,
         "FILE|DIR",
-        "X.csv for the main table, X.xlsx for a workbook, or the folder of a run store. Default: print.",
+        "X.csv, X.parquet or X.xlsx, or the folder of a run store. Default: print.",
         accepts=PathArgument,
     )
     output_table: str | None = option(
-        None, _table_name, "NAME", "Also write the main table to this catalog table, with the run's id and origin."
+        None, _table_name, "NAME", "Also write the main table to this catalog table, and any totals to NAME_totals."
     )
     run_id: str | None = option(
         None,
@@ -82,7 +98,7 @@ class StoreOptions(Options):
 
     @property
     def file(self) -> str | None:
-        return self.output if self.output and self.output.lower().endswith((".csv", ".xlsx")) else None
+        return self.output if self.output and self.output.lower().endswith(_FILE_SUFFIXES) else None
 
     @property
     def store(self) -> str | None:

@@ -36,13 +36,20 @@ def check_file(path: str, suffix: str, flag: str = "--output") -> None:
     target = Path(os.path.realpath(target))  # a link is written through
     folder = next(each for each in target.parents if each.exists())
     if (os.path.lexists(target) and not target.is_file()) or not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{flag}: {path} cannot be written as a file.")
+        advice = f" If that folder is a run store, name it {path}/." if (target / "runs").is_dir() else ""
+        raise InputError(f"{flag}: {path} cannot be written as a file.{advice}")
 
 
-def check_apart(output: str | None, role: str, sources: Iterable[str | None]) -> None:
+def check_apart(outputs: Iterable[str], role: str, sources: Iterable[str | None]) -> None:
     """Refuse an output that is one of `sources` under any name, or a store that could remove one with an old run."""
-    target = local_path(output) if output else None
-    if output is None or (target is not None and not os.path.exists(target)):
+    listed = list(sources)
+    for output in outputs:
+        _check_one_apart(output, role, listed)
+
+
+def _check_one_apart(output: str, role: str, sources: list[str | None]) -> None:
+    target = local_path(output)
+    if target is not None and not os.path.exists(target):
         return
     runs = f"{Path(target).resolve().as_posix() if target else _as_s3(output).rstrip('/')}/runs/"
     for source in filter(None, sources):
@@ -63,7 +70,7 @@ def command(name: str, store: str, *options: str) -> str:
 
 
 def misleading_name(store: str) -> Finding | None:
-    """For a store whose name looks like a file's, such as out.parquet, or a table's, such as energy.forecasts."""
+    """For a store whose name looks like a file's, such as out.txt, or a table's, such as energy.forecasts."""
     suffix = Path(store).suffix[1:]
     if not suffix[:1].isalpha():
         return None
@@ -83,7 +90,7 @@ def check_beside_run(output: str, suffix: str, manifest: Manifest) -> None:
         with suppress(InputError, OSError):  # an input may no longer be readable
             listing = list_files(path, path, LocalVolume())
         if isinstance(listing, Listing):
-            check_apart(output, "the run's input", (file.path for file in listing.files))
+            check_apart([output], "the run's input", (file.path for file in listing.files))
 
 
 def absolute_paths(names: Iterable[object]) -> list[str]:

@@ -20,6 +20,10 @@ _NARROWEST, _WIDEST = 12, 80  # of a column, in characters
 _OFFSET_COLUMN = "utc_offset"
 
 
+class TooLong(InputError):
+    """A table has more rows than a sheet."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A table that fits a sheet. Its first `ids` columns are written as text."""
@@ -36,7 +40,7 @@ class Sheet:
             held.append(part)
             rows += len(part)
             if rows > MOST_ROWS:
-                raise InputError(
+                raise TooLong(
                     f"--output: the table {name} has more than the {MOST_ROWS:,} rows that fit a sheet. "
                     "Write FILE.csv or a run store instead."
                 )

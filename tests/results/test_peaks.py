@@ -155,10 +155,10 @@ def test_a_series_without_errors_has_no_peak_rather_than_a_certain_one():
     assert peaks.loc["single"].dropna().to_dict() == {"sum": 20}
 
 
-def test_the_command_says_what_a_file_leaves_out_and_a_store_has_it(cli, tmp_path):
+def test_the_command_writes_peaks_beside_a_file_and_into_a_store(cli, tmp_path):
     fleet(2, 10).to_csv(tmp_path / "in.csv", index=False)
     asked = ("forecast", tmp_path / "in.csv", "--engine", "local", "--limit", "-5", "--total", "--output")
-    assert "the forecasts table, but not the peaks, to" in cli(*asked, tmp_path / "out.csv").err
+    assert "the total_peaks table to" in cli(*asked, tmp_path / "out.csv").err
     cli(*asked, tmp_path / "runs")
     assert cli("show", tmp_path / "runs", "--table", "total_peaks").out.splitlines()[1].endswith(",1.0")
 

@@ -39,7 +39,7 @@ def files(tmp_path, monkeypatch):
             "lies in a run of the store",
         ),
         (("show", "runs", "--output", "link.csv"), "is the run's input"),
-        (("show", "runs", "--output", "out.parquet"), "this writes CSV"),
+        (("show", "runs", "--output", "out.orc"), "this writes CSV"),
         (("show", "runs", "--output", "runs/sparkpsf-store.json"), "this writes CSV"),
         (("report", "runs", "--output", "days.csv"), "this writes HTML"),
     ],
@@ -97,7 +97,7 @@ def test_the_commands_that_a_run_offers_can_be_pasted(cli, name):
     assert [cli(*shlex.split(each)[1:]).status for each in offered] == [0, 0, 0]
 
 
-@pytest.mark.parametrize(("name", "noted"), [("out.parquet", True), ("energy.forecasts", True), ("v1.2", False)])
+@pytest.mark.parametrize(("name", "noted"), [("out.txt", True), ("energy.forecasts", True), ("v1.2", False)])
 def test_a_store_named_like_a_file_or_table_gets_a_note(cli, name, noted):
     assert (f"{name} is a folder of runs" in cli("forecast", "in", *QUICK, "--output", name).err) == noted
 
