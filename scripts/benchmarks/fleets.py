@@ -38,8 +38,10 @@ def _names(prefix: str, numbers: np.ndarray) -> pa.Array:
     return pa.DictionaryArray.from_arrays(codes.astype(np.int32), [f"{prefix}-{number}" for number in distinct])
 
 
-def write_fleet(folder: Path, lengths: Sequence[int], per_file: int = 250, stations: int = 0) -> Path:
-    """Sorted by series. With `stations`, a column names each one's."""
+def write_fleet(
+    folder: Path, lengths: Sequence[int], per_file: int = 250, stations: int = 0, feeders: int = 0, tariffs: int = 0
+) -> Path:
+    """Sorted by series. Columns name each one's station, feeder and tariff, if there are any. The last two cross."""
     folder.mkdir(parents=True)
     for start in range(0, len(lengths), per_file):
         own = lengths[start : start + per_file]
@@ -50,16 +52,17 @@ def write_fleet(folder: Path, lengths: Sequence[int], per_file: int = 250, stati
             "y": np.concatenate([_values(number, length) for number, length in enumerate(own, start)]),
         }
         columns |= {"station": _names("station", numbers % stations)} if stations else {}
+        columns |= {"feeder": _names("feeder", numbers % feeders)} if feeders else {}
+        columns |= {"tariff": _names("tariff", numbers // feeders % tariffs)} if tariffs else {}
         pq.write_table(pa.table(columns), folder / f"part-{start:07}.parquet", store_schema=False)
     return folder
 
 
-def write_days(folder: Path, series: int, days: int, groups: int = 0) -> Path:
-    """The same rows as meters deliver them: a folder per day, in time order. With `groups`, each has a `feeder`."""
+def write_days(folder: Path, series: int, days: int) -> Path:
+    """The same rows as meters deliver them: a folder per day, in time order."""
     values = np.array([_values(number, 24 * days) for number in range(series)])
     numbers = np.tile(np.arange(series), 24)
     names = {"unique_id": _names("series", numbers)}
-    names |= {"feeder": _names("feeder", numbers % groups)} if groups else {}
     for day, times in enumerate(_times(24 * days).reshape(days, 24)):
         own = folder / f"date={times[0].astype('M8[D]')}"
         own.mkdir(parents=True)

@@ -1,4 +1,4 @@
-"""What operations asks for: tomorrow's forecast issued in the morning, quantiles, means and totals."""
+"""What operations asks for: tomorrow's forecast issued in the morning, quantiles and means."""
 
 import argparse
 import logging
@@ -11,7 +11,7 @@ import pandas as pd
 import sparkpsf
 from scripts.benchmarks import covariates
 from scripts.benchmarks.accuracy import SETS, series_of
-from scripts.benchmarks.common import data, machine, print_table
+from scripts.benchmarks.common import machine, print_table
 from scripts.benchmarks.covariates import Map
 from scripts.benchmarks.peers import lightgbm_forecast, mstl_forecast
 from sparkpsf import scores
@@ -21,8 +21,6 @@ _ISSUE_HOUR = 10
 _PEER_DAYS = 5  # between the origins on which the peers are run
 _QUANTILES = range(10, 100, 10)
 _EVERY = {"us_demand": 13, "prices": 2, "households": 2}  # days between origins
-# Each set's last days that are tested, and the days between origins.
-_TOTALS = {"isone_zones": (364, 5), "gefcom2012": (364, 5), "households": (180, 2)}
 
 
 def issued_error(job: tuple[str, str]) -> float:
@@ -80,43 +78,7 @@ def quantiles(apply: Map) -> None:
     print_table(["data", *found.columns[:4], "energy of the median", "of the mean"], rows)
 
 
-def _members(name: str) -> pd.DataFrame:
-    if name == "households":
-        return data("households.parquet")
-    rows = data(f"covariates/{name}.parquet").query("unique_id != 'total'")[["unique_id", "ds", "y"]]
-    return rows[rows.ds < rows.ds[rows.y.notna()].max().normalize()]
-
-
-def total_scores(name: str) -> list[str]:
-    rows = _members(name)
-    days, every = _TOTALS[name]
-    cycle = 48 if name == "households" else 24
-    settings: dict[str, Any] = {"windows": days // every, "step": every * cycle}
-    result = sparkpsf.backtest(rows, total=True, **settings)
-    members, total = result.backtest, result.totals.dropna(subset="actual")
-    alone = sparkpsf.backtest(rows, start="common", **settings).backtest
-    alone = members[["unique_id", "ds"]].merge(alone)
-    summed = rows.groupby("ds").y.sum(min_count=1)[: members.ds.max()]
-    own = sparkpsf.backtest(summed, **settings).backtest.set_index("ds").forecast[total.ds]
-    gap = np.abs(members.groupby("ds").forecast.sum()[total.ds].to_numpy() / total.forecast - 1).max()
-    ratios = [
-        scores.mae(members.actual, members.forecast) / scores.mae(alone.actual, alone.forecast),
-        scores.mae(total.actual, total.forecast) / scores.mae(total.actual, own),
-    ]
-    return [
-        name,
-        f"{gap:.0e}",
-        *(f"{x:.3f}" for x in ratios),
-        f"{scores.coverage(total.actual, total.lo_80, total.hi_80):.1f}",
-    ]
-
-
-def totals(apply: Map) -> None:
-    header = ["data", "sums differ by", "members' MAE over alone", "total's", "total's 80% interval held"]
-    print_table(header, apply(total_scores, list(_TOTALS)))
-
-
-PARTS = {each.__name__: each for each in (quantiles, totals, issued)}
+PARTS = {each.__name__: each for each in (quantiles, issued)}
 
 
 def main() -> None:

@@ -113,14 +113,22 @@ def peers(bench: Bench) -> None:
 
 def growth(bench: Bench) -> None:
     count = 10 * bench.series
-    days = write_days(bench.folder / "large", count, 365, groups=max(count // 100, 1))
-    large = bench.forecast(f"{count:,} series, a folder per day", days, "--id-col", "unique_id", store="large-runs")
-    totals = bench.forecast("the same with `--total-by`", days, "--id-col", "unique_id", "--total-by", "feeder")
-    bench.ratio(f"{count:,} series with totals of a hundred each, against none", totals.seconds, large.seconds)
+    days = write_days(bench.folder / "large", count, 365)
+    bench.forecast(f"{count:,} series, a folder per day", days, "--id-col", "unique_id", store="large-runs")
     shutil.rmtree(days)
     seconds = measure([*SPARKPSF, "report", bench.folder / "large-runs"]).seconds
     size = (bench.folder / "large-runs" / "report.html").stat().st_size / 1e6
     print_table([f"the report of {count:,} series", "written in"], [[f"{size:.1f} MB", f"{seconds:.0f} s"]])
+
+
+def totals(bench: Bench) -> None:
+    count, tariffs = 10 * bench.series, 10
+    feeders = max(count // 100, 1)
+    fleet = write_fleet(bench.folder / "grouped", [YEAR] * count, feeders=feeders, tariffs=tariffs)
+    alone = bench.forecast(f"{count:,} series", fleet)
+    crossed = bench.forecast("the same with totals", fleet, "--total", "--total-by", "feeder", "--total-by", "tariff")
+    bench.ratio(f"totals of {feeders} feeders and {tariffs} tariffs, against none", crossed.seconds, alone.seconds)
+    shutil.rmtree(fleet)
 
 
 def shapes(bench: Bench) -> None:
@@ -157,7 +165,7 @@ def laptop(bench: Bench) -> None:
     bench.ratio("`inspect` of a wide CSV against its long form", best("inspect", wide), best("inspect", long))
 
 
-PARTS = {each.__name__: each for each in (laptop, engines, peers, layouts, weather, shapes, growth, many)}
+PARTS = {each.__name__: each for each in (laptop, engines, peers, layouts, weather, shapes, growth, totals, many)}
 
 
 def main() -> None:
