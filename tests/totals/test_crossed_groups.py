@@ -164,6 +164,7 @@ LONG = TWO.melt(["unique_id", "ds"], var_name="unit", value_name="y")
 VARIABLES = {
     "value columns": (TWO, {"value_col": ["kwh", "kvarh"]}, ["kvarh", "kwh"]),
     "an id of units": (LONG, {}, ["kVArh", "kWh"]),
+    "a unit that is not known": (LONG.replace({"kvarh": "litres"}), {}, ["litres", "kWh"]),
     "an id called variable": (
         LONG.rename(columns={"unit": "variable"}).replace({"kwh": "active", "kvarh": "idle"}),
         {},

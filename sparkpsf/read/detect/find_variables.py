@@ -8,6 +8,7 @@ from sparkpsf.read.parse.kinds import plain_name
 from sparkpsf.read.units import as_unit, unit_in
 
 _VARIABLE_NAMES = ("variable", "quantity", "measure", "measurement", "metric", "parameter", "uom")
+_MOST_UNITS = 32  # a column with more different texts names something else, and is not looked at
 
 
 def variable_columns(columns: Columns, roles: Roles) -> tuple[str, ...]:
@@ -21,11 +22,13 @@ def variable_columns(columns: Columns, roles: Roles) -> tuple[str, ...]:
 
 
 def _holds_units(columns: Columns, name: str) -> bool:
-    cells = columns.cells(name).drop_null()
-    if not len(cells) or not as_unit(str(cells[0].as_py())):
+    """Whether most of its texts are known units. One is enough if its name says what they are."""
+    distinct = pc.unique(columns.cells(name).drop_null())
+    if not 1 < len(distinct) <= _MOST_UNITS:
         return False
-    units = {as_unit(str(text)) for text in pc.unique(cells).to_pylist() if str(text).strip()}
-    return None not in units and len(units) > 1
+    texts = {as_unit(text) or text for text in map(str, distinct.to_pylist()) if text.strip()}
+    known = sum(as_unit(text) is not None for text in texts)
+    return len(texts) > 1 and (2 * known > len(texts) or (known > 0 and plain_name(name) in ("unit", "units")))
 
 
 def value_variables(roles: Roles) -> dict[str, str]:
