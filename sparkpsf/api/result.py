@@ -27,7 +27,9 @@ class Result:
     Every run has `series` and `alerts`, and `paths` and `peaks` if they were asked for. A forecast or a search has
     `forecasts`, and a backtest has `backtest`, `scores` and `overall`. All three also have `grid`, `matches`, `labels`
     and `centres`. `evaluate` gives `backtest`, `scores`, `overall` and `day_scores`, and `clean` gives `cleaned` and
-    `unusual`. The tables are Spark DataFrames for Spark input, Polars for Polars, and pandas otherwise.
+    `unusual`. With totals there are also `totals` and the tables whose names begin with `total_`.
+
+    The tables are Spark DataFrames for Spark input, Polars for Polars, and pandas otherwise.
 
     >>> import sparkpsf
     >>> result = sparkpsf.forecast(sparkpsf.datasets.load("taylor"))
