@@ -105,6 +105,7 @@ def test_a_lag_lets_ftransform_follow_what_the_place_in_the_cycle_cannot():
     np.testing.assert_allclose(forecast, [0, 5, 10, 0], atol=1e-9)
 
 
+@pytest.mark.thorough
 def test_tssf_is_ahead_of_avgsv_on_daily_temperatures(public):
     path = public / "daily_temperature.parquet"
     tssf, avgsv = (sparkpsf.backtest(path, model=model).scores.rmse.mean() for model in ("tssf", "avgsv"))

@@ -34,6 +34,7 @@ def random_series(kind, cycles, cycle, rng):
     st.integers(1, 60),
     st.integers(0, 10**6),
 )
+@pytest.mark.thorough
 def test_no_forecast_or_bound_runs_away(kind, estimator, cycle, cycles, ahead, seed):
     values = random_series(kind, cycles, cycle, np.random.default_rng(seed))
     model = getattr(sparkpsf, estimator).model_name

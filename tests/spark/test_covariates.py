@@ -14,6 +14,7 @@ WITH_EFFECTS = (*TABLES, "effects")
 
 
 @pytest.mark.parametrize("pool", [True, False])
+@pytest.mark.thorough
 def test_stations_reach_their_meters_as_on_the_local_engine(spark, monkeypatch, pool):
     # Without a pool a station's meters travel together, and with one each has a copy.
     monkeypatch.setattr(stage, "_GROUPS_PER_PARTITION", 8 if pool else 0.01)

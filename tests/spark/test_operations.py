@@ -111,6 +111,7 @@ def test_a_task_that_runs_again_writes_its_rows_once(spark, tmp_path):
 
 
 @pytest.mark.parametrize("engine", ["join", pytest.param("series", marks=pytest.mark.thorough)])
+@pytest.mark.thorough
 def test_paths_and_peaks_are_the_same_on_spark_and_are_stored(spark, tmp_path, engine):
     rows = unlike_fleet(20).assign(feeder=lambda x: x.unique_id.map({"register": "meters"}).fillna("others"))
     settings = {"paths": 600, "limit": 110, "total_by": "feeder", "windows": 2, "k": 2, "w": 1}

@@ -123,6 +123,7 @@ def test_a_register_that_is_too_new_to_tell_stops_no_other():
     assert "left out of the total: the others are running registers" in result.series.reason[2]
 
 
+@pytest.mark.thorough
 def test_spark_adds_up_in_rounds_and_spreads_a_station_over_its_tasks(spark, monkeypatch):
     monkeypatch.setattr(totals, "FAN_IN", 2)
     monkeypatch.setattr("sparkpsf.spark.pipeline._CASES_PER_TASK", 3)

@@ -38,6 +38,7 @@ def test_blocks_find_the_same_matches_as_one_task(spark, small_blocks):
     assert "cluster" in result.manifest["timings"]
 
 
+@pytest.mark.thorough
 def test_the_default_model_draws_on_older_blocks(spark, small_blocks):
     rows = load(1000, per_day=6, noise=0.01)
     result, whole = (sparkpsf.backtest(rows, history="all", windows=2, engine=engine) for engine in ("join", "local"))
