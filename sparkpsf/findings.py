@@ -64,6 +64,7 @@ class Code(StrEnum):
 
     # The run as a whole. A feed that has stopped is LATE.
     INPUT = auto()  # a file or a column was left out, or a guess could not be checked
+    DISPLACING = auto()  # it would take steps from the store's latest forecast, or replace a submission
     IGNORED_SETTING = auto()
     ADVICE = auto()  # an option would serve the user better
 

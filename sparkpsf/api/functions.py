@@ -113,8 +113,8 @@ def clean(df: Any, **settings: Any) -> Result:
     return call("clean", df, settings)
 
 
-def open_run(path: PathArgument, run_id: str | None = None) -> Result:
-    """Open the latest complete run in the store at `path`, or the run named `run_id`.
+def open_run(path: PathArgument, run_id: str | None = None, *, stream: str | None = None) -> Result:
+    """Open the latest complete run in the store at `path`, or the run named `run_id`, within any `stream`.
 
     A store on this machine or at `s3://` gives pandas tables and starts no JVM.
 
@@ -126,6 +126,6 @@ def open_run(path: PathArgument, run_id: str | None = None) -> Result:
     ('monday', 48)
     """
     with python_errors(Settings):
-        store = open_store(os.fspath(path))
+        store = open_store(os.fspath(path), stream)
         manifest = store.run(run_id)
     return Result(stored_tables(store, manifest), manifest)

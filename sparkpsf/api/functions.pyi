@@ -52,6 +52,7 @@ def forecast(
     missing_rows: Literal["gap", "zero"] | None = None,
     aggregate: Literal["mean", "sum", "count", "last", "last,sum"] | None = None,
     run_id: str | date | None = None,
+    stream: str | None = None,
     reuse: bool | None = None,
     keep: int | None = None,
     max_failed: float | None = None,
@@ -148,6 +149,7 @@ def backtest(
     missing_rows: Literal["gap", "zero"] | None = None,
     aggregate: Literal["mean", "sum", "count", "last", "last,sum"] | None = None,
     run_id: str | date | None = None,
+    stream: str | None = None,
     keep: int | None = None,
     max_failed: float | None = None,
     fail_on: str | Iterable[str] | None = None,
@@ -213,6 +215,7 @@ def evaluate(
     missing_rows: Literal["gap", "zero"] | None = None,
     aggregate: Literal["mean", "sum", "count", "last", "last,sum"] | None = None,
     run_id: str | date | None = None,
+    stream: str | None = None,
     keep: int | None = None,
     summary_file: str | PathLike[str] | None = None,
     output_table: str | None = None,
@@ -282,6 +285,7 @@ def search(
     missing_rows: Literal["gap", "zero"] | None = None,
     aggregate: Literal["mean", "sum", "count", "last", "last,sum"] | None = None,
     run_id: str | date | None = None,
+    stream: str | None = None,
     keep: int | None = None,
     max_failed: float | None = None,
     fail_on: str | Iterable[str] | None = None,
@@ -354,6 +358,7 @@ def clean(
     missing_rows: Literal["gap", "zero"] | None = None,
     aggregate: Literal["mean", "sum", "count", "last", "last,sum"] | None = None,
     run_id: str | date | None = None,
+    stream: str | None = None,
     keep: int | None = None,
     max_failed: float | None = None,
     fail_on: str | Iterable[str] | None = None,
@@ -390,8 +395,10 @@ def clean(
 def open_run(
     path: str | PathLike[str],
     run_id: str | None = None,
+    *,
+    stream: str | None = None,
 ) -> Result:
-    """Open the latest complete run in the store at `path`, or the run named `run_id`.
+    """Open the latest complete run in the store at `path`, or the run named `run_id`, within any `stream`.
 
     A store on this machine or at `s3://` gives pandas tables and starts no JVM.
 

@@ -36,4 +36,4 @@ def demo_command(output: str, engine: str | None) -> None:
         [("Backtest", f"each of the last {_WINDOWS} days of demand, from the days before it and its true temperature")]
     )
     tell(score_lines(tables.whole("scores").to_pylist()[0], is_one_series=True))
-    report_command(store, str(Path(output, "report.html")), (), "backtest")
+    report_command(store, None, "backtest", (), str(Path(output, "report.html")))

@@ -35,7 +35,8 @@ def run_command(kind: str, source: str, given: dict[str, Any]) -> None:
     places = [f"the {_listed(names)} table{'s' * (len(names) > 1)} to {place}" for place, names in written.items()]
     if settings.store:
         places.insert(0, f"run {manifest['run_id']} to {settings.store}")
-        which = ["--run-id", manifest["run_id"]] if is_backfill(manifest) else []
+        which = ["--stream", settings.stream] if settings.stream else []
+        which += ["--run-id", manifest["run_id"]] if is_backfill(manifest) else []
         advice = "    or    ".join(command(name, settings.store, *which) for name in ("show", "report"))
     elif is_printed and (others := [x for x in asked_tables(manifest) if x not in written["standard output"]]):
         places[0] += f", but not the {_listed(others)}"
@@ -66,7 +67,7 @@ def _check_metastore(settings: Settings, progress: Progress) -> None:
     from sparkpsf.spark.catalog import is_forgotten
     from sparkpsf.store.hadoop import is_connect
 
-    spark, name = session(settings, progress), settings.output_table or ""
+    spark, name = session(settings, progress), settings.catalog_table or ""
     if not is_connect(spark) and is_forgotten(spark, name):
         raise InputError(
             f"--output-table: this Spark session has no metastore, so {name} would be forgotten when the command ends. "

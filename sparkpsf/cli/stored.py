@@ -17,13 +17,15 @@ from sparkpsf.store.output_checks import check_beside_run
 from sparkpsf.store.replacement import replace_file
 from sparkpsf.store.run_store import Store
 from sparkpsf.store.table_file import TableFiles, tables_in
-from sparkpsf.store.tables import ArrowTables, Tables, id_columns
+from sparkpsf.store.tables import FLEET_TABLES, TOTAL_TABLES, ArrowTables, Tables, id_columns, labels_of
 
 _OF_COUNTS = ("series", "overall", "comparison", "total_comparison", "runs")  # as are the tables of scores
 
 
-def show_command(name: str, table: str | None, run_id: str | None, output: str | None) -> None:
-    store = open_store(name)
+def show_command(
+    name: str, stream: str | None, run_id: str | None, table: str | None, series: Sequence[str], output: str | None
+) -> None:
+    store = open_store(name, stream)
     manifest = store.run(run_id)
     main = table or MAIN_TABLES[manifest["kind"]]
     offered = [*manifest["tables"], *manifest["derived"]]
@@ -33,16 +35,31 @@ def show_command(name: str, table: str | None, run_id: str | None, output: str |
         tables: Tables = _RunList({main: partial(_runs, store)}, ids=1)
     else:
         tables = holding(main, stored_tables(store, manifest), manifest)
+    names = tables_in(output, main, manifest) if output and not table else [main]
+    if series:
+        tables = _of_series(tables, names, list(series), stored_tables(store, manifest))
     if output is None:
         # A forecast or a label of 0 is a result, where a count of 0 is none.
         is_of_counts = main.endswith("scores") or main in _OF_COUNTS
         print_table(tables.parts(main), id_columns(main, tables.ids), without_idle=is_of_counts)
     else:
         check_beside_run(output, suffix_for(output), manifest)
-        files = TableFiles.of(output, tables, [table] if table else tables_in(output, main, manifest), manifest)
+        files = TableFiles.of(output, tables, [name for name in names if name in tables.names], manifest)
         for path in files.names.keys() - {output}:
             check_beside_run(path, suffix_for(path), manifest)
         files.write()
+
+
+def _of_series(tables: Tables, names: list[str], labels: list[str], stored: Tables) -> Tables:
+    """The rows of some series, in those of the tables that are by series. The first of them must be."""
+    by_series = [name for name in names if name not in (*FLEET_TABLES, *TOTAL_TABLES, "runs")]
+    if names[0] not in by_series:
+        raise InputError(f"--series: the table {names[0]} has no rows by series. Leave the option out.")
+    known = labels_of(stored.whole("series", labels), stored.ids).to_pylist()
+    if unknown := [label for label in labels if label not in known]:
+        example = labels_of(next(stored.parts("series")), stored.ids)[0].as_py()
+        raise InputError(f"--series: the run has no series {unknown[0]!r}. Its first is {example!r}.")
+    return ArrowTables({name: partial(tables.whole, name, labels) for name in by_series}, tables.ids)
 
 
 class _RunList(ArrowTables):
@@ -64,12 +81,14 @@ def _runs(store: Store) -> pa.Table:
     )
 
 
-def report_command(name: str, output: str | None, series: Sequence[str], run_id: str | None) -> None:
+def report_command(
+    name: str, stream: str | None, run_id: str | None, series: Sequence[str], output: str | None
+) -> None:
     from sparkpsf.report.page import render_report
 
-    store = open_store(name)
+    store = open_store(name, stream)
     manifest = store.run(run_id)
-    output = output or ("report.html" if is_uri(store.root) else str(Path(store.root, "report.html")))
+    output = output or ("report.html" if is_uri(store.root) else str(Path(store.home, "report.html")))
     check_beside_run(output, ".html", manifest)
     page = render_report(stored_tables(store, manifest), manifest, series)
     replace_file(output, lambda file: file.write(page))

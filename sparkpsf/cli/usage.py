@@ -17,6 +17,7 @@ _FOR_INSPECT = (
     *("missing_value", "missing_rows", "aggregate", "cumulative", "input_timezone"),
     *("covariate_col", "covariates", "covariates_option", "issued_col", "since", "attributes"),
 )
+_OFF = "no_"  # before the name of a setting, for the flag that switches it off
 Command = Callable[..., None]
 
 
@@ -37,7 +38,9 @@ def _flag(spec: Field) -> Callable[[Command], Command]:
     if not facts["metavar"]:
         return click.option(f"{name}/--no-{name[2:]}", help=facts["help"], default=None)
     last = None if facts["repeat"] else _last_given
-    return click.option(name, help=facts["help"], metavar=facts["metavar"], multiple=True, callback=last)
+    on = click.option(name, help=facts["help"], metavar=facts["metavar"], multiple=True, callback=last)
+    off = click.option(f"--no-{name[2:]}", _OFF + spec.name, is_flag=True, hidden=True)
+    return lambda command: on(off(command))
 
 
 def _last_given(_: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> str | None:
@@ -52,7 +55,7 @@ def _settings(wanted: Collection[str]) -> Callable[[Command], Command]:
     config = click.option(
         "--config",
         metavar="FILE",
-        help="A TOML file with the same settings. Flags win.",
+        help="A TOML file with the same settings. Flags win, and --no-keep or the like switches one off.",
         multiple=True,
         callback=_last_given,
     )
@@ -66,8 +69,13 @@ def _settings(wanted: Collection[str]) -> Callable[[Command], Command]:
 
 
 def _chosen(given: dict[str, Any]) -> dict[str, Any]:
-    """A repeatable flag that was not given is None, like any other."""
-    return {name: None if value == () else value for name, value in given.items()}
+    """A repeatable flag that was not given is None, like any other. One that is switched off is False."""
+    chosen = {name: None if value == () else value for name, value in given.items() if not name.startswith(_OFF)}
+    for name in [name for name in chosen if given.get(_OFF + name)]:
+        if chosen[name] is not None:
+            raise InputError(f"{flag_name(name)} and {flag_name(_OFF + name)} are both given. Leave one out.")
+        chosen[name] = False
+    return chosen
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
@@ -170,6 +178,7 @@ def inspect(source: str, **given: Any) -> None:
 
 
 _run_id = click.option("--run-id", metavar="ID", help="The run to open. Default: the latest complete one.")
+_stream = click.option("--stream", metavar="NAME", help="The stream that the run is in. Default: none.")
 
 
 @commands.command()
@@ -180,9 +189,13 @@ _run_id = click.option("--run-id", metavar="ID", help="The run to open. Default:
     help="One of the run's tables, such as series, scores, effects or totals, or runs for the list of runs. "
     "Default: its main table.",
 )
+@click.option("--series", metavar="ID", multiple=True, help="Only the rows of this series. Repeatable.")
 @_run_id
+@_stream
 @click.option("--output", metavar="FILE", help="Write the table to X.csv, X.parquet or X.xlsx. Default: print.")
-def show(store: str, table: str | None, run_id: str | None, output: str | None) -> None:
+def show(
+    store: str, table: str | None, series: tuple[str, ...], run_id: str | None, stream: str | None, output: str | None
+) -> None:
     """Print a table of a stored run.
 
     \b
@@ -190,7 +203,7 @@ def show(store: str, table: str | None, run_id: str | None, output: str | None) 
     """
     from sparkpsf.cli.stored import show_command
 
-    show_command(store, table, run_id, output)
+    show_command(store, stream, run_id, table, series, output)
 
 
 @commands.command()
@@ -198,7 +211,8 @@ def show(store: str, table: str | None, run_id: str | None, output: str | None) 
 @click.option("--output", metavar="FILE.html", help="Where to write the report. Default: report.html in DIR.")
 @click.option("--series", metavar="ID", multiple=True, help="A series to show in detail in any case. Repeatable.")
 @_run_id
-def report(store: str, output: str | None, series: tuple[str, ...], run_id: str | None) -> None:
+@_stream
+def report(store: str, output: str | None, series: tuple[str, ...], run_id: str | None, stream: str | None) -> None:
     """Write a stored run's report as one HTML file.
 
     \b
@@ -206,7 +220,7 @@ def report(store: str, output: str | None, series: tuple[str, ...], run_id: str 
     """
     from sparkpsf.cli.stored import report_command
 
-    report_command(store, output, series, run_id)
+    report_command(store, stream, run_id, series, output)
 
 
 @commands.command()

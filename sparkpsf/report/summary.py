@@ -54,6 +54,8 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
             lines.append(("Runs", f"{len(runs):,} from {settings['runs']}, {runs[0]} to {runs[-1]}: {statuses}"))
         else:
             lines.append(("Model", f"{settings['model']} on the {settings['engine']} engine: {statuses}{reused}"))
+    if settings.get("stream"):
+        lines.append(("Stream", settings["stream"]))
     if manifest["kind"] == "clean":
         lines.append(("Unusual", f"{counts['unusual']:,} cycles resemble none of their series' others"))
     reasons = [x for x in manifest["reasons"] if manifest["kind"] != "inspect" or x["status"] != "fallback"]

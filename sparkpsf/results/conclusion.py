@@ -1,6 +1,7 @@
 """What an outcome takes from its final distribution."""
 
 import pickle
+from zlib import crc32
 
 import numpy as np
 
@@ -15,6 +16,7 @@ def conclude(row: Outcome, distribution: Distribution, plan: Plan) -> None:
     """Give an outcome whose forecast is final its bounds, its peaks and, in a backtest, its scores."""
     forecast = row.forecast
     assert forecast is not None
+    row.checksum = crc32(row.key.encode() + forecast.values.astype(np.float32).tobytes())
     forecast.bounds = list(distribution.intervals(plan.levels, forecast.values))
     if plan.quantiles:
         forecast.bounds += list(distribution.quantiles(np.array(plan.quantiles) / 100))

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from sparkpsf.cases.facts import REPAIRS
 from sparkpsf.cases.failures import COUNTED_FAILURES
@@ -93,6 +93,7 @@ class RunCounts:
         self.numbers.update({name: getattr(facts, name) or 0 for name in _SUMMED})
         self.numbers.update(reused=bool(row.fitted.reused), worse=bool(previous.worse), retired=row.is_retired)
         self.numbers.update(["series", row.status])
+        self.numbers["checksum"] += row.checksum
         self.variables.update([] if facts.variable is None else [facts.variable])
         self.not_reused.update(filter(None, [facts.not_reused]))
         self.numbers["failed"] += bool(row.failure and row.failure.code in COUNTED_FAILURES)
@@ -159,12 +160,16 @@ class RunCounts:
         """The number of series of which a share may fail. Retired ones would water it down."""
         return self.numbers["series"] - self.numbers["retired"]
 
+    def usual(self, time: Literal["last_time", "first_forecast", "last_forecast"]) -> int | None:
+        """The latest stamp that at least half of the series reach in this field of their spans, if any has it."""
+        known = [(getattr(span, time), count) for span, count in self.spans.items() if getattr(span, time) is not None]
+        known.sort(reverse=True)
+        later = list(accumulate(count for _, count in known))
+        return next((stamp for (stamp, _), count in zip(known, later, strict=True) if 2 * count >= later[-1]), None)
+
     def present(self, plan: Plan) -> Present:
-        ends = sorted(self.spans, key=lambda span: -span.last_time)
-        later = accumulate(self.spans[span] for span in ends)
-        usual = (span.last_time for span, count in zip(ends, later, strict=True) if 2 * count >= self.spans.total())
-        usual_end, steps = next(usual, 0), frozenset(span.step for span in ends)
-        return Present(usual_end, ends[0].last_time if ends else 0, steps, plan)
+        last_time = max((span.last_time for span in self.spans), default=0)
+        return Present(self.usual("last_time") or 0, last_time, frozenset(span.step for span in self.spans), plan)
 
     def series_alerts(self, plan: Plan) -> Counter[str]:
         """The number of series with each alert."""

@@ -11,10 +11,9 @@ from sparkpsf.cases.volume import outdated_after
 from sparkpsf.findings import Code, Finding
 from sparkpsf.results.outcome import Status
 from sparkpsf.timeline.months import DAY
-from sparkpsf.timeline.steps import parse_step
+from sparkpsf.timeline.steps import SHORTEST_STEP, parse_step
 
 _STALE_CYCLES = 2  # one cycle behind the others is only a late delivery
-_SHORTEST_STEP = 0.9  # times the mean one, which covers February and a day of 23 hours
 _FEWEST_STEPS = 2  # that count as a cycle here. The last whole step may have begun nearly two steps ago
 
 
@@ -117,7 +116,7 @@ class Present:
         if as_of is not None and span.first_forecast + length <= as_of:
             wholly = span.last_forecast + length <= as_of
             now = f"--as-of {show(as_of)}"
-        elif span.first_forecast <= self.last_time and span.last_time + _SHORTEST_STEP * length <= self.last_time:
+        elif span.first_forecast <= self.last_time and span.last_time + SHORTEST_STEP * length <= self.last_time:
             wholly = span.last_forecast <= self.last_time
             now = f"the fleet's last time, {show(self.last_time)}"
         else:

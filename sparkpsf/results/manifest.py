@@ -17,6 +17,7 @@ from sparkpsf.store.manifest import (
     AboveLimit,
     LateSeries,
     Manifest,
+    Period,
     PreviousRun,
     Reason,
     Scores,
@@ -61,6 +62,7 @@ def describe_run(
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "origin": show(present.usual_end) if counts.spans else None,
         "last_step": show(max(last_steps)) if last_steps else None,
+        "period": _period(counts, show),
         "settings": without_secrets(settings),
         "input": {
             "name": without_secrets(name),
@@ -101,6 +103,13 @@ def describe_run(
     for finding in counts.findings:
         add_finding(manifest, finding)
     return manifest
+
+
+def _period(counts: RunCounts, show: Callable[[int], str]) -> Period | None:
+    first, last = counts.usual("first_forecast"), counts.usual("last_forecast")
+    if first is None or last is None:
+        return None
+    return Period(first=show(first), last=show(last), checksum=counts.numbers["checksum"])
 
 
 def _totals(counts: RunCounts, levels: list[Scores], plan: Plan) -> Totals:

@@ -171,6 +171,7 @@ class Status:
     groups: str | None = None  # with totals, the names of the case's groups
     limit: float | None = None  # with peaks, the level whose passing matters
     chance_above: float | None = None  # that it is passed, in the forecast cycle in which that is likeliest
+    checksum: int = 0  # of its key and its forecast, to about seven digits
     sizes: Sizes = field(default_factory=Sizes)
 
     @property

@@ -52,7 +52,7 @@ class Evaluation:
         store = _store(data, settings)
         stored = sorted((run for run in store.runs() if run["kind"] == "forecast"), key=lambda run: run["serial"])
         if not stored:
-            raise InputError(f"--runs: {store.name} has no forecast run.")
+            raise InputError(f"--runs: {store.title} has no forecast run.{store.advice_on_streams()}")
         latest = max(stored, key=lambda run: run["sequence"])
         for file in settings.outputs if settings.file else ():
             check_beside_run(file, suffix_for(file), latest)
@@ -74,7 +74,7 @@ class Evaluation:
         since = None if scored_from.since is None else scored_from.clock.stamp(scored_from.since)
         runs = [x for x in runs if since is None or x["last_step"] is None or stamp_of(x["last_step"], x) >= since]
         if not runs:
-            raise InputError(f"--runs: no forecast in {store.name} reaches --since {settings.since}.")
+            raise InputError(f"--runs: no forecast in {store.title} reaches --since {settings.since}.")
         settings = replace(settings, **_delivered_by(runs, latest))
         plan = plan_of(settings)
         plan = replace(plan, since=plan.clock.limit(_history_start(runs)))
@@ -110,7 +110,7 @@ class Evaluation:
 
 
 def _store(data: Any, settings: Settings) -> Store:
-    store = open_store(settings.runs or "", settings, data.sparkSession if is_spark(data) else None)
+    store = open_store(settings.runs or "", settings.stream, settings, data.sparkSession if is_spark(data) else None)
     store.check(must_exist=True)
     return store
 

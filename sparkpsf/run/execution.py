@@ -14,13 +14,16 @@ from sparkpsf.cases.options import CaseOptions
 from sparkpsf.cases.plan import Latest, Plan
 from sparkpsf.cases.reuse import Sources
 from sparkpsf.cases.roster import STATES, Roster
-from sparkpsf.errors import InputError
+from sparkpsf.errors import InputError, TooManyFailures
+from sparkpsf.findings import Code
 from sparkpsf.local.engine import run_local
 from sparkpsf.models.options import ModelOptions
 from sparkpsf.read.formats.holiday_file import holiday_days
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows
 from sparkpsf.results.counts import RunCounts
+from sparkpsf.results.default_rules import Refusal
+from sparkpsf.results.lateness import Present
 from sparkpsf.results.manifest import describe_run
 from sparkpsf.results.tables import output_names
 from sparkpsf.results.verdict import check_run
@@ -30,7 +33,8 @@ from sparkpsf.run.outputs import MAIN_TABLES, check_output
 from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import is_spark, session
 from sparkpsf.run.summary_file import Summary
-from sparkpsf.store.backfills import latest_of, on_same_axis, origin, predecessor
+from sparkpsf.store.backfills import latest_of, lies_before_latest, on_same_axis, origin, predecessor
+from sparkpsf.store.displacement import displacement
 from sparkpsf.store.manifest import Manifest, Reuse, add_finding
 from sparkpsf.store.options import StoreOptions
 from sparkpsf.store.output_checks import absolute_paths, check_apart, misleading_name
@@ -185,9 +189,9 @@ def execute(
         """Nothing is written before the workbook's limits and then the catalog table have accepted the run."""
         file = settings.file
         files = TableFiles.of(file, tables, tables_in(file, MAIN_TABLES[kind], manifest), manifest) if file else None
-        if settings.output_table:
-            with progress.stage("write", f"Writing to the table {settings.output_table}"):
-                _to_catalog(tables, manifest, run, settings.output_table)
+        if table := settings.catalog_table:
+            with progress.stage("write", f"Writing to the table {table}"):
+                _to_catalog(tables, manifest, run, table)
         if files:
             with progress.stage("write", f"Writing {file}"):
                 files.write()
@@ -195,21 +199,33 @@ def execute(
 
     try:
         check_run(counts, run.plan, settings)
+        if store and kind == "forecast":
+            _check_place(manifest, store, settings, counts.present(run.plan))
         if store is None:
             deliver(manifest)
             return tables, manifest
         manifest = summary.manifest = store.publish(write, settings.only(StoreOptions), run.plan.as_of, deliver)
-        return tables.stored_in(f"{store.root}/{manifest['path']}"), manifest
+        return tables.stored_in(f"{store.home}/{manifest['path']}"), manifest
     except BaseException:
         tables.release()
         raise
+
+
+def _check_place(manifest: Manifest, store: Store, settings: Settings, present: Present) -> None:
+    """Whoever names a stream has said where the run belongs."""
+    if store.stream or (Code.DISPLACING, 1) in settings.fatal_alerts:
+        return
+    runs, plan = store.runs(), present.plan
+    looks_back = bool(present.setback) or lies_before_latest(runs, plan.as_of, counted=plan.clock.kind == "step")
+    if cause := displacement(manifest, settings.run_id, runs, looks_back):
+        raise TooManyFailures(f"Nothing was published. {Refusal(cause, [Code.DISPLACING])}")
 
 
 def _check_catalog(data: Any, settings: Settings, progress: Progress) -> None:
     from sparkpsf.spark.catalog import check_table
 
     inputs = [each.lower() for each in (data, settings.covariates, settings.attributes) if isinstance(each, str)]
-    main = settings.output_table or ""
+    main = settings.catalog_table or ""
     names = [main, *(f"{main}_{table}" for table in settings.asked_tables)]
     for name in (name for name in names if name.lower() in inputs):
         raise InputError(f"--output-table: {name} is an input. Name another table.")

@@ -12,7 +12,7 @@ from sparkpsf.run.reach import spark_reaches
 from sparkpsf.run.settings import Settings
 from sparkpsf.store.filesystems import BucketFileSystem, HadoopFileSystem, LocalFileSystem
 from sparkpsf.store.manifest import Manifest
-from sparkpsf.store.options import suffix_for
+from sparkpsf.store.options import StoreOptions, suffix_for
 from sparkpsf.store.output_checks import check_file
 from sparkpsf.store.run_store import Store
 from sparkpsf.store.tables import ArrowTables, Tables, read_table
@@ -35,7 +35,7 @@ def check_output(settings: Settings, spark: Any) -> Store | None:
         return None
     if output.lower().endswith((".xls", ".tsv", ".json", ".html", ".gz")):
         raise InputError(f"--output: {output} is neither a .csv, .parquet or .xlsx file nor a folder for a run store.")
-    store = open_store(output, settings, spark)
+    store = open_store(output, settings.stream, settings, spark)
     summary = Path(local_path(settings.summary_file or "") or "").absolute()
     if settings.summary_file and Path(store.root) in summary.parents:
         store = replace(store, beside=summary.relative_to(store.root).parts[0])
@@ -43,20 +43,20 @@ def check_output(settings: Settings, spark: Any) -> Store | None:
     return store
 
 
-def open_store(name: str, settings: Settings | None = None, spark: Any = None) -> Store:
+def open_store(name: str, stream: str | None = None, settings: Settings | None = None, spark: Any = None) -> Store:
     """`settings` are those of a run, whose engine decides who reaches a URI."""
-    path = local_path(name)
+    stream, path = StoreOptions(stream=stream).stream, local_path(name)
     if path is not None:
-        return Store(str(Path(path).absolute()), LocalFileSystem(), name)
+        return Store(str(Path(path).absolute()), LocalFileSystem(), name, stream=stream)
     is_local = settings is not None and settings.engine == "local"
     if is_in_bucket(name) and (is_local or (settings is None and not spark_reaches(name))):
-        return Store(name.rstrip("/"), BucketFileSystem(), name)
+        return Store(name.rstrip("/"), BucketFileSystem(), name, stream=stream)
     if is_local:
         raise InputError(f"--engine local keeps runs on a path or at s3://, and {without_secrets(name)} needs Spark.")
     from sparkpsf.spark.session import get_session
 
     spark = spark or get_session(settings.master if settings else None)
-    return Store(name.rstrip("/"), HadoopFileSystem(spark, name), name)
+    return Store(name.rstrip("/"), HadoopFileSystem(spark, name), name, stream=stream)
 
 
 def stored_tables(store: Store, manifest: Manifest) -> Tables:

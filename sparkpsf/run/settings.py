@@ -10,7 +10,7 @@ from sparkpsf.errors import InputError
 from sparkpsf.models.options import ModelOptions
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.store.options import ASKED_TABLES, StoreOptions, file_beside
-from sparkpsf.utils.option import Options, one_of, option, text, whole
+from sparkpsf.utils.option import Options, flag_name, on_or_off, one_of, option, text, whole
 
 # Every setting, in the order in which help lists them.
 GROUPS = {
@@ -20,7 +20,7 @@ GROUPS = {
     "Covariates": "covariate_col covariates covariates_option issued_col",
     "Reading": "since as_of input_timezone date_order time_format decimal encoding sheet bad_values missing_value",
     "Repairs": "screen cumulative missing_rows aggregate",
-    "Nightly runs": "run_id reuse keep max_failed fail_on summary_file output_table master jobs",
+    "Nightly runs": "run_id stream reuse keep max_failed fail_on summary_file output_table master jobs",
     "Models": "history k w validation seed pool pool_by clusterer select scaling linkage seasons degree threshold lags",
 }
 _BACKTEST_ONLY = "windows step issued_at against"
@@ -33,7 +33,7 @@ READING = (
     "id_col time_col value_col freq cycle timezone input_timezone date_order time_format decimal encoding sheet "
     "bad_values missing_value screen cumulative missing_rows aggregate"
 )
-_FOR_EVALUATE = "runs output engine since as_of run_id keep summary_file output_table master jobs"
+_FOR_EVALUATE = "runs output engine since as_of run_id stream keep summary_file output_table master jobs"
 _UNUSED = {
     "forecast": _BACKTEST_ONLY,
     "backtest": "reuse",
@@ -82,11 +82,11 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
 
     @classmethod
     def gather(cls, given: dict[str, Any], job: str = "forecast") -> "Settings":
-        """Settings from keyword arguments, over those of the job file that `config` names."""
+        """Settings from keyword arguments, over those of the job file that `config` names. False switches one off."""
         given = dict(given)
         config = given.pop("config", None)
         _reject_unknown(given, "")
-        chosen = {name: value for name, value in given.items() if value is not None}
+        chosen = {name: _unless_off(name, value) for name, value in given.items() if value is not None}
         stored = {name: value for name, value in _read_job(str(config)).items() if name not in chosen} if config else {}
         try:
             cls(**stored)
@@ -133,13 +133,25 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
             raise InputError("--point median does not go with totals, since medians do not add up. Leave it out.")
         if self.output_table and self.engine == "local":
             raise InputError("--output-table needs Spark's catalog. Use --engine join or series.")
-        for flag, used in (
-            ("--reuse", self.reuse),
-            ("--keep", self.keep),
-            ("--run-id", self.run_id and not self.output_table),
-        ):
-            if used and not self.store:
-                raise InputError(f"{flag} needs a run store. Pass --output DIR.")
+        of_a_store = {
+            "reuse": self.reuse,
+            "keep": self.keep,
+            "run_id": self.run_id and not self.output_table,
+            "stream": self.stream and not self.output_table and not self.runs,
+        }
+        if not self.store and (used := [name for name, value in of_a_store.items() if value]):
+            off = " ".join(flag_name(f"no_{name}") for name in used)
+            raise InputError(
+                f"{flag_name(used[0])} needs a run store. Pass --output DIR, or {off} to switch off a job file's."
+            )
+
+
+_SPECS = {spec.name: spec for spec in fields(Settings)}
+
+
+def _unless_off(name: str, value: Any) -> Any:
+    """False stands for the default, whatever the job file has. Only a setting that is on or off takes it as it is."""
+    return None if value is False and _SPECS[name].metadata["parse"] is not on_or_off else value
 
 
 def given_setting(given: dict[str, Any], name: str) -> Any:
@@ -149,7 +161,7 @@ def given_setting(given: dict[str, Any], name: str) -> Any:
     with suppress(InputError):
         if given.get(name) is None and given.get("config"):
             return read_job(str(given["config"])).get(name)
-    return given.get(name)
+    return None if given.get(name) is False else given.get(name)
 
 
 def _read_job(path: str) -> dict[str, Any]:
@@ -161,7 +173,7 @@ def _read_job(path: str) -> dict[str, Any]:
 
 
 def _reject_unknown(given: dict[str, Any], place: str) -> None:
-    names = [each.name for each in fields(Settings)]
+    names = list(_SPECS)
     for name in given.keys() - names:
         close = [_ELSEWHERE[name]] if name in _ELSEWHERE else get_close_matches(name, names, n=1)
         advice = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(names)}."

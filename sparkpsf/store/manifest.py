@@ -96,12 +96,21 @@ class Totals(TypedDict):
     ranking: list[Scores]  # each model's for the first of these, where a backtest compares several
 
 
+class Period(TypedDict):
+    """The first and last step that a forecast delivers for its median series, and a checksum of all its values."""
+
+    first: str
+    last: str
+    checksum: int
+
+
 class Manifest(TypedDict):
     kind: str
     version: str
     finished: str
     origin: str | None  # the time that at least half of the series reach
     last_step: str | None  # the last time that was forecast. None where that is not known
+    period: NotRequired[Period | None]  # earlier releases kept none
     settings: dict[str, Any]
     input: InputFacts
     columns: OutputColumns

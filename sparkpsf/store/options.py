@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from sparkpsf.findings import ALERTS
+from sparkpsf.findings import ALERTS, Code
 from sparkpsf.utils.option import Options, PathArgument, number, option, text, whole
 
 # The tables that an option asks for, and which therefore reach every kind of output.
 ASKED_TABLES = ("totals", "peaks", "total_peaks", "paths", "total_paths")
+STREAMS = "streams"  # the folder of a store that holds a folder for each named stream
 _FILE_SUFFIXES = (".csv", ".parquet", ".xlsx")
 
 
@@ -32,6 +33,14 @@ def _run_id(value: Any) -> str:
     return name
 
 
+def _stream(value: Any) -> str:
+    """It names a folder and a catalog table, and some file systems and all catalogs ignore case."""
+    name = text(value).lower().replace("_", "-")
+    if not re.fullmatch(r"[a-z0-9][a-z0-9-]{0,63}", name):
+        raise ValueError(f"expected up to 64 letters, digits and hyphens, such as intraday, found {value!r}.")
+    return name
+
+
 def _table_name(value: Any) -> str:
     if not re.fullmatch(r"\w+(\.\w+){0,2}", text(value), re.ASCII):
         raise ValueError(f"expected a name such as energy.forecasts, found {value!r}.")
@@ -41,7 +50,7 @@ def _table_name(value: Any) -> str:
 def _fatal_alert(value: Any) -> str:
     name, has_share, share = str(value).partition("=")
     code = name.strip().lower().replace("-", "_")
-    if code not in ALERTS:
+    if code not in (*ALERTS, Code.DISPLACING):
         raise ValueError(f"{name!r} is not an alert. The alerts are {', '.join(ALERTS)}.")
     return f"{code}={number(0, 1)(share)}" if has_share else code
 
@@ -64,6 +73,13 @@ class StoreOptions(Options):
         "ID",
         "The run's name in the store. It replaces a run of its kind with that name. Default: the time.",
         accepts=str | date,
+    )
+    stream: str | None = option(
+        None,
+        _stream,
+        "NAME",
+        "A line of runs apart from the store's others, such as intraday or what-if, with its own latest run and "
+        "track record.",
     )
     keep: int | None = option(
         None, whole(1, 10**6), "RUNS", "Remove all but this many runs of this kind from the store. Default: keep all."
@@ -95,6 +111,13 @@ class StoreOptions(Options):
     def fatal_alerts(self) -> list[tuple[str, float]]:
         """Each code of `--fail-on`, and the share of series that may have it."""
         return [(code, float(share or 0)) for code, _, share in (each.partition("=") for each in self.fail_on)]
+
+    @property
+    def catalog_table(self) -> str | None:
+        """A stream has a table of its own, so that queries of the ordinary runs never meet its rows."""
+        if self.output_table and self.stream:
+            return f"{self.output_table}_{self.stream.replace('-', '_')}"
+        return self.output_table
 
     @property
     def file(self) -> str | None:

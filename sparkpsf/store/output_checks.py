@@ -13,6 +13,7 @@ from sparkpsf.read.files.listing import DATA_SUFFIXES, Listing, list_files
 from sparkpsf.read.files.locate import is_uri, local_path
 from sparkpsf.read.files.volume import LocalVolume
 from sparkpsf.store.manifest import Manifest
+from sparkpsf.store.options import STREAMS
 from sparkpsf.utils.secrets import without_secrets
 
 READ_SETTINGS = ("covariates", "attributes", "holidays", "config")  # those that name files which a run reads
@@ -51,7 +52,8 @@ def _check_one_apart(output: str, role: str, sources: list[str | None]) -> None:
     target = local_path(output)
     if target is not None and not os.path.exists(target):
         return
-    runs = f"{Path(target).resolve().as_posix() if target else _as_s3(output).rstrip('/')}/runs/"
+    root = Path(target).resolve().as_posix() if target else _as_s3(output).rstrip("/")
+    runs = f"{root}/runs/", f"{root}/{STREAMS}/"
     for source in filter(None, sources):
         here = None if is_uri(source) else os.path.expanduser(source)
         if target and here and os.path.exists(here) and os.path.samefile(target, here):

@@ -22,7 +22,7 @@ from sparkpsf.store import backfills
 from sparkpsf.store.filesystems import DRAFT, FileSystem
 from sparkpsf.store.manifest import Manifest
 from sparkpsf.store.migrations import upgraded
-from sparkpsf.store.options import StoreOptions
+from sparkpsf.store.options import STREAMS, StoreOptions
 from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.utils.progress import log
 from sparkpsf.utils.secrets import without_secrets
@@ -45,12 +45,33 @@ class Store:
     """`root` is an absolute path or a URI, and `name` is what the user called it.
 
     `beside` is the name of a file of the user's that may lie in a folder which is yet to become a store.
+    `stream` names the line of runs that is read and written. Each has its own manifests, runs and locks in a folder of
+    its own, so that no reader of another stream sees it, and no earlier release takes its runs for dead ones.
     """
 
     root: str
     files: FileSystem
     name: str
     beside: str | None = None
+    stream: str | None = None
+
+    @property
+    def home(self) -> str:
+        """The folder of the stream, to which its manifests' paths are relative."""
+        return self.root + self._within
+
+    @property
+    def _within(self) -> str:
+        return f"/{STREAMS}/{self.stream}" if self.stream else ""
+
+    @property
+    def title(self) -> str:
+        return f"the stream {self.stream} of {self.name}" if self.stream else self.name
+
+    def advice_on_streams(self) -> str:
+        """For the end of an error that says what this stream lacks."""
+        others = [name for name in self.files.names(f"{self.root}/{STREAMS}") if name != self.stream]
+        return f" For the runs of another stream, pass --stream and one of: {', '.join(others)}." if others else ""
 
     def check(self, must_exist: bool = False) -> bool:
         """Whether the store exists. Raises if the folder is something else, or too new."""
@@ -71,14 +92,15 @@ class Store:
 
     def _parse(self, path: str) -> Any:
         """The content of the marker or of a manifest. Raises if it is damaged, or of a newer format."""
+        within = "" if path == STORE_MARKER else self._within
         try:
-            content = json.loads(self.files.read(f"{self.root}/{path}"))
+            content = json.loads(self.files.read(f"{self.root}{within}/{path}"))
             newer = content["format"] > FORMAT
             if not newer and path != STORE_MARKER:
                 content = upgraded(content)
                 _check_manifest(content, path)
         except (ValueError, LookupError, TypeError, AttributeError):
-            raise _Damaged(f"{self.name}/{path} is damaged. Restore it from a backup, or remove it.") from None
+            raise _Damaged(f"{self.name}{within}/{path} is damaged. Restore it from a backup, or remove it.") from None
         if newer:
             raise InputError(
                 f"{self.name} has store format {content['format']}, and this sparkpsf knows formats up to {FORMAT}. "
@@ -89,7 +111,7 @@ class Store:
     def _manifests(self) -> tuple[list[Manifest], dict[str, InputError]]:
         """Every sound manifest, also of replaced runs that are yet to be removed; and the damaged ones' errors."""
         sound, damaged = [], dict[str, InputError]()
-        for name in filter(_MANIFEST.fullmatch, self.files.names(f"{self.root}/manifests")):
+        for name in filter(_MANIFEST.fullmatch, self.files.names(f"{self.home}/manifests")):
             try:
                 sound.append(self._parse(f"manifests/{name}"))
             except _Damaged as error:
@@ -113,12 +135,12 @@ class Store:
         if damaged and run_id is None and max(damaged) > max(map(_file_name, runs), default=""):
             raise damaged[max(damaged)]  # an older run must not pass for the latest
         if not runs:
-            raise InputError(f"{self.name} has no complete run yet.")
+            raise InputError(f"There is no complete run in {self.title} yet.{self.advice_on_streams()}")
         named = [run for run in runs if run_id in (None, run["run_id"])]
         named = named or [run for run in runs if run_id == f"{run['kind']}:{run['run_id']}"]
         if not named:
             latest = ", ".join(each["run_id"] for each in runs[:_MOST_LISTED])
-            raise InputError(f"{self.name} has no run {run_id!r}. Its latest are: {latest}.")
+            raise InputError(f"There is no run {run_id!r} in {self.title}. Its latest are: {latest}.")
         return named[0]
 
     def findings(self) -> list[Finding]:
@@ -126,7 +148,7 @@ class Store:
         return [Finding(Code.NOTE, str(error)) for error in self._manifests()[1].values()]
 
     def folder(self, manifest: Manifest, table: str) -> str:
-        return f"{self.root}/{manifest['path']}/{table}"
+        return f"{self.home}/{manifest['path']}/{table}"
 
     def rows(self, runs: list[Manifest], table: str, schema: pa.Schema) -> StoredRows:
         """Some columns of one table in several runs. A run that has lost the table's folder has no rows."""
@@ -153,7 +175,7 @@ class Store:
             self.files.publish(f"{self.root}/{STORE_MARKER}", json.dumps({"format": FORMAT}) + "\n", self.root)
         self._remove_dead()
         attempt = f"{datetime.now(UTC).strftime(_STAMP)}-{uuid4().hex[:12]}"
-        folder = f"{self.root}/runs/{attempt}"
+        folder = f"{self.home}/runs/{attempt}"
         with self.files.hold(self._lock(attempt)):
             try:
                 path = f"runs/{attempt}"
@@ -188,14 +210,14 @@ class Store:
         manifest["removed"] = _names(backfills.displaced([*published, manifest], manifest, keep))
 
     def _manifest_path(self, manifest: Manifest) -> str:
-        return f"{self.root}/manifests/{_file_name(manifest)}"
+        return f"{self.home}/manifests/{_file_name(manifest)}"
 
     def _lock(self, attempt: str) -> str:
-        return f"{self.root}/locks/{attempt}"
+        return f"{self.home}/locks/{attempt}"
 
     def _attempts(self) -> set[str]:
         """The published folders."""
-        names = self.files.names(f"{self.root}/manifests")
+        names = self.files.names(f"{self.home}/manifests")
         return {found[1] for name in names if (found := _MANIFEST.fullmatch(name))}
 
     def _remove_replaced(self, new: Manifest, keep: int | None) -> list[Manifest]:
@@ -204,18 +226,18 @@ class Store:
         for manifest in displaced:
             with self.files.hold(self._lock(folder_name(manifest))):
                 self.files.remove(self._manifest_path(manifest))
-                self.files.remove(f"{self.root}/runs/{folder_name(manifest)}")
+                self.files.remove(f"{self.home}/runs/{folder_name(manifest)}")
         return displaced
 
     def _remove_dead(self) -> None:
         """A run is dead if nobody holds its lock or, where there are no locks, if it began a day ago."""
-        begun = {name for folder in ("runs", "locks") for name in self.files.names(f"{self.root}/{folder}")}
+        begun = {name for folder in ("runs", "locks") for name in self.files.names(f"{self.home}/{folder}")}
         for attempt in sorted(name for name in begun - self._attempts() if re.fullmatch(_ATTEMPT, name)):
             held = self.files.is_held(self._lock(attempt))
             age = datetime.now(UTC) - datetime.strptime(attempt[:16], _STAMP).replace(tzinfo=UTC)
             # It may have been published since the listing above, and then released its lock.
             if (held is False or (held is None and age > _PRESUMED_DEAD)) and attempt not in self._attempts():
-                self.files.remove(f"{self.root}/runs/{attempt}")
+                self.files.remove(f"{self.home}/runs/{attempt}")
                 self.files.remove(self._lock(attempt))
 
 

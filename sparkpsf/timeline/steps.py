@@ -30,6 +30,7 @@ TimeKind = Literal["step", "date", "wall", "instant"]
 WEEK = 7 * DAY
 FIRST_MONDAY = 4 * DAY  # 1970 began on a Thursday
 LONGEST_STEP = 1.1  # times the mean one, which covers a month of 31 days
+SHORTEST_STEP = 0.9  # times the mean one, which covers February and a day of 23 hours
 _LENGTHS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "ms": 1000, "us": 1}
 _MONTHS = {"y": 12, "q": 3, "mo": 1}
 _SPELLINGS = {

@@ -73,6 +73,8 @@ def in_python_terms(message: str, *groups: type[Options]) -> str:
 
     def argument(found: re.Match[str]) -> str:
         flag, following = found[1], found[2] or ""
+        if (opposite := flag.replace("--no-", "--", 1)) != flag and opposite in specs:
+            return f"{specs[opposite].name}=False{following}"
         if flag not in specs:
             return found[0]
         name, word = specs[flag].name, following.strip()

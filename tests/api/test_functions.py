@@ -36,7 +36,8 @@ def test_every_setting_is_in_one_group():
 def test_a_functions_keywords_are_its_commands_flags_typed_and_documented(name):
     function = getattr(sparkpsf, name)
     keywords = [each for each in inspect.signature(function).parameters.values() if each.kind == each.KEYWORD_ONLY]
-    assert {each.name for each in keywords} == {each.name for each in commands.commands[name].params} - {"source"}
+    flags = {each.name.removeprefix("no_") for each in commands.commands[name].params}
+    assert {each.name for each in keywords} == flags - {"source"}
     assert all(each.annotation is not each.empty and each.default is None for each in keywords)
     assert [each.name for each in keywords if f" {each.name}: " not in function.__doc__] == ["config"]
     assert "--" not in function.__doc__

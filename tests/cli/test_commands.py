@@ -202,11 +202,14 @@ def test_countries_with_lunar_or_bounded_calendars_have_holidays(country):
     assert 5 < (holiday_days(country).astype("M8[D]").astype("M8[Y]") == np.datetime64("2024")).sum() < 40
 
 
+def shown_flags(command):
+    """Without those that switch a job file's setting off, which the help explains once."""
+    return [each for each in commands.commands[command].params if each.opts[0].startswith("--") and not each.hidden]
+
+
 def test_every_option_has_help_and_is_in_the_reference():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    options = [
-        each for command in commands.commands.values() for each in command.params if each.opts[0].startswith("--")
-    ]
+    options = [each for name in commands.commands for each in shown_flags(name)]
     assert {each.name for each in options} >= {each.name for each in fields(Settings)}
     assert [each.opts[0] for each in options if not each.help or f"`{each.opts[0]}" not in reference] == []
 
@@ -227,7 +230,7 @@ def test_a_terminal_gets_the_id_beside_every_column_and_no_idle_ones(tmp_path, c
 def test_help_lists_every_flag_in_a_group_with_the_everyday_ones_first(cli):
     text = cli("forecast", "--help").out
     assert text.index("Everyday:") < text.index("--horizon STEPS") < text.index("Columns:") < text.index("--seed")
-    assert all(f"  {flag.opts[0]} " in text for flag in commands.commands["forecast"].params if flag.name != "source")
+    assert all(f"  {flag.opts[0]} " in text for flag in shown_flags("forecast"))
 
 
 def test_inspect_takes_no_engine_from_a_job_file(cli, tmp_path, monkeypatch):

@@ -126,3 +126,17 @@ def test_a_released_store_is_continued_and_its_choices_are_reused(release, tmp_p
     series = result.series.set_index("unique_id")
     assert result.manifest["previous"]["run_id"] == "first"
     assert series.loc[["sound", "missed"], ["reused", "worse"]].to_numpy().tolist() == [[True, False], [False, True]]
+
+
+STORES = [*sorted(FOLDER.glob("*/store")), FOLDER.parent / "store" / "store_format_1"]
+
+
+@pytest.mark.parametrize("released", STORES, ids=lambda path: path.parent.name)
+def test_a_released_store_takes_a_run_in_a_new_stream_and_is_otherwise_unchanged(released, tmp_path):
+    store = shutil.copytree(released, tmp_path / "store")
+    before = {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
+    latest = sparkpsf.open_run(store).manifest
+    sparkpsf.forecast(stored_runs.troubled_fleet()[:200], output=store, stream="intraday", keep=1, run_id="new")
+    assert len(sparkpsf.open_run(store, "new", stream="intraday").forecasts) == 12
+    assert sparkpsf.open_run(store).manifest == latest
+    assert {path: path.read_bytes() for path in before} == before

@@ -8,6 +8,7 @@ ROWS = fleet(2, 5)
 
 def run(store, level=1, **settings):
     """A run whose every forecast is `level`."""
+    settings = {"fail_on": "displacing=1"} | settings  # since all these runs forecast the same steps
     return sparkpsf.forecast(ROWS.assign(y=float(level)), model="seasonal-naive", output=store, **settings)
 
 
