@@ -14,8 +14,7 @@ HOME = "{{ var.value.get('sparkpsf_home', '/srv/sparkpsf') }}"
 INPUT = "{{ var.value.get('sparkpsf_input', 'hdfs:///meters') }}"
 STORE = "{{ var.value.get('sparkpsf_store', 'hdfs:///forecasts') }}"
 
-# A row that is stamped 10:00 is for the step that begins then, and `--as-of` includes its own moment.
-AS_OF = "{{ (due(dag_run) - macros.timedelta(seconds=1)).isoformat() }}"
+AS_OF = "{{ due(dag_run).isoformat() }}"
 DAY = "{{ due(dag_run).date() }}"  # not `ds`, which is the date in UTC
 
 

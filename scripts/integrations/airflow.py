@@ -64,7 +64,7 @@ def check(place: Workplace) -> None:
         """The day's run ends with the step before 10:00, and forecasts the next day. `stored` has the latest first."""
         run, tomorrow = sparkpsf.open_run(store, day), pd.Timestamp(day, tz=ZONE) + pd.DateOffset(days=1)
         assert summary(day)["status"] == "ok"
-        assert pd.Timestamp(run.manifest["settings"]["as_of"]) == pd.Timestamp(f"{day} 09:59:59", tz=ZONE)
+        assert pd.Timestamp(run.manifest["settings"]["as_of"]) == pd.Timestamp(f"{day} 10:00", tz=ZONE)
         assert set(run.series.last_time) == {pd.Timestamp(f"{day} 09:00", tz=ZONE)}
         assert list(run.forecasts.time) == list(pd.date_range(tomorrow, periods=hours, freq="h")) * METERS
         manifests = sorted(store.glob("manifests/*.json"), reverse=True)

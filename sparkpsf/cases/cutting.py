@@ -55,7 +55,8 @@ def cut_cases(
         """A series' rows are held as long as any of its drafts is, however few of them are used."""
         if isinstance(draft, Case):
             return 0
-        return max(len(draft.values), len(draft.series.times) * (draft.window == wanted[0]), plan.settings.horizon or 0)
+        ahead = draft.observations.plan.steps_ahead(draft.observations.axis.step) or 0
+        return max(len(draft.values), len(draft.series.times) * (draft.window == wanted[0]), ahead)
 
     for bundle in bundles(_drafts(fleet, plan, history, wanted), size):
         cases = [*_cases([x for x in bundle if isinstance(x, _Draft)]), *(x for x in bundle if isinstance(x, Case))]
@@ -102,7 +103,7 @@ def _drafts(fleet: Iterable[Series], plan: Plan, history: int | None, windows: r
                     break
                 if plan.backtest or plan.settings.first_step:
                     check_in_service(series.attributes, origin.before + 1, plan)
-                findings = observations.findings + _gap(observations, origin)
+                findings = observations.findings + _gap(observations, origin) + _under_way(observations, origin)
                 values = observations.dense(origin.seen, origin.end, history)
             except Exception as error:
                 yield _failed(series, facts, window, error)
@@ -151,6 +152,15 @@ def _gap(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
         return ()
     message = f"late: the data ends at {plan.clock.show(last)}, and the gap is forecast too"
     return (Finding(Code.GAP_FORECAST, message),)
+
+
+def _under_way(observations: Observations, origin: Origin) -> tuple[Finding, ...]:
+    """A finding, if the last reading is left out because its step had not ended at the moment of issue."""
+    plan = observations.plan
+    if not plan.is_issued or origin.seen == len(observations.values):
+        return ()
+    step = plan.clock.show(observations.snapped(-1))
+    return (Finding(Code.UNFINISHED_PERIOD, f"the step at {step} had not ended by --as-of, so it is not used"),)
 
 
 def _actual_reading(observations: Observations, origin: Origin, task: Task) -> float | None:

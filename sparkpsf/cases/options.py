@@ -1,5 +1,6 @@
 """The settings that say what is done with each series."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import time
 from typing import Any, Literal
@@ -15,6 +16,22 @@ def _model(value: Any) -> str:
     from sparkpsf.models.base import all_models
 
     return one_of(*all_models())(value)
+
+
+def steps_or_span(value: Any) -> int | str:
+    """A number of steps, or a span such as 7d in its usual spelling."""
+    from sparkpsf.timeline.spans import parse_span
+
+    try:
+        return whole(1, MAX_HORIZON)(value)
+    except ValueError:
+        with suppress(ValueError):
+            return str(parse_span(str(value)))
+    raise ValueError(f"expected a whole number from 1 to {MAX_HORIZON:,}, or a span such as 7d, found {value!r}.")
+
+
+def _horizon(value: Any) -> int | str:
+    return "today" if str(value).strip().lower() == "today" else steps_or_span(value)
 
 
 def _history(value: Any) -> int | str:
@@ -69,14 +86,27 @@ class CaseOptions(Safeguards, RowOptions):
         "N",
         "Values per cycle. Default: a day for steps under a day, 7 daily, 52 weekly, 12 monthly, 4 quarterly.",
     )
-    horizon: int | None = option(None, whole(1, MAX_HORIZON), "STEPS", "How far to forecast. Default: one cycle.")
+    horizon: int | str | None = option(
+        None,
+        _horizon,
+        "STEPS|SPAN|today",
+        "How far to forecast: steps, a span such as 7d, or the rest of today. Default: one cycle.",
+    )
     history: int | str = option(365, _history, "CYCLES|all", "The history used at an origin. Default: 365.")
     as_of: str | None = option(
         None,
         _as_of,
         "now|TIME",
-        "Use only rows up to this time, such as 2024-03-05T23:00. now is the machine's clock.",
+        "Use only rows up to this time, such as 2024-03-05T23:00, and for today or tomorrow only the steps that had "
+        "ended by then. now is the machine's clock.",
         accepts=MomentArgument,
+    )
+    lag: int | str | None = option(
+        None,
+        steps_or_span,
+        "SPAN",
+        "How old the newest readings usually are, such as 2d. The forecast starts at the present, lateness counts "
+        "from that age, and a backtest sees nothing newer.",
     )
     start: str | None = option(
         None,
@@ -90,7 +120,7 @@ class CaseOptions(Safeguards, RowOptions):
         None,
         _time_of_day,
         "HH:MM",
-        "Backtest as if each day's forecast for tomorrow saw the rows before this time.",
+        "Backtest as if each day's forecast saw only the steps that had ended by this time.",
         accepts=str | time,
     )
     windows: int = option(1, whole(1, 100_000), "N", "The number of origins in a backtest. Default: 1.")
@@ -148,5 +178,17 @@ class CaseOptions(Safeguards, RowOptions):
 
     @property
     def first_step(self) -> str | None:
-        """The value of `--start`, or the one that `--issued-at` or totals imply."""
-        return self.start or ("tomorrow" if self.issued_at else "common" if self.has_totals else None)
+        """The value of `--start`, or the one that other settings imply."""
+        if self.start:
+            return self.start
+        if self.issued_at and self.horizon != "today":
+            return "tomorrow"
+        return "common" if self.has_totals or self.lag or self.horizon == "today" else None
+
+    @property
+    def is_for_a_day(self) -> bool:
+        """Whether the run is for today or tomorrow. Its `--as-of` is then the moment of issue, as `--issued-at` is.
+
+        Elsewhere that option names the last row, since the forecast starts right after it.
+        """
+        return self.first_step == "tomorrow" or (self.first_step == "common" and self.horizon == "today")

@@ -10,7 +10,10 @@ from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code
 from sparkpsf.models.options import MAX_CYCLES_AHEAD
 from sparkpsf.timeline.months import DAY, HOUR, SECOND
+from sparkpsf.timeline.spans import follows_the_clock, wall_after
 from sparkpsf.timeline.steps import Step
+
+_MINUTE = 60 * SECOND
 
 
 class Origin(NamedTuple):
@@ -67,11 +70,11 @@ def horizon_steps(observations: Observations, origin: Origin, skipped: int) -> t
     By default they are one cycle on the clock, after `skipped` steps.
     """
     clock, axis = observations.plan.clock, observations.axis
-    horizon = observations.plan.settings.horizon
+    horizon = _counted_horizon(observations)
     first = axis.position(_wall(observations, origin.before)) + 1
     if origin.before == origin.cutoff:
         first = max(first, origin.end)
-    length = skipped + _default_length(observations)
+    length = _clock_horizon(observations, first, skipped)
     if not observations.real_steps:
         positions = first + np.arange(horizon or length)
         return clock.from_wall(axis.times(positions)), positions - origin.end
@@ -81,6 +84,31 @@ def horizon_steps(observations: Observations, origin: Origin, skipped: int) -> t
     positions = np.maximum(axis.positions(clock.wall(stamps)), origin.end)
     within = slice(None) if horizon else positions < max(first + length, positions[0] + 1)
     return stamps[within], positions[within] - origin.end
+
+
+def _counted_horizon(observations: Observations) -> int | None:
+    """The number of steps to deliver, unless that depends on the wall clock or the calendar."""
+    span, step = observations.plan.span, observations.axis.step
+    varies = span and (span.unit != step.unit or (span.unit == "time" and follows_the_clock(span)))
+    return None if varies else observations.plan.steps_ahead(step)
+
+
+def _clock_horizon(observations: Observations, first: int, skipped: int) -> int:
+    """The number of positions from `first` on that a span, the rest of the day or the default horizon covers."""
+    plan, axis = observations.plan, observations.axis
+    if not isinstance(plan.settings.horizon, str):
+        return skipped + _default_length(observations)
+    start = axis.time(first)
+    stop = wall_after(start, plan.span) if plan.span else (start // DAY + 1) * DAY
+    return axis.period(stop - 1) + 1 - first
+
+
+def _horizons_before(observations: Observations, stop: int, horizons: int) -> int:
+    """The position from which so many horizons reach the position `stop`."""
+    span, axis, counted = observations.plan.span, observations.axis, _counted_horizon(observations)
+    if counted or not span:
+        return stop - horizons * (counted or _default_length(observations))
+    return min(axis.period(wall_after(axis.time(stop), span, -horizons)), stop - horizons)
 
 
 def _default_length(observations: Observations) -> int:
@@ -129,13 +157,16 @@ def _fleet_last(observations: Observations) -> int:
 
 
 def _last_due(observations: Observations) -> int:
-    """The stamp of the last step that the fleet has reached, or that had ended by `--as-of`."""
-    reached, as_of = _fleet_last(observations), observations.plan.as_of
-    return reached if as_of is None else max(reached, _last_ended(observations, as_of))
+    """The stamp of the last step that the fleet has reached, or that should have come by `--as-of`."""
+    reached, due = _fleet_last(observations), observations.plan.due
+    return reached if due is None else max(reached, _last_ended(observations, due))
 
 
 def _last_ended(observations: Observations, stamp: int) -> int:
-    under_way = _last_by(observations, stamp, whole=False)
+    """The stamp of the last step that had ended by a stamp. People write 23:59 for the end of a day."""
+    step = observations.axis.step
+    rounding = _MINUTE if step.unit != "count" and step.length > _MINUTE else 0
+    under_way = _last_by(observations, stamp + rounding, whole=False)
     return _last_by(observations, under_way - 1, whole=False)
 
 
@@ -150,18 +181,26 @@ def _slack(observations: Observations) -> int:
 
 
 def _backtest_cutoff(observations: Observations, last: int, window: int) -> int:
-    """A window's cutoff. It lies back by real steps if a horizon was given, and otherwise by cycles on the clock."""
-    settings = observations.plan.settings
-    back = (settings.horizon or observations.cycle) + window * (settings.step or settings.horizon or observations.cycle)
-    if observations.real_steps and settings.horizon:
-        return last - back * observations.axis.step.size
-    return _stamp(observations, observations.axis.position(_wall(observations, last)) - back)
+    """A window's cutoff. It lies back by real steps if the horizon counts those, and otherwise by the clock."""
+    step, counted = observations.plan.settings.step, _counted_horizon(observations)
+    horizons, further = (1, window * step) if step else (1 + window, 0)
+    if observations.real_steps and counted:
+        return last - (horizons * counted + further) * observations.axis.step.size
+    stop = observations.axis.position(_wall(observations, last)) + 1
+    return _stamp(observations, _horizons_before(observations, stop, horizons) - further - 1)
 
 
 def _next_start(observations: Observations) -> tuple[int, int, int]:
     """A forecast's `cutoff`, `issued` and `before`, as in `Origin`. Values from the start on are not seen."""
-    plan = observations.plan
-    now = _fleet_last(observations) if plan.as_of is None else _last_by(observations, plan.as_of)
+    plan, newest = observations.plan, observations.snapped(-1)
+    if plan.as_of is None:
+        reached = _fleet_last(observations)
+        now = _last_by(observations, plan.lagged(reached, 1), whole=False) if plan.settings.lag else reached
+    elif plan.is_issued and not _names_a_step(observations, plan.as_of):
+        now, reached = (_last_ended(observations, each) for each in (plan.as_of, plan.lagged(plan.as_of)))
+        newest = min(newest, now)
+    else:
+        now, reached = (_last_by(observations, each) for each in (plan.as_of, plan.lagged(plan.as_of)))
     if plan.settings.first_step == "common":
         before = now
     elif plan.settings.first_step == "tomorrow":
@@ -170,27 +209,40 @@ def _next_start(observations: Observations) -> tuple[int, int, int]:
     else:
         start = plan.clock.limit(plan.settings.start, "--start") or 0
         before = _last_by(observations, plan.clock.stamp(start) - 1, whole=False)
-    cutoff = min(before, max(now, observations.snapped(-1)))
+    cutoff = min(before, max(reached, newest))
     return cutoff, cutoff, before
+
+
+def _names_a_step(observations: Observations, as_of: int) -> bool:
+    """Beside daily or longer steps, a date alone is the last row's, and no moment of issue."""
+    is_tomorrow = observations.plan.settings.first_step == "tomorrow"
+    return is_tomorrow and observations.axis.step.length >= DAY and _wall(observations, as_of) % DAY == 0
 
 
 def _past_start(observations: Observations, window: int) -> tuple[int, int, int]:
     """A backtest's `cutoff`, `issued` and `before`. Its last window ends by the fleet's usual last time."""
-    settings, step = observations.plan.settings, observations.axis.step
-    last = _fleet_last(observations)
-    if settings.first_step == "common" and not settings.issued_at:
-        cutoff = _backtest_cutoff(observations, last, window)
-        return cutoff, cutoff, cutoff
-    position = observations.axis.position(_wall(observations, last))
-    time_of_day = observations.axis.time(position + 1) % DAY or DAY
+    plan, axis = observations.plan, observations.axis
+    settings, last = plan.settings, _fleet_last(observations)
+    if not settings.is_for_a_day and not settings.issued_at:
+        before = _backtest_cutoff(observations, last, window)
+        return _last_by(observations, plan.lagged(before), whole=False) if settings.lag else before, before, before
+    stop = axis.position(_wall(observations, last)) + 1
     if settings.issued_at:
         given = time.fromisoformat(settings.issued_at)
-        time_of_day = given.hour * HOUR + given.minute * 60 * SECOND
+        time_of_day = given.hour * HOUR + given.minute * _MINUTE
+    else:
+        time_of_day = _wall(observations, plan.lagged(_before_wall(observations, axis.time(stop)) + 1, 1)) % DAY or DAY
     # From the midnight before the issue to the start.
     offset = DAY if settings.first_step == "tomorrow" else time_of_day
-    latest_start = observations.axis.time(position + 1 - (settings.horizon or _default_length(observations)))
-    days = max(round((settings.step or 0) * step.length / DAY), 1)
+    if settings.horizon == "today":
+        latest_start = axis.time(stop) - DAY + offset % DAY
+    else:
+        latest_start = axis.time(_horizons_before(observations, stop, 1))
+    days = max(round((settings.step or 0) * axis.step.length / DAY), 1)
     midnight = ((latest_start - offset) // DAY - window * days) * DAY
     issued = _before_wall(observations, midnight + time_of_day) + 1
-    cutoff = _last_ended(observations, issued)
-    return cutoff, issued, _last_by(observations, _before_wall(observations, midnight + offset), whole=False)
+    if settings.horizon == "today":  # which includes the step that is under way
+        before = _last_ended(observations, issued)
+    else:
+        before = _last_by(observations, _before_wall(observations, midnight + offset), whole=False)
+    return _last_ended(observations, plan.lagged(issued)), issued, before

@@ -1,5 +1,6 @@
 """A run's settings, resolved into what the work on each series needs."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
@@ -13,7 +14,7 @@ from sparkpsf.cases.options import CaseOptions
 from sparkpsf.errors import InputError
 from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import Model, all_models
-from sparkpsf.models.options import MAX_CYCLES_AHEAD, ModelOptions
+from sparkpsf.models.options import MAX_CYCLES_AHEAD, MAX_HORIZON, ModelOptions
 from sparkpsf.prepare.prepare import Preparation
 from sparkpsf.read.attribute_reader import AttributeReader
 from sparkpsf.read.attributes import Attributes
@@ -22,6 +23,7 @@ from sparkpsf.read.formats.holiday_file import holiday_days
 from sparkpsf.read.layout import Layout
 from sparkpsf.store.stored_rows import StoredRows
 from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.spans import stamp_after
 from sparkpsf.timeline.steps import Axis, Step, TimeKind, parse_step
 from sparkpsf.timeline.zones import Clock, present_time
 from sparkpsf.uncertainty.delivery import Wanted
@@ -43,7 +45,8 @@ class Plan:
     """All that the work on one series needs to know about the run.
 
     job: forecast, backtest, evaluate, search, clean or inspect.
-    since, until: `--since` and `--as-of`, in the input's times.
+    since, until: the first and the last of the input's times that are read, from `--since` and `--as-of`.
+    as_of: `--as-of` as a stamp.
     attributes: how the table of `--attributes` was understood.
     calendars: the holidays for each name in that table, or None for a name that is unknown.
     fleet_step: the commonest step of all series, where `needs_fleet_step`.
@@ -72,6 +75,7 @@ class Plan:
     fleet_end: int | None = None
     usual_end: int | None = None
     now: int | None = None
+    as_of: int | None = None
     search: dict[str, Any] = field(default_factory=dict)
     latest: Latest | None = None
     last_totals: StoredRows | None = None
@@ -86,7 +90,16 @@ class Plan:
         clock = Clock.of(kind, settings.timezone, settings.input_timezone)
         model = all_models()[settings.model](model_options)
         now = None if kind == "step" else clock.stamp(clock.limit(present_time(kind, settings.timezone)) or 0)
-        plan = cls(settings, model, clock, job, model.yearly, clock.limit(settings.as_of), holidays, now=now)
+        until = clock.limit(settings.as_of)
+        as_of = None if until is None else clock.stamp(until)
+        plan = cls(settings, model, clock, job, model.yearly, until, holidays, now=now, as_of=as_of)
+        if until is not None and plan.is_issued and clock.on_wall(until) % DAY:
+            plan = replace(plan, until=until - 1)  # the step that begins at this moment has no reading yet
+        if kind == "step" and isinstance(settings.horizon, str):
+            raise InputError(f"--horizon: the input has whole steps, so write it like 24, not {settings.horizon}.")
+        if settings.lag and isinstance(settings.lag, int) != (kind == "step"):
+            have, example = ("whole steps", "48") if kind == "step" else ("times", "2d")
+            raise InputError(f"--lag: the input has {have}, so write it like {example}, not {settings.lag}.")
         if plan.step and (plan.step.unit == "count") != (kind == "step"):
             have, example = ("whole steps", "1") if kind == "step" else ("times", "1h")
             raise InputError(f"--freq: the input has {have}, so write it like {example}, not {plan.step}.")
@@ -131,10 +144,37 @@ class Plan:
         """The number of cycles that are used at an origin, or None for all."""
         return None if self.settings.history == "all" else int(self.settings.history)
 
+    @property
+    def is_issued(self) -> bool:
+        """Whether `--as-of` is the moment at which a forecast is issued, which sees only the steps that had ended."""
+        return self.looks_ahead and self.settings.is_for_a_day and self.as_of is not None
+
+    def lagged(self, stamp: int, times: int = -1) -> int:
+        """The time that the readings usually reach at a stamp. With `times` at 1, when they usually reach the stamp."""
+        lag = self.settings.lag
+        return stamp_after(stamp, parse_step(str(lag)), self.clock, times) if lag else stamp
+
     @cached_property
-    def as_of(self) -> int | None:
-        """`--as-of` as a stamp."""
-        return None if self.until is None else self.clock.stamp(self.until)
+    def due(self) -> int | None:
+        """The stamp that the readings should have reached by `--as-of`."""
+        return None if self.as_of is None else self.lagged(self.as_of)
+
+    @property
+    def due_name(self) -> str:
+        """What messages call the time that is `due`."""
+        return "--as-of less the --lag," if self.settings.lag else "--as-of"
+
+    @cached_property
+    def span(self) -> Step | None:
+        """`--horizon`, if it is given as a length of time."""
+        horizon = self.settings.horizon
+        return parse_step(horizon) if isinstance(horizon, str) and horizon != "today" else None
+
+    def steps_ahead(self, step: Step) -> int | None:
+        """About how many steps `--horizon` is. None where that is a cycle or a day."""
+        if self.span:
+            return math.ceil(self.span.length / step.length)
+        return self.settings.horizon if isinstance(self.settings.horizon, int) else None
 
     def for_rows(self, layout: Layout) -> "Plan":
         return replace(self, sources=layout.sources, has_order=layout.has_order)
@@ -166,7 +206,7 @@ class Plan:
     @property
     def present(self) -> int | None:
         """The stamp of `--as-of`, or else of the machine's clock."""
-        return self.now if self.until is None else self.as_of
+        return self.now if self.as_of is None else self.as_of
 
     @property
     def covariates_since(self) -> int | None:
@@ -214,9 +254,11 @@ class Plan:
             what = "whole steps" if step.unit == "count" else f"steps of {step}"
             dates = " If they are Excel dates, pass --time-format excel." if step.unit == "count" else ""
             raise InputError(f"The input has {what}, which suggest no cycle. Pass --cycle, such as --cycle 24.{dates}")
-        if (self.settings.horizon or 0) > MAX_CYCLES_AHEAD * cycle:
-            raise InputError(f"--horizon: {self.settings.horizon:,} steps are more than {MAX_CYCLES_AHEAD:,} cycles.")
-        if (self.settings.paths or 0) * (steps := self.settings.horizon or cycle) > _MOST_PATH_ROWS:
+        steps = self.steps_ahead(step) or cycle
+        if steps > min(MAX_CYCLES_AHEAD * cycle, MAX_HORIZON):
+            most = f"{MAX_HORIZON:,}" if steps > MAX_HORIZON else f"{MAX_CYCLES_AHEAD:,} cycles"
+            raise InputError(f"--horizon: {steps:,} steps are more than {most}.")
+        if (self.settings.paths or 0) * steps > _MOST_PATH_ROWS:
             raise InputError(
                 f"--paths: {self.settings.paths:,} paths of {steps:,} steps are more than {_MOST_PATH_ROWS:,} rows "
                 "for one series. Ask for fewer paths or a shorter --horizon."

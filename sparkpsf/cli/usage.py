@@ -15,7 +15,7 @@ _FOR_INSPECT = (
     *("output", "id_col", "time_col", "value_col", "freq", "timezone", "cycle", "history", "as_of", "model", "screen"),
     *("date_order", "time_format", "decimal", "encoding", "sheet", "bad_values", "engine", "master"),
     *("missing_value", "missing_rows", "aggregate", "cumulative", "input_timezone"),
-    *("covariate_col", "covariates", "covariates_option", "issued_col", "since", "attributes"),
+    *("covariate_col", "covariates", "covariates_option", "issued_col", "since", "lag", "attributes"),
 )
 _OFF = "no_"  # before the name of a setting, for the flag that switches it off
 Command = Callable[..., None]

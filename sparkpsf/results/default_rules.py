@@ -67,11 +67,12 @@ def _out_of_time(counts: RunCounts, present: Present) -> Iterator[str]:
                 "stopped? For the real tomorrow, pass --as-of now. To replay a past night, give its time with --as-of."
             )
     if plan.settings.first_step and (is_tomorrow or plan.as_of is not None):
-        now = present.usual_end if plan.as_of is None else plan.as_of
+        now = present.usual_end if plan.due is None else plan.due
         outdated = [span for span in counts.spans if span.is_outdated(now)]
         published = sum(forecast.get(span, 0) for span in outdated)
         if 2 * sum(counts.spans[span] for span in outdated) > counts.spans.total():
-            yield f"The feed has stopped: the input ends at {show(present.usual_end)}, over a week before --as-of."
+            ends = show(present.usual_end)
+            yield f"The feed has stopped: the input ends at {ends}, over a week before {plan.due_name.rstrip(',')}."
         elif is_tomorrow and published > _MOST_LOST_SERIES * sum(forecast.values()):
             like = min(counts.span_examples[span] for span in outdated if span in forecast)
             yield (

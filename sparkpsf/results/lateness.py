@@ -85,7 +85,7 @@ class Present:
             self.setback
             or self._passed(span)
             or self._behind(span, self.usual_end, "the fleet's usual end,")
-            or self._behind(span, self.plan.as_of, "--as-of")
+            or self._behind(span, self.plan.due, self.plan.due_name)
             or self._tomorrow_has_begun(span)
         )
 
@@ -112,10 +112,10 @@ class Present:
         """Whether the forecast has steps that were over by `--as-of`, or that another series has reached."""
         if span.first_forecast is None or span.last_forecast is None:
             return None
-        length, as_of, show = span.step_length, self.plan.as_of, self.plan.clock.show
-        if as_of is not None and span.first_forecast + length <= as_of:
-            wholly = span.last_forecast + length <= as_of
-            now = f"--as-of {show(as_of)}"
+        length, due, show = span.step_length, self.plan.due, self.plan.clock.show
+        if due is not None and span.first_forecast + length <= due:
+            wholly = span.last_forecast + length <= due
+            now = f"{self.plan.due_name} {show(due)}"
         elif span.first_forecast <= self.last_time and span.last_time + SHORTEST_STEP * length <= self.last_time:
             wholly = span.last_forecast <= self.last_time
             now = f"the fleet's last time, {show(self.last_time)}"
@@ -137,9 +137,11 @@ class Present:
 
     def stopped_feed(self, spans: list[Span]) -> Finding | None:
         """A finding, if every series ends more than a cycle before `--as-of`."""
-        as_of = self.plan.as_of
-        if as_of is None or any(span.cycles_before(as_of) <= 1 for span in spans):
+        due = self.plan.due
+        if due is None or any(span.cycles_before(due) <= 1 for span in spans):
             return None
-        last, shown = self.plan.clock.show(self.last_time), self.plan.clock.show(as_of)
-        message = f"The input ends at {last}, more than a cycle before --as-of {shown}. Has the feed stopped?"
+        last, shown = self.plan.clock.show(self.last_time), self.plan.clock.show(due)
+        message = (
+            f"The input ends at {last}, more than a cycle before {self.plan.due_name} {shown}. Has the feed stopped?"
+        )
         return Finding(Code.LATE, message)

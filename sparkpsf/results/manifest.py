@@ -92,6 +92,8 @@ def describe_run(
         "previous": _previous_run(counts, previous["run_id"]) if previous else None,
         "ranking": sorted(counts.ranking, key=lambda scores: (scores["mae"] is None, scores["mae"])),
     }
+    if plan.settings.lag and plan.as_of is not None and counts.spans:
+        manifest["present"] = show(min(plan.lagged(present.usual_end, 1), plan.as_of))
     of_totals = counts.of_totals or RunCounts()
     if plan.settings.has_peaks:
         manifest["above_limit"] = {

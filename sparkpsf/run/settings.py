@@ -18,7 +18,7 @@ GROUPS = {
     "Columns": "id_col time_col value_col attributes freq cycle timezone",
     "What is forecast": "start issued_at quantile point paths peaks limit total total_by floor cap against",
     "Covariates": "covariate_col covariates covariates_option issued_col",
-    "Reading": "since as_of input_timezone date_order time_format decimal encoding sheet bad_values missing_value",
+    "Reading": "since as_of lag input_timezone date_order time_format decimal encoding sheet bad_values missing_value",
     "Repairs": "screen cumulative missing_rows aggregate",
     "Nightly runs": "run_id stream reuse keep max_failed fail_on summary_file output_table master jobs",
     "Models": "history k w validation seed pool pool_by clusterer select scaling linkage seasons degree threshold lags",
@@ -33,7 +33,7 @@ READING = (
     "id_col time_col value_col freq cycle timezone input_timezone date_order time_format decimal encoding sheet "
     "bad_values missing_value screen cumulative missing_rows aggregate"
 )
-_FOR_EVALUATE = "runs output engine since as_of run_id stream keep summary_file output_table master jobs"
+_FOR_EVALUATE = "runs output engine since as_of lag run_id stream keep summary_file output_table master jobs"
 _UNUSED = {
     "forecast": _BACKTEST_ONLY,
     "backtest": "reuse",
@@ -131,6 +131,8 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
             raise InputError("--pool needs other series, which --engine series keeps apart. Use join or local.")
         if self.has_totals and self.point == "median":
             raise InputError("--point median does not go with totals, since medians do not add up. Leave it out.")
+        if self.horizon == "today" and self.start == "tomorrow":
+            raise InputError("--horizon today does not go with --start tomorrow. --no-start switches off a job file's.")
         if self.output_table and self.engine == "local":
             raise InputError("--output-table needs Spark's catalog. Use --engine join or series.")
         of_a_store = {

@@ -24,6 +24,11 @@ def origin(run: Manifest) -> int:
     return stamp_of(run["origin"], run)
 
 
+def _present(run: Manifest) -> int:
+    """The time before which another run's `--as-of` looks back. Readings that lag reach it only later."""
+    return stamp_of(run["present"], run) if "present" in run else origin(run)
+
+
 def stamp_of(shown: str, run: Manifest) -> int:
     """A time in a run's manifest as a stamp."""
     if run["columns"]["kind"] == "step":
@@ -55,13 +60,15 @@ def current(published: list[Manifest]) -> list[Manifest]:
 def lies_before_latest(runs: list[Manifest], as_of: int | None, counted: bool) -> bool:
     """Whether a run up to `as_of` is a backfill. `counted` says that its times are whole steps."""
     latest = next((run for run in runs if run["kind"] == "forecast"), None)
-    return as_of is not None and latest is not None and bool(on_same_axis([latest], counted)) and as_of < origin(latest)
+    if as_of is None or latest is None or not on_same_axis([latest], counted):
+        return False
+    return as_of < _present(latest)
 
 
 def latest_of(runs: list[Manifest], kind: str, as_of: int | None) -> Manifest | None:
-    """The latest run of a kind, among `runs` on one axis. None if its origin lies after `as_of`."""
+    """The latest run of a kind, among `runs` on one axis. None if it lies after `as_of`."""
     latest = next((run for run in runs if run["kind"] == kind), None)
-    return latest if latest and (as_of is None or origin(latest) <= as_of) else None
+    return latest if latest and (as_of is None or _present(latest) <= as_of) else None
 
 
 def predecessor(

@@ -109,6 +109,7 @@ class Manifest(TypedDict):
     version: str
     finished: str
     origin: str | None  # the time that at least half of the series reach
+    present: NotRequired[str]  # with --lag and --as-of, the origin moved on by the one, up to the other
     last_step: str | None  # the last time that was forecast. None where that is not known
     period: NotRequired[Period | None]  # earlier releases kept none
     settings: dict[str, Any]

@@ -50,7 +50,7 @@ def test_a_backtest_issued_at_ten_does_what_each_mornings_run_did(day):
     assert own.groupby("cutoff").size().tolist() == [24, 24, CHANGES[day], 24, 24]
     assert own.ds.diff().dropna().eq(pd.Timedelta("1h")).all()
     for cutoff, found in list(backtest.groupby("cutoff"))[2::2]:
-        live = sparkpsf.forecast(rows, start="tomorrow", as_of=cutoff).forecasts
+        live = sparkpsf.forecast(rows, start="tomorrow", as_of=cutoff + pd.Timedelta("1h")).forecasts
         pd.testing.assert_frame_equal(found[live.columns].reset_index(drop=True), live)
 
 

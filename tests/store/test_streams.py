@@ -14,7 +14,7 @@ from tests.samples import assert_same, fleet
 
 ROWS = fleet(2, 31, per_day=4)
 MANUAL = (Path(__file__).parents[2] / "docs" / "store.md").read_text()
-SUBMISSION = {"as_of": "2024-01-20T11:59:59", "start": "tomorrow"}
+SUBMISSION = {"as_of": "2024-01-20T12:00", "start": "tomorrow"}
 REFRESH = {"as_of": "2024-01-20T12:00", "horizon": 1}
 
 
@@ -69,7 +69,7 @@ def test_one_series_with_a_far_horizon_does_not_block_the_nights_after_it_has_go
 
 
 @pytest.mark.parametrize("first", [None, "submitted"])
-@pytest.mark.parametrize("as_of", ["2024-01-20T11:59:59", "2024-01-20T18:00"])
+@pytest.mark.parametrize("as_of", ["2024-01-20T12:00", "2024-01-20T18:00"])
 def test_a_what_if_is_refused_at_any_hour_unless_it_has_a_stream_or_corrects_the_submission(run, first, as_of):
     name = run(**SUBMISSION, run_id=first).manifest["run_id"]
     with pytest.raises(TooManyFailures, match=f"would replace the run '{name}'.*stream"):

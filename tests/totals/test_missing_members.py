@@ -73,7 +73,7 @@ def test_a_recalled_member_sees_nothing_after_as_of(tmp_path):
     """The last run had two more days of it than of the others, and on those it was three times as high."""
     ahead = times(3, "2024-01-29")
     sparkpsf.forecast(ahead[(ahead.unique_id == "s0") | (ahead.ds < "2024-01-29")], output=tmp_path, **FAST)
-    result = sparkpsf.forecast(LOSSES["absent"], output=tmp_path, as_of="2024-01-28T23:00", start="tomorrow", **NESTED)
+    result = sparkpsf.forecast(LOSSES["absent"], output=tmp_path, as_of="2024-01-28T23:59", start="tomorrow", **NESTED)
     assert result.series.last_time[0] == pd.Timestamp("2024-01-28 23:00")
 
 

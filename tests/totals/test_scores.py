@@ -62,7 +62,7 @@ def test_a_member_that_moves_or_joins_makes_no_total_worse(tmp_path):
 
 def test_a_total_waits_for_values_that_come_a_night_later(tmp_path):
     settings = SETTINGS | {"start": "tomorrow", "output": tmp_path}
-    runs = [sparkpsf.forecast(ROWS, as_of=f"2024-01-{day}T09:00", **settings) for day in (17, 18, 19)]
+    runs = [sparkpsf.forecast(ROWS, as_of=f"2024-01-{day}T10:00", **settings) for day in (17, 18, 19)]
     steps = pd.concat([run.totals for run in runs]).query("level == 'total'").set_index("ds").forecast
     errors = (steps - ROWS.groupby("ds").y.sum())["2024-01-18 10:00":"2024-01-19 09:00"]
     assert runs[-1].total_details.set_index("group").previous_error["total"] == pytest.approx(errors.abs().mean())
