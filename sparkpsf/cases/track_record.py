@@ -17,11 +17,18 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.models.naive import naive_forecast
 from sparkpsf.prepare.picks import Picks
 from sparkpsf.prepare.prepare import prepare_tasks
-from sparkpsf.prepare.task import Task
+from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.scores import covered, ratio
 from sparkpsf.timeline.zones import Clock
+from sparkpsf.uncertainty.spread import typical_errors
 
-_WORSE = 2.0  # times the validation error, which one night's error seldom reaches by chance
+# A series is worse if its error is this many times the expected one, which a night seldom reaches by chance.
+_WORSE = 2.0
+# The mean of a few errors scatters more. It must exceed the expected one by this many times that, over the root of
+# their number. For normal errors that is four standard deviations.
+_EXCESS_OF_ONE_STEP = 3.0
+# Any step is allowed this share of the mean error, even if its held-out errors were 0, as solar power's are at dawn.
+_LEAST_EXPECTED = 0.1
 _MOST_SHOWN_STEPS = 400
 _NAIVE_HISTORY = 8  # cycles: the last one, and the week from which its gaps are filled
 _WAITING_CYCLES = 14  # after which a step's value is no longer waited for
@@ -44,7 +51,8 @@ class Delivered:
     """Steps that one run delivered for one series. Its JSON form is part of the store's format.
 
     end: the position after the history that they were forecast from.
-    error: the validation error, which is what was expected.
+    error: the validation error, which is what was expected of all the steps together.
+    expected: the held-out error at each step's own distance from the origin. Earlier releases kept none.
     """
 
     stamps: list[int]
@@ -52,11 +60,17 @@ class Delivered:
     bounds: dict[str, list[float]]
     end: int
     error: float | None
+    expected: list[float] | None = field(default=None, kw_only=True)
 
     def only(self, kept: np.ndarray) -> "Delivered":
         bounds = {name: list(compress(each, kept)) for name, each in self.bounds.items()}
         stamps, forecast = list(compress(self.stamps, kept)), list(compress(self.forecast, kept))
-        return Delivered(stamps, forecast, bounds, self.end, self.error)
+        expected = self.expected and list(compress(self.expected, kept))
+        return Delivered(stamps, forecast, bounds, self.end, self.error, expected=expected)
+
+    def expected_by_step(self) -> list[float]:
+        """An error for each step, or nothing if the run had no held-out errors."""
+        return [] if self.error is None else self.expected or [self.error] * len(self.stamps)
 
     def bound(self, name: str) -> np.ndarray:
         """NaN if that run had no such column."""
@@ -65,6 +79,21 @@ class Delivered:
     def naive(self, observations: Observations) -> np.ndarray | None:
         """What seasonal naive forecasts for these steps from the same origin. None if no value comes before that."""
         return naive_forecasts([(self, observations)])[0]
+
+
+def errors_by_step(task: Task, fit: Fit) -> np.ndarray:
+    """(horizon,) the typical held-out error at each step. The last cycle that was held out stands for later ones."""
+    (typical,) = typical_errors(fit.errors[None], task.cycle)
+    return np.append(typical, np.resize(typical[-task.cycle :], max(task.horizon - len(typical), 0)))[: task.horizon]
+
+
+def expected_errors(task: Task, fit: Fit, steps: np.ndarray) -> list[float] | None:
+    """The validation error, shared out among the delivered `steps` as their held-out errors are."""
+    error = fit.error_on(task)
+    if not error or not len(steps):
+        return None
+    sizes = np.maximum(errors_by_step(task, fit)[steps], _LEAST_EXPECTED * error)
+    return (sizes * (error / sizes.mean())).tolist()
 
 
 def naive_forecasts(earlier: Sequence[tuple[Delivered, Observations]]) -> list[np.ndarray | None]:
@@ -163,9 +192,8 @@ def _score(arrived: list[_Arrived], levels: list[float]) -> PreviousScore:
     actual = np.concatenate([each.actual for each in arrived])
     forecast = np.concatenate([each.steps.forecast for each in arrived])
     naive = np.concatenate([each.naive for each in arrived])
-    errors = [each.steps.error for each in arrived if each.steps.error is not None]
-    lengths = [len(each.actual) for each in arrived if each.steps.error is not None]
-    expected = float(np.divide(lengths, sum(lengths)) @ errors) if errors else None
+    by_step = np.concatenate([each.steps.expected_by_step() for each in arrived])
+    expected = float(by_step.mean()) if len(by_step) else None
     error, rounding = float(np.abs(actual - forecast).mean()), 1e-9 * np.abs(actual).mean()
     inside = (covered(actual, _bound(arrived, f"lo_{x:g}"), _bound(arrived, f"hi_{x:g}")) for x in levels)
     return PreviousScore(
@@ -174,8 +202,14 @@ def _score(arrived: list[_Arrived], levels: list[float]) -> PreviousScore:
         previous_expected_error=expected,
         previous_bias=float((forecast - actual).mean()),
         previous_coverage=[float(100 * ratio(each.sum(), len(each))) for each in inside],
-        worse=expected is not None and bool(error > _WORSE * expected + rounding),
+        worse=expected is not None and bool(error > _tolerated(by_step) * expected + rounding),
     )
+
+
+def _tolerated(expected: np.ndarray) -> float:
+    """How many times its expected size the mean of some errors may be. Steps that hardly vary count for little."""
+    shares = expected / (expected.sum() or 1)
+    return max(_WORSE, 1 + _EXCESS_OF_ONE_STEP * float(np.sqrt(shares @ shares)))
 
 
 def _bound(arrived: list[_Arrived], name: str) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sparkpsf.cases.case import Case
 from sparkpsf.cases.previous_run import State
-from sparkpsf.cases.track_record import EarlierSteps
+from sparkpsf.cases.track_record import EarlierSteps, errors_by_step
 from sparkpsf.cases.volume import COMPARED_CYCLES, WEIGHED_CYCLES
 from sparkpsf.prepare.covariates import Covariates
 from sparkpsf.prepare.screening.findings import RECENT_CYCLES
@@ -18,7 +18,6 @@ from sparkpsf.results.summed_history import Past
 from sparkpsf.timeline.steps import Axis
 from sparkpsf.uncertainty.delivery import Delivery
 from sparkpsf.uncertainty.distribution import Distribution
-from sparkpsf.uncertainty.spread import typical_errors
 
 _TELLING_CHANCE = 0.1  # of suspect readings being real. From here on the 80% interval has to allow for it
 # The factor by which a series may pass the range of one former week, as it does when the weather turns.
@@ -121,13 +120,10 @@ def _room(task: Task, delivery: Delivery) -> np.ndarray:
 
     A step that never varies, as solar power does not at night, stays. So does a register, or it might fall.
     """
-    errors = delivery.fit.errors
-    if task.reading is not None or np.isnan(errors).all():
+    if task.reading is not None or np.isnan(delivery.fit.errors).all():
         return np.zeros(task.horizon)
-    (typical,) = typical_errors(errors[None], task.cycle)
-    further = np.resize(typical[-task.cycle :], max(task.horizon - len(typical), 0))
     varies = np.ptp(task.cycles[-WEIGHED_CYCLES:], axis=0) > 0 if task.count > 1 else np.ones(task.cycle)
-    return np.append(typical, further)[: task.horizon] * np.resize(varies, task.horizon)
+    return errors_by_step(task, delivery.fit) * np.resize(varies, task.horizon)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from sparkpsf.cases.case import Case
 from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
 from sparkpsf.cases.reuse import fingerprint
+from sparkpsf.cases.track_record import expected_errors
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.results.outcome import Details, Effects, Forecast, Grid, Matches
 from sparkpsf.results.scores import bound_names
@@ -94,6 +95,7 @@ def state_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -> 
         end=task.end,
         step=str(task.axis.step),
         error=fit.error_on(task),
+        expected=expected_errors(task, fit, case.picks.steps),
         fingerprint=fingerprint(plan, case.attributes, task.axis.step, task.cycle),
         choice=None if case.failure else fit.choice,
         chosen_at=task.end if case.chosen_at is None else case.chosen_at,

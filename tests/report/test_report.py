@@ -123,7 +123,7 @@ def test_a_series_is_red_only_with_an_alert_and_its_page_shows_the_miss(browser,
     rows.loc[(rows.unique_id == "s1") & (rows.ds >= "2024-02-09 06:00"), "kWh"] *= 1.25
     first = sparkpsf.forecast(rows, as_of="2024-02-08 23:00", output=tmp_path / "runs")
     result = sparkpsf.forecast(rows, output=tmp_path / "runs")
-    assert result.series.previous_expected_error.tolist() == first.series.validation_error.tolist()
+    assert result.series.previous_expected_error.tolist() == pytest.approx(first.series.validation_error.tolist())
     page = browser.new_page(viewport={"width": 375, "height": 700})
     page.goto(result.report(tmp_path / "r.html").as_uri())
     missed = result.series.previous_error[1] / first.series.validation_error[1]

@@ -53,6 +53,8 @@ def test_a_retry_replaces_its_own_rows_in_a_catalog_table(spark, tmp_path):
             (odd, pd.Timestamp("2024-01-04 23:00"), 6),
             ("next", pd.Timestamp("2024-01-05 23:00"), 2),
         ]
+        sparkpsf.forecast(rows, run_id="next", stream="what-if", horizon=5, **settings)
+        assert spark.table("nightly.forecasts_what_if").count() == 10
         spark.range(1).write.saveAsTable("nightly.other")
         with pytest.raises(sparkpsf.InputError, match="not partitioned by run_id alone"):
             sparkpsf.forecast(rows, output_table="nightly.other")
