@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 class Result:
     """What a run gives back. Its tables are attributes, and `manifest` is a dictionary that describes the run.
 
-    Every run has `series` and `alerts`, and `paths` and `peaks` if they were asked for. A forecast or a search has
-    `forecasts`, and a backtest has `backtest`, `scores` and `overall`. All three also have `grid`, `matches`, `labels`
-    and `centres`. `evaluate` gives `backtest`, `scores`, `overall` and `day_scores`, and `clean` gives `cleaned` and
-    `unusual`. With totals there are also `totals` and the tables whose names begin with `total_`.
+    Every run has `series` and `alerts`, and `paths`, `peaks` and `fitted` if they were asked for. A forecast or a
+    search has `forecasts`, and a backtest has `backtest`, `scores` and `overall`. All three also have `grid`,
+    `matches`, `labels` and `centres`. `evaluate` gives `backtest`, `scores`, `overall` and `day_scores`, and `clean`
+    gives `cleaned` and `unusual`. With totals there are also `totals` and the tables whose names begin with `total_`.
 
     The tables are Spark DataFrames for Spark input, Polars for Polars, and pandas otherwise.
 

@@ -147,6 +147,9 @@ class CaseOptions(Safeguards, RowOptions):
     limit: float | None = option(
         None, any_number, "X", "Give each series' and total's chance of passing this level. It implies --peaks."
     )
+    fitted: bool = option(
+        False, switch, "", "Add the table fitted, with each held-out cycle as it was forecast from those before it."
+    )
     total: bool = option(False, switch, "", "Also forecast the sum of all series, and make the series add up to it.")
     against: tuple[str, ...] = option(
         (), _model, "MODEL", "A further model for a backtest to score on the same origins. Repeatable.", repeat=True

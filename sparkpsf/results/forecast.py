@@ -25,7 +25,7 @@ from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.results.conclusion import conclude
 from sparkpsf.results.contribution import Contribution, Contributions, Kind, Member, Steps
 from sparkpsf.results.explanation import details_of, effects_of, grid_of, matches_of, state_of
-from sparkpsf.results.outcome import Fitted, Forecast, Outcome, Scoring
+from sparkpsf.results.outcome import Fitted, Forecast, HeldOut, Outcome, Scoring
 from sparkpsf.scores import naive_scale
 from sparkpsf.uncertainty.delivery import Delivery, deliver_batch, delivery_key, in_input_units
 
@@ -143,11 +143,21 @@ def _outcome(
         row.grid = grid_of(delivery.fit, row.fitted.validation_error)
         row.matches = matches_of(delivery, plan)
         row.effects = effects_of(case, delivery)
+        row.held_out = _held_out(delivery, plan) if plan.settings.fitted else None
         row.details = details_of(case, delivery, None if row.member else state, plan)
         row.sizes.grid = len(row.grid.k)
         row.sizes.matches = len(row.matches.times)
         row.sizes.effects = len(row.effects.times) if row.effects else 0
+        row.sizes.fitted = len(row.held_out.times) if row.held_out else 0
     return row
+
+
+def _held_out(delivery: Delivery, plan: Plan) -> HeldOut:
+    task = delivery.task
+    errors = delivery.fit.errors[:, : task.cycle].ravel()
+    steps = np.flatnonzero(~np.isnan(errors)) - len(errors)
+    actual = task.values[steps]
+    return HeldOut(plan.clock.from_wall(task.axis.times(task.end + steps)), actual, actual - errors[steps])
 
 
 def _repeated(case: Case, task: Task) -> np.ndarray:

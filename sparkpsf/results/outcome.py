@@ -94,6 +94,15 @@ class Matches:
 
 
 @dataclass
+class HeldOut:
+    """The table `fitted`: each held-out cycle's observed values, and their forecast from the cycles before it."""
+
+    times: Integers
+    actual: Floats
+    forecast: Floats
+
+
+@dataclass
 class Effects:
     times: Integers
     covariate: list[str]
@@ -150,6 +159,7 @@ class Sizes:
     grid: int = 0
     matches: int = 0
     effects: int = 0
+    fitted: int = 0
     unusual: int = 0
     paths: int = 0
     peaks: int = 0
@@ -197,6 +207,7 @@ class Outcome(Status):
     grid: Grid | None = None
     matches: Matches | None = None
     effects: Effects | None = None
+    held_out: HeldOut | None = None
     details: Details | None = None
     membership: Membership | None = None
 

@@ -55,6 +55,7 @@ def table_specs(plan: Plan, layout: Layout, present: Present) -> dict[str, Table
         return {"cleaned": cleaned, "unusual": _listed_spec(layout, "unusual"), "series": series}
     main, further = step_specs(plan, layout)
     specs = {"backtest" if plan.backtest else "forecasts": main, **further}
+    specs |= {"fitted": _listed_spec(layout, "held_out")} if plan.settings.fitted else {}
     specs["series"] = series
     if plan.job != "evaluate":
         specs |= {

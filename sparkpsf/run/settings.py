@@ -16,7 +16,7 @@ from sparkpsf.utils.option import Options, flag_name, on_or_off, one_of, option,
 GROUPS = {
     "Everyday": "runs output horizon windows step holidays level model engine",
     "Columns": "id_col time_col value_col attributes freq cycle timezone",
-    "What is forecast": "start issued_at quantile point paths peaks limit total total_by floor cap against",
+    "What is forecast": "start issued_at quantile point paths peaks limit fitted total total_by floor cap against",
     "Covariates": "covariate_col covariates covariates_option issued_col",
     "Reading": "since as_of lag input_timezone date_order time_format decimal encoding sheet bad_values missing_value",
     "Repairs": "screen cumulative missing_rows aggregate",
@@ -25,7 +25,7 @@ GROUPS = {
 }
 _BACKTEST_ONLY = "windows step issued_at against"
 _NOT_FOR_CLEAN = (
-    "horizon level start quantile point paths peaks limit total total_by floor cap reuse pool pool_by seasons "
+    "horizon level start quantile point paths peaks limit fitted total total_by floor cap reuse pool pool_by seasons "
     "degree threshold lags"
 )
 # The settings that say what a table's rows mean. `evaluate` takes them over from the runs that it scores.
@@ -112,7 +112,12 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
     @property
     def asked_tables(self) -> list[str]:
         """The further tables that the run may have to write. An evaluation has totals if its store has."""
-        asked = {"totals": self.has_totals or self.runs, "peaks": self.has_peaks, "paths": self.paths}
+        asked = {
+            "totals": self.has_totals or self.runs,
+            "peaks": self.has_peaks,
+            "paths": self.paths,
+            "fitted": self.fitted,
+        }
         asked |= {f"total_{name}": self.has_totals and asked[name] for name in ("peaks", "paths")}
         return [name for name in ASKED_TABLES if asked[name]]
 

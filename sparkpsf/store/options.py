@@ -10,7 +10,7 @@ from sparkpsf.findings import ALERTS, Code
 from sparkpsf.utils.option import Options, PathArgument, number, option, text, whole
 
 # The tables that an option asks for, and which therefore reach every kind of output.
-ASKED_TABLES = ("totals", "peaks", "total_peaks", "paths", "total_paths")
+ASKED_TABLES = ("totals", "peaks", "total_peaks", "paths", "total_paths", "fitted")
 STREAMS = "streams"  # the folder of a store that holds a folder for each named stream
 _FILE_SUFFIXES = (".csv", ".parquet", ".xlsx")
 

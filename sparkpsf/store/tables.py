@@ -21,6 +21,7 @@ _ORDER: dict[str, tuple[tuple[str | None, bool], ...]] = {
     "backtest": (("cutoff", True), (None, True)),
     "paths": (("cutoff", True), ("path", True), (None, True)),
     "peaks": (("cutoff", True), (None, True)),
+    "fitted": ((None, True),),
     "cleaned": ((None, True),),
     "unusual": ((None, True),),
     "labels": ((None, True),),
