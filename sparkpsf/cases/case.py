@@ -45,8 +45,8 @@ class Series(NamedTuple):
 class Pool:
     """The cases that share centres and lent cycles: those of one group that have the same origin, step and cycle.
 
-    A long series is a pool of its own blocks. Then `long` is set, and `group` is its key. Cases with a `k` or `w` of
-    their own need other centres and sequences, so they form a pool apart, which has the same lenders.
+    A long series is a pool of its own blocks. Then `long` is set, and `group` is its key. Cases with a model, k or w
+    of their own need other centres and sequences, so they form a pool apart, which has the same lenders.
     """
 
     group: str
@@ -55,12 +55,13 @@ class Pool:
     end: int
     step: str
     cycle: int
+    own_model: str = ""
     k: str = ""
     w: str = ""
 
     def model(self, model: Model) -> Model:
-        """The run's model on this pool's grid."""
-        return model.on_grid(self.k, self.w)
+        """This pool's, given the run's."""
+        return model.of_a_series(self.own_model, self.k, self.w)
 
 
 @dataclass(frozen=True)
@@ -117,9 +118,7 @@ def observe(series: Series, plan: Plan, facts: Facts) -> Observations:
     """The series' observations. `facts` is filled in step by step, so that it keeps what was known before an error."""
     if series.attributes.recalled:
         plan = replace(plan, fleet_end=None)  # its absent rows are no zeros, whatever --missing-rows says
-    observations = Observations.of(
-        series.times, series.values, series.provenance, plan.with_holidays_of(series.attributes.holidays)
-    )
+    observations = Observations.of(series.times, series.values, series.provenance, plan.for_series(series.attributes))
     vars(facts).update(vars(observations.repairs))
     if any(table.in_input for table in plan.covariates):
         # Rows after the last value are there for their covariates.

@@ -19,6 +19,7 @@ from sparkpsf.cases.reuse import choice_to_reuse, on_searched_grid
 from sparkpsf.cases.volume import COMPARED_CYCLES, Volume, gone_after, last_size, outdated_after
 from sparkpsf.errors import Unsuitable
 from sparkpsf.findings import Code, Finding
+from sparkpsf.models.base import PoolLending
 from sparkpsf.prepare.align_covariates import Aligned
 from sparkpsf.prepare.batch import bundles
 from sparkpsf.prepare.picks import Picks
@@ -82,7 +83,8 @@ def _drafts(fleet: Iterable[Series], plan: Plan, history: int | None, windows: r
     """What is a case already has failed."""
     reached = _fleet_present(plan) if plan.looks_ahead else None
     station, tracks = None, list[Track]()
-    for series in (on_searched_grid(each, plan) for each in fleet):
+    for given in fleet:
+        series = on_searched_grid(given._replace(attributes=plan.applicable(given.attributes)), plan)
         facts = Facts(rows=len(series.times), nulls=int(np.count_nonzero(np.isnan(series.values))))
         if series.attributes.recalled:
             facts = Facts(rows=0, lost=Code.ABSENT)
@@ -90,8 +92,8 @@ def _drafts(fleet: Iterable[Series], plan: Plan, history: int | None, windows: r
             if reached is not None:
                 check_in_service(series.attributes, reached, plan)
             observations = observe(series, plan, facts)
-            if (own := station_of(series.key, series.attributes, plan)) != station:
-                tracks, station = tracks_for(series, plan), own
+            if (own := (station_of(series.key, series.attributes, plan), series.attributes.model)) != station:
+                tracks, station = tracks_for(series, observations.plan), own
         except Exception as error:
             if 0 in windows:
                 yield _failed(series, facts, 0, error)
@@ -231,7 +233,7 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         volume = Volume.of(task, state, age > outdated_after(task.axis.step, task.cycle))
         facts.volume, facts.lost = volume.usual, facts.lost or volume.lost
     own = series.attributes
-    pool = Pool(own.pool, False, cutoff, end, str(task.axis.step), task.cycle, own.k, own.w)
+    pool = Pool(own.pool, False, cutoff, end, str(task.axis.step), task.cycle, *own.method)
     return Case(
         series.key,
         facts,
@@ -252,5 +254,5 @@ def _case(draft: _Draft, task: Task | None, last_night: LastNight, shared: dict[
         as_given=(origin.end, values[-COMPARED_CYCLES * task.cycle :]) if volume and task.reading is None else None,
         former_totals=(state and state.totals) or {},
         retires=retires,
-        pool=pool if plan.settings.pooled else None,
+        pool=pool if plan.settings.pooled and isinstance(plan.model.lending, PoolLending) else None,
     )

@@ -50,16 +50,16 @@ def attempt_batches(
 def _on_batches(
     cases: Sequence[Case], model: Model, work: Callable[[Model, Batch, list[int]], Sequence[T]]
 ) -> list[tuple[Case, T | None]]:
-    """`work` gets the model on its cases' grid. A case in a pool is a batch of one, as no other has its examples."""
-    on_grid = cache(model.on_grid)
-
-    def grid(case: Case) -> tuple[str, str]:
-        return case.attributes.k, case.attributes.w
+    """`work` gets its cases' own model. A case in a pool is a batch of one, as no other has its examples."""
+    models = cache(model.of_a_series)
 
     def key(case: Case, task: Task) -> Hashable:
-        return grid(case), on_grid(*grid(case)).batch_of(task), case.pool and case.name
+        return case.attributes.method, models(*case.attributes.method).batch_of(task), case.pool and case.name
 
-    return attempt_batches(cases, key, lambda batch, indices: work(on_grid(*grid(cases[indices[0]])), batch, indices))
+    def with_own_model(batch: Batch, indices: list[int]) -> Sequence[T]:
+        return work(models(*cases[indices[0]].attributes.method), batch, indices)
+
+    return attempt_batches(cases, key, with_own_model)
 
 
 def label_cases(cases: Sequence[Case], model: Model, shared: Centres | None = None) -> list[Case]:

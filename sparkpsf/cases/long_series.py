@@ -46,19 +46,18 @@ class LongSeries:
     @classmethod
     def of(cls, latest: Series, rows: int, first: int, plan: Plan, may_split: bool) -> "LongSeries | None":
         """Judge a long series by its latest rows. None if it has to be gathered whole."""
-        observations = Observations.of(latest.times, latest.values, latest.provenance, plan)
+        own = on_searched_grid(latest._replace(attributes=plan.applicable(latest.attributes)), plan).attributes
+        observations = Observations.of(latest.times, latest.values, latest.provenance, plan.for_series(own))
         axis = observations.axis
         cycle = observations.cycle
         origins = [origin_at(observations, window) for window in range(plan.windows)]
         block = max(BLOCK_VALUES // cycle, _FEWEST_BLOCK_CYCLES)
-        own = on_searched_grid(latest, plan).attributes
-        grid = own.k, own.w
-        model = plan.model.on_grid(*grid)
+        model = plan.model.of_a_series(*own.method)
         lending = model.lending if may_split and model.has_labels else None
         if lending and (plan.history is None or plan.history * cycle > LONG_SERIES):
             halo = max(lending.look_back, *model.options.w)
             kept = block + halo
-            pools = tuple(Pool(latest.key, True, x.cutoff, x.end, str(axis.step), cycle, *grid) for x in origins)
+            pools = tuple(Pool(latest.key, True, x.cutoff, x.end, str(axis.step), cycle, *own.method) for x in origins)
         elif plan.history is not None:
             halo = 0
             kept = plan.history

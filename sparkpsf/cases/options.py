@@ -1,33 +1,14 @@
 """The settings that say what is done with each series."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import time
 from typing import Any, Literal
 
-from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, Safeguards
+from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, Safeguards, model_name, steps_or_span
 from sparkpsf.read.options import RowOptions
 from sparkpsf.utils.option import MomentArgument, any_number, moment, number, one_of, option, switch, whole
 
 _MOST_PATHS = 10_000
-
-
-def _model(value: Any) -> str:
-    from sparkpsf.models.base import all_models
-
-    return one_of(*all_models())(value)
-
-
-def steps_or_span(value: Any) -> int | str:
-    """A number of steps, or a span such as 7d in its usual spelling."""
-    from sparkpsf.timeline.spans import parse_span
-
-    try:
-        return whole(1, MAX_HORIZON)(value)
-    except ValueError:
-        with suppress(ValueError):
-            return str(parse_span(str(value)))
-    raise ValueError(f"expected a whole number from 1 to {MAX_HORIZON:,}, or a span such as 7d, found {value!r}.")
 
 
 def _horizon(value: Any) -> int | str:
@@ -129,7 +110,7 @@ class CaseOptions(Safeguards, RowOptions):
     )
     model: str = option(
         "anchored",
-        _model,
+        model_name,
         "NAME",
         "anchored, forest, auto, psf, dpsf, weighted, mpsf, recency, mvpsf, ensemble, psf-nn, tssf, avgsv, "
         "ftransform or seasonal-naive. Default: anchored.",
@@ -152,7 +133,7 @@ class CaseOptions(Safeguards, RowOptions):
     )
     total: bool = option(False, switch, "", "Also forecast the sum of all series, and make the series add up to it.")
     against: tuple[str, ...] = option(
-        (), _model, "MODEL", "A further model for a backtest to score on the same origins. Repeatable.", repeat=True
+        (), model_name, "MODEL", "A further model for a backtest to score on the same origins. Repeatable.", repeat=True
     )
     pool: bool = option(False, switch, "", "Let each series draw on the cycles of the others.")
     reuse: bool = option(

@@ -223,7 +223,7 @@ def _past_start(observations: Observations, window: int) -> tuple[int, int, int]
     """A backtest's `cutoff`, `issued` and `before`. Its last window ends by the fleet's usual last time."""
     plan, axis = observations.plan, observations.axis
     settings, last = plan.settings, _fleet_last(observations)
-    if not settings.is_for_a_day and not settings.issued_at:
+    if not plan.for_a_day and not settings.issued_at:
         before = _backtest_cutoff(observations, last, window)
         return _last_by(observations, plan.lagged(before), whole=False) if settings.lag else before, before, before
     stop = axis.position(_wall(observations, last)) + 1
@@ -241,7 +241,7 @@ def _past_start(observations: Observations, window: int) -> tuple[int, int, int]
     days = max(round((settings.step or 0) * axis.step.length / DAY), 1)
     midnight = ((latest_start - offset) // DAY - window * days) * DAY
     issued = _before_wall(observations, midnight + time_of_day) + 1
-    if settings.horizon == "today":  # which includes the step that is under way
+    if plan.for_a_day and settings.first_step == "common":  # today includes the step that is under way
         before = _last_ended(observations, issued)
     else:
         before = _last_by(observations, _before_wall(observations, midnight + offset), whole=False)

@@ -57,6 +57,8 @@ class Plan:
     latest: the forecast that this one follows, unless it is a backfill or has no store.
     last_totals: the states of the totals in the run that is scored.
     sources, has_order: as in the input's `Layout`.
+    for_a_day: whether the run is for today or tomorrow, whatever horizon a series has of its own.
+    overrules: the columns of `--attributes` whose settings the run does not follow.
     token: differs from run to run, so that Spark never takes one run's cached stage for another's.
     """
 
@@ -81,6 +83,8 @@ class Plan:
     last_totals: StoredRows | None = None
     sources: tuple[str, ...] = ()
     has_order: bool = True
+    for_a_day: bool = False
+    overrules: tuple[str, ...] = ()
     token: str = field(default_factory=lambda: uuid4().hex)
 
     @classmethod
@@ -93,6 +97,7 @@ class Plan:
         until = clock.limit(settings.as_of)
         as_of = None if until is None else clock.stamp(until)
         plan = cls(settings, model, clock, job, model.yearly, until, holidays, now=now, as_of=as_of)
+        plan = replace(plan, for_a_day=settings.is_for_a_day, overrules=("model",) * (job in ("clean", "inspect")))
         if until is not None and plan.is_issued and clock.on_wall(until) % DAY:
             plan = replace(plan, until=until - 1)  # the step that begins at this moment has no reading yet
         if kind == "step" and isinstance(settings.horizon, str):
@@ -147,7 +152,7 @@ class Plan:
     @property
     def is_issued(self) -> bool:
         """Whether `--as-of` is the moment at which a forecast is issued, which sees only the steps that had ended."""
-        return self.looks_ahead and self.settings.is_for_a_day and self.as_of is not None
+        return self.looks_ahead and self.for_a_day and self.as_of is not None
 
     def lagged(self, stamp: int, times: int = -1) -> int:
         """The time that the readings usually reach at a stamp. With `times` at 1, when they usually reach the stamp."""
@@ -203,6 +208,28 @@ class Plan:
         days = self.calendars.get(name)
         return self if days is None or self.clock.kind == "step" else replace(self, holidays=days)
 
+    def applicable(self, attributes: Attributes) -> Attributes:
+        """A series' attributes without the settings of its own that this run does not follow."""
+        if attributes.horizon and self.settings.has_totals:
+            problems = attributes.problem, "its own horizon is not used, since the members of a total must share one"
+            attributes = attributes._replace(horizon="", problem="; ".join(filter(None, problems)))
+        return attributes._replace(**dict.fromkeys(self.overrules, "")) if self.overrules else attributes
+
+    def for_series(self, attributes: Attributes) -> "Plan":
+        """With a series' own holidays, model and horizon. Its start stays the run's."""
+        plan, own = self.with_holidays_of(attributes.holidays), self.applicable(attributes)
+        if own.horizon:
+            plan = replace(plan, settings=replace(plan.settings, horizon=own.horizon, start=plan.settings.first_step))
+        if own.model:
+            model = plan.model.of_a_series(own.model, "", "")
+            plan = replace(plan, settings=replace(plan.settings, model=own.model), model=model, yearly=model.yearly)
+        return plan
+
+    @property
+    def has_own_models(self) -> bool:
+        """Whether `--attributes` may give a series another model than the run's."""
+        return self.attributes is not None and "model" in self.attributes.own and "model" not in self.overrules
+
     @property
     def present(self) -> int | None:
         """The stamp of `--as-of`, or else of the machine's clock."""
@@ -234,7 +261,8 @@ class Plan:
     def wanted(self, attributes: Attributes) -> Wanted:
         """A recalled series repeats its values, and those add up as they are."""
         limits = attributes.limits(self.settings.floor, self.settings.cap)
-        return Wanted(self.is_mean and not attributes.recalled, *limits, paths=self.settings.draws_paths)
+        is_mean = self.for_series(attributes).is_mean if attributes.model else self.is_mean
+        return Wanted(is_mean and not attributes.recalled, *limits, paths=self.settings.draws_paths)
 
     @property
     def rivals(self) -> list["Plan"]:
@@ -280,7 +308,7 @@ class Plan:
         """The settings that have no effect on this input or model."""
         settings = self.settings
         found = [Finding(Code.IGNORED_SETTING, message) for message in self._ignored_settings()]
-        if self.covariates and not self.model.uses_covariates:
+        if self.covariates and not self.model.uses_covariates and not self.has_own_models:
             message = f"The model {settings.model} takes no covariates, so they are not used."
             found.append(Finding(Code.COVARIATE_UNUSED, message))
         elif self.covariates and self.backtest and not all(table.issued for table in self.covariates):
@@ -293,6 +321,8 @@ class Plan:
         places_covariates = any(table.kind == "instant" or table.zone for table in self.covariates)
         if settings.timezone and self.clock.zone is None and not places_covariates:
             yield "--timezone has no effect, since the input has no times of day."
+        if self.has_own_models:
+            return
         if settings.holidays and not self.model.knows_holidays:
             yield f"--holidays has no effect on the model {settings.model}."
         for spec in fields(ModelOptions):

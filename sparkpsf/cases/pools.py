@@ -45,8 +45,9 @@ class Block:
 
     def shapes(self, model: Model) -> np.ndarray:
         """The vectors that this block adds to the shared k-means."""
-        assert model.lending is not None
-        return model.lending.shapes(self.task)[self.halo :][self.task.usable[self.halo :]]
+        lending = self.pool.model(model).lending
+        assert lending is not None
+        return lending.shapes(self.task)[self.halo :][self.task.usable[self.halo :]]
 
 
 def seniority(first_time: int, key: str) -> tuple[int, int, str]:

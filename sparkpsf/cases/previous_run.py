@@ -21,7 +21,7 @@ class State(Delivered):
     placement: its pool, station and groups. Earlier releases kept none.
     totals: how many times it counts in each of its totals, by their keys.
     left_out: in place of `totals`, earlier releases kept the depth of the finest total that it was left out of.
-    variable, fed_in: as in its `Attributes`. Earlier releases kept none.
+    variable, fed_in, model: as in its `Attributes`. Earlier releases kept none.
     size, unit, unit_since: in a run with totals, those of its `Volume`. The unit is kept only if its totals undid it.
     """
 
@@ -38,6 +38,7 @@ class State(Delivered):
     totals: dict[str, float] | None = None
     variable: str | None = None
     fed_in: str = ""
+    model: str = ""
 
     def dumps(self) -> str:
         return json.dumps(vars(self), default=vars)

@@ -43,7 +43,8 @@ def on_searched_grid(series: Series, plan: Plan) -> Series:
 
 def fingerprint(plan: Plan, attributes: Attributes, step: Step, cycle: int, **instead: Any) -> int:
     """Equal for two runs if a series' choice in one may be reused in the other. `instead` replaces model options."""
-    options = vars(plan.model.on_grid(attributes.k, attributes.w).options) | instead
+    plan = plan.for_series(attributes)
+    options = vars(plan.model.of_a_series(*attributes.method).options) | instead
     # Without a clusterer the list is the first release's, whose choices then still hold.
     of_the_model = [options[name] for name in _OF_THE_MODEL if name != "clusterer" or options[name]]
     of_the_cases = [getattr(plan.settings, name) for name in _OF_THE_CASES]

@@ -63,7 +63,7 @@ def evaluate_series(
         if scored := scored_steps(forecast, scoring, state.choice is None, plan):
             status = "fallback" if state.choice is None else "ok"
             row = Outcome(key=key, window=len(outcomes), status=status, facts=facts, groups=delivery.groups)
-            row.fitted = Fitted(model=evaluated.runs[delivery.run], validation_error=state.error)
+            row.fitted = Fitted(model=state.model or evaluated.runs[delivery.run], validation_error=state.error)
             outcomes.append(replace(row, forecast=scored[0], scoring=scored[1], sizes=Sizes(len(scored[0].times))))
     if outcomes:
         outcomes[0].details = without_history()

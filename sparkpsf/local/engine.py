@@ -71,8 +71,8 @@ def _outcomes(fleet: list[Series], plan: Plan, progress: Progress, jobs: int | N
             progress.advance(done / len(cases))
         return
     # Another process would not know a model that the caller has defined, and `auto` tries them all.
-    has_own_models = any(not model.__module__.startswith("sparkpsf.") for model in MODELS.values())
-    jobs = 1 if has_own_models and plan.settings.model == "auto" else jobs
+    knows_other_models = any(not model.__module__.startswith("sparkpsf.") for model in MODELS.values())
+    jobs = 1 if knows_other_models and (plan.settings.model == "auto" or plan.has_own_models) else jobs
     shares = list(_shares(fleet, plan))
     for done, found in enumerate(in_order(partial(_share_outcomes, plan), shares, process_count(jobs, len(shares))), 1):
         yield from found

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from pkgutil import walk_packages
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -87,10 +87,13 @@ class Model(ABC):
         if task.values.min() == task.values.max():
             raise Unsuitable("constant: every value is the same", code=Code.CONSTANT)
 
-    def on_grid(self, k: str, w: str) -> Self:
-        """With the k and w that one series has of its own, as the options spell them. Either may be empty."""
-        own: dict[str, Any] = {name: given for name, given in (("k", k), ("w", w)) if given}
-        return replace(self, options=replace(self.options, **own)) if own else self
+    def of_a_series(self, name: str, k: str, w: str) -> "Model":
+        """The model, k and w that one series has of its own, as the options spell them. Each may be empty."""
+        grid: dict[str, Any] = {option: given for option, given in (("k", k), ("w", w)) if given}
+        options = replace(self.options, **grid) if grid else self.options
+        if name:
+            return all_models()[name](options)
+        return replace(self, options=options) if grid else self
 
     # The engines' protocol.
 

@@ -31,6 +31,23 @@ FOR_MATCHING = ("k", "w", "seed", "select", "scaling", "clusterer", "linkage")
 FOR_FUZZY_TRANSFORMS = ("degree", "threshold", "seasons", "lags")
 
 
+def model_name(value: Any) -> str:
+    from sparkpsf.models.base import all_models
+
+    return one_of(*all_models())(value)
+
+
+def steps_or_span(value: Any) -> int | str:
+    """A number of steps, or a span such as 7d in its usual spelling."""
+    from sparkpsf.timeline.spans import parse_span
+
+    with suppress(ValueError):
+        return whole(1, MAX_HORIZON)(value)
+    with suppress(ValueError):
+        return str(parse_span(str(value)))
+    raise ValueError(f"expected a whole number from 1 to {MAX_HORIZON:,}, or a span such as 7d, found {value!r}.")
+
+
 def _seasons(value: Any) -> str | int:
     name = str(value).strip().lower().removesuffix("s") + "s"
     if name in ("weeks", "months"):

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from sparkpsf.errors import InputError
-from sparkpsf.models.options import GRID_PARSERS
+from sparkpsf.models.options import GRID_PARSERS, model_name, steps_or_span
 from sparkpsf.read.attributes import AttributeColumns, Attributes, Sighting
 from sparkpsf.read.layout import ID_SEPARATOR
 from sparkpsf.read.parse.day_first import shown_order
@@ -16,10 +16,17 @@ from sparkpsf.read.parse.stamps import parse_stamp
 from sparkpsf.read.reader import texts_of
 from sparkpsf.read.table import RawTable, column
 from sparkpsf.timeline.zones import Clock
+from sparkpsf.utils.option import Parser
 from sparkpsf.utils.secrets import without_secrets
 
 NUMBERS = ("floor", "cap", "limit")
-OWN_COLUMNS = (*NUMBERS, "holidays", *GRID_PARSERS, "retired")
+# The columns that hold an option's value for one series, each with its parser and an example.
+_OPTIONS: dict[str, tuple[Parser, str]] = {
+    "model": (model_name, "forest"),
+    **{name: (parse, "4 or 2-5") for name, parse in GRID_PARSERS.items()},
+    "horizon": (steps_or_span, "48 or 7d"),
+}
+OWN_COLUMNS = (*NUMBERS, "holidays", *_OPTIONS, "retired")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FAR_FUTURE = 2**53  # in the year 2255. Registries write 9999-12-31 for never, which pandas cannot place in a zone
 
@@ -97,12 +104,16 @@ class AttributeReader:
             return text  # NA is Namibia
         if not text or text.lower() in MISSING:
             return ""
-        if role not in GRID_PARSERS:
+        if role not in _OPTIONS:
             return str(self.clock.stamp(self._time(text)))
+        parse, example = _OPTIONS[role]
         try:
-            return ",".join(map(str, GRID_PARSERS[role](text)))
+            value = parse(text)
         except ValueError:
-            raise ValueError(f"is not a value that --{role} takes, such as 4 or 2-5") from None
+            raise ValueError(f"is not a value for a series' --{role}, such as {example}") from None
+        if role == "horizon" and isinstance(value, str) and self.clock.kind == "step":
+            raise ValueError("is a span, and the input has whole steps")
+        return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
 
     def _time(self, text: str) -> int:
         if self.clock.kind == "step":

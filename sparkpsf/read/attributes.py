@@ -26,7 +26,7 @@ class Attributes(NamedTuple):
         `--total-by`. These three are its placement.
     variable: what it measures, if the input has several variables.
     fed_in: set if the format says that it is energy fed into the grid.
-    floor, cap, limit, holidays, k, w: its own, from `--attributes`.
+    floor, cap, limit, holidays, model, k, w, horizon: its own, from `--attributes`.
     retired: the stamp from which it is no longer forecast.
     problem: what is wrong with its row in `--attributes`.
     moved: how its placement last changed within its rows, in words.
@@ -43,8 +43,10 @@ class Attributes(NamedTuple):
     cap: str = ""
     limit: str = ""
     holidays: str = ""
+    model: str = ""
     k: str = ""
     w: str = ""
+    horizon: str = ""
     retired: str = ""
     problem: str = ""
     moved: str = ""
@@ -79,6 +81,10 @@ class Attributes(NamedTuple):
         of_rows = {name: getattr(latest, name) for name in ("variable", "fed_in", "repaired", "recalled")}
         found = found._replace(moved=" and ".join(dict.fromkeys(moves)), **of_rows)
         return cls(*placement, *found[len(placement) :])
+
+    @property
+    def method(self) -> tuple[str, str, str]:
+        return self.model, self.k, self.w
 
     def groups(self, levels: int) -> str:
         """The names of its groups, for this many columns of `--total-by`."""

@@ -103,6 +103,7 @@ def state_of(case: Case, delivery: Delivery, forecast: Forecast, plan: Plan) -> 
         placement=case.attributes.placement(len(plan.settings.total_by)),
         variable=case.attributes.variable,
         fed_in=case.attributes.fed_in,
+        model=case.attributes.model,
     )
     volume = case.volume
     return replace(state, size=volume.size, unit=volume.unit, unit_since=volume.unit_since) if volume else state

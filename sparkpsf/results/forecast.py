@@ -43,10 +43,11 @@ def outcomes(fitted: Sequence[CaseAndFit], plan: Plan, are_totals: bool = False)
 
 def _plausible(fitted: Sequence[CaseAndFit], plan: Plan) -> list[CaseAndFit]:
     def check(batch: Batch, indices: list[int]) -> list[Fit]:
+        model = plan.for_series(fitted[indices[0]][0].attributes).model
         # Only a case that has failed lacks a fit, and those are not attempted.
-        return check_plausible(plan.model, batch, [cast(Fit, fitted[index][1]) for index in indices])
+        return check_plausible(model, batch, [cast(Fit, fitted[index][1]) for index in indices])
 
-    return attempt_batches([case for case, _ in fitted], lambda _, task: shape_of(task), check)
+    return attempt_batches([case for case, _ in fitted], lambda case, x: (case.attributes.model, shape_of(x)), check)
 
 
 def _key(ready: _Ready) -> Hashable:

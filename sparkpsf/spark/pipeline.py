@@ -60,7 +60,7 @@ class Pipeline:
 
     @property
     def _joins(self) -> bool:
-        return self.joins and self.plan.model.has_labels
+        return self.joins and (self.plan.model.has_labels or self.plan.has_own_models)
 
     def _fitted(self, cycles: Stage[list[Case]]) -> Stage[list[CaseAndFit]]:
         """Label, match and search, for cases that draw on their own history alone."""
