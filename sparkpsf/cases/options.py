@@ -6,9 +6,27 @@ from typing import Any, Literal
 
 from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, Safeguards, model_name, steps_or_span
 from sparkpsf.read.options import RowOptions
-from sparkpsf.utils.option import MomentArgument, any_number, moment, number, one_of, option, switch, whole
+from sparkpsf.utils.option import (
+    MomentArgument,
+    PathArgument,
+    any_number,
+    moment,
+    number,
+    one_of,
+    option,
+    switch,
+    text,
+    whole,
+)
 
 _MOST_PATHS = 10_000
+
+
+def _rival(value: Any) -> str:
+    try:
+        return text(value) if str(value).lower().endswith(".toml") else model_name(value)
+    except ValueError as error:
+        raise ValueError(f"{error} Nor is it a job file, whose name ends in .toml.") from None
 
 
 def _horizon(value: Any) -> int | str:
@@ -133,7 +151,12 @@ class CaseOptions(Safeguards, RowOptions):
     )
     total: bool = option(False, switch, "", "Also forecast the sum of all series, and make the series add up to it.")
     against: tuple[str, ...] = option(
-        (), model_name, "MODEL", "A further model for a backtest to score on the same origins. Repeatable.", repeat=True
+        (),
+        _rival,
+        "MODEL|FILE.toml",
+        "A further model, or a job file's way to forecast, for a backtest to score on the same origins. Repeatable.",
+        repeat=True,
+        accepts=PathArgument,
     )
     pool: bool = option(False, switch, "", "Let each series draw on the cycles of the others.")
     reuse: bool = option(
@@ -147,6 +170,10 @@ class CaseOptions(Safeguards, RowOptions):
     @property
     def pooled(self) -> bool:
         return self.pool or self.pool_by is not None
+
+    @property
+    def rival_files(self) -> list[str]:
+        return [each for each in self.against if each.lower().endswith(".toml")]
 
     @property
     def has_totals(self) -> bool:

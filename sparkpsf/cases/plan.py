@@ -266,12 +266,15 @@ class Plan:
 
     @property
     def rivals(self) -> list["Plan"]:
-        """The plans of a backtest's further models. Only the default one draws on a pool."""
-        names = [name for name in self.settings.against if name != self.settings.model] if self.backtest else []
-        settings = [
-            replace(self.settings, model=name, against=(), pool=False, pool_by=None, paths=None) for name in names
-        ]
-        return [replace(self, settings=each, model=all_models()[each.model](self.model.options)) for each in settings]
+        """The plans of the further models that a backtest names. Each is for all series, and none draws on a pool."""
+        settings = self.settings
+        names = [name for name in settings.against if name not in (settings.model, *settings.rival_files)]
+
+        def rival(name: str) -> "Plan":
+            own = replace(settings, model=name, against=(), pool=False, pool_by=None, paths=None, fitted=False)
+            return replace(self, settings=own, model=all_models()[name](self.model.options), overrules=("model",))
+
+        return list(map(rival, names)) if self.backtest else []
 
     def activity(self, series: int) -> str:
         return f"{'Cleaning' if self.job == 'clean' else 'Forecasting'} {series:,} series"

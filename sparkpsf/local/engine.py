@@ -41,11 +41,19 @@ _SLOW_CASES_AT_ONCE = 8  # for work that is not done in batches
 
 @rare_collections()
 def run_local(
-    feeds: LocalFeeds, layout: Layout, plan: Plan, progress: Progress, jobs: int | None = None
+    feeds: LocalFeeds,
+    layout: Layout,
+    plan: Plan,
+    progress: Progress,
+    jobs: int | None,
+    rivals: dict[str, tuple[LocalFeeds, Plan]],
 ) -> tuple[ArrowTables, RunCounts]:
+    """`rivals` are those of a backtest that have feeds of their own."""
     fleet, plan, roll_call = gather_fleet(feeds, layout, plan)
     made, totals = _forecast(fleet, plan, progress, jobs)
-    compared = (Rival(rival.settings.model, *_forecast(fleet, rival, progress, jobs)) for rival in plan.rivals)
+    named = ((each.settings.model, fleet, each) for each in plan.rivals)
+    filed = ((name, *gather_fleet(own, layout, each)[:2]) for name, (own, each) in rivals.items())
+    compared = (Rival(name, *_forecast(own, each, progress, jobs)) for name, own, each in chain(named, filed))
     sources, counts = collect(ArrowFrames(), made, totals, compared, plan, layout, roll_call)
     counts.numbers["skipped_rows"] = feeds.series.skipped
     return lazy_tables(sources, layout), counts

@@ -174,14 +174,23 @@ def _peaks(above_limit: dict[str, AboveLimit]) -> list[tuple[str, str]]:
 
 def _ranking(ranking: list[Scores], head: str = "", is_one_series: bool = False) -> list[tuple[str, str]]:
     width = max((len(each["model"]) for each in ranking), default=0)
-    return [
-        (
-            "" if place > 1 else head,
-            f"{place}. {each['model']:<{width}}  {_errors(each, is_one_series)}"
-            + f"; {each['fallbacks']:,} fallbacks" * bool(each["fallbacks"]),
-        )
+    places = [
+        f"{place}. {each['model']:<{width}}  {_errors(each, is_one_series)}"
+        + f"; {each['fallbacks']:,} fallbacks" * bool(each["fallbacks"])
         for place, each in enumerate(ranking, 1)
     ]
+    own = next((each["model"] for each in ranking if "difference" not in each and each["mae"] is not None), "")
+    lines = [*places, *(_difference(each, own) for each in ranking if "difference" in each)]
+    return [("" if number else head, line) for number, line in enumerate(lines)]
+
+
+def _difference(scores: Scores, own: str) -> str:
+    estimate, low, high = (scores[f"difference{end}"] for end in ("", "_lo_95", "_hi_95"))
+    told = f"MAE of {scores['model']} less that of {own}: {for_people(estimate)}"
+    if low is None:
+        return f"{told}; one window cannot tell whether that is chance. See --windows"
+    verdict = "really worse" if low > 0 else "really better" if high < 0 else "which may be chance"
+    return f"{told} (95% interval {for_people(low)} to {for_people(high)}), {verdict}"
 
 
 def _reuse(reuse: Reuse, reused: int) -> list[tuple[str, str]]:

@@ -12,6 +12,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.roster import ABSENT
 from sparkpsf.findings import Code
 from sparkpsf.read.layout import Layout
+from sparkpsf.results import differences
 from sparkpsf.results.alerts import absent_table, run_alert_table, score_alert_table
 from sparkpsf.results.arrow import from_batches
 from sparkpsf.results.counts import RunCounts
@@ -20,7 +21,7 @@ from sparkpsf.results.outcome import Status
 from sparkpsf.results.roll_call import RollCall
 from sparkpsf.results.scores import score_table, sum_columns
 from sparkpsf.results.tables import STATUS_PARTS, TableSpec, alert_spec, table_specs
-from sparkpsf.results.total_tables import TotalLayout, by_level, level_spec, member_spec, total_specs
+from sparkpsf.results.total_tables import TotalLayout, by_level, coarsest_first, level_spec, member_spec, total_specs
 from sparkpsf.results.whole_run import counted_findings
 from sparkpsf.store.manifest import Scores
 
@@ -99,6 +100,7 @@ def collect(
         columns = sum_columns(plan)
         sums = {each.model: frames.sums_by_series(each.outcomes, columns) for each in models}
         tables |= _scores(frames, sums, plan, layout, counts) | _overall(frames, sums, plan, counts)
+        _add_differences(frames, counts.ranking, {x.model: x.outcomes for x in models}, plan, lambda _: True)
         alerts["alerts"].append(_behind_naive(frames, sums[plan.settings.model], plan, layout, counts))
     if plan.job == "evaluate":
         by_day = frames.mapped(outcomes, TableSpec(["status", "facts", "forecast", "scoring"], partial(day_sums, plan)))
@@ -150,6 +152,11 @@ def _total_tables(
         for model, frame in totals.items():
             pooled = frames.sums_by_series(frames.mapped(frame, TableSpec(["key", "scoring"], by_level)), columns)
             counts.levels += _rows(frames, Source(pooled, level_spec(plan, layout, model)))
+        counts.levels = sorted((each for each in counts.levels if each["count"]), key=coarsest_first)
+        if len(totals) > 1 and counts.levels:
+            top = counts.levels[0]["level"], counts.levels[0]["variable"]
+            own.ranking = [dict(each) for each in counts.levels if (each["level"], each["variable"]) == top]
+            _add_differences(frames, own.ranking, totals, plan, partial(layout.is_in_level, *top))
     counts.sizes.update(
         {f"total_{name}": rows for name, rows in own.table_rows(plan).items()}, totals=own.sizes["steps"]
     )
@@ -185,6 +192,21 @@ def _overall(
     if len(sums) > 1:
         counts.ranking = [row for model in sums for row in _rows(frames, source(model, named=True)) if row["windows"]]
     return {"overall": [source(plan.settings.model, named=False)]}
+
+
+def _add_differences(
+    frames: Frames[Frame], ranking: list[Scores], outcomes: dict[str, Frame], plan: Plan, counts: Callable[[str], bool]
+) -> None:
+    """Give each rival's scores its difference from the run's own model, over the outcomes whose key `counts`."""
+    summarise = partial(differences.errors_by_origin, counts)
+    scored = [each["model"] for each in ranking if each["count"]]
+    errors = {
+        model: differences.added(frames.summaries(outcomes[model], differences.NEEDS, summarise)) for model in scored
+    }
+    own = errors.pop(plan.settings.model, None)
+    for scores in ranking:
+        if own and errors.get(scores["model"]):
+            scores |= differences.difference(errors[scores["model"]], own, plan.windows)
 
 
 def _behind_naive(frames: Frames[Frame], sums: Frame, plan: Plan, layout: Layout, counts: RunCounts) -> Source[Frame]:

@@ -75,7 +75,9 @@ class RunCounts:
     variables: set[str] = field(default_factory=set)  # those of totals
     of_totals: "RunCounts | None" = None  # the same counts for the run's totals
     ranking: list[Scores] = field(default_factory=list)  # each model's, where a backtest compares several
-    levels: list[Scores] = field(default_factory=list)  # each model's scores for each level of totals
+    levels: list[Scores] = field(
+        default_factory=list
+    )  # each model's scores for each level of totals, the coarsest first
     previous_ratio: float = 0.0  # the sum over the series of the last run's error over seasonal naive's
     first_time: int | None = None
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import sparkpsf
 from sparkpsf.cases.facts import REPAIRS
-from sparkpsf.cases.membership import TOTAL
 from sparkpsf.cases.plan import Plan
 from sparkpsf.findings import Code
 from sparkpsf.read.layout import Layout, label_of
@@ -90,7 +89,7 @@ def describe_run(
         "late": _first_late(counts, present),
         "overall": tables.whole("overall").to_pylist()[0] if plan.backtest else None,
         "previous": _previous_run(counts, previous["run_id"]) if previous else None,
-        "ranking": sorted(counts.ranking, key=lambda scores: (scores["mae"] is None, scores["mae"])),
+        "ranking": _ranked(counts),
     }
     if plan.settings.lag and plan.as_of is not None and counts.spans:
         manifest["present"] = show(min(plan.lagged(present.usual_end, 1), plan.as_of))
@@ -116,21 +115,17 @@ def _period(counts: RunCounts, show: Callable[[int], str]) -> Period | None:
 
 def _totals(counts: RunCounts, levels: list[Scores], plan: Plan) -> Totals:
     """`counts` are those of the totals."""
-
-    def order(scores: Scores) -> tuple[Any, ...]:
-        """The fewer values a level has, the coarser it is."""
-        return scores["level"] != TOTAL, scores["count"], scores["level"], scores["variable"]
-
-    scored = [each for each in levels if each["count"]]
-    own = sorted((each for each in scored if each["model"] == plan.settings.model), key=order)[:_MOST_LEVELS]
-    rivals = [x for x in scored if (x["level"], x["variable"]) == (own[0]["level"], own[0]["variable"])] if own else []
     return Totals(
         alerts=counts.alerts_by_code(plan),
         scored=counts.numbers["scored"],
         worse=list(map(counts.total_label, counts.worse)),
-        levels=own,
-        ranking=sorted(rivals, key=lambda scores: scores["mae"]) if len(rivals) > 1 else [],
+        levels=[each for each in levels if each["model"] == plan.settings.model][:_MOST_LEVELS],
+        ranking=_ranked(counts),
     )
+
+
+def _ranked(counts: RunCounts) -> list[Scores]:
+    return sorted(counts.ranking, key=lambda scores: (scores["mae"] is None, scores["mae"]))
 
 
 def _above_limit(risks: Risks, label: Callable[[str], str]) -> AboveLimit:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,6 +26,7 @@ from sparkpsf.results.tables import (
     status_columns,
     step_specs,
 )
+from sparkpsf.store.manifest import Scores
 
 _DETAIL_COLUMNS = (
     *("groups", "status", "reason", "cycle", "validation_error", "naive_error", "history_times", "history"),
@@ -48,6 +50,11 @@ class TotalLayout(Layout):
 
     def apart_from(self, taken: set[str]) -> "TotalLayout":
         return self
+
+    def is_in_level(self, level: str, variable: str, key: str) -> bool:
+        """Whether a total belongs to a `level` and `variable`, as the scores of the levels name them."""
+        name = TotalName.parse(key)
+        return (self.levels.get(name.level, TOTAL), name.variable * self.has_variables) == (level, variable)
 
     def id_columns(self, keys: pa.ChunkedArray | pa.Array) -> dict[str, pa.Array]:
         encoded = pc.dictionary_encode(keys.combine_chunks() if isinstance(keys, pa.ChunkedArray) else keys)
@@ -99,6 +106,11 @@ def by_level(totals: pa.Table) -> pa.Table:
     """The totals' `scoring`, under a key that those of one level and variable share."""
     keys = [TotalName.parse(key)._replace(group="").key for key in totals["key"].to_pylist()]
     return pa.table({"key": pa.array(keys, pa.string()), "scoring": totals["scoring"]})
+
+
+def coarsest_first(scores: Scores) -> tuple[Any, ...]:
+    """The order of the levels' scores. The fewer values a level has, the coarser it is."""
+    return scores["level"] != TOTAL, scores["count"], scores["level"], scores["variable"]
 
 
 def level_spec(plan: Plan, layout: TotalLayout, model: str) -> TableSpec:

@@ -3,7 +3,7 @@
 import glob
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,9 @@ from sparkpsf.cases.plan import Latest, Plan
 from sparkpsf.cases.reuse import Sources
 from sparkpsf.cases.roster import STATES, Roster
 from sparkpsf.errors import InputError, TooManyFailures
-from sparkpsf.findings import Code
+from sparkpsf.findings import Code, Finding
 from sparkpsf.local.engine import run_local
+from sparkpsf.local.fleet import LocalFeeds
 from sparkpsf.models.options import ModelOptions
 from sparkpsf.read.formats.holiday_file import holiday_days
 from sparkpsf.read.layout import Layout
@@ -30,6 +31,7 @@ from sparkpsf.results.verdict import check_run
 from sparkpsf.run.evaluation import Evaluation
 from sparkpsf.run.inputs import Inputs, open_inputs
 from sparkpsf.run.outputs import MAIN_TABLES, check_output
+from sparkpsf.run.rivals import check_same_series, rival_settings
 from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import is_spark, session
 from sparkpsf.run.summary_file import Summary
@@ -51,21 +53,38 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Run:
-    """An input that has been opened, and the plan for its series."""
+    """An input that has been opened, and the plan for its series. `rivals` are a backtest's job files, by name."""
 
     input: Inputs
     plan: Plan
     progress: Progress
+    rivals: "dict[str, Run]" = field(default_factory=dict)
 
     @classmethod
     def open(cls, data: Any, settings: Settings, job: str, progress: Progress) -> "Run":
         holidays = holiday_days(settings.holidays, settings.date_order) if settings.holidays else None
         opened = open_inputs(data, settings, progress)
-        settings = opened.settings
-        plan = Plan.of(settings.only(CaseOptions), settings.only(ModelOptions), opened.layout.kind, job, holidays)
+        cases, models = opened.settings.only(CaseOptions), opened.settings.only(ModelOptions)
+        plan = Plan.of(cases, models, opened.layout.kind, job, holidays)
         plan = plan.for_rows(opened.layout).from_since(opened.usual_end)
         listed = opened.attributes and opened.attributes[0]
-        return cls(opened, replace(plan, covariates=tuple(opened.covariates), attributes=listed), progress)
+        run = cls(opened, replace(plan, covariates=tuple(opened.covariates), attributes=listed), progress)
+        for path in settings.rival_files if plan.backtest else ():
+            try:
+                run = run._against(path, data, settings)
+            except InputError as error:
+                raise InputError(f"--against {path}: {str(error).removeprefix(path).lstrip(':, ')}") from None
+        return run
+
+    def _against(self, path: str, data: Any, settings: Settings) -> "Run":
+        """A rival opens the input anew, since its covariates, groups and attributes may be others."""
+        own, overrules, findings = rival_settings(path, settings, self.input)
+        rival = Run.open(data, own, self.plan.job, self.progress)
+        check_same_series(rival.input, self.input)
+        rival = replace(rival, plan=replace(rival.plan, yearly=self.plan.yearly, overrules=overrules))
+        findings += [Finding(each.code, f"{path}: {each.message}") for each in rival.plan.findings()]
+        layout = replace(self.layout, findings=(*self.layout.findings, *findings))
+        return replace(self, input=replace(self.input, layout=layout), rivals=self.rivals | {path: rival})
 
     @property
     def settings(self) -> Settings:
@@ -124,16 +143,22 @@ class Run:
         return tables, counts, manifest
 
     def _on_engine(self, layout: Layout, earlier: Callable[[Plan], Earlier]) -> tuple[Tables, RunCounts]:
-        given, settings = self.input, self.settings
+        settings = self.settings
         if settings.engine == "local":
-            rows, *covariates = [each for each in (given.source, *given.covariates.values()) if isinstance(each, Rows)]
-            listed = list(given.attributes[0].rows(given.attributes[1].raw)) if given.attributes else None
-            feeds = Feeds(rows, covariates, listed, given.unopened, earlier)
-            return run_local(feeds, layout, self.plan, self.progress, settings.jobs)
+            rivals = {name: (each._local_feeds(), each.plan) for name, each in self.rivals.items()}
+            feeds = replace(self._local_feeds(), earlier=earlier)
+            return run_local(feeds, layout, self.plan, self.progress, settings.jobs, rivals)
         from sparkpsf.spark.engine import run_spark
 
+        theirs = {name: (each.spark_feeds(), each.plan) for name, each in self.rivals.items()}
         scans = replace(self.spark_feeds(), earlier=earlier)
-        return run_spark(scans, layout, self.plan, self.progress, joins=settings.engine != "series")
+        return run_spark(scans, layout, self.plan, self.progress, settings.engine != "series", theirs)
+
+    def _local_feeds(self) -> LocalFeeds:
+        given = self.input
+        rows, *covariates = [each for each in (given.source, *given.covariates.values()) if isinstance(each, Rows)]
+        listed = list(given.attributes[0].rows(given.attributes[1].raw)) if given.attributes else None
+        return Feeds(rows, covariates, listed, given.unopened)
 
     def spark_feeds(self) -> "SparkFeeds":
         from sparkpsf.spark.scan.attributes import listed_rows

@@ -61,6 +61,7 @@ class Inputs:
     unopened: frozenset[str]
     further: dict[str, dict[str, str]]
     is_now: bool
+    value_columns: tuple[str, ...]
 
     def check_clock(self, plan: Plan) -> None:
         """Raise if the readings lie hours after `--as-of now`. It takes a pass, but only if they reach up to now."""
@@ -128,6 +129,7 @@ def open_inputs(data: Any, settings: Settings, progress: Progress) -> Inputs:
         covariates=covariates,
         attributes=attributes,
         further=further,
+        value_columns=reader.values,
         is_now=settings.as_of == "now",
         unopened=recent.dated.keys if recent.dated and recent.dated.ids == reader.ids else frozenset(),
     )

@@ -3,14 +3,14 @@
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from sparkpsf.cases.options import CaseOptions
 from sparkpsf.errors import InputError
 from sparkpsf.models.options import ModelOptions
 from sparkpsf.read.options import ReadOptions
 from sparkpsf.store.options import ASKED_TABLES, StoreOptions, file_beside
-from sparkpsf.utils.option import Options, flag_name, on_or_off, one_of, option, text, whole
+from sparkpsf.utils.option import Options, argument_type, flag_name, one_of, option, text, whole
 
 # Every setting, in the order in which help lists them.
 GROUPS = {
@@ -97,7 +97,7 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
             stored = {name: value for name, value in stored.items() if name in used_by(job) and name != "history"}
             chosen = {"history": "all"} | {name: value for name, value in chosen.items() if name in used_by(job)}
         settings = cls(**stored, **chosen)
-        settings._check_together()
+        settings.check_together()
         if job == "evaluate" and not settings.runs:
             raise InputError("evaluate needs the store that holds the forecasts. Pass --runs DIR.")
         if settings.output:
@@ -127,7 +127,7 @@ class Settings(EngineOptions, StoreOptions, CaseOptions, ModelOptions, ReadOptio
         beside = [file_beside(self.file, name) for name in self.asked_tables] if self.file else []
         return [self.output, *beside] if self.output else []
 
-    def _check_together(self) -> None:
+    def check_together(self) -> None:
         if self.pooled and self.model not in ("anchored", "forest"):
             raise InputError(f"--pool works with the models anchored and forest only, and --model is {self.model}.")
         if self.pooled and self.clusterer not in (None, "kmeans"):
@@ -157,8 +157,8 @@ _SPECS = {spec.name: spec for spec in fields(Settings)}
 
 
 def _unless_off(name: str, value: Any) -> Any:
-    """False stands for the default, whatever the job file has. Only a setting that is on or off takes it as it is."""
-    return None if value is False and _SPECS[name].metadata["parse"] is not on_or_off else value
+    """False stands for the default, whatever the job file has. A setting that is on or off takes it as it is."""
+    return None if value is False and bool not in get_args(argument_type(_SPECS[name])) else value
 
 
 def given_setting(given: dict[str, Any], name: str) -> Any:

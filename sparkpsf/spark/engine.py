@@ -24,9 +24,17 @@ from sparkpsf.utils.progress import Progress
 
 
 def run_spark(
-    feeds: SparkFeeds, layout: Layout, plan: Plan, progress: Progress, joins: bool = True
+    feeds: SparkFeeds,
+    layout: Layout,
+    plan: Plan,
+    progress: Progress,
+    joins: bool,
+    rivals: dict[str, tuple[SparkFeeds, Plan]],
 ) -> tuple[SparkTables, RunCounts]:
-    """`joins` is False for the `series` engine. Only the outcomes stay cached, for the tables to read."""
+    """`joins` is False for the `series` engine. `rivals` are those of a backtest that have feeds of their own.
+
+    Only the outcomes stay cached, for the tables to read.
+    """
     with run_caches() as (caches, kept):
         pieces, scans, fleet = read_fleet(feeds, layout, plan, progress, caches, kept)
         plan = fleet.plan
@@ -35,18 +43,19 @@ def run_spark(
             if each.table.links:
                 roll_call = replace(roll_call, unused=scans.unused_keys(each))
 
-        def prepare(plan: Plan) -> tuple[Pipeline, DataFrame]:
+        def prepare(pieces: DataFrame, scans: Covariates, fleet: Fleet, plan: Plan) -> tuple[Pipeline, DataFrame]:
             """Shared clusters are fitted here, as a stage of their own. The rest waits for an action."""
             pipeline = build(pieces, scans, fleet, plan, caches, progress, joins)
             return pipeline, pipeline.outcomes()
 
-        own = prepare(plan)
-        rivals = [prepare(each) for each in plan.rivals]
+        own = prepare(pieces, scans, fleet, plan)
+        others = {each.settings.model: prepare(pieces, scans, fleet, each) for each in plan.rivals}
+        for name, (theirs, rival) in rivals.items():
+            read = read_fleet(theirs, layout, rival, progress, caches, caches)
+            others[name] = prepare(*read, read[2].plan)
         with progress.stage("forecast", plan.activity(scans.survey.series)):
             outcomes, totals = _reconciled(*own, kept)
-            compared = (
-                Rival(rival.plan.settings.model, *_reconciled(rival, theirs, caches)) for rival, theirs in rivals
-            )
+            compared = (Rival(name, *_reconciled(*prepared, caches)) for name, prepared in others.items())
             frames = SparkFrames(pieces.sparkSession, kept)
             sources, counts = collect(frames, outcomes, totals, compared, plan, layout, roll_call)
             counts.numbers["skipped_rows"] = scans.survey.skipped
