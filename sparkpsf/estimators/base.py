@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 import sparkpsf
 from sparkpsf.errors import Implausible, InputError, Unsuitable
+from sparkpsf.estimators.argument_order import check_horizon_first, series_first
 from sparkpsf.estimators.covariates import past_tracks, with_future
 from sparkpsf.estimators.inputs import Indexed
 from sparkpsf.estimators.pickling import from_plain, to_plain
@@ -99,11 +100,13 @@ class Estimator(BaseEstimator):
             raise InputError("The series has no values: every reading is a marker, such as -9999.")
         return task
 
+    @series_first
     def fit(self, y: Any, X: Any = None) -> Self:
         """Learn from all of `y`, which is a list, an array or a pandas Series. NaN is a gap, and is filled.
 
         Without a time index, `y` needs the estimator's `cycle`. `X` is a pandas or Polars table, or an array, with a
-        column for each covariate. Its rows have times of their own, or stand beside those of `y`.
+        column for each covariate. Its rows have times of their own, or stand beside those of `y`. The series comes
+        first, so a call in scikit-learn's order `fit(X, y)` is refused, as from a `Pipeline` or a `GridSearchCV`.
 
         >>> import sparkpsf
         >>> model = sparkpsf.SeasonalNaive(cycle=3).fit([1, 5, 2, 1, 5, 2, 1, float("nan"), 2])
@@ -121,13 +124,13 @@ class Estimator(BaseEstimator):
             return str(series.index(np.array([position - task.end]))[0])
 
         for finding in task.findings(task.end - len(series.values), show):
-            warn(Finding(finding.code, f"Screening found {finding}."), stacklevel=2)
+            warn(Finding(finding.code, f"Screening found {finding}."), stacklevel=3)
         if np.ptp(task.values) == 0 and not isinstance(model, SeasonalNaive):
-            warn(Finding(Code.CONSTANT, "The series is constant, so seasonal naive is used."), stacklevel=2)
+            warn(Finding(Code.CONSTANT, "The series is constant, so seasonal naive is used."), stacklevel=3)
             model = SeasonalNaive(model.options)
         if tracks and not model.uses_covariates:
             message = f"The model {model.name} takes no covariates, so X is not used."
-            warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=2)
+            warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=3)
             self._tracks = []
         fit = _run(model, self._with_covariates(task, self._tracks, model, known_ahead=False))
         model = SeasonalNaive(model.options) if fit.model == SeasonalNaive.name and not fit.choice else model
@@ -145,6 +148,7 @@ class Estimator(BaseEstimator):
     def _forecast(self, horizon: int | None, levels: list[float], future: Any) -> tuple[Delivery, np.ndarray]:
         """The forecast of the next real steps, and each level's lower and upper bound in turn."""
         check_is_fitted(self)
+        check_horizon_first(horizon)
         model, series, task = self._fitted
         most = min(MAX_HORIZON, MAX_CYCLES_AHEAD * task.cycle)
         steps = series.picks(_checked("horizon", whole(1, most), task.cycle if horizon is None else horizon))
@@ -290,5 +294,5 @@ def _run(model: Model, task: Task) -> Fit:
             fallback = Finding(Code.FALLBACK, f"seasonal naive is used: {error}")
             fit = replace(SeasonalNaive(model.options).forecast(task), findings=(fallback,))
     for finding in fit.findings:
-        warn(finding, stacklevel=3)
+        warn(finding, stacklevel=4)
     return fit
