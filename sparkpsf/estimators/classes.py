@@ -175,6 +175,7 @@ class AnchoredPSF(_Matching):
 
     model_name = "anchored"
     holidays: str | Iterable[Any] | None = None
+    linkage: str = "complete"
 
 
 class ForestPSF(AnchoredPSF):
@@ -203,6 +204,13 @@ class Auto(_Matching):
 
     model_name = "auto"
     holidays: str | Iterable[Any] | None = None
+    select: str = "grid"
+    scaling: str | None = None
+    linkage: str = "complete"
+    degree: int | None = None
+    threshold: float | None = None
+    seasons: str | int = "months"
+    lags: Numbers = None
 
 
 @dataclass(repr=False, eq=False, kw_only=True)

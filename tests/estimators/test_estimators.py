@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import fields
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +11,7 @@ from sklearn.exceptions import NotFittedError
 import sparkpsf
 from sparkpsf import datasets
 from sparkpsf.models.base import all_models
+from sparkpsf.models.options import ModelOptions
 from tests.samples import load
 
 ESTIMATORS = [each for name in sparkpsf.__all__ if hasattr(each := getattr(sparkpsf, name), "model_name")]
@@ -17,6 +19,13 @@ ESTIMATORS = [each for name in sparkpsf.__all__ if hasattr(each := getattr(spark
 
 def test_every_model_has_an_estimator():
     assert {each.model_name for each in ESTIMATORS} == set(all_models())
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_an_estimator_takes_every_setting_that_its_model_heeds(kind):
+    model = all_models()[kind.model_name]
+    heeded = {each.name for each in fields(ModelOptions)} - set(model.ignores)
+    assert heeded | ({"holidays"} if model.knows_holidays else set()) <= set(kind().get_params())
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
