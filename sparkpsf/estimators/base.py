@@ -14,7 +14,9 @@ from sparkpsf.errors import Implausible, InputError, Unsuitable
 from sparkpsf.estimators.argument_order import check_horizon_first, series_first
 from sparkpsf.estimators.covariates import past_tracks, with_future
 from sparkpsf.estimators.inputs import Indexed
+from sparkpsf.estimators.outlook import Outlook
 from sparkpsf.estimators.pickling import from_plain, to_plain
+from sparkpsf.estimators.view import view_of
 from sparkpsf.findings import Code, Finding, warn
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.naive import SeasonalNaive
@@ -22,11 +24,9 @@ from sparkpsf.models.options import MAX_CYCLE, MAX_CYCLES_AHEAD, MAX_HORIZON, Mo
 from sparkpsf.models.plausibility import check_plausible
 from sparkpsf.prepare.align_covariates import align
 from sparkpsf.prepare.batch import Batch
-from sparkpsf.prepare.picks import Picks
 from sparkpsf.prepare.prepare import Preparation
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.prepare.tracks import Track
-from sparkpsf.report.series import SeriesView
 from sparkpsf.timeline.holidays import listed_days
 from sparkpsf.uncertainty.delivery import Delivery, Wanted, deliver
 from sparkpsf.utils.option import Parser, number, python_errors, whole
@@ -85,11 +85,13 @@ class Estimator(BaseEstimator):
     def _safeguards(self) -> Safeguards:
         return Safeguards(**{x.name: getattr(self, x.name) for x in fields(Safeguards) if hasattr(self, x.name)})
 
-    def _task(self, y: Any, series: Indexed, model: Model) -> Task:
+    def _cycle(self, series: Indexed, model: Model) -> int:
         cycle = series.axis.step.default_cycle(model.yearly) if self.cycle is None else self.cycle
         if cycle is None:
             raise InputError("The series has no time index that suggests a cycle. Pass one, such as cycle=24.")
-        cycle = _checked("cycle", whole(1, MAX_CYCLE), cycle)
+        return _checked("cycle", whole(1, MAX_CYCLE), cycle)
+
+    def _task(self, y: Any, series: Indexed, cycle: int) -> Task:
         given = self._safeguards()
         holidays = None if given.holidays is None else listed_days(given.holidays)
         preparation = Preparation(series.axis, cycle, holidays, given.screen == "on", given.cumulative, self._tracks)
@@ -113,26 +115,37 @@ class Estimator(BaseEstimator):
         >>> model.filled_, model.predict().round(1).tolist()
         (1, [1.0, 5.0, 2.0])
         """
+        return self._search(*self._prepare(y, X))
+
+    def _prepare(self, y: Any, X: Any, history: int | str | None = None) -> tuple[Model, Indexed, Task]:
+        """Screen and fill the series. A `history` cuts it as the jobs' option does."""
         with python_errors(ModelOptions, Safeguards):
             model = self._model()
             series = Indexed.of(y)
             tracks, self._rows = ([], None) if X is None else past_tracks(X, series, y)
             self._tracks = tracks if model.uses_covariates else []
-            task = self._task(y, series, model)
+            cycle = self._cycle(series, model)
+            if history is not None:
+                series = series.latest(history * cycle if isinstance(history, int) else len(series.values))
+            task = self._task(y, series, cycle)
 
         def show(position: int) -> str:
             return str(series.index(np.array([position - task.end]))[0])
 
         for finding in task.findings(task.end - len(series.values), show):
-            warn(Finding(finding.code, f"Screening found {finding}."), stacklevel=3)
+            warn(Finding(finding.code, f"Screening found {finding}."), stacklevel=4)
         if np.ptp(task.values) == 0 and not isinstance(model, SeasonalNaive):
-            warn(Finding(Code.CONSTANT, "The series is constant, so seasonal naive is used."), stacklevel=3)
+            warn(Finding(Code.CONSTANT, "The series is constant, so seasonal naive is used."), stacklevel=4)
             model = SeasonalNaive(model.options)
         if tracks and not model.uses_covariates:
             message = f"The model {model.name} takes no covariates, so X is not used."
-            warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=3)
+            warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=4)
             self._tracks = []
-        fit = _run(model, self._with_covariates(task, self._tracks, model, known_ahead=False))
+        return model, series, task
+
+    def _search(self, model: Model, series: Indexed, task: Task) -> Self:
+        """Make the model's choices, and keep them with the series."""
+        fit = run_model(model, self._with_covariates(task, self._tracks, model, known_ahead=False))
         model = SeasonalNaive(model.options) if fit.model == SeasonalNaive.name and not fit.choice else model
         self._fitted = model, series, replace(task, choice=fit.choice)
         self.model_, self.cycle_, self.k_, self.w_ = fit.model, task.cycle, fit.k, fit.w
@@ -145,28 +158,31 @@ class Estimator(BaseEstimator):
         self.matches_ = pd.DataFrame({"start": starts, "weight": [match.weight for match in fit.matches]})
         return self
 
-    def _forecast(self, horizon: int | None, levels: list[float], future: Any) -> tuple[Delivery, np.ndarray]:
-        """The forecast of the next real steps, and each level's lower and upper bound in turn."""
+    def _forecast(self, horizon: int | None, future: Any) -> Outlook:
         check_is_fitted(self)
         check_horizon_first(horizon)
+        return self._outlook(horizon, future)
+
+    def _outlook(self, horizon: int | None, future: Any, paths: bool = False) -> Outlook:
+        """The next real steps. A task that has no choice yet is searched in the same pass, as in a job."""
         model, series, task = self._fitted
         most = min(MAX_HORIZON, MAX_CYCLES_AHEAD * task.cycle)
         steps = series.picks(_checked("horizon", whole(1, most), task.cycle if horizon is None else horizon))
         task = replace(task, horizon=int(steps.max()) + 1)
         if future is not None and not self._tracks:
             message = "The estimator was fitted without covariates, so X is not used."
-            warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=3)
+            warn(Finding(Code.COVARIATE_UNUSED, message), stacklevel=4)
         elif self._tracks:
             tracks = (
                 self._tracks if future is None else with_future(self._tracks, self._rows, future, series, len(steps))
             )
             task = self._with_covariates(task, tracks, model, known_ahead=True)
+        return Outlook.of(self._deliver(task, run_model(model, task), paths), task, steps)
+
+    def _deliver(self, task: Task, fit: Fit, paths: bool = False) -> Delivery:
         given = self._safeguards()
         is_mean = (given.point or all_models()[self.model_name].point) == "mean"
-        found = deliver(task, _run(model, task), Wanted(is_mean, given.floor, given.cap))
-        forecast, distribution = found.at(Picks.among(steps, np.arange(len(steps)), task))
-        absent = np.where(task.is_open(0, task.horizon), 0, np.nan)[steps]
-        return found._replace(forecast=forecast + absent), distribution.intervals(levels, forecast) + absent
+        return deliver(task, fit, Wanted(is_mean, given.floor, given.cap, paths))
 
     def _with_covariates(self, task: Task, tracks: Sequence[Track], model: Model, known_ahead: bool) -> Task:
         """Before the horizon's covariates are known, the last cycle's stand in, which is enough to choose k and w."""
@@ -175,7 +191,7 @@ class Estimator(BaseEstimator):
         asked = task if known_ahead else replace(task, horizon=0)
         aligned = align(asked, tracks, None, model.options.validation, self._safeguards().screen == "on")
         for finding in aligned.findings:
-            warn(finding, stacklevel=4)
+            warn(finding, stacklevel=5)
         found = aligned.covariates
         if found and not known_ahead:
             ahead = [np.resize(each[-task.cycle :], task.cycle) for each in found.values]
@@ -196,8 +212,7 @@ class Estimator(BaseEstimator):
         >>> {f"{month:%Y-%m}": round(value) for month, value in forecast.items()}
         {'1940-01': 39, '1940-02': 39, '1940-03': 42}
         """
-        found, _ = self._forecast(horizon, [], X)
-        return self._fitted_like(found.forecast)
+        return self._fitted_like(self._forecast(horizon, X).forecast)
 
     def predict_interval(self, horizon: int | None = None, level: float = 80, X: Any = None) -> tuple[Any, Any]:
         """Give the lower and upper bounds at `level` per cent, each shaped as the result of `predict`.
@@ -208,7 +223,8 @@ class Estimator(BaseEstimator):
         >>> low.round().tolist(), high.round().tolist()
         ([36.0, 35.0, 37.0], [43.0, 44.0, 49.0])
         """
-        _, (low, high) = self._forecast(horizon, [_checked("level", number(1, 99.99), level)], X)
+        level = _checked("level", number(1, 99.99), level)
+        low, high = self._forecast(horizon, X).intervals([level])
         return self._fitted_like(low), self._fitted_like(high)
 
     def _fitted_like(self, values: np.ndarray, start: int = 0) -> np.ndarray | pd.Series:
@@ -254,36 +270,10 @@ class Estimator(BaseEstimator):
         """
         from sparkpsf.report.plots import plot_series  # here, since matplotlib is slow to import
 
-        (task, fit, forecast, *_), bounds = self._forecast(horizon, [80, 95], X)
-        series = self._fitted[1]
-        shown = min(len(task.values), max(7 * task.cycle, 3 * len(forecast), 48))
-
-        def times(steps: Any) -> np.ndarray:
-            return task.axis.times(task.end + np.asarray(steps, dtype=np.int64))
-
-        view = SeriesView(
-            name=f"{series.name}: {self.model_}" if series.name is not None else self.model_,
-            dated=task.axis.step.unit != "count",
-            cycle=task.cycle,
-            history_times=times(range(-shown, 0)),
-            suspects=task.screened.as_given(task.end - shown, task.end),
-            history=task.observed[-shown:],
-            times=times(series.picks(len(forecast))),
-            forecast=forecast,
-            bands={"80": (bounds[0], bounds[1]), "95": (bounds[2], bounds[3])},
-            match_times=times([-match.back for match in fit.matches]),
-            match_weights=np.array([match.weight for match in fit.matches]),
-            curves=np.array([match.curve for match in fit.matches[:5]]),
-            centres=self.centres_,
-            labels=self.labels_,
-            label_times=None if self.labels_ is None else times(np.arange(-len(self.labels_), 0) * task.cycle),
-            grid=self.grid_.to_numpy() if len(self.grid_) else None,
-            chosen=(self.k_, self.w_),
-        )
-        return plot_series(view, kind, ax)
+        return plot_series(view_of(self, self._forecast(horizon, X)), kind, ax)
 
 
-def _run(model: Model, task: Task) -> Fit:
+def run_model(model: Model, task: Task) -> Fit:
     """Fit the model. A series that was too short as given is an error. One that screening made so falls back."""
     with one_thread():
         try:
@@ -294,5 +284,5 @@ def _run(model: Model, task: Task) -> Fit:
             fallback = Finding(Code.FALLBACK, f"seasonal naive is used: {error}")
             fit = replace(SeasonalNaive(model.options).forecast(task), findings=(fallback,))
     for finding in fit.findings:
-        warn(finding, stacklevel=4)
+        warn(finding, stacklevel=5)
     return fit

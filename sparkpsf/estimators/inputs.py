@@ -1,6 +1,6 @@
 """What an estimator is given: one series as a list, an array or a pandas Series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,13 @@ class Indexed:
         like_index = y.index[:0] if dated or counting else pd.RangeIndex(0)
         return cls(dense, axis, end, y.name, like_index, last_instant)
 
+    def latest(self, steps: int) -> "Indexed":
+        """The last `steps`, from the first of them that has a value."""
+        values = self.values[-steps:]
+        if np.isnan(values).all():
+            raise InputError(f"The series has no value in its last {steps:,} steps. Pass a longer history.")
+        return replace(self, values=values[np.isnan(values).argmin() :])
+
     def clock_changes(self, y: pd.Series) -> ClockChanges:
         """Those that the series has been through. Its index must have a zone."""
         readings = pd.Series(_numbers(y), y.index.as_unit("us")).dropna().sort_index()
@@ -77,6 +84,18 @@ class Indexed:
             return stamps.tz_localize(None).asi8
         follows_utc = self.axis.step.length < DAY and self.last_instant is None
         return stamps.asi8 if follows_utc else stamps.tz_convert(zone).tz_localize(None).asi8
+
+    def steps_to(self, labels: pd.Index) -> np.ndarray:
+        """For labels of the series' kind, the real steps from the first after the series. The past's are negative."""
+        times = self.times_of(labels)
+        times = labels.to_numpy(np.int64) if times is None else times
+        positions = self.axis.positions(times)
+        if (between := self.axis.times(positions) != times).any():
+            raise InputError(f"{labels[between][0]} is not among the series' steps of {self.axis.step}.")
+        if self.last_instant is None:
+            return positions - self.end
+        ahead = np.asarray((labels - self.last_instant) // pd.Timedelta(microseconds=self.axis.step.size)) - 1
+        return np.where(ahead >= 0, ahead, np.minimum(positions - self.end, -1))
 
     def picks(self, horizon: int) -> np.ndarray:
         """For each of the next real steps, its place in a forecast that follows the wall clock."""
