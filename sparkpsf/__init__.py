@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sparkpsf.utils import former_modules
 
 if TYPE_CHECKING:  # what editors see of the names below
+    from sparkpsf import adapters as adapters
     from sparkpsf import datasets, scores, stages
     from sparkpsf.api import backtest, clean, evaluate, forecast, open_run, search
     from sparkpsf.api.result import Result
@@ -34,7 +35,7 @@ former_modules.install()
 
 # Names load on first use, so that `sparkpsf --help` and Spark's workers import only what they need.
 _HOMES = ("errors", "api", "api.result", "estimators.classes")
-_MODULES = ("datasets", "scores", "stages")
+_MODULES = ("adapters", "datasets", "scores", "stages")
 __all__ = [
     "DPSF",
     "MPSF",

@@ -10,7 +10,7 @@ FILES = sorted(PACKAGE.rglob("*.py"))
 # Imports point down this list. Those within one entry stand side by side, and do not import each other.
 ORDER = [
     *(("__main__",), ("cli",), ("stages",), ("api",), ("run",), ("spark", "local"), ("evaluation",), ("totals",)),
-    *(("results",), ("cases",)),
+    *(("results",), ("adapters",), ("cases",)),
     *(("estimators",), ("report",), ("store",), ("read",), ("models",), ("uncertainty",), ("patterns",)),
     *(("prepare",), ("timeline",), ("datasets", "scores", "__init__"), ("utils",), ("errors",), ("findings",)),
 ]
