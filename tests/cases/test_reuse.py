@@ -154,4 +154,4 @@ def test_a_cell_that_is_no_k_is_named_and_spoils_no_other():
     assert result.series.k.tolist() == [4, 4, 3]
     alerts = result.alerts.query("code == 'input'")
     assert alerts.unique_id.tolist() == ["s0", "s1"]
-    assert "column \"k\": '2.5' is not a value that --k takes" in alerts.message.iloc[0]
+    assert "column \"k\": '2.5' is not a value for a series" in alerts.message.iloc[0]
