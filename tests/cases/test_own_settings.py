@@ -81,6 +81,13 @@ def test_a_choice_is_reused_only_under_the_same_model_and_an_evaluation_names_th
     assert sparkpsf.evaluate(ROWS, runs=tmp_path).series.model.tolist()[:2] == ["psf", "anchored"]
 
 
+@pytest.mark.parametrize("text", ["model,horizon\ns0,psf,2d\ns1,,3\ns2,psf,", "horizon,k\ns0,48,2-3\ns1,3,4\ns2,,4"])
+def test_a_file_whose_column_mixes_numbers_with_spans_or_ranges_keeps_its_header(tmp_path, text):
+    (tmp_path / "own.csv").write_text(f"unique_id,{text}")
+    result = sparkpsf.forecast(ROWS, attributes=tmp_path / "own.csv", model="seasonal-naive")
+    assert result.forecasts.groupby("unique_id").size().tolist() == [48, 3, 24, 24]
+
+
 def test_a_cell_that_is_no_model_or_horizon_is_named_and_left_out():
     listed = pd.DataFrame({"unique_id": ["s0", "s1"], "model": ["E350", None], "horizon": [None, "today"]})
     result = sparkpsf.forecast(ROWS, attributes=listed, model="seasonal-naive")

@@ -66,8 +66,12 @@ def find_header(rows: list[list[str]], place: str) -> Header:
     above = [index for index, has_time in zip(filled[: data.first], data.timed, strict=False) if not has_time]
 
     def merit(index: int) -> tuple[int, bool, int]:
-        """A row with a number or a missing value in it is more likely data than a header."""
+        """A row with a number or a missing value in it is more likely data than a header.
+
+        In a table without times, such as one of attributes, so is a row with a cell like 7d or 2-5.
+        """
         has_number = any(_NUMBER.search(cell) or (cell and cell.lower() in MISSING) for cell in rows[index])
+        has_number |= "time" not in data.kinds and any(cell[:1].isdigit() for cell in rows[index])
         return _count_names(rows[index], width), not has_number, index
 
     best = max(above, key=merit, default=None)
