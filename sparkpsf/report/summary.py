@@ -54,8 +54,6 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
             lines.append(("Runs", f"{len(runs):,} from {settings['runs']}, {runs[0]} to {runs[-1]}: {statuses}"))
         else:
             lines.append(("Model", f"{settings['model']} on the {settings['engine']} engine: {statuses}{reused}"))
-    if settings.get("stream"):
-        lines.append(("Stream", settings["stream"]))
     if manifest["kind"] == "clean":
         lines.append(("Unusual", f"{counts['unusual']:,} cycles resemble none of their series' others"))
     reasons = [x for x in manifest["reasons"] if manifest["kind"] != "inspect" or x["status"] != "fallback"]
@@ -87,6 +85,8 @@ def summary_lines(manifest: Manifest) -> list[tuple[str, str]]:
         lines.append(("", f"{totals['scored']:,} totals scored; {worse}"))
     if (alerts := manifest.get("alerts")) is not None and manifest["kind"] != "inspect":
         lines += _alerts(alerts, totals["alerts"] if totals else {})
+    if settings.get("stream"):
+        lines.append(("Stream", settings["stream"]))
     if manifest.get("sequence") == 0:
         lines.append(("Backfill", "--as-of lies before the latest forecast's origin, so this is not the latest run"))
     if removed := manifest.get("removed"):
