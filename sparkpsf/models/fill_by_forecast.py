@@ -30,7 +30,8 @@ def by_forecasts(model: "Model", task: Task) -> tuple[np.ndarray, Finding | None
         guesses = []
         for way, side in ((1, slice(start)), (-1, slice(stop, None))):
             past, filled = (each[side][::way][-_MOST_CYCLES * task.cycle :] for each in (values, task.filled))
-            part = Task(past, filled, task.cycle, stop - start, end=len(past), choice=choices.get(way))
+            # The choice serves gaps at every step of the cycle, so it is made on a whole one.
+            part = Task(past, filled, task.cycle, max(stop - start, task.cycle), end=len(past), choice=choices.get(way))
             # Once k and w are chosen, held-out errors are of no further use.
             quick = replace(model, options=replace(model.options, validation=1)) if way in choices else model
             try:
@@ -39,7 +40,7 @@ def by_forecasts(model: "Model", task: Task) -> tuple[np.ndarray, Finding | None
             except Unsuitable:
                 continue
             choices[way] = fit.choice
-            guesses.append(fit.forecast[::way])
+            guesses.append(fit.forecast[: stop - start][::way])
         if guesses:
             values[start:stop] = np.clip(np.mean(guesses, axis=0), task.values.min(), task.values.max())
         else:

@@ -11,6 +11,7 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.prepare.closed_hours import Closed
 from sparkpsf.prepare.covariates import Covariates, Effect
 from sparkpsf.prepare.screening.findings import NOTHING_FOUND, Screened
+from sparkpsf.prepare.stretch import Stretch
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.steps import Axis, Step
 
@@ -159,16 +160,32 @@ class Task:
     def delivered(self, steps: int) -> np.ndarray:
         """(steps,) which of the first `steps` after an origin are delivered, and so count in the validation error.
 
-        If the lead is longer than all of them, their last cycle stands in for the delivered steps.
+        If the lead is longer than all of them, their last cycle stands in for the delivered steps. Without a lead, a
+        horizon of a cycle or more counts in whole cycles.
         """
         numbers = np.arange(steps)
-        if not self.lead:
+        if not self.lead and self.horizon >= self.cycle:
             return numbers >= 0
         return (numbers >= self.lead) & (numbers < self.horizon) if self.lead < steps else numbers >= steps - self.cycle
 
     def first_cycles(self, origins: np.ndarray) -> np.ndarray:
         """(origins, cycle) the `actuals` on which a grid is scored: those of delivered steps."""
         return np.where(self.delivered(self.cycle), self.actuals(origins, self.cycle), np.nan)
+
+    @property
+    def explained(self) -> Stretch:
+        """The steps that the matches explain: the delivered ones, up to a cycle of them."""
+        return Stretch(self.lead, min(self.horizon, self.lead + self.cycle), self.cycle)
+
+    def scored(self, held_out: int) -> Stretch:
+        """The steps on which a model's settings are chosen, from `held_out` origins. These are the `explained` ones.
+
+        If they lie beyond what the origins can check, the same steps of the furthest cycles that they can stand in.
+        """
+        start, stop, cycle = self.explained
+        beyond = -((min(self.validated_steps, held_out * cycle) - stop) // cycle)
+        earlier = cycle * min(max(beyond, 0), start // cycle)
+        return Stretch(start - earlier, stop - earlier, cycle)
 
     @property
     def validated_steps(self) -> int:
@@ -178,10 +195,10 @@ class Task:
 
 @dataclass(frozen=True)
 class Match:
-    """A past cycle behind a forecast.
+    """A past stretch behind the delivered steps, such as a Monday behind a Monday.
 
-    back: where that cycle starts, in steps before the origin.
-    curve: (cycle,) what it says about the next cycle, in the series' units.
+    back: where the step that stands for the first delivered one lies, in steps before the origin.
+    curve: (cycle,) what it says about the steps from there on, in the series' units. NaN where it says nothing.
     lender: the key of the series that it comes from, if that is another one.
     w: the window within which it is a match. 0 for a neighbour, which counts for its likeness alone.
     """
@@ -212,7 +229,7 @@ class Fit:
     errors: (held-out origins, task.validated_steps) actual minus forecast, each out of sample; NaN where unknown.
     grid: (pairs, 3) k, w and validation error.
     matches: the heaviest first. Weights over all matches, listed or not, sum to 1.
-    match_share: the share of the first forecast cycle that is the weighted mean of label matches.
+    match_share: the share of the explained steps' forecast that is the weighted mean of label matches.
     neighbour_share: the same for past cycles that count for their likeness, whatever their labels.
     labels, centres: (count,) and (k, cycle), for the chosen k, in the scaled units that were clustered.
     depths: (count,) for each cycle, how many of the origin's last labels also came right before it.

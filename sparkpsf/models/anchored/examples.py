@@ -19,6 +19,7 @@ class Examples(Predictors):
 
     change: (cases, rows, cycle) the anchored next cycle minus the last.
     back: (cases, rows) how many cycles before the origin the next cycle began.
+    block: (cases, rows) the same for the end of the history that a row was taken from, whose transform it is in.
     trust: (cases, rows) from 0 to 1, less where the look-back was incomplete. It is 0 where the next cycle or the last
         is not usable. Such a row only keeps the cases' arrays alike, and counts for nothing.
     lender: (cases, rows) the key of the series that a row comes from, or None for the task's own.
@@ -26,6 +27,7 @@ class Examples(Predictors):
 
     change: np.ndarray
     back: np.ndarray
+    block: np.ndarray
     trust: np.ndarray
     lender: np.ndarray
 
@@ -52,10 +54,21 @@ class Examples(Predictors):
         if not self.own.all():
             lenders, numbers = np.unique(self.lender.astype(str), return_inverse=True)
             series = 2 * (series * len(lenders) + numbers.reshape(self.back.shape)) + self.own
-        places = (series * (self.back.max() + cycles + 1) + self.back).ravel()
+        places = (series * (self.back.max() + abs(cycles) + 1) + self.back).ravel()
         order = np.argsort(places)
         found = order.take(np.searchsorted(places, places + cycles, sorter=order), mode="clip")
         return np.where(places[found] == places + cycles, found % len(self), -1).reshape(self.back.shape)
+
+    def following(self, cycles: int) -> np.ndarray:
+        """(cases, rows) the row of the same block's sound example so many cycles after each, or -1 if there is none."""
+        rows = self.preceding(-cycles)
+        found = np.maximum(rows, 0)
+        return np.where(rows_at(self.sound, found) & (rows_at(self.block, found) == self.block), rows, -1)
+
+    def change_to(self, rows: np.ndarray) -> np.ndarray:
+        """As `change`, but to the next cycles of the same block's (cases, rows) other examples. It is 0 for -1."""
+        others = rows_at(self.decode(self.change), np.maximum(rows, 0))
+        return ((others - self.base) * ((rows >= 0)[:, :, None] / self.scale)).astype(self.change.dtype)
 
 
 def sound_at(usable: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -76,6 +89,7 @@ def with_targets(
         **vars(known),
         change=((rows_at(history.cycles, positions) - known.base) / known.scale).astype(history.precision),
         back=np.broadcast_to(back + history.batch.any.count - positions, sound.shape),
+        block=np.full(sound.shape, back),
         trust=np.minimum(positions / _FULLY_TRUSTED, 1) ** 2 * sound,
         lender=np.full(sound.shape, lender, dtype=object),
     )

@@ -13,7 +13,8 @@ from sparkpsf.models.anchored.transform import NONE
 from sparkpsf.models.anchored.weights import ENOUGH_MATCHES, cast_votes, rounded_weights
 from sparkpsf.models.grid import grid_rows, ranking
 from sparkpsf.patterns.matching import Labeling, MatchList, shrunk_windows
-from sparkpsf.utils.arrays import at_rank, rows_at
+from sparkpsf.prepare.stretch import Stretch
+from sparkpsf.utils.arrays import at_rank, flat, rows_at
 
 # The single best pair on a few held-out cycles is mostly luck, so the best few windows of the best few k vote.
 _VOTING_KS = 2
@@ -66,7 +67,7 @@ def search(
 
 
 def _pair_errors(training: TrainingSet, start: Predictors, likeness: np.ndarray, ws: np.ndarray) -> np.ndarray:
-    """(cases, ks, ws) the mean absolute error of each pair's matches. NaN where no held-out value is known.
+    """(cases, ks, ws) the mean absolute error of each pair's matches on the scored steps. NaN where none is known.
 
     `start` and `likeness` have a row for each origin, the real one last.
     """
@@ -75,15 +76,19 @@ def _pair_errors(training: TrainingSet, start: Predictors, likeness: np.ndarray,
     origins, start = training.origins[:-1], start.take(slice(-1))
     matches = MatchList.of(training.depths[:, :, :-1])
     shrunk = shrunk_windows(matches.counts(int(ws.max())), ws, ENOUGH_MATCHES)
-    actuals = np.where(task.delivered(task.cycle), history.batch.actuals(origins, task.cycle), np.nan)
-    base = start.base + history.influences.total.take(origins, axis=1) if history.influences else start.base
+    scored = task.scored(len(origins))
+    actuals = history.batch.actuals(origins, scored.stop)[:, :, scored.steps]
+    steps = np.arange(scored.start, scored.stop)
+    base = start.base.take(steps % task.cycle, axis=2)
+    if history.influences:
+        base += flat(history.influences.total).take(origins[:, None] * task.cycle + steps, axis=1)
+    changes, weights = _followed_by(training, likeness[:, :-1], scored)
 
     # Most windows shrink to the same few depths, and only those are turned into forecasts.
     deepest = shrunk.max(axis=3)
     reached = np.arange(deepest.max()) < deepest[..., None]
     case, origin, _, _ = np.nonzero(reached)
-    changes = training.examples.change
-    weights = likeness[:, :-1] / np.maximum(likeness[:, :-1].max(axis=2, keepdims=True), 1e-300)
+    weights = weights / np.maximum(weights.max(axis=2, keepdims=True), 1e-300)
     sums = matches.sums(rounded_weights(weights, changes.dtype), changes, deepest)[reached].astype(np.float64)
     forecasts = base[case, origin] + sums[:, :-1] * (start.scale[case, origin] / np.maximum(sums[:, -1:], 1e-300))
     missed = np.abs(actuals[case, origin] - history.transform.take(case).back(forecasts))
@@ -92,6 +97,23 @@ def _pair_errors(training: TrainingSet, start: Predictors, likeness: np.ndarray,
 
     known = np.count_nonzero(~np.isnan(actuals), axis=(1, 2))
     return at_rank(by_depth[:, :, :, None], shrunk - 1).sum(axis=1) / np.where(known, known, np.nan)[:, None, None]
+
+
+def _followed_by(training: TrainingSet, likeness: np.ndarray, scored: Stretch) -> tuple[np.ndarray, np.ndarray]:
+    """(cases, examples, steps) each example's anchored change up to the `scored` steps, and the `likeness` that counts.
+
+    A match's vote passes to the examples that follow it. So beyond the first cycle those stand for it, and it counts
+    only at the held-out origins by which they had ended.
+    """
+    examples, changes = training.examples, []
+    for ahead in scored.cycles:
+        change = examples.change
+        if ahead:
+            rows = examples.following(ahead)
+            change = examples.change_to(rows)
+            likeness = likeness * ((rows[:, None] >= 0) & (rows[:, None] < training.known[:-1, None]))
+        changes.append(change[:, :, max(scored.start - ahead * scored.cycle, 0) : scored.stop - ahead * scored.cycle])
+    return np.concatenate(changes, axis=2), likeness
 
 
 def _voters(ks: np.ndarray, ws: np.ndarray, errors: np.ndarray) -> list[list[list[int]]]:

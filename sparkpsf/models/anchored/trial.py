@@ -23,7 +23,7 @@ def better_history(batch: Batch, origins: np.ndarray) -> History:
 
 
 def _trial_errors(history: History, first_origin: int) -> np.ndarray:
-    """(cases,) the mean absolute error from `first_origin` on. NaN if there is no example from there."""
+    """(cases,) the mean absolute error of the scored steps, from `first_origin` on. NaN without an example there."""
     task = history.batch.any
     wanted = max(_TRIAL_EXAMPLES, 2 * (task.count - first_origin))  # at least as many to learn from as are held out
     positions = np.arange(max(task.count - wanted, 1), task.count)
@@ -31,8 +31,15 @@ def _trial_errors(history: History, first_origin: int) -> np.ndarray:
     known = np.count_nonzero(positions < first_origin)
     coefficients = lag_coefficients(examples, examples.trust, np.array([known]))
     held_out = examples.take(slice(known, None))
-    forecasts = held_out.decode(held_out.by_lags(coefficients))
-    # Or undoing a logarithm could overflow.
-    forecasts = np.minimum(forecasts, per_case(flat(history.cycles).max(axis=1) + 1, forecasts))
-    errors = history.batch.actuals(positions[known:], task.cycle) - history.transform.back(forecasts)
+    origins, scored = positions[None, known:], task.scored(len(held_out))
+    # A forecast is held below this, or undoing a logarithm could overflow.
+    highest = per_case(flat(history.cycles).max(axis=1) + 1, history.cycles)
+    cycles = [np.minimum(held_out.decode(held_out.by_lags(coefficients)), highest)]
+    windows = None
+    for ahead in range(1, scored.cycles.stop):
+        windows = history.advance(windows or history.windows(origins), cycles[-1], origins + ahead - 1)
+        fed_back = predictors_at(history, origins + ahead, windows, compared=False)
+        cycles.append(np.minimum(fed_back.decode(fed_back.by_lags(coefficients)), highest))
+    forecasts = history.transform.back(np.concatenate(cycles, axis=2)[:, :, scored.steps])
+    errors = history.batch.actuals(origins[0], scored.stop)[:, :, scored.steps] - forecasts
     return mean_absolute(np.where(held_out.sound[:, :, None], errors, np.nan))

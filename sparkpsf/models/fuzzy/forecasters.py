@@ -38,10 +38,11 @@ class Tuned(Model):
         given = task.choice or {name: getattr(self.options, name) for name in self.candidates}
         choice = {name: values[0] if given[name] is None else given[name] for name, values in self.candidates.items()}
         errors = self._errors(task, choice)
+        scored = task.scored(len(errors)).steps
         for name in (name for name in self.candidates if given[name] is None):
             for value in self.candidates[name][1:]:
                 tried = self._errors(task, {**choice, name: value})
-                if mean_absolute(tried[:, : task.cycle]) < _CLEARLY_BETTER * mean_absolute(errors[:, : task.cycle]):
+                if mean_absolute(tried[:, scored]) < _CLEARLY_BETTER * mean_absolute(errors[:, scored]):
                     choice[name], errors = value, tried
         return Fit(self.name, self.predict(task, task.horizon, **choice), errors, choice=choice)
 

@@ -48,8 +48,8 @@ class Ensemble(Recipe[list[Searched], None]):
     def combine(self, task: Task, searched: list[Searched]) -> Fit:
         fits = [member.combine(own, each) for (member, own), each in zip(self._members(task), searched, strict=True)]
         errors = np.array([fit.errors for fit in fits])
-        first_cycle = np.where(task.delivered(task.cycle), errors[:, :, : task.cycle], np.nan)
-        (weights,) = blend_weights(first_cycle.swapaxes(0, 1)[None], np.full((1, len(fits)), 1 / len(fits)))
+        scored = errors[:, :, task.scored(errors.shape[1]).steps]
+        (weights,) = blend_weights(scored.swapaxes(0, 1)[None], np.full((1, len(fits)), 1 / len(fits)))
         final = weights[-1]
         heaviest = fits[int(np.round(final, 9).argmax())]
         return replace(
