@@ -28,9 +28,19 @@ def ranking(ks: np.ndarray, ws: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
     Ties, up to rounding, go to the smaller k and then the larger w.
     """
+    return np.lexsort(np.broadcast_arrays(-ws, ks, _rounded(errors)))
+
+
+def _rounded(errors: np.ndarray) -> np.ndarray:
     errors = np.nan_to_num(errors)
     largest = errors.max(axis=-1, keepdims=True)
-    return np.lexsort(np.broadcast_arrays(-ws, ks, np.round(errors / np.where(largest, largest, 1), 10)))
+    return np.round(errors / np.where(largest, largest, 1), 10)
+
+
+def best_rows(grid: np.ndarray) -> np.ndarray:
+    """The rows of a grid that tie for the least error, in the order of their `ranking`."""
+    errors = _rounded(grid[:, 2])
+    return ranked(grid)[: np.count_nonzero(errors == errors.min())]
 
 
 def ranked(grid: np.ndarray) -> np.ndarray:

@@ -144,10 +144,12 @@ class MatchList:
         return np.moveaxis(sums, 0, 3)
 
 
-def extend_depths(depths: np.ndarray, labels: np.ndarray, window: int) -> np.ndarray:
-    """Carry one origin's matches a cycle forward. `labels` ends with the new cycle's, and is one longer than `depths`.
+def extend_depths(depths: np.ndarray, labels: np.ndarray, new: np.ndarray, window: int) -> np.ndarray:
+    """Carry each row's matches a cycle forward, to the origin after a cycle with the row's `new` label.
 
-    A match grows by one where the cycle that followed it has the new label, and is lost elsewhere.
+    `depths` and `labels` are (rows, cycles), and the labels are negative from the row's origin on. A match grows by one
+    where the cycle that followed it has the new label, and is lost elsewhere.
     """
-    grown = np.minimum(depths + 1, window) * (labels[:-1] == labels[-1])
-    return np.concatenate([[0], grown])
+    grown = np.zeros_like(depths)
+    grown[:, 1:] = (depths[:, :-1] + (depths[:, :-1] < window)) * (labels[:, :-1] == new[:, None])
+    return grown

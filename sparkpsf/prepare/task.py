@@ -168,10 +168,6 @@ class Task:
             return numbers >= 0
         return (numbers >= self.lead) & (numbers < self.horizon) if self.lead < steps else numbers >= steps - self.cycle
 
-    def first_cycles(self, origins: np.ndarray) -> np.ndarray:
-        """(origins, cycle) the `actuals` on which a grid is scored: those of delivered steps."""
-        return np.where(self.delivered(self.cycle), self.actuals(origins, self.cycle), np.nan)
-
     @property
     def explained(self) -> Stretch:
         """The steps that the matches explain: the delivered ones, up to a cycle of them."""

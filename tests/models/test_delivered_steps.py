@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import sparkpsf
 from sparkpsf.models.anchored.transform import NONE
 from sparkpsf.models.anchored.trial import better_history
 from sparkpsf.models.anchored.weights import ENOUGH_MATCHES
 from sparkpsf.models.psf import Psf
+from sparkpsf.models.psf.choose_k import same_clusters
 from sparkpsf.patterns.matching import direct_depths
 from sparkpsf.prepare.batch import Batch
-from tests.models.office import DELIVERED, model_of, task_of
+from tests.models.office import DELIVERED, model_of, office, task_of
 from tests.samples import load
 
 VALUES = load(40, per_day=4, noise=0.05).y.to_numpy()
@@ -33,6 +35,65 @@ def test_the_scored_steps_worked_by_hand(lead, horizon, held_out, steps, portion
     scored = task_of(np.zeros(24), 24, lead, horizon).scored(held_out)
     assert (scored.start, scored.stop) == steps
     np.testing.assert_allclose(scored.portions, portions)
+
+
+def naive_psf(cycles, labels, centres, w, ahead, weigh):
+    cycles, labels = list(cycles), list(labels)
+    for _ in range(ahead):
+        end, forecast = len(cycles), cycles[-1]
+        for window in range(w, 0, -1):
+            if matches := [x for x in range(window, end) if labels[x - window : x] == labels[-window:]]:
+                forecast = np.average([cycles[x] for x in matches], axis=0, weights=[weigh(end - x) for x in matches])
+                break
+        cycles.append(forecast)
+        labels.append(np.linalg.norm(centres - forecast, axis=1).argmin())
+    return np.ravel(cycles[-ahead:])
+
+
+@pytest.mark.parametrize(("lead", "horizon"), DELIVERED)
+@pytest.mark.parametrize(("name", "weigh"), [("psf", lambda _: 1), ("recency", lambda age: 1 / age)])
+def test_psfs_grid_has_the_errors_of_forecasts_that_are_fed_back(name, weigh, lead, horizon):
+    model, task = model_of(name, k=(2, 5), w=(1, 2, 4), validation=8), task_of(VALUES, 4, lead, horizon)
+    scaled = (task.cycles - VALUES.min()) / np.ptp(VALUES)
+    delivered, actuals = slice(lead, min(horizon, lead + 4)), np.append(scaled, np.full(20, np.nan))
+    expected = [
+        [
+            (actuals[4 * x :][:20] - naive_psf(scaled[:x], own.labels[:x], own.centres, w, 5, weigh))[delivered]
+            for x in range(32, 40)
+        ]
+        for own in model.label(task)[:2]
+        for w in (1, 2, 4)
+    ]
+    np.testing.assert_allclose(model.forecast(task).grid[:, 2], np.nanmean(np.abs(expected), (1, 2)) * np.ptp(VALUES))
+
+
+@pytest.mark.parametrize("name", ["dpsf", "weighted", "mpsf"])
+def test_windows_that_share_their_work_are_scored_as_each_is_alone(name):
+    model, task = model_of(name, k=4, w="1-4", validation=8), task_of(VALUES, 4, 7, 11)
+    alone = [model.forecast(replace(task, choice={"k": 4, "w": w})).error_on(task) for w in range(1, 5)]
+    assert len(set(alone)) > 1
+    np.testing.assert_allclose(model.forecast(task).grid[:, 2], alone)
+
+
+def test_a_tie_goes_to_the_k_whose_clusters_hold_on_all_cycles():
+    # Three labels serve on the held-out cycles. Clustered again, they merge Fridays with the other working days.
+    task = task_of(office("2024-03-28 09:00").y, 24, 14, 38)
+    fit = model_of("psf", k=(3, 4), w=4).forecast(task)
+    assert fit.grid[0, 2] == pytest.approx(fit.grid[1, 2], rel=1e-12)
+    assert fit.k == 4
+    np.testing.assert_allclose(fit.forecast[14:], office("2024-03-29 23:00").y[-24:], atol=4)
+
+
+def test_clusters_are_the_same_whatever_their_numbers():
+    labels = np.array([0, 0, 1, 2])
+    others = ([2, 2, 0, 1], [0, 0, 1, 1], [0, 1, 2, 3], [0, 1, 1, 2])
+    assert [same_clusters(labels, np.array(each)) for each in others] == [True, False, False, False]
+
+
+@pytest.mark.thorough
+def test_an_offices_next_day_is_forecast_in_the_morning_to_within_its_noise():
+    tested = sparkpsf.backtest(office("2024-03-31 23:00"), model="psf", issued_at="10:00", windows=7)
+    assert tested.overall.mae.item() < 0.9
 
 
 @pytest.mark.parametrize(("lead", "horizon"), DELIVERED)

@@ -49,8 +49,9 @@ def test_a_process_finds_the_matches_that_a_loop_finds(x, lent):
 @given(labelings())
 def test_carrying_matches_forward_equals_matching_again(x):
     everywhere, known = np.ones(len(x.labels), dtype=bool), len(x.labels) - 1
-    before = naive_depths(x.labels, known, x.window, everywhere)[:known]
-    assert (extend_depths(before, x.labels, x.window) == naive_depths(x.labels, known + 1, x.window, everywhere)).all()
+    before = np.append(naive_depths(x.labels, known, x.window, everywhere)[:known], 0)
+    (after,) = extend_depths(before[None], np.append(x.labels[:-1], -1)[None], x.labels[-1:], x.window)
+    assert (after == naive_depths(x.labels, known + 1, x.window, everywhere)).all()
 
 
 @pytest.mark.parametrize("share", [0, 0.3, 1])

@@ -1,4 +1,4 @@
-"""The papers' rules for choosing k from the clusters alone."""
+"""Judging k by the clusters alone: the papers' rules, and whether a clustering is stable."""
 
 from collections import Counter
 
@@ -34,3 +34,9 @@ def choose_k(vectors: np.ndarray, labels_by_k: dict[int, np.ndarray], rule: str)
     if rule == "vote":
         return Counter(choose_k(vectors, labels_by_k, each) for each in RULES).most_common(1)[0][0]
     return max(labels_by_k, key=lambda k: quality(vectors, labels_by_k[k], rule))
+
+
+def same_clusters(labels: np.ndarray, others: np.ndarray) -> bool:
+    """Whether two labellings group the cycles alike, however they number the groups."""
+    pairs = set(zip(labels.tolist(), others.tolist(), strict=True))
+    return len(pairs) == len(set(labels.tolist())) == len(set(others.tolist()))

@@ -1,7 +1,7 @@
 """Pattern Sequence Forecasting as the papers have it. Its variants override one or two methods each."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import repeat
 from typing import ClassVar
 
 import numpy as np
@@ -11,31 +11,16 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import LISTED_MATCHES, Lending, Recipe
 from sparkpsf.models.clusterers import CLUSTERERS, Clusters, Cycles
 from sparkpsf.models.covariates import covariate_vectors
-from sparkpsf.models.grid import grid_rows, mean_absolute, ranked
+from sparkpsf.models.grid import best_rows, grid_rows, mean_absolute
 from sparkpsf.models.options import FOR_FUZZY_TRANSFORMS
-from sparkpsf.models.psf.choose_k import choose_k
+from sparkpsf.models.psf.choose_k import choose_k, same_clusters
+from sparkpsf.models.psf.feedback import Correction, Feedback, Matched, Mean
 from sparkpsf.models.psf.scaled import Scaled, SumLending
-from sparkpsf.patterns.kmeans import nearest
-from sparkpsf.patterns.matching import Labeling, depth_counts, extend_depths, shrunk_windows
+from sparkpsf.patterns.matching import Labeling
 from sparkpsf.patterns.scaling import scale
 from sparkpsf.prepare.task import Fit, Match, Task
 
 _UNMATCHED = Finding(Code.UNMATCHED, "the last cycle's label had not occurred before, so nothing matched")
-
-Correction = Callable[[np.ndarray, np.ndarray], np.ndarray]  # the scaled cycles so far and a forecast give a better one
-
-
-@dataclass(frozen=True)
-class Matched:
-    """One labelling's matches from one origin.
-
-    lent: (window + 1, cycle + 1) by least depth, the sum and count of the cycles that followed matches elsewhere.
-    """
-
-    labeling: Labeling
-    origin: int
-    depths: np.ndarray
-    lent: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -161,14 +146,21 @@ class Psf(Recipe[Searched, np.ndarray]):
         if task.choice and task.choice["k"] in by_k:  # shared centres label a series for every k, whatever its choice
             by_k = {task.choice["k"]: by_k[task.choice["k"]]}
         ws = (task.choice["w"],) if task.choice else self.options.w
-        actuals = task.first_cycles(task.origins(self.options.validation))
-        held_out = [each[-1 - len(actuals) : -1] for each in by_k.values()]
-        errors = [mean_absolute(actuals - self._first_cycles(task, series, each, ws)) for each in held_out]
+        origins = task.origins(self.options.validation)
+        scored = task.scored(len(origins))
+        actuals = task.actuals(origins, scored.stop)
+        tried = (self._forecasts(task, series, x[-1 - len(origins) : -1], ws, scored.stop) for x in by_k.values())
+        errors = [mean_absolute((actuals - each)[..., scored.steps]) for each in tried]
         candidates = grid = grid_rows(list(by_k), ws, np.array(errors))
         if self.options.select != "grid":
             labels = {k: each[-1].labeling.labels[series.usable] // series.kinds for k, each in by_k.items()}
             candidates = grid[grid[:, 0] == choose_k(series.vectors[series.usable], labels, self.options.select)]
-        k, w = ranked(candidates)[0, :2].astype(int).tolist()
+        best = best_rows(candidates)[:, :2].astype(int).tolist()
+        if scored.stop > task.cycle:
+            # The forecast clusters all cycles again, and feeding back carries a changed label into every later cycle.
+            # So a tie goes to a k whose clusters stay those that were scored.
+            best.sort(key=lambda pair: not same_clusters(*(each.labeling.labels for each in by_k[pair[0]][-2:])))
+        k, w = best[0]
         return Searched(grid, k, w, by_k[k])
 
     def combine(self, task: Task, searched: Searched) -> Fit:
@@ -177,90 +169,95 @@ class Psf(Recipe[Searched, np.ndarray]):
         *past, final = searched.matched
         training, held_out = past[: -len(origins)], past[-len(origins) :]
         steps, w = task.validated_steps, searched.w
-        correct = self._learned(series, training, w) if training else None
-        tried = np.array([self._roll(series, each, w, steps // task.cycle, correct) for each in held_out])
-        correct = self._learned(series, past, w) if training else None
-        rolled = [self._roll(series, final, w, task.ahead, each) for each in dict.fromkeys((None, correct))]
-        plain, forecast = self.restore(task, np.array(rolled), np.zeros(len(rolled), int))[[0, -1], : task.horizon]
-        matches = self._heaviest(task, series, final, w)
-        found = bool(matches) or final.lent[1, -1] > 0
+        correct = self._learned(series, [training], w) if training else None
+        (tried,) = self._forecasts(task, series, held_out, (w,), steps, correct)
+        correct = self._learned(series, [training, held_out], w) if training else None
+        rolled = [self._feedback(series).roll([final], (w,), task.ahead, x) for x in dict.fromkeys((None, correct))]
+        vectors = np.array([each.vectors.ravel() for each in rolled])
+        plain, forecast = self._restored(task, series, vectors)[[0, -1], : task.horizon]
+        means = rolled[-1].means[: task.explained.cycles.stop]
+        shares = _past_shares(means, final.origin)[task.explained.cycles.start :]
+        matched = 1 - shares[:, -1]
+        labels, centres = final.labeling.labels // series.kinds, final.labeling.centres
         return Fit(
             self.name,
             forecast,
-            task.actuals(origins, steps) - self.restore(task, tried, task.count - origins),
+            task.actuals(origins, steps) - tried,
             k=searched.k,
             w=w,
             grid=searched.grid,
-            matches=matches,
-            match_share=None if correct else float(found),
+            matches=self._heaviest(task, series, shares[:, :-1], means[-len(shares) :], vectors[-1]),
+            match_share=None if correct else float(np.average(matched, weights=task.explained.portions)),
             neighbour_share=0.0,
-            labels=final.labeling.labels // series.kinds,
-            centres=final.labeling.centres,
+            labels=labels,
+            centres=centres,
             depths=final.depths,
             parts=np.array([plain, np.zeros(len(plain))]),
             choice={"k": searched.k, "w": w},
-            findings=() if found else (_UNMATCHED,),
+            findings=() if matched.all() else (_UNMATCHED,),
         )
 
-    def _learned(self, series: Scaled, past: list[Matched], w: int) -> Correction:
-        past = [each for each in past if series.usable[each.origin]]
-        forecasts = [self._next_cycle(series.vectors, each, self._windows(each, (w,))[0], series) for each in past]
-        return self.correction(series.vectors, np.array([each.origin for each in past]), np.array(forecasts))
+    def _feedback(self, series: Scaled) -> Feedback:
+        return Feedback(series, self.weigh, self.unmatched)
 
-    def _windows(self, matched: Matched, ws: tuple[int, ...]) -> list[int]:
-        counts = depth_counts(matched.depths[None], matched.labeling.window) + matched.lent[:, -1]
-        return shrunk_windows(counts, np.array(ws), 1)[0].tolist()
+    def _learned(self, series: Scaled, stages: list[list[Matched]], w: int) -> Correction:
+        """Each of the `stages` has the origins of one labelling."""
+        origins = np.array([each.origin for stage in stages for each in stage])
+        forecasts = np.concatenate([self._feedback(series).roll(stage, (w,), 1).vectors[0, :, 0] for stage in stages])
+        usable = series.usable[origins]
+        return self.correction(series.vectors, origins[usable], forecasts[usable])
 
-    def _next_cycle(self, vectors: np.ndarray, matched: Matched, w: int, series: Scaled) -> np.ndarray:
-        """The scaled cycle after the origin, for a window that has been shrunk already."""
-        matches, lent = np.flatnonzero(matched.depths >= w), matched.lent[w]
-        if not len(matches) and not lent[-1]:
-            labeling, origin = matched.labeling, matched.origin
-            alike = np.flatnonzero(series.contexts[:origin] == series.contexts[origin])
-            if series.kinds > 1 and len(alike):
-                return vectors[alike].mean(axis=0)
-            return self.unmatched(vectors[:origin], labeling.labels[:origin] // series.kinds, labeling.centres)
-        weights = self.weigh(vectors, matched.origin, matches, w)
-        return (weights @ vectors[matches] + lent[:-1]) / (weights.sum() + lent[-1])
+    def _forecasts(
+        self,
+        task: Task,
+        series: Scaled,
+        held_out: list[Matched],
+        ws: tuple[int, ...],
+        steps: int,
+        correct: Correction | None = None,
+    ) -> np.ndarray:
+        """(ws, origins, steps) in the series' units."""
+        vectors = self._feedback(series).roll(held_out, ws, -(-steps // task.cycle), correct).vectors
+        origins = np.array([each.origin for each in held_out])
+        forecasts = series.undo(vectors.reshape(len(ws), len(origins), -1), origins)
+        return np.array([self.restore(task, each, len(series.vectors) - origins) for each in forecasts])[..., :steps]
 
-    def _first_cycles(self, task: Task, series: Scaled, held_out: list[Matched], ws: tuple[int, ...]) -> np.ndarray:
-        """(ws, origins, cycle) the forecasts that the grid is scored on."""
-        forecasts = np.empty((len(ws), len(held_out), task.cycle))
-        for row, matched in enumerate(held_out):
-            shrunk = self._windows(matched, ws)
-            distinct = {w: self._next_cycle(series.vectors, matched, w, series) for w in set(shrunk)}
-            forecasts[:, row] = series.undo(np.array([distinct[w] for w in shrunk]), matched.origin)
-        backs = len(series.vectors) - np.array([each.origin for each in held_out])
-        return np.array([self.restore(task, each, backs) for each in forecasts])
+    def _restored(self, task: Task, series: Scaled, vectors: np.ndarray) -> np.ndarray:
+        """(rows, steps) from the real origin on, in the series' units."""
+        return self.restore(task, series.undo(vectors, len(series.vectors)), np.zeros(len(vectors), int))
 
-    def _roll(self, series: Scaled, matched: Matched, w: int, ahead: int, correct: Correction | None) -> np.ndarray:
-        """(ahead * cycle,) each forecast cycle is labelled and fed back, which carries the join's matches forward."""
-        labeling, origin = matched.labeling, matched.origin
-        vectors = np.concatenate([series.vectors[:origin], np.empty((ahead, series.vectors.shape[1]))])
-        labels = np.append(labeling.labels[:origin], np.zeros(ahead, dtype=np.int64))
-        usable = np.append(labeling.usable[:origin], np.ones(ahead, dtype=bool))
-        depths = matched.depths[:origin]
-        for end in range(origin, origin + ahead):
-            if end > origin:
-                own = nearest(series.as_clustered(vectors[end - 1 : end]), labeling.centres)[0]
-                labels[end - 1] = own * series.kinds + series.contexts[end]
-                depths = extend_depths(depths, labels[:end], labeling.window)
-                matched = Matched(replace(labeling, labels=labels), end, depths * usable[:end], 0 * matched.lent)
-            vectors[end] = self._next_cycle(vectors, matched, self._windows(matched, (w,))[0], series)
-            if correct:
-                vectors[end] = correct(vectors[:end], vectors[end])
-        return series.undo(vectors[origin:], origin).ravel()
-
-    def _heaviest(self, task: Task, series: Scaled, final: Matched, w: int) -> tuple[Match, ...]:
-        w = self._windows(final, (w,))[0]
-        matches = np.flatnonzero(final.depths >= w)
-        if not len(matches):
+    def _heaviest(
+        self, task: Task, series: Scaled, shares: np.ndarray, means: list[Mean], forecast: np.ndarray
+    ) -> tuple[Match, ...]:
+        """`shares` and `means` have a row for each explained cycle. The `forecast` is in scaled units."""
+        explained, count = task.explained, len(series.vectors)
+        # A past stretch is numbered by its first cycle. A match for the second forecast cycle is its second.
+        by_stretch = np.array([np.append(own[later:], np.zeros(later)) for later, own in enumerate(shares)])
+        weights = explained.portions @ by_stretch
+        listed = [x for x in np.lexsort((-np.arange(count), -weights))[:LISTED_MATCHES] if weights[x] > 0]
+        if not listed:
             return ()
-        weights = self.weigh(series.vectors, final.origin, matches, w)
-        order = [index for index in np.lexsort((-matches, -weights))[:LISTED_MATCHES] if weights[index] > 0]
-        curves = self.restore(
-            task, series.undo(series.vectors[matches[order]], final.origin), np.zeros(len(order), int)
-        )
-        shares = weights[order] / (weights.sum() + final.lent[w, -1])
-        backs = (final.origin - matches[order]) * task.cycle
-        return tuple(Match(*each, w=w) for each in zip(backs.tolist(), shares.tolist(), curves, strict=True))
+        starts = np.array(listed) * task.cycle + explained.offset
+        values = np.append(series.vectors, np.full(task.cycle, np.nan))[starts[:, None] + np.arange(task.cycle)]
+        # Each follows the forecast of the lead, since `restore` may add up the steps from the origin on.
+        paths = np.hstack([np.tile(forecast[: task.lead], (len(listed), 1)), values])
+        curves = self._restored(task, series, paths)[:, task.lead :]
+        windows = ((by_stretch[:, listed].T > 0) * [each.w for each in means]).max(axis=1)
+        backs = count * task.cycle - starts
+        return tuple(map(Match, backs.tolist(), weights[listed].tolist(), curves, repeat(None), windows.tolist()))
+
+
+def _past_shares(means: list[Mean], origin: int) -> np.ndarray:
+    """(cycles ahead, origin + 1) each past cycle's share in each forecast one, and last the share that nothing matched.
+
+    A match that was itself forecast passes its weight on to what stood behind it.
+    """
+    shares = np.zeros((len(means), origin + 1))
+    for own, mean in zip(shares, means, strict=True):
+        if mean.total:
+            past, weights = mean.matches < origin, mean.weights / mean.total
+            own += weights[~past] @ shares[mean.matches[~past] - origin]
+            own[mean.matches[past]] += weights[past]
+        else:
+            own[-1] = 1
+    return shares

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sparkpsf.findings import Code, Finding
-from sparkpsf.models.psf.model import Correction, Psf
+from sparkpsf.models.psf.feedback import Correction
+from sparkpsf.models.psf.model import Psf
 from sparkpsf.patterns.kmeans import lean_sklearn
 from sparkpsf.prepare.task import Task
 

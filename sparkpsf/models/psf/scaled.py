@@ -32,9 +32,9 @@ class Scaled:
     def kinds(self) -> int:
         return int(self.contexts.max()) + 1
 
-    def undo(self, vectors: np.ndarray, origin: int) -> np.ndarray:
-        """A cycle that has not happened has no range or mean yet, so the last one before the origin stands in."""
-        return vectors * self.spans[origin - 1] + self.offsets[origin - 1]
+    def undo(self, vectors: np.ndarray, origins: np.ndarray | int) -> np.ndarray:
+        """A cycle that has not happened has no range or mean yet, so the last one before each origin stands in."""
+        return vectors * self.spans[origins - 1] + self.offsets[origins - 1]
 
     def as_clustered(self, vectors: np.ndarray) -> np.ndarray:
         return vectors if self.scaling == "series-minmax" else scale(vectors, self.scaling)
