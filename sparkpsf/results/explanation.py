@@ -57,13 +57,11 @@ def details_of(case: Case, delivery: Delivery, state: State | None, plan: Plan) 
     task, fit = delivery.task, delivery.fit
     wanted = min(_SHOWN_CYCLES * task.cycle, _MOST_RECALLED_STEPS if case.volume else _MOST_SHOWN_STEPS)
     shown = min(len(task.values), max(wanted, _FEWEST_SHOWN_CYCLES * task.cycle, _FEWEST_SHOWN_STEPS))
-    curves = np.array([match.curve for match in fit.matches[:_SHOWN_MATCHES]])
     details = Details(
         state=state.dumps() if state else "",
         history_times=_stamps(task, np.arange(-shown, 0), plan),
         history=np.where(task.filled[-shown:] | ~task.is_open(-shown, 0), np.nan, task.values[-shown:]),
-        # The curves are drawn from the first delivered step on.
-        curves=np.ravel(np.roll(curves, -task.lead, axis=-1) if task.lead else curves),
+        curves=_curves(case, task, fit).ravel(),
         suspects=task.screened.as_given(task.end - shown, task.end) if case.facts.suspect else None,
         covariates=_covariates(case, task, fit, shown),
         forecast_parts=None if fit.parts is None else case.picks.of(fit.parts, np.array([task.values[-1], 0])).ravel(),
@@ -74,6 +72,16 @@ def details_of(case: Case, delivery: Delivery, state: State | None, plan: Plan) 
         details.label_times = _stamps(task, np.arange(-len(details.labels), 0) * task.cycle, plan)
         details.centres = fit.centres.ravel()
     return details
+
+
+def _curves(case: Case, task: Task, fit: Fit) -> np.ndarray:
+    """(matches, cycle) at the first delivered steps, which skip closed hours and follow clock changes. NaN after."""
+    curves = np.reshape([match.curve for match in fit.matches[:_SHOWN_MATCHES]], (-1, task.cycle))
+    steps = case.picks.steps[: task.cycle] - task.lead
+    steps = steps[steps < task.cycle]
+    shown = np.full(curves.shape, np.nan)
+    shown[:, : len(steps)] = curves[:, steps]
+    return shown
 
 
 def stored_bounds(bounds: list[np.ndarray], plan: Plan) -> dict[str, list[float]]:

@@ -137,6 +137,9 @@ def in_input_units(task: Task, fit: Fit) -> Fit:
     def added(increments: np.ndarray) -> np.ndarray:
         return np.cumsum(increments * task.is_open(0, len(increments)))
 
+    def after_the_lead(curve: np.ndarray) -> np.ndarray:
+        return counted(np.append(fit.forecast[: task.lead], curve))[task.lead :]
+
     return replace(
         fit,
         parts=None if fit.parts is None else np.array([counted(fit.parts[0]), added(fit.parts[1])]),
@@ -144,6 +147,6 @@ def in_input_units(task: Task, fit: Fit) -> Fit:
         error_profile=None,
         scatter=None,
         errors=np.where(np.isnan(fit.errors), np.nan, np.nancumsum(fit.errors, axis=1)),
-        matches=tuple(replace(match, curve=counted(match.curve)) for match in fit.matches),
+        matches=tuple(replace(match, curve=after_the_lead(match.curve)) for match in fit.matches),
         effects=tuple(x._replace(added=added(x.added)) for x in fit.effects),
     )

@@ -6,12 +6,11 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.models.anchored.components import Forecaster
 from sparkpsf.models.anchored.forecast import Refinement, blended_forecast
 from sparkpsf.models.anchored.history import History
+from sparkpsf.models.anchored.matches import heaviest_matches
 from sparkpsf.models.anchored.predictors import predictors_at
 from sparkpsf.models.anchored.search import Searched
-from sparkpsf.models.base import LISTED_MATCHES
 from sparkpsf.prepare.covariates import Effect
-from sparkpsf.prepare.task import Fit, Match, Scatter
-from sparkpsf.utils.arrays import rows_at
+from sparkpsf.prepare.task import Fit, Scatter
 
 _LIMITED = Finding(Code.LIMITED, "limited: the forecast would leave the range that the history supports")
 _NONE_HELPED = Finding(Code.COVARIATE_UNUSED, "no covariate helped on held-out cycles")
@@ -28,7 +27,10 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refi
     batch = history.batch
     errors = batch.actuals(origins[:-1], batch.any.validated_steps) - found.forecasts.held_out
     forecasts, ordinary_forecasts = (each.forecasts.real[:, 0, : batch.any.horizon] for each in (found, ordinary))
-    matches = _heaviest_matches(searched, found.shares)
+    matches = heaviest_matches(searched, found)
+    match_shares, neighbour_shares = (
+        (each * found.explained.portions).sum(axis=1) for each in (found.match_share, found.neighbour_share)
+    )
     profiles = _error_profiles(searched, forecaster)
 
     def fit(case: int) -> Fit:
@@ -40,6 +42,7 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refi
             findings.append(_NONE_HELPED)
         k, w = choice["pairs"][0]
         best = [each.k for each in searched.labelings[case]].index(k)
+        labeling = searched.labelings[case][best]
         return Fit(
             model,
             forecast,
@@ -48,10 +51,10 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refi
             w=w,
             grid=searched.grids[case],
             matches=matches[case],
-            match_share=float(found.match_share[case]),
-            neighbour_share=float(found.neighbour_share[case]),
-            labels=searched.labelings[case][best].labels.astype(np.int64),
-            centres=searched.labelings[case][best].centres,
+            match_share=float(match_shares[case]),
+            neighbour_share=float(neighbour_shares[case]),
+            labels=labeling.labels.astype(np.int64),
+            centres=labeling.centres,
             depths=searched.depths[case][best][-1].copy(),
             choice=dict(choice),
             findings=tuple(findings),
@@ -80,21 +83,3 @@ def _effects(history: History, case: int, forecast: np.ndarray) -> tuple[Effect,
     found = history.influences.effects(case, forecast, history.transform.take([case])) if history.influences else {}
     names = covariates.names if covariates else ()
     return tuple(found.get(n, Effect(name, np.zeros(len(forecast)), np.empty((0, 2)))) for n, name in enumerate(names))
-
-
-def _heaviest_matches(searched: Searched, shares: np.ndarray) -> list[tuple[Match, ...]]:
-    examples, history, start = searched.training.examples, searched.training.history, searched.start
-    rows = np.argsort(-shares, axis=1, kind="stable")[:, :LISTED_MATCHES]
-    anchored = rows_at(examples.change, rows) + rows_at(examples.last, rows)
-    cycles = start.base[:, -1:, -1:] + anchored * start.scale[:, -1:]
-    if history.influences:
-        cycles += history.influences.total[:, searched.training.origins[-1], None]
-    backs = rows_at(examples.back, rows) * history.batch.any.cycle
-    fields = (
-        backs.tolist(),
-        rows_at(shares, rows).tolist(),
-        history.transform.back(cycles),
-        rows_at(examples.lender, rows),
-        rows_at(searched.windows, rows).tolist(),
-    )
-    return [tuple(each for each in map(Match, *own) if each.weight > 0) for own in zip(*fields, strict=True)]

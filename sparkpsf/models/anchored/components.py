@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from sparkpsf.models.anchored.regressions.lags import lag_coefficients
 from sparkpsf.models.anchored.training import TrainingSet
 from sparkpsf.models.anchored.weights import rounded_weights
 from sparkpsf.models.blend import Forecasts
-from sparkpsf.utils.arrays import at_rank, per_case
+from sparkpsf.utils.arrays import per_case
 
 # Each part's weight before validation has its say. Chosen on the benchmarks' first years.
 PRIOR = {"matches": 0.03, "shifted matches": 0.12, "ridge": 0.5, "nudged ridge": 0.25, "lags": 0.1, "naive": 0.0}
@@ -28,6 +29,34 @@ _NUDGE = 0.5
 # What a few cycles teach does not hold for weeks. From the third cycle on, the feedback is pulled towards the latest
 # cycles carried on: half way once it is the square of the known cycles over this ahead, so in 3 days for 10 known.
 _DOUBT = 30
+
+
+class DrawnOn(NamedTuple):
+    """How the real origin's forecast of a cycle draws on past cycles. Each field but the first is (cases,).
+
+    shares: (cases, examples) their weights, as matches and as neighbours together.
+    weight: what they count for in the blend.
+    by_labels: how much of the `shares` is due to the votes for label matches.
+    anchor, scale: the value before the cycle, and the unit of its changes, to which they are moved.
+    """
+
+    shares: np.ndarray
+    weight: np.ndarray
+    by_labels: np.ndarray
+    anchor: np.ndarray
+    scale: np.ndarray
+
+
+class Rolled(NamedTuple):
+    """The blend's forecasts, in the transform's units.
+
+    by_matches: (cases, 1, steps) the real origin's by its matches alone.
+    drawn_on: its fields have a second axis, for the cycles of the explained steps.
+    """
+
+    forecasts: Forecasts
+    by_matches: np.ndarray
+    drawn_on: DrawnOn
 
 
 class Forecaster:
@@ -50,17 +79,20 @@ class Forecaster:
 
     def shares(self, likeness: np.ndarray, ahead: int) -> np.ndarray:
         """(cases, origins, examples) the matches' weights. Further ahead, a vote passes to a later cycle."""
-        examples = self.training.examples
-        votes = self.votes[:, -likeness.shape[1] :]
-        if ahead:
-            voters = examples.preceding(ahead)[:, None]
-            votes = at_rank(votes[:, :, None], np.maximum(voters, 0)) * (voters >= 0)
+        votes = self.training.examples.passed_on(self.votes[:, -likeness.shape[1] :], ahead)
         shares = likeness * (votes + self._trace)
         return shares / np.maximum(shares.sum(axis=2, keepdims=True), 1e-300)
 
-    def by_labels(self, shares: np.ndarray) -> np.ndarray:
-        """(cases,) how much of the real origin's `shares` for its first cycle is due to the votes for label matches."""
-        return (shares[:, -1] * self.votes[:, -1] / (self.votes[:, -1] + self._trace[:, 0])).sum(axis=1)
+    def _drawn_on(self, predictors: Predictors, shares: np.ndarray, weights: np.ndarray, ahead: int) -> DrawnOn:
+        """The arguments' last rows are the real origin's."""
+        votes = self.training.examples.passed_on(self.votes[:, -1:], ahead)[:, 0]
+        return DrawnOn(
+            shares=shares[:, -1],
+            weight=(weights[:, -1] * [name in MATCH_PARTS for name in PARTS]).sum(axis=1),
+            by_labels=(shares[:, -1] * votes / (votes + self._trace[:, 0])).sum(axis=1),
+            anchor=predictors.base[:, -1, -1],
+            scale=predictors.scale[:, -1, 0],
+        )
 
     @property
     def _trace(self) -> np.ndarray:
@@ -100,22 +132,23 @@ class Forecaster:
     def roll(
         self,
         predictors: Predictors,
+        shares: np.ndarray,
         parts: np.ndarray,
         weights: np.ndarray,
         limits: Limits,
         blend: Callable[[Predictors, np.ndarray, int], np.ndarray],
-    ) -> tuple[Forecasts, np.ndarray]:
-        """The forecasts, and (cases, 1, steps) the real origin's by its matches alone, in the transform's units.
+    ) -> Rolled:
+        """Forecast cycle after cycle, from the first one's `predictors`, `shares` and `parts`.
 
-        `predictors` and `parts` are those of the first cycle. `weights` is the blend, (cases, origins, parts). It
-        serves all cycles, unless only later steps are delivered: then `blend` fits it again for each cycle with some.
+        `weights` is the blend, (cases, origins, parts). It serves all cycles, unless only later steps are delivered:
+        then `blend` fits it again for each cycle with some.
         """
         history = self.training.history
         task = history.batch.any
-        validated = task.validated_steps // task.cycle
+        validated, explained = task.validated_steps // task.cycle, task.explained.cycles
         windows = None
         cycles: list[np.ndarray] = []
-        by_matches = []
+        by_matches, drawn_on = [], []
         for ahead in range(task.ahead):
             rows = slice(None) if ahead < validated else slice(-1, None)
             origins = self.training.origins[rows]
@@ -123,13 +156,17 @@ class Forecaster:
                 windows = (windows or history.windows(origins[None])).take(rows)
                 windows = history.advance(windows, cycles[-1][:, rows], origins[None] + ahead - 1)
                 predictors = predictors_at(history, origins[None] + ahead, windows)
-                parts = self.parts(predictors, self.shares(self.training.likeness(predictors), ahead), ahead)
+                shares = self.shares(self.training.likeness(predictors), ahead)
+                parts = self.parts(predictors, shares, ahead)
                 if 0 < task.lead < (ahead + 1) * task.cycle and ahead < validated:
                     weights = blend(predictors, parts, ahead)
+            if ahead in explained:
+                drawn_on.append(self._drawn_on(predictors, shares, weights, ahead))
             by_matches.append(predictors.decode(parts[:, :, PARTS.index("matches")])[:, -1:])
             blended = predictors.decode((weights[:, rows, None] @ parts)[:, :, 0])
             if ahead > 1:
                 doubt = (ahead - 1) / (ahead - 1 + origins[:, None] ** 2 / _DOUBT)
                 blended += doubt * (history.carried_on(origins, ahead) - blended)
             cycles.append(limits.hold(blended, origins, ahead))
-        return Forecasts.joined(cycles, validated), np.concatenate(by_matches, axis=2)
+        stacked = DrawnOn(*(np.stack(each, axis=1) for each in zip(*drawn_on, strict=True)))
+        return Rolled(Forecasts.joined(cycles, validated), np.concatenate(by_matches, axis=2), stacked)

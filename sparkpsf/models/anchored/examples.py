@@ -7,7 +7,7 @@ import numpy as np
 
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.predictors import Predictors, predictors_at
-from sparkpsf.utils.arrays import rows_at
+from sparkpsf.utils.arrays import at_rank, rows_at
 
 # The weekly lags reach this many cycles back. An example with fewer behind it has stand-ins among its predictors.
 _FULLY_TRUSTED = 8
@@ -64,6 +64,13 @@ class Examples(Predictors):
         rows = self.preceding(-cycles)
         found = np.maximum(rows, 0)
         return np.where(rows_at(self.sound, found) & (rows_at(self.block, found) == self.block), rows, -1)
+
+    def passed_on(self, values: np.ndarray, cycles: int) -> np.ndarray:
+        """(cases, any, rows) `values`, each moved to the example so many cycles later. Other examples get 0."""
+        if not cycles:
+            return values
+        earlier = self.preceding(cycles)[:, None]
+        return at_rank(values[:, :, None], np.maximum(earlier, 0)) * (earlier >= 0)
 
     def change_to(self, rows: np.ndarray) -> np.ndarray:
         """As `change`, but to the next cycles of the same block's (cases, rows) other examples. It is 0 for -1."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparkpsf.models.anchored.components import MATCH_PARTS, PARTS, PRIOR, Forecaster
+from sparkpsf.models.anchored.components import PARTS, PRIOR, DrawnOn, Forecaster
 from sparkpsf.models.anchored.limits import Limits
 from sparkpsf.models.anchored.long_range import steadied
 from sparkpsf.models.anchored.past_cycles import PastCycles, has_past_cycles
@@ -15,6 +15,7 @@ from sparkpsf.models.anchored.similar_days import SimilarDays
 from sparkpsf.models.anchored.training import TrainingSet
 from sparkpsf.models.blend import Forecasts, blend_weights
 from sparkpsf.models.second_opinion import Opinion
+from sparkpsf.prepare.stretch import Stretch
 from sparkpsf.prepare.task import Scatter
 
 _ODDS_OF_SIMILAR_DAYS = 1.0  # against the blend, before the held-out origins have their say
@@ -25,15 +26,17 @@ class BlendedForecast(NamedTuple):
     """The blend's forecasts, in the series' own units.
 
     by_matches: (cases, horizon) what the matches alone would forecast.
-    shares: (cases, examples) the past cycles' weights, as matches and as neighbours together.
-    match_share, neighbour_share: (cases,) the first cycle's weight on label matches, and on nearest neighbours.
+    explained: the steps that the next three fields are about. Those have a second axis for the steps' cycles.
+    drawn_on: the past cycles behind them.
+    match_share, neighbour_share: (cases, cycles) the forecast's weight on label matches, and on nearest neighbours.
     limited: (cases,) whether the forecast had to be held within the range that the history supports.
     difficulty, scatter: as `Fit` has them, with a leading axis of cases.
     """
 
     forecasts: Forecasts
     by_matches: np.ndarray
-    shares: np.ndarray
+    explained: Stretch
+    drawn_on: DrawnOn
     match_share: np.ndarray
     neighbour_share: np.ndarray
     limited: np.ndarray
@@ -42,10 +45,11 @@ class BlendedForecast(NamedTuple):
 
     def with_opinion(self, opinion: Opinion, shares: np.ndarray) -> "BlendedForecast":
         """With a second opinion weighed in by its (cases, steps) `shares`."""
+        left = 1 - shares[:, self.explained.firsts]
         return self._replace(
             forecasts=self.forecasts.towards(opinion.medians, shares),
-            match_share=(1 - shares[:, 0]) * self.match_share,
-            neighbour_share=(1 - shares[:, 0]) * self.neighbour_share,
+            match_share=left * self.match_share,
+            neighbour_share=left * self.neighbour_share,
             scatter=opinion.scatter(shares, self.scatter),
         )
 
@@ -63,7 +67,7 @@ def blended_forecast(
     blend = partial(_blend, forecaster.training, names)
     weights = blend(start, parts, 0)
     limits = Limits.of(history, origins)
-    fed_back, by_matches = forecaster.roll(start, parts, weights, limits, blend)
+    fed_back, by_matches, drawn_on = forecaster.roll(start, shares, parts, weights, limits, blend)
     task, transform = history.batch.any, history.transform
     effects = Forecasts(
         history.effects(origins[:-1], task.validated_steps), history.effects(origins[-1:], task.ahead * task.cycle)
@@ -71,14 +75,14 @@ def blended_forecast(
     steady, left = steadied(history, origins, fed_back, effects)
     held_out, unlimited = (transform.back(own + effect) for own, effect in zip(steady, effects, strict=True))
     forecast = limits.hold_restored(unlimited, transform)
-    of_past = left * (weights[:, -1] * [name in MATCH_PARTS for name in PARTS]).sum(axis=1)
-    by_labels = forecaster.by_labels(shares)
+    of_past = left[:, task.explained.cycles] * drawn_on.weight
     found = BlendedForecast(
         forecasts=Forecasts(held_out, forecast[:, None]),
         by_matches=limits.hold_restored(transform.back(by_matches + effects.real), transform)[:, : task.horizon],
-        shares=shares[:, -1],
-        match_share=of_past * by_labels,
-        neighbour_share=of_past * np.maximum(1 - by_labels, 0),
+        explained=task.explained,
+        drawn_on=drawn_on,
+        match_share=of_past * drawn_on.by_labels,
+        neighbour_share=of_past * np.maximum(1 - drawn_on.by_labels, 0),
         limited=limits.binds(fed_back.real) | ~np.isclose(forecast, unlimited[:, 0]).all(axis=1),
         difficulty=_difficulty(parts * start.scale[:, :, None], held_out, forecast),
     )
@@ -93,11 +97,13 @@ def _with_similar_days(found: BlendedForecast, past: PastCycles, effects: Foreca
     opinion, of_days = SimilarDays(past).opinion(found.forecasts, effects)
     shares = opinion.shares(past.history.batch, found.forecasts, _ODDS_OF_SIMILAR_DAYS)
     found = found.with_opinion(opinion, shares)
-    weights = (found.match_share + found.neighbour_share)[:, None] * found.shares
-    weights[np.arange(len(weights))[:, None], past.rows] += shares[:, :1] * of_days
-    total = weights.sum(axis=1, keepdims=True)
-    weights = np.divide(weights, total, out=found.shares.copy(), where=total > 0)
-    return found._replace(shares=weights, neighbour_share=found.neighbour_share + shares[:, 0])
+    of_opinion = shares[:, found.explained.firsts]
+    weights = (found.match_share + found.neighbour_share)[:, :, None] * found.drawn_on.shares
+    weights[np.arange(len(weights))[:, None], :, past.rows] += (of_opinion[:, :, None] * of_days).swapaxes(1, 2)
+    total = weights.sum(axis=2, keepdims=True)
+    weights = np.divide(weights, total, out=found.drawn_on.shares.copy(), where=total > 0)
+    drawn_on = found.drawn_on._replace(shares=weights)
+    return found._replace(drawn_on=drawn_on, neighbour_share=found.neighbour_share + of_opinion)
 
 
 def _difficulty(parts: np.ndarray, held_out: np.ndarray, forecast: np.ndarray) -> np.ndarray:

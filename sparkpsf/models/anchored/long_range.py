@@ -31,7 +31,7 @@ def shows_a_year(task: Task) -> bool:
 def steadied(
     history: History, origins: np.ndarray, forecasts: Forecasts, effects: Forecasts
 ) -> tuple[Forecasts, np.ndarray]:
-    """The `forecasts` handed over, and (cases,) the share of their first cycle that is left to them.
+    """The `forecasts` handed over, and (cases, cycles ahead) the share of each cycle that is left to them.
 
     They are in the transform's units, and without the `effects` of holidays and covariates.
     """
@@ -40,7 +40,7 @@ def steadied(
     steps = np.arange(task.ahead * task.cycle)
     reach = steps // task.cycle + 1 - _DAYS_LEFT_ALONE if task.daily else (steps + 1) * days / task.cycle
     if not 1 <= days <= _LONGEST_CYCLE or task.count < _FEWEST_CYCLES or reach[-1] <= 0:
-        return forecasts, np.ones(len(history.batch))
+        return forecasts, np.ones((len(history.batch), task.ahead))
 
     count = min(task.count, _MOST_CYCLES)
     cycles, known = history.ordinary[:, -count:], origins - (task.count - count)
@@ -60,7 +60,7 @@ def steadied(
     own, other = (np.repeat(summed_errors(each, task), task.cycle, axis=1) for each in errors)
     odds = np.sqrt(np.maximum(reach, 0) / _DAYS_TO_EVEN_ODDS)
     shares = shares_by_loss(odds, own, other, _LOSS_POWER)
-    return forecasts.towards(steady, shares), 1 - shares[:, : task.cycle].mean(axis=1)
+    return forecasts.towards(steady, shares), 1 - shares.reshape(len(shares), -1, task.cycle).mean(axis=2)
 
 
 def _without_odd_steps(cycles: np.ndarray) -> np.ndarray:

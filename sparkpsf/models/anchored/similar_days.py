@@ -43,7 +43,7 @@ class SimilarDays:
     past: PastCycles
 
     def opinion(self, forecasts: Forecasts, effects: Forecasts) -> tuple[Opinion, np.ndarray]:
-        """What the days like the forecast ones say, and (cases, days) their weights for the first day to come.
+        """What the days like the forecast ones say, and (cases, cycles, days) their weights in the explained cycles.
 
         The `forecasts` are in the series' own units, and the covariates' `effects` in the transform's.
         """
@@ -53,18 +53,19 @@ class SimilarDays:
         values = ((rows_at(batch.cycles, self.past.positions) - lowest) / span).astype(self.past.history.precision)
         forecasts = Forecasts(*(transform.forward(transform.raised(each)) for each in forecasts))
         medians, deciles = [], []
-        first_weights = np.zeros(self.past.positions.shape)
+        explained = task.explained.cycles
+        of_days = np.zeros((len(batch), len(explained), self.past.positions.shape[1]))
         for ahead in range(task.ahead):
             days, weights = _heaviest(self._scores(ahead, *(x.cycle(ahead, task.cycle) for x in (forecasts, effects))))
             # Case by case, so that the sorting stays within the processor's cache.
             middles, spreads = zip(*map(_medians_and_deciles, values, days, weights), strict=True)
             medians.append(np.array(middles))
             deciles.append(np.array(spreads))
-            if not ahead:
-                np.put_along_axis(first_weights, days[:, -1], weights[:, -1], axis=1)
+            if ahead in explained:
+                np.put_along_axis(of_days[:, ahead - explained.start], days[:, -1], weights[:, -1], axis=1)
         found = Forecasts.joined(medians, task.validated_steps // task.cycle)
         offsets = (np.concatenate(deciles, axis=2) - found.real) * span
-        return Opinion(Forecasts(*(lowest + span * each for each in found)), offsets), first_weights
+        return Opinion(Forecasts(*(lowest + span * each for each in found)), offsets), of_days
 
     def _scores(self, ahead: int, forecasts: np.ndarray, effects: np.ndarray) -> np.ndarray:
         """(cases, origins, days) the logarithm of each day's weight, for the last origins' day `ahead` of the first."""
