@@ -52,9 +52,9 @@ print(result.forecasts.head(4).to_string(float_format="{:.1f}".format))
 ```text
   meter                time  forecast  lo_80  hi_80
 0    m1 2014-12-01 00:00:00       8.2    7.6    8.8
-1    m1 2014-12-01 01:00:00       7.7    7.0    8.3
+1    m1 2014-12-01 01:00:00       7.7    7.1    8.3
 2    m2 2014-12-01 00:00:00       2.0    1.8    2.2
-3    m2 2014-12-01 01:00:00       2.3    2.1    2.5
+3    m2 2014-12-01 01:00:00       2.2    2.0    2.4
 ```
 
 Each meter gets its next two hours, with the bounds of an 80% interval. The keywords are

@@ -22,6 +22,7 @@ from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.naive import SeasonalNaive
 from sparkpsf.models.options import MAX_CYCLE, MAX_CYCLES_AHEAD, MAX_HORIZON, ModelOptions, Safeguards
 from sparkpsf.models.plausibility import check_plausible
+from sparkpsf.patterns.calendar_cycles import CalendarCycles
 from sparkpsf.prepare.align_covariates import align
 from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.prepare import Preparation
@@ -51,9 +52,9 @@ class Estimator(BaseEstimator):
     warning, whose `code` says what was found.
 
     After `fit`, `model_` names the model that was really used, and `cycle_`, `k_` and `w_` hold what was chosen.
-    `labels_` has each cycle's label, and `centres_` (k, cycle) the clusters' centres in scaled units. `matches_` lists
-    the heaviest matches, `grid_` the error of each k and w, and `validation_error_` is the MAE on held-out cycles.
-    `filled_` counts the gaps, and `suspect_` the suspect readings.
+    `labels_` has each cycle's label, and `centres_` (k, cycle) the clusters' centres in scaled units, a day's from
+    midnight on. `matches_` lists the heaviest matches, `grid_` the error of each k and w, and `validation_error_` is
+    the MAE on held-out cycles. `filled_` counts the gaps, and `suspect_` the suspect readings.
 
     >>> import sparkpsf
     >>> temperature = sparkpsf.datasets.load("nottem")
@@ -150,7 +151,8 @@ class Estimator(BaseEstimator):
         self._fitted = model, series, replace(task, choice=fit.choice)
         self.model_, self.cycle_, self.k_, self.w_ = fit.model, task.cycle, fit.k, fit.w
         self.suspect_ = len(task.screened.positions)
-        self.labels_, self.centres_, self.validation_error_ = fit.labels, fit.centres, fit.error
+        self.labels_, self.validation_error_ = fit.labels, fit.error
+        self.centres_ = CalendarCycles.of(task).shapes(fit)
         self.filled_ = int(task.filled.sum()) - int((task.screened.positions >= task.end - len(task.values)).sum())
         grid = np.empty((0, 3)) if fit.grid is None else fit.grid
         self.grid_ = pd.DataFrame(grid, columns=["k", "w", "validation_error"]).astype({"k": int, "w": int})
@@ -161,10 +163,11 @@ class Estimator(BaseEstimator):
     def _forecast(self, horizon: int | None, future: Any) -> Outlook:
         check_is_fitted(self)
         check_horizon_first(horizon)
-        return self._outlook(horizon, future)
+        # It was tuned on a whole cycle, so fewer steps are the start of that cycle's forecast.
+        return self._outlook(horizon, future, at_least=self.cycle_)
 
-    def _outlook(self, horizon: int | None, future: Any, paths: bool = False) -> Outlook:
-        """The next real steps. A task that has no choice yet is searched in the same pass, as in a job."""
+    def _outlook(self, horizon: int | None, future: Any, paths: bool = False, at_least: int = 1) -> Outlook:
+        """The next real steps, of `at_least` so many. A task without a choice is searched too, as in a job."""
         model, series, task = self._fitted
         most = min(MAX_HORIZON, MAX_CYCLES_AHEAD * task.cycle)
         steps = series.picks(_checked("horizon", whole(1, most), task.cycle if horizon is None else horizon))
@@ -177,6 +180,7 @@ class Estimator(BaseEstimator):
                 self._tracks if future is None else with_future(self._tracks, self._rows, future, series, len(steps))
             )
             task = self._with_covariates(task, tracks, model, known_ahead=True)
+        task = replace(task, horizon=max(task.horizon, at_least))
         return Outlook.of(self._deliver(task, run_model(model, task), paths), task, steps)
 
     def _deliver(self, task: Task, fit: Fit, paths: bool = False) -> Delivery:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparkpsf.estimators.outlook import Outlook
+from sparkpsf.patterns.calendar_cycles import CalendarCycles
 from sparkpsf.report.series import SeriesView
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 def view_of(estimator: "Estimator", outlook: Outlook) -> SeriesView:
     task, fit = outlook.delivery.task, outlook.delivery.fit
     forecast, bounds = outlook.forecast, outlook.intervals([80, 95])
-    series = estimator._fitted[1]
+    series, calendar = estimator._fitted[1], CalendarCycles.of(task)
     shown = min(len(task.values), max(7 * task.cycle, 3 * len(forecast), 48))
 
     def times(steps: Any) -> np.ndarray:
@@ -33,9 +34,10 @@ def view_of(estimator: "Estimator", outlook: Outlook) -> SeriesView:
         match_times=times([-match.back for match in fit.matches]),
         match_weights=np.array([match.weight for match in fit.matches]),
         curves=np.array([match.curve for match in fit.matches[:5]]),
-        centres=estimator.centres_,
-        labels=estimator.labels_,
-        label_times=None if estimator.labels_ is None else times(np.arange(-len(estimator.labels_), 0) * task.cycle),
+        # An earlier release's pickle has `centres_` that start at the origin's hour.
+        centres=calendar.shapes(fit),
+        labels=fit.labels,
+        label_times=None if fit.labels is None else times(calendar.starts(len(fit.labels))),
         grid=estimator.grid_.to_numpy() if len(estimator.grid_) else None,
         chosen=(estimator.k_, estimator.w_),
     )

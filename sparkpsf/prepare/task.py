@@ -228,6 +228,7 @@ class Fit:
     match_share: the share of the explained steps' forecast that is the weighted mean of label matches.
     neighbour_share: the same for past cycles that count for their likeness, whatever their labels.
     labels, centres: (count,) and (k, cycle), for the chosen k, in the scaled units that were clustered.
+    shapes: (k, cycle) the same clusters as the calendar's days, weeks or years.
     depths: (count,) for each cycle, how many of the origin's last labels also came right before it.
     choice: what the search settled, as JSON values.
     effects: one for each of the task's covariates, if the model has such.
@@ -258,6 +259,7 @@ class Fit:
     error_profile: np.ndarray | None = None
     scatter: Scatter | None = None
     neighbour_share: float | None = None
+    shapes: np.ndarray | None = None
 
     def error_on(self, task: Task) -> float | None:
         """The validation error: the mean absolute error of the delivered steps, over the held-out origins."""

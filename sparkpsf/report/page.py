@@ -161,6 +161,8 @@ def _detail(view: SeriesView) -> dict[str, Any]:
     if view.labels is not None and view.centres is not None and view.grid is not None and view.label_times is not None:
         rows, columns, names = view.calendar()
         detail["centres"] = [numbers_of(centre[:MOST_POINTS]) for centre in view.centres[:50]]
+        places, axis = view.shape_axis()
+        detail["axis"] = [numbers_of(places[:MOST_POINTS]), axis]
         detail["calendar"] = [
             names,
             rows.tolist(),

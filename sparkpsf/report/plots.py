@@ -141,15 +141,10 @@ def _centres(axes: Axes, view: SeriesView) -> str:
     assert view.centres is not None
     assert view.labels is not None
     counts, dot = np.bincount(view.labels, minlength=len(view.centres)), "o" if view.cycle == 1 else None
+    places, axis = view.shape_axis()
     for label, centre in enumerate(view.centres):
-        axes.plot(
-            np.arange(1, view.cycle + 1),
-            centre,
-            color=_colour(label),
-            marker=dot,
-            label=f"label {label} ({counts[label]} cycles)",
-        )
-    axes.set(xlabel="step in the cycle", ylabel="scaled value")
+        axes.plot(places, centre, color=_colour(label), marker=dot, label=f"label {label} ({counts[label]} cycles)")
+    axes.set(xlabel=axis, ylabel="scaled value")
     if len(view.centres) <= len(_COLOURS):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return "the cluster centres"

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from sparkpsf.timeline.months import DAY, HOUR
+
 _EDGE = 0.25  # of the chart's range, beyond it
 _ROUNDING = 1e-9
 
@@ -61,7 +63,7 @@ class SeriesView:
 
     times: the forecast steps. In a backtest, those of every window.
     bands: the lower and upper bounds by level.
-    curves: (heaviest matches, cycle) in the series' units.
+    curves: (heaviest matches, cycle) in the series' units, at the last window's first `times`. NaN where unknown.
     grid: (pairs, 3) k, w and the validation error.
     suspects: beside `history`, the suspect readings as they were given, and NaN elsewhere.
     actual, cutoffs: for a backtest, the value and the origin of each of the `times`.
@@ -122,22 +124,36 @@ class SeriesView:
         others = np.concatenate([self.history[shown], self.forecast])
         return self.history_times[shown][found], values[shown][found], _within_chart(values[shown][found], others)
 
+    @property
+    def _labels_days(self) -> bool:
+        times = self.label_times
+        return self.dated and times is not None and len(times) > 1 and bool(np.median(np.diff(times)) == DAY)
+
+    def shape_axis(self) -> tuple[np.ndarray, str]:
+        """Where the steps of the `centres` are drawn, and what that axis is."""
+        assert self.label_times is not None
+        step, start = DAY / self.cycle, np.median(self.label_times % DAY)
+        # The days of an earlier release's run may start at any hour.
+        if not self._labels_days or start >= step:
+            return np.arange(1, self.cycle + 1), f"step in the cycle, as from {self.show(self.label_times[-1])}"
+        return (start + step * np.arange(self.cycle)) / HOUR, "hour of the day"
+
     def calendar(self) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """The row and column of each label, and the rows' names. Days go by weekday, other cycles in reading order."""
         assert self.labels is not None
         assert self.label_times is not None
-        day, order = 86_400_000_000, np.arange(len(self.labels))
-        if not self.dated or len(order) < 2 or np.median(np.diff(self.label_times)) != day:
+        order = np.arange(len(self.labels))
+        if not self._labels_days:
             width = min(len(order), 53)
             return order // width, order % width, [self.show(time, False) for time in self.label_times[::width]]
-        days = (self.label_times[0] + day // 2) // day + order + 3  # 1970 began on a Thursday
+        days = (self.label_times[0] + DAY // 2) // DAY + order + 3  # 1970 began on a Thursday
         return days % 7, days // 7 - days[0] // 7, ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
     def show(self, time: int, weekday: bool = True) -> str:
         if not self.dated:
             return f"step {time}"
         moment = np.datetime64(int(time), "us").item()
-        brief = len(self.history_times) > 1 and self.history_times[-1] - self.history_times[-2] < 7 * 86_400_000_000
+        brief = len(self.history_times) > 1 and self.history_times[-1] - self.history_times[-2] < 7 * DAY
         return moment.strftime(
             "%a " * bool(weekday and brief) + "%Y-%m-%d" + " %H:%M" * bool(moment.hour or moment.minute)
         )

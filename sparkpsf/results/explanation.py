@@ -10,6 +10,7 @@ from sparkpsf.cases.plan import Plan
 from sparkpsf.cases.previous_run import State
 from sparkpsf.cases.reuse import fingerprint
 from sparkpsf.cases.track_record import expected_errors
+from sparkpsf.patterns.calendar_cycles import CalendarCycles
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.results.outcome import Details, Effects, Forecast, Grid, Matches
 from sparkpsf.results.scores import bound_names
@@ -67,10 +68,11 @@ def details_of(case: Case, delivery: Delivery, state: State | None, plan: Plan) 
         forecast_parts=None if fit.parts is None else case.picks.of(fit.parts, np.array([task.values[-1], 0])).ravel(),
         previous_course=case.track_record.course,
     )
-    if fit.grid is not None and fit.labels is not None and fit.centres is not None:
+    calendar = CalendarCycles.of(task)
+    if fit.grid is not None and fit.labels is not None and (shapes := calendar.shapes(fit)) is not None:
         details.labels = fit.labels[-_SHOWN_LABELS:].astype(np.int64)
-        details.label_times = _stamps(task, np.arange(-len(details.labels), 0) * task.cycle, plan)
-        details.centres = fit.centres.ravel()
+        details.label_times = _stamps(task, calendar.starts(len(details.labels)), plan)
+        details.centres = shapes.ravel()
     return details
 
 

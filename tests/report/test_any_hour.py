@@ -1,5 +1,7 @@
 """A run at any hour is explained by the past days behind its delivered steps, and its shapes follow the calendar."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -143,3 +145,48 @@ def test_a_long_series_is_explained_by_days_of_its_blocks(spark, monkeypatch, mo
     for curve, time in zip(view(result).curves, result.matches.ds[:5], strict=True):
         drawn = ~np.isnan(curve)
         assert np.corrcoef(curve[drawn], rows.y[rows.ds >= time][:6][drawn])[0, 1] > 0.99
+
+
+@pytest.mark.parametrize(
+    ("freq", "cycle", "peak", "last", "labelled"),
+    [
+        ("h", 24, lambda x: x.hour, "2024-04-02 09:00", "2024-04-01"),
+        ("h", 24, lambda x: x.hour, "2024-04-02 17:00", "2024-04-02"),
+        ("h", 24, lambda x: x.hour, "2024-04-02 23:00", "2024-04-02"),
+        ("D", 7, lambda x: x.weekday, "2024-04-02", "2024-03-25"),
+        ("B", 5, lambda x: x.weekday, "2024-04-04", "2024-04-01"),
+        ("MS", 12, lambda x: x.month - 1, "2024-09-01", "2024-01-01"),
+    ],
+)
+def test_shapes_and_labels_start_with_the_calendars_day_week_or_year(freq, cycle, peak, last, labelled):
+    # The hours span a clock change.
+    zone = "Europe/Berlin" if freq == "h" else None
+    times = pd.date_range(end=last, periods=12 * cycle, freq=freq, tz=zone)
+    values = 10 + 5 * (peak(times) == 4) + np.random.default_rng(0).random(len(times))
+    result = sparkpsf.forecast(pd.DataFrame({"ds": times, "y": values}), model="psf", k=2, w=1, timezone=zone)
+    assert [np.argmax(shape) for shape in result.centres["shape"]] == [4, 4]
+    assert result.labels.ds.iloc[-1] == pd.Timestamp(labelled, tz=zone)
+    assert set(peak(result.labels.ds.dt)) == {0}
+
+
+@pytest.mark.parametrize("last", [SUNDAY_MORNING, "2024-03-31 17:00"])
+@pytest.mark.parametrize("settings", [{}, {"model": "psf", "scaling": "cycle-zscore"}], ids=str)
+def test_a_shape_is_the_mean_of_the_days_with_its_label(settings, last):
+    rows = office(last)
+    result = sparkpsf.forecast(rows, **SMALL, **settings)
+    # The first day and the last lie partly outside the cycles.
+    labels = result.labels.query("'2024-01-01' < ds < '2024-03-31'")
+    days = np.array([day_from(rows, time) for time in labels.ds])
+    scaled = (days - days.mean(axis=1, keepdims=True)) / days.std(axis=1, keepdims=True)
+    expected = pd.DataFrame(scaled).groupby(labels.label.to_numpy()).mean()
+    np.testing.assert_allclose(np.stack(result.centres["shape"]), expected, atol=1e-9)
+
+
+def test_the_shapes_are_drawn_by_the_hour_unless_an_earlier_release_stored_them():
+    result = sparkpsf.forecast(office(), model="psf", **SMALL)
+    (axes,) = result.plot(kind="centres").axes
+    plt.close("all")
+    assert axes.get_xlabel() == "hour of the day"
+    assert axes.lines[0].get_xdata().tolist() == list(range(24))
+    earlier = replace(view(result), label_times=view(result).label_times + 10 * 3_600_000_000)
+    assert earlier.shape_axis()[1] == "step in the cycle, as from Sat 2024-03-30 10:00"

@@ -57,8 +57,8 @@ def test_a_meter_that_retires_at_noon_is_in_its_total_until_then():
     listed = pd.DataFrame({"unique_id": ["b"], "retired": [pd.Timestamp("2024-04-03 12:00")]})
     result = sparkpsf.forecast(rows, total=True, attributes=listed)
     assert result.forecasts.groupby("unique_id").size().tolist() == [24, 12]
-    alone = sparkpsf.forecast(rows, point="mean").forecasts.forecast.to_numpy()
-    np.testing.assert_allclose(result.totals.forecast, alone[:24] + alone[24:] * np.repeat([1, 0], 12), atol=0.01)
+    day, morning = (sparkpsf.forecast(rows, point="mean", horizon=x).forecasts.forecast.to_numpy() for x in (24, 12))
+    np.testing.assert_allclose(result.totals.forecast, day[:24] + np.pad(morning[12:], (0, 12)), atol=0.01)
 
 
 def test_a_late_register_counts_on_in_its_total():

@@ -63,9 +63,9 @@ def test_the_spread_follows_recent_errors_a_large_change_and_parts_that_disagree
     assert width(difficulty=3) > 1.3 * width()
 
 
-def test_the_first_steps_bounds_do_not_depend_on_the_horizon():
-    few, whole = (sparkpsf.forecast(load(), horizon=horizon, point="mean").forecasts for horizon in (5, 24))
-    pd.testing.assert_frame_equal(few, whole[:5])
+def test_the_bounds_do_not_depend_on_where_in_a_later_cycle_the_horizon_ends():
+    few, whole = (sparkpsf.forecast(load(), horizon=horizon, point="mean").forecasts for horizon in (29, 48))
+    pd.testing.assert_frame_equal(few, whole[:29])
 
 
 def test_a_series_that_falls_to_new_lows_may_fall_further():

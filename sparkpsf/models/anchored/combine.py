@@ -6,9 +6,11 @@ from sparkpsf.findings import Code, Finding
 from sparkpsf.models.anchored.components import Forecaster
 from sparkpsf.models.anchored.forecast import Refinement, blended_forecast
 from sparkpsf.models.anchored.history import History
+from sparkpsf.models.anchored.lending import SCALING
 from sparkpsf.models.anchored.matches import heaviest_matches
 from sparkpsf.models.anchored.predictors import predictors_at
 from sparkpsf.models.anchored.search import Searched
+from sparkpsf.patterns.calendar_cycles import mean_shapes
 from sparkpsf.prepare.covariates import Effect
 from sparkpsf.prepare.task import Fit, Scatter
 
@@ -55,6 +57,7 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refi
             neighbour_share=float(neighbour_shares[case]),
             labels=labeling.labels.astype(np.int64),
             centres=labeling.centres,
+            shapes=mean_shapes(batch.tasks[case], labeling.labels, labeling.centres, SCALING),
             depths=searched.depths[case][best][-1].copy(),
             choice=dict(choice),
             findings=tuple(findings),

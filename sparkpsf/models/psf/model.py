@@ -16,6 +16,7 @@ from sparkpsf.models.options import FOR_FUZZY_TRANSFORMS
 from sparkpsf.models.psf.choose_k import choose_k, same_clusters
 from sparkpsf.models.psf.feedback import Correction, Feedback, Matched, Mean
 from sparkpsf.models.psf.scaled import Scaled, SumLending
+from sparkpsf.patterns.calendar_cycles import mean_shapes
 from sparkpsf.patterns.matching import Labeling
 from sparkpsf.patterns.scaling import scale
 from sparkpsf.prepare.task import Fit, Match, Task
@@ -191,6 +192,7 @@ class Psf(Recipe[Searched, np.ndarray]):
             neighbour_share=0.0,
             labels=labels,
             centres=centres,
+            shapes=mean_shapes(self.prepare(task), labels, centres, self.scaling),
             depths=final.depths,
             parts=np.array([plain, np.zeros(len(plain))]),
             choice={"k": searched.k, "w": w},

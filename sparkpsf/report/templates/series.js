@@ -129,7 +129,7 @@ function drawMatches(box, detail) {
 function drawCentres(box, detail) {
   const labels = detail.calendar[3], count = (label) => labels.filter((each) => each === label).length;
   if (detail.centres.length <= COLOURS.length) box.append(legend(detail.centres.map((_, i) => [`${i}: ${count(i)} cycles`, colour(i)])));
-  const lines = detail.centres.map((y, i) => ({ x: y.map((_, step) => step + 1), y, paint: colour(i), width: 1.8 }));
+  const lines = detail.centres.map((y, i) => ({ x: detail.axis[0], y, paint: colour(i), width: 1.8 }));
   lineChart(box, { lines, title: "Cluster shapes" });
 }
 
@@ -176,7 +176,7 @@ function drawSeries(row) {
   const share = row.share !== null && row.share < 1 ? ` ${whose} of the weight in the forecast.` : "";
   const matches = panel(pair, `Past cycles behind the ${BACKTEST ? "last " : ""}forecast`,
     detail.curves.length ? `Each with its weight among all such cycles.${share}` : "Nothing matched.");
-  const centres = panel(pair, "Cluster shapes", "Each label’s centre, scaled, over the steps of a cycle.");
+  const centres = panel(pair, "Cluster shapes", `Each label’s shape, scaled, by ${detail.axis[1]}.`);
   const calendar = panel(pair, "Calendar of labels", "One cell per cycle, in the colour of its shape.");
   const grid = panel(pair, "Error over k and w", "Of the matches alone, on held-out cycles. The dot was chosen.");
   if (detail.curves.length) drawMatches(matches, detail);
