@@ -98,7 +98,5 @@ def held_out(estimator: Estimator, steps: np.ndarray) -> np.ndarray:
     model, _, task = estimator._fitted
     task = estimator._with_covariates(task, estimator._tracks, model, known_ahead=False)
     task, fit, *_ = estimator._deliver(task, run_model(model, task))
-    origins = task.origins(model.options.validation)
-    # With no cycle to hold out, the errors are a rough guess and belong to no forecast.
-    forecasts = (task.actuals(origins, task.cycle) - fit.errors[: len(origins), : task.cycle]).ravel()
+    forecasts = task.held_out(fit.errors, model.options.validation)
     return pd.Series(forecasts, range(-len(forecasts), 0)).reindex(steps).to_numpy()

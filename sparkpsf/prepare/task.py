@@ -157,6 +157,14 @@ class Task:
         observed = self.cut(self.observed).ravel()
         return np.append(observed, np.full(steps, np.nan))[origins[:, None] * self.cycle + np.arange(steps)]
 
+    def held_out(self, errors: np.ndarray, validation: int) -> np.ndarray:
+        """The forecast of each step of the held-out cycles, from the cycles before its own. NaN in gaps.
+
+        With no cycle to hold out, a fit's `errors` are a rough guess and belong to no forecast.
+        """
+        origins = self.origins(validation)
+        return (self.actuals(origins, self.cycle) - errors[: len(origins), : self.cycle]).ravel()
+
     def delivered(self, steps: int) -> np.ndarray:
         """(steps,) which of the first `steps` after an origin are delivered, and so count in the validation error.
 

@@ -155,10 +155,9 @@ def _outcome(
 
 def _held_out(delivery: Delivery, plan: Plan) -> HeldOut:
     task = delivery.task
-    errors = delivery.fit.errors[:, : task.cycle].ravel()
-    steps = np.flatnonzero(~np.isnan(errors)) - len(errors)
-    actual = task.values[steps]
-    return HeldOut(plan.clock.from_wall(task.axis.times(task.end + steps)), actual, actual - errors[steps])
+    forecasts = task.held_out(delivery.fit.errors, plan.model.options.validation)
+    steps = np.flatnonzero(~np.isnan(forecasts)) - len(forecasts)
+    return HeldOut(plan.clock.from_wall(task.axis.times(task.end + steps)), task.values[steps], forecasts[steps])
 
 
 def _repeated(case: Case, task: Task) -> np.ndarray:

@@ -28,3 +28,8 @@ def test_the_residuals_give_the_validation_error_for_any_kind_of_series(model):
 def test_the_table_goes_beside_a_file_and_a_backtests_ends_at_its_last_origin(tmp_path):
     result = sparkpsf.backtest(fleet(2, 12), fitted=True, windows=2, output=tmp_path / "trial.csv")
     assert pd.read_csv(tmp_path / "trial.fitted.csv", parse_dates=["ds"]).ds.max() == result.backtest.cutoff.max()
+
+
+def test_a_series_with_no_cycle_to_hold_out_has_no_rows():
+    result = sparkpsf.forecast(pd.concat([load(1, name="short", extra=6), load(12)]), fitted=True)
+    assert (len(result.forecasts), set(result.fitted.unique_id)) == (48, {"a"})
