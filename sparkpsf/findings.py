@@ -38,6 +38,7 @@ class Code(StrEnum):
     ABSENT = auto()  # it was expected, and has no rows
     REGROUPED = auto()  # its group or station has changed, or it was left out of a total
     CHANGED = auto()
+    ABSORBED = auto()  # a change so old that it needs no look
     CONVERTED = auto()  # its totals count it in its former unit
     SUM_OF_OTHERS = auto()  # it is in no total, since it is one itself
     PAUSED = auto()

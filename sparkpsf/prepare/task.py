@@ -116,12 +116,9 @@ class Task:
         values = self.closed.hold(np.pad(self.values, (0, steps)), self.end + steps)
         return replace(self, values=values, filled=np.pad(self.filled, (0, steps)), end=self.end + steps)
 
-    def findings(self, since: int, show: Callable[[int], str]) -> list[Finding]:
-        """What preparing the series found. Suspect readings count from the position `since`.
-
-        `show` spells a position as a time.
-        """
-        found = [*self.screened.findings(since, show), *self.notes]
+    def findings(self, since: int, show: Callable[[int], str], changed_since: float = -np.inf) -> list[Finding]:
+        """What preparing the series found. The arguments are those of `Screened.findings`."""
+        found = [*self.screened.findings(since, show, changed_since), *self.notes]
         if self.reading is not None:
             found.append(Finding(Code.REGISTER, "running register: its increments are forecast and added up"))
         return [*found, self.closed.finding()] if self.closed else found

@@ -27,9 +27,12 @@ from sparkpsf.results.contribution import Contribution, Contributions, Kind, Mem
 from sparkpsf.results.explanation import details_of, effects_of, grid_of, matches_of, state_of
 from sparkpsf.results.outcome import Fitted, Forecast, HeldOut, Outcome, Scoring
 from sparkpsf.scores import naive_scale
+from sparkpsf.timeline.months import DAY
 from sparkpsf.uncertainty.delivery import Delivery, deliver_batch, delivery_key, in_input_units
 
 _WEEK = 7  # cycles, where those are days
+_LONGEST_NEWS = 90 * DAY  # seven cycles of monthly values would keep an alert for seven years
+_CONFIRMED_CYCLES = 3  # screening may take this long to believe a change, which must still be news then
 _Ready = tuple[Case, Task, Fit | None]
 
 
@@ -179,9 +182,16 @@ def _join_totals(row: Outcome, case: Case, task: Task, delivery: Delivery, state
     row.contribution = pickle.dumps(Contributions({member.kind: Contribution.of(case, task, delivery, member)}))
 
 
+def _recent_steps(task: Task) -> int:
+    """For how long what screening finds is an alert."""
+    steps, step = RECENT_CYCLES * task.cycle, task.axis.step
+    return steps if step.unit == "count" else min(steps, math.ceil(_LONGEST_NEWS / step.length))
+
+
 def _findings(case: Case, task: Task, fit: Fit | None, plan: Plan) -> list[Finding]:
     show = partial(plan.clock.show_position, task.axis)
-    found = [*case.findings, *task.findings(task.end - RECENT_CYCLES * task.cycle, show)]
+    since = task.end - _recent_steps(task)
+    found = [*case.findings, *task.findings(since, show, changed_since=since - _CONFIRMED_CYCLES * task.cycle)]
     if case.attributes.recalled:
         message = "absent: the last values that the store has kept are repeated, so that its totals are whole"
         return [Finding(Code.ABSENT, message)]

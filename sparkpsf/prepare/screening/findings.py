@@ -54,21 +54,19 @@ class Change:
     def _added(self, count: int) -> np.ndarray | float:
         return np.take(self.shifts, np.arange(-count, 0) % len(self.shifts)) if self.shifts else self.shift
 
-    def finding(self, show: Callable[[int], str]) -> Finding:
+    def finding(self, show: Callable[[int], str], is_news: bool) -> Finding:
         """`show` spells a position as a time."""
-        start = show(self.start)
+        start, code = show(self.start), Code.CHANGED if is_news else Code.ABSORBED
         if self.kind == "regime":
-            return Finding(Code.CHANGED, f"lasting change at {start}: only the values since then are used")
+            return Finding(code, f"lasting change at {start}: only the values since then are used")
         if self.kind == "habit":
             moved = f"{np.count_nonzero(self.shifts)} of a cycle's {len(self.shifts)} steps"
             most = f"{max(self.shifts, key=abs):+.4g}"
-            return Finding(
-                Code.CHANGED, f"new habit from {start}: earlier values are shifted at {moved}, by up to {most}"
-            )
+            return Finding(code, f"new habit from {start}: earlier values are shifted at {moved}, by up to {most}")
         if self.stop is not None:
             return Finding(Code.PAUSED, f"pause from {start} to {show(self.stop - 1)}: its values are treated as gaps")
         how = f"shifted by {self.shift:+.4g}" if self.shift else f"multiplied by {self.factor:.4g}"
-        return Finding(Code.CHANGED, f"new level from {start}: earlier values are {how}")
+        return Finding(code, f"new level from {start}: earlier values are {how}")
 
 
 class Doubt(NamedTuple):
@@ -152,10 +150,13 @@ class Screened:
         spread[self.positions[inside] - start] = own[inside]
         return spread
 
-    def findings(self, since: int, show: Callable[[int], str]) -> list[Finding]:
-        """The latest change of each kind, and the suspect readings from the position `since` on."""
+    def findings(self, since: int, show: Callable[[int], str], changed_since: float) -> list[Finding]:
+        """The latest change of each kind, and the suspect readings from the position `since` on.
+
+        A change before the position `changed_since` is no news, and so no alert. `show` spells a position as a time.
+        """
         latest = {change.kind: change for change in self.changes}
-        found = [change.finding(show) for change in latest.values()]
+        found = [change.finding(show, change.start >= changed_since) for change in latest.values()]
         recent = self.positions >= since
         if recent.any():
             kinds = ", ".join(Flag(flag).name.lower() for flag in np.unique(self.flags[recent]))
