@@ -64,6 +64,12 @@ def test_with_the_times_every_model_gives_the_backtest(name):
     assert_same(found, "ours", backtest(PLAIN, h=30, model=name, cycle=24, **GRID))
 
 
+@pytest.mark.parametrize("name", ["anchored", "psf"])
+def test_a_horizon_within_a_cycle_is_tuned_as_the_backtests_is(name):
+    found = cross_validated(with_seconds(PLAIN), Model(name, alias="ours", time_feature=0, **GRID), h=6)
+    assert_same(found, "ours", backtest(PLAIN, h=6, model=name, **GRID))
+
+
 @pytest.mark.parametrize("name", all_models())
 def test_without_the_times_every_model_gives_the_backtest_of_numbered_rows(name):
     """Hours in a cycle of 24 tell only three models anything by their dates."""

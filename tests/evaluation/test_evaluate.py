@@ -76,6 +76,7 @@ def test_a_member_without_values_leaves_unscored_the_totals_that_are_mostly_its_
     assert result.alerts.query("code == 'skipped'").message.tolist() == ["the input has no rows of it"]
 
 
+@pytest.mark.thorough
 def test_spark_gives_the_same_tables(spark, nights):
     rows = ROWS[:-70]
     assert_same(*(sparkpsf.evaluate(rows, runs=nights[0], engine=engine) for engine in ("local", "join")), TABLES)

@@ -33,11 +33,13 @@ def test_mvpsf_matches_in_the_join_on_a_large_files_own_columns(spark, tmp_path,
     assert_same(*(sparkpsf.forecast(tmp_path / "in.csv", engine=x, **settings) for x in ("local", "join")))
 
 
+@pytest.mark.thorough
 def test_an_archive_is_backtested_alike(spark):
     settings = {"covariates": archive(2), "issued_col": "issued", "windows": 2}
     assert_same(*(sparkpsf.backtest(PAST, engine=x, **settings) for x in ("local", "series")), ("backtest", "effects"))
 
 
+@pytest.mark.thorough
 def test_a_long_series_tail_uses_its_covariates(spark, monkeypatch):
     monkeypatch.setattr(long_series, "LONG_SERIES", 1000)
     monkeypatch.setattr(long_series, "BLOCK_VALUES", 24 * 20)

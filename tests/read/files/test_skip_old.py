@@ -83,6 +83,7 @@ def test_old_row_groups_are_not_read(zone, tmp_path):
     assert (len(part.table), part.place(0)) == (960, "in, row 961")
 
 
+@pytest.mark.thorough
 def test_spark_reads_the_same_rows(spark, tmp_path, everything_is_large):
     rows = pd.concat([ROWS, gone := load(1, name="gone")])
     gone.to_csv(in_folders(tmp_path, "date={:%Y-%m-%d}") / "date=2024-01-01" / "part-0.csv", index=False)

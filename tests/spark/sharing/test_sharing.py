@@ -57,6 +57,7 @@ def test_a_long_series_is_trimmed_to_the_history_in_use(spark, small_blocks):
 @pytest.mark.parametrize(
     "settings", [{"pool": True}, pytest.param({"history": "all"}, marks=pytest.mark.thorough)], ids=str
 )
+@pytest.mark.thorough
 def test_a_stage_that_is_computed_again_meets_the_same_bundles(spark, small_blocks, monkeypatch, settings):
     """As when an executor has lost its cache. Each side of the join then labels the cases for itself."""
     rows = with_newcomer(20) if "pool" in settings else load(700, per_day=4)
