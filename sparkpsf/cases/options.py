@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import time
 from typing import Any, Literal
 
+from sparkpsf.errors import InputError
 from sparkpsf.models.options import MAX_CYCLE, MAX_HORIZON, Safeguards, model_name, steps_or_span
 from sparkpsf.read.options import RowOptions
 from sparkpsf.utils.option import (
@@ -162,6 +163,17 @@ class CaseOptions(Safeguards, RowOptions):
     reuse: bool = option(
         False, switch, "", "Take over each series' settings from the store's last forecast or search, where they hold."
     )
+
+    def check_for_times(self, counted: bool) -> None:
+        """Raise for a setting that does not fit the input, whose times are whole steps if `counted`."""
+        have = "whole steps" if counted else "times"
+        for name, in_steps, in_time in (("freq", "1", "1h"), ("lag", "48", "2d"), ("horizon", "24", None)):
+            given, example = getattr(self, name), in_steps if counted else in_time
+            if given and example and str(given).isdigit() != counted:
+                raise InputError(f"--{name}: the input has {have}, so write it like {example}, not {given}.")
+        if counted and self.first_step == "tomorrow":
+            flag = "--issued-at" if self.issued_at else "--start tomorrow"
+            raise InputError(f"{flag} needs times, and the input has whole steps.")
 
     @property
     def absent_is_zero(self) -> bool:

@@ -1,9 +1,9 @@
 """A run's settings, resolved into what the work on each series needs."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -12,7 +12,6 @@ import numpy as np
 
 from sparkpsf.cases.options import CaseOptions
 from sparkpsf.errors import InputError
-from sparkpsf.findings import Code, Finding
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.options import MAX_CYCLES_AHEAD, MAX_HORIZON, ModelOptions
 from sparkpsf.prepare.prepare import Preparation
@@ -27,7 +26,6 @@ from sparkpsf.timeline.spans import stamp_after
 from sparkpsf.timeline.steps import Axis, Step, TimeKind, parse_step
 from sparkpsf.timeline.zones import Clock, present_time
 from sparkpsf.uncertainty.delivery import Wanted
-from sparkpsf.utils.option import flag_name
 
 _MOST_PATH_ROWS = 10_000_000  # of one series, which are held in memory together
 
@@ -100,17 +98,7 @@ class Plan:
         plan = replace(plan, for_a_day=settings.is_for_a_day, overrules=("model",) * (job in ("clean", "inspect")))
         if until is not None and plan.is_issued and clock.on_wall(until) % DAY:
             plan = replace(plan, until=until - 1)  # the step that begins at this moment has no reading yet
-        if kind == "step" and isinstance(settings.horizon, str):
-            raise InputError(f"--horizon: the input has whole steps, so write it like 24, not {settings.horizon}.")
-        if settings.lag and isinstance(settings.lag, int) != (kind == "step"):
-            have, example = ("whole steps", "48") if kind == "step" else ("times", "2d")
-            raise InputError(f"--lag: the input has {have}, so write it like {example}, not {settings.lag}.")
-        if plan.step and (plan.step.unit == "count") != (kind == "step"):
-            have, example = ("whole steps", "1") if kind == "step" else ("times", "1h")
-            raise InputError(f"--freq: the input has {have}, so write it like {example}, not {plan.step}.")
-        if kind == "step" and settings.first_step == "tomorrow":
-            flag = "--issued-at" if settings.issued_at else "--start tomorrow"
-            raise InputError(f"{flag} needs times, and the input has whole steps.")
+        settings.check_for_times(counted=kind == "step")
         if settings.first_step not in (None, "common", "tomorrow"):
             clock.limit(settings.start, "--start")
             if plan.backtest:
@@ -306,33 +294,6 @@ class Plan:
         """Raise now what every series would raise later."""
         if self.step or self.settings.cycle or self.clock.kind == "step":
             self.cycle_for(self.step or Step("count", 1))
-
-    def findings(self) -> list[Finding]:
-        """The settings that have no effect on this input or model."""
-        settings = self.settings
-        found = [Finding(Code.IGNORED_SETTING, message) for message in self._ignored_settings()]
-        if self.covariates and not self.model.uses_covariates and not self.has_own_models:
-            message = f"The model {settings.model} takes no covariates, so they are not used."
-            found.append(Finding(Code.COVARIATE_UNUSED, message))
-        elif self.covariates and self.backtest and not all(table.issued for table in self.covariates):
-            message = "Without --issued-col, the backtest uses the covariates' true values over each horizon."
-            found.append(Finding(Code.NOTE, message))
-        return found
-
-    def _ignored_settings(self) -> Iterator[str]:
-        settings = self.settings
-        places_covariates = any(table.kind == "instant" or table.zone for table in self.covariates)
-        if settings.timezone and self.clock.zone is None and not places_covariates:
-            yield "--timezone has no effect, since the input has no times of day."
-        if self.has_own_models:
-            return
-        if settings.holidays and not self.model.knows_holidays:
-            yield f"--holidays has no effect on the model {settings.model}."
-        for spec in fields(ModelOptions):
-            is_ignored = all(spec.name in plan.model.ignores for plan in (self, *self.rivals))
-            is_for_paths = spec.name == "seed" and settings.draws_paths
-            if is_ignored and not is_for_paths and getattr(self.model.options, spec.name) != spec.default:
-                yield f"{flag_name(spec.name)} has no effect on the model {settings.model}."
 
     def check_rows(self, series: int) -> None:
         if not series:

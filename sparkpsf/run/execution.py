@@ -35,6 +35,7 @@ from sparkpsf.run.rivals import check_same_series, rival_settings
 from sparkpsf.run.settings import Settings
 from sparkpsf.run.sources import is_spark, session
 from sparkpsf.run.summary_file import Summary
+from sparkpsf.run.unused_settings import unused_settings
 from sparkpsf.store.backfills import latest_of, lies_before_latest, on_same_axis, origin, predecessor
 from sparkpsf.store.displacement import displacement
 from sparkpsf.store.manifest import Manifest, Reuse, add_finding
@@ -82,7 +83,7 @@ class Run:
         rival = Run.open(data, own, self.plan.job, self.progress)
         check_same_series(rival.input, self.input)
         rival = replace(rival, plan=replace(rival.plan, yearly=self.plan.yearly, overrules=overrules))
-        findings += [Finding(each.code, f"{path}: {each.message}") for each in rival.plan.findings()]
+        findings += [Finding(each.code, f"{path}: {each.message}") for each in unused_settings(rival.plan)]
         layout = replace(self.layout, findings=(*self.layout.findings, *findings))
         return replace(self, input=replace(self.input, layout=layout), rivals=self.rivals | {path: rival})
 
@@ -108,7 +109,7 @@ class Run:
         layout = self.layout.apart_from(
             output_names(plan) | ({"run_id", "origin"} if self.settings.output_table else set())
         )
-        findings = [*layout.findings, *plan.findings()]
+        findings = [*layout.findings, *unused_settings(plan)]
         findings += filter(None, [misleading_name(store.name), *store.findings()]) if store else []
         layout = replace(layout, findings=tuple(findings))
         settings = asdict(self.settings)
