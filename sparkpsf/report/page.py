@@ -30,7 +30,7 @@ _DETAIL_BYTES, _TABLE_BYTES = 4_500_000, 4_500_000
 _GRAVEST_WITH_CHARTS, _GRAVEST_LISTED = 20, 1000  # of the series that are likeliest to pass their limits
 _MOST_MEMBERS = 450  # of those that the totals' pages list. More would not fit the budget
 _MOST_COVARIATES = 4
-_RANKED = ("model", "mae", "madmean", "bias", "relative_mae")
+_RANKED = ("model", "mae", "madmean", "bias", "relative_mae", "difference", "difference_lo_95", "difference_hi_95")
 _MOST_HISTORIES = 40  # a cleaned series is fetched whole
 
 

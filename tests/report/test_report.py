@@ -281,6 +281,8 @@ def test_a_total_leads_to_its_worst_member(browser, portfolio, kind, tmp_path, m
     page.on("pageerror", trouble.append)
     page.goto(portfolio[kind].report(tmp_path / "r.html").as_uri())
     assert page.inner_text("h1").endswith(f"for {days}")
+    if kind == "backtest":
+        assert re.search(r"95% interval(?s:.*)[-+][\d,.]+ to [-+][\d,.]+", page.inner_text("#ranking"))
     page.click("#totals .level a >> text=home")
     page.wait_for_selector(f"text=Total of tariff home, {days}")
     assert [x.get_attribute("aria-label") for x in page.locator("#totals svg").all()] == charts

@@ -12,7 +12,13 @@ function drawErrors(parent, errors, unit) {
 
 function drawRanking(box, ranking) {
   const rows = ranking.map((each) => [each.model, number(each.mae), twoPlaces(each.madmean), signed(each.bias), twoPlaces(each.relative_mae)]);
-  box.append(figureTable("ranking", ["Model", "MAE", "WAPE %", "Bias", "× naive"], rows));
+  const heads = ["Model", "MAE", "WAPE %", "Bias", "× naive"], isKnown = (value) => typeof value === "number";
+  if (ranking.some((each) => isKnown(each.difference))) {
+    heads.push("MAE less this run’s", "Its 95% interval");
+    ranking.forEach(({ difference, difference_lo_95: low, difference_hi_95: high }, i) => rows[i].push(
+      isKnown(difference) ? signed(difference) : "", isKnown(low) ? `${signed(low)} to ${signed(high)}` : ""));
+  }
+  box.append(figureTable("ranking", heads, rows));
 }
 
 function drawDays(parent, { times, error, naive, coverage }) {
