@@ -52,5 +52,7 @@ def _issued(run: Manifest) -> datetime:
 
 
 def _changes_submission(new: Manifest, run: Manifest) -> bool:
-    """A submission has an id or a start. A run with neither is a try, which the next try may follow."""
-    return bool(run["settings"]["run_id"] or run["settings"]["start"]) and new["period"] != run["period"]
+    """A submission has an id or a start. Any other run may be corrected, but not by what other weather would bring."""
+    settings, covariates = run["settings"], new["settings"]["covariates"]
+    is_what_if = covariates and settings["covariates"] not in (None, covariates)
+    return bool(settings["run_id"] or settings["start"] or is_what_if) and new["period"] != run["period"]

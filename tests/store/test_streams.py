@@ -10,7 +10,7 @@ import pytest
 
 import sparkpsf
 from sparkpsf import InputError, TooManyFailures
-from tests.samples import assert_same, fleet
+from tests.samples import assert_same, fleet, heated
 
 ROWS = fleet(2, 31, per_day=4)
 MANUAL = (Path(__file__).parents[2] / "docs" / "store.md").read_text()
@@ -77,6 +77,17 @@ def test_a_what_if_is_refused_at_any_hour_unless_it_has_a_stream_or_corrects_the
     for attempt in ("cold", "colder"):
         run(colder(ROWS), start="tomorrow", as_of=as_of, stream="what-if", run_id=attempt)
     assert run(colder(ROWS), start="tomorrow", as_of=as_of, run_id=name).manifest["removed"] == [name]
+
+
+def test_a_job_without_an_id_or_a_start_may_be_corrected_but_not_replaced_from_another_weather_file(run, tmp_path):
+    rows = heated(20)
+    readings, weather = rows[["ds", "y"]].dropna(), rows[["ds", "temperature"]]
+    weather.to_csv(tmp_path / "weather.csv", index=False)
+    weather.assign(temperature=weather.temperature - 8 * rows.y.isna()).to_csv(tmp_path / "cold.csv", index=False)
+    run(readings, model="anchored", covariates=tmp_path / "weather.csv")
+    with pytest.raises(TooManyFailures, match="would replace the run"):
+        run(readings, model="anchored", covariates=tmp_path / "cold.csv")
+    assert run(colder(readings), model="anchored", covariates=tmp_path / "weather.csv").manifest["sequence"] == 2
 
 
 def test_a_what_if_on_a_past_day_does_not_rewrite_its_track_record(run):
