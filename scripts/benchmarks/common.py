@@ -6,10 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain
+from multiprocessing import get_context
+from multiprocessing.pool import Pool
 from pathlib import Path
 
 import joblib
@@ -34,6 +36,19 @@ def unpack(commit: str, folder: Path, *paths: str) -> None:
     archive = subprocess.run(["git", "-C", ROOT, "archive", commit, *paths], check=True, stdout=subprocess.PIPE).stdout
     folder.mkdir(exist_ok=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+
+@contextmanager
+def processes(commit: str | None = None) -> Iterator[Pool]:
+    """A pool whose processes have this code, or else that of a commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        if commit:
+            unpack(commit, Path(folder), "sparkpsf")
+        sys.path.insert(0, folder)
+        pool = get_context("spawn").Pool()
+        sys.path.remove(folder)
+        with pool:
+            yield pool
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,10 @@
 import argparse
 import logging
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +15,7 @@ import pandas as pd
 
 import sparkpsf
 from scripts.benchmarks.chronos2 import chronos_deciles
-from scripts.benchmarks.common import CACHE, RELEASE, ROOT, machine, print_table, unpack
+from scripts.benchmarks.common import CACHE, RELEASE, ROOT, machine, print_table, processes
 from scripts.benchmarks.horizons import DECILES, HORIZONS, SETS, WIND, Trial, trials
 
 # The slow contenders forecast from only every so many origins, and are compared on those.
@@ -73,20 +71,14 @@ def released_deciles(commit: str, trial: Trial) -> tuple[np.ndarray, float]:
 @contextmanager
 def scorer(commit: str | None = None) -> Iterator[Callable[[Forecaster, list[Trial]], Scored]]:
     """Scores in processes that have this code, or else that of a commit."""
-    with tempfile.TemporaryDirectory() as folder:
-        if commit:
-            unpack(commit, Path(folder), "sparkpsf")
-        sys.path.insert(0, folder)
-        pool = get_context("spawn").Pool()
-        sys.path.remove(folder)
+    with processes(commit) as pool:
 
         def score(forecaster: Forecaster, some: list[Trial]) -> Scored:
             found = pool.map(forecaster, some, chunksize=1)
             losses = [trial.losses(deciles) for trial, (deciles, _) in zip(some, found, strict=True)]
             return Scored(losses, sum(seconds for _, seconds in found) / sum(map(len, losses)))
 
-        with pool:
-            yield score
+        yield score
 
 
 def _geometric_mean(ratios: pd.DataFrame) -> list[str]:
