@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparkpsf.errors import InputError
@@ -158,13 +159,18 @@ def question(columns: Columns, name: str, pattern: Pattern) -> str:
     return f"{columns.place(name)} divides the rows into parts that {_PATTERN_WORDS[pattern]}."
 
 
+def _each_once(times: np.ndarray) -> np.ndarray:
+    """In order. Arrow finds them in a fraction of NumPy's time."""
+    return np.sort(pa.array(times).unique().to_numpy())
+
+
 def check_not_events(candidates: Candidates, ids: list[str]) -> None:
     """Raise for a table whose times have no step, neither together nor in its longest series.
 
     A sample cannot show that. The series of a large input are checked one by one, in cases/doubts.py.
     """
     timed = candidates.times != BAD
-    if candidates.columns.unbroken is not None or not is_irregular(np.unique(candidates.times[timed])):
+    if candidates.columns.unbroken is not None or not is_irregular(_each_once(candidates.times[timed])):
         return
     series = candidates.series(ids)[timed]
     longest = np.unique(candidates.times[timed][series == np.bincount(series).argmax()])
@@ -177,7 +183,7 @@ def check_not_events(candidates: Candidates, ids: list[str]) -> None:
 def check_not_receipts(candidates: Candidates, values: list[str]) -> None:
     """Raise if the only numbers in a table of irregular times count its rows up, as those of receipts do."""
     columns, timed = candidates.columns, candidates.times != BAD
-    if len(values) > 1 or columns.kinds[values[0]] != "whole" or not is_irregular(np.unique(candidates.times[timed])):
+    if len(values) > 1 or columns.kinds[values[0]] != "whole" or not is_irregular(_each_once(candidates.times[timed])):
         return
     if np.isin(np.diff(wholes(columns.cells(values[0]))[timed]), (0, 1)).all():
         raise InputError(
