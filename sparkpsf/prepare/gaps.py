@@ -14,7 +14,8 @@ from sparkpsf.utils.ridge import solve_ridge
 
 _RECENT_CYCLES = 8  # a gap before these is in none of the lags that count for a forecast
 _MOST_RECENT_GAPS = 6
-_LONGEST_RECENT_GAP = 2  # cycles. A forecast does not start from the middle of a longer one
+_LONGEST_RECENT_GAP = 2  # cycles. A forecast does not start from the middle of a longer one that has ended
+_LONGEST_LAST_GAP = 21  # cycles. Beyond this, the regression did worse than the last week before the gap
 _EDGE = 3  # steps beside a gap, which show where the series was heading
 
 # These were chosen on the first year of us_demand and the households.
@@ -76,7 +77,9 @@ def regress_latest_gaps(values: np.ndarray, missing: np.ndarray, cycle: int, wee
     edges = edges[edges[:, 1] > len(values) - _RECENT_CYCLES * cycle]
     lengths = edges[:, 1] - edges[:, 0]
     wanted = (lengths > max(cycle // 8, 1)) | (edges[:, 1] > len(values) - _EDGE)
-    edges = edges[wanted & (lengths <= _LONGEST_RECENT_GAP * cycle)]
+    edges = edges[
+        wanted & (lengths <= cycle * np.where(edges[:, 1] < len(values), _LONGEST_RECENT_GAP, _LONGEST_LAST_GAP))
+    ]
     return regress_gaps(values, missing, cycle, weekly, edges[-_MOST_RECENT_GAPS:])
 
 
