@@ -8,8 +8,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-import numpy as np
-
 from sparkpsf.cases.options import CaseOptions
 from sparkpsf.errors import InputError
 from sparkpsf.models.base import Model, all_models
@@ -18,9 +16,10 @@ from sparkpsf.prepare.prepare import Preparation
 from sparkpsf.read.attribute_reader import AttributeReader
 from sparkpsf.read.attributes import Attributes
 from sparkpsf.read.covariate_reader import CovariateTable
-from sparkpsf.read.formats.holiday_file import holiday_days
+from sparkpsf.read.formats.holiday_file import read_holidays
 from sparkpsf.read.layout import Layout
 from sparkpsf.store.stored_rows import StoredRows
+from sparkpsf.timeline.holidays import Holidays
 from sparkpsf.timeline.months import DAY
 from sparkpsf.timeline.spans import stamp_after
 from sparkpsf.timeline.steps import Axis, Step, TimeKind, parse_step
@@ -67,11 +66,11 @@ class Plan:
     job: str
     yearly: bool
     until: int | None
-    holidays: np.ndarray | None = None
+    holidays: Holidays | None = None
     since: int | None = None
     covariates: tuple[CovariateTable, ...] = ()
     attributes: AttributeReader | None = None
-    calendars: dict[str, np.ndarray | None] = field(default_factory=dict)
+    calendars: dict[str, Holidays | None] = field(default_factory=dict)
     fleet_step: Step | None = None
     fleet_end: int | None = None
     usual_end: int | None = None
@@ -89,7 +88,7 @@ class Plan:
 
     @classmethod
     def of(
-        cls, settings: CaseOptions, model_options: ModelOptions, kind: TimeKind, job: str, holidays: np.ndarray | None
+        cls, settings: CaseOptions, model_options: ModelOptions, kind: TimeKind, job: str, holidays: Holidays | None
     ) -> "Plan":
         clock = Clock.of(kind, settings.timezone, settings.input_timezone)
         model = all_models()[settings.model](model_options)
@@ -187,16 +186,16 @@ class Plan:
 
     def with_calendars(self, names: Iterable[str]) -> "Plan":
         """With the holidays that the series' attributes name. Only the driver can look those up."""
-        calendars = dict[str, np.ndarray | None].fromkeys(filter(None, names))
+        calendars = dict[str, Holidays | None].fromkeys(filter(None, names))
         for name in calendars:
             with suppress(InputError):
-                calendars[name] = holiday_days(name)
+                calendars[name] = read_holidays(name)
         return replace(self, calendars=calendars)
 
     def with_holidays_of(self, name: str) -> "Plan":
         """For a series whose attributes name these holidays."""
-        days = self.calendars.get(name)
-        return self if days is None or self.clock.kind == "step" else replace(self, holidays=days)
+        own = self.calendars.get(name)
+        return self if own is None or self.clock.kind == "step" else replace(self, holidays=own)
 
     def applicable(self, attributes: Attributes) -> Attributes:
         """A series' attributes without the settings of its own that this run does not follow."""

@@ -28,7 +28,7 @@ from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.prepare import Preparation
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.prepare.tracks import Track
-from sparkpsf.timeline.holidays import listed_days
+from sparkpsf.timeline.holidays import Holidays
 from sparkpsf.uncertainty.delivery import Delivery, Wanted, deliver
 from sparkpsf.utils.option import Parser, number, python_errors, whole
 from sparkpsf.utils.threads import one_thread
@@ -94,7 +94,7 @@ class Estimator(BaseEstimator):
 
     def _task(self, y: Any, series: Indexed, cycle: int) -> Task:
         given = self._safeguards()
-        holidays = None if given.holidays is None else listed_days(given.holidays)
+        holidays = None if given.holidays is None else Holidays.of(given.holidays)
         preparation = Preparation(series.axis, cycle, holidays, given.screen == "on", given.cumulative, self._tracks)
         if series.last_instant is not None:
             preparation = replace(preparation, clock_changes=lambda: series.clock_changes(y))

@@ -11,7 +11,7 @@ from sparkpsf.findings import Finding
 from sparkpsf.models.base import Model, all_models
 from sparkpsf.models.options import ModelOptions
 from sparkpsf.prepare.closed_hours import Closed
-from sparkpsf.prepare.screening.findings import Change, Doubt, Screened
+from sparkpsf.prepare.screening.findings import Change, Doubt, Former, Screened
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Track
 from sparkpsf.timeline.steps import Axis, Step
@@ -24,10 +24,11 @@ State = dict[str, Any]
 _FIELDS: dict[type, str] = {
     ModelOptions: "k w seed validation select scaling clusterer linkage degree threshold seasons lags",
     Indexed: "values axis end name like_index last_instant",
-    Task: "values filled cycle horizon axis end holidays choice screened closed reading notes",
+    Task: "values filled cycle horizon axis end holidays choice screened closed reading notes holiday_names",
     Axis: "step phase first_month roll second_phase",
     Step: "unit size",
-    Screened: "positions flags values changes dropped_deviation doubt",
+    Screened: "positions flags values changes dropped_deviation doubt former",
+    Former: "start cycles",
     Change: "kind start stop factor shift shifts",
     Doubt: "chance factor shift",
     Closed: "steps day",
@@ -37,7 +38,7 @@ _FIELDS: dict[type, str] = {
 # The fields that hold a record, a tuple of records, or None.
 _RECORDS: dict[str, type] = {
     **{"axis": Axis, "step": Step, "screened": Screened, "changes": Change},
-    **{"doubt": Doubt, "closed": Closed, "notes": Finding},
+    **{"doubt": Doubt, "former": Former, "closed": Closed, "notes": Finding},
 }
 
 

@@ -31,6 +31,7 @@ def clean_history(preparation: Preparation, given: np.ndarray, end: int, fill: F
     start = end - len(given)
     closed, is_open = preparation.opening_hours(given, end)
     whole = Task(given, np.isnan(given), preparation.cycle, 1, preparation.axis, end, closed=closed)
+    whole = preparation.with_holidays(whole)
     register = preparation.register(given, is_open, end)
     use, flags, changes = _mended(preparation, whole, register.increments() if register else given, fill)
     if np.isnan(use).all():

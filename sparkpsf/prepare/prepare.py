@@ -12,16 +12,20 @@ from sparkpsf.prepare.batch import in_batches
 from sparkpsf.prepare.closed_hours import Closed
 from sparkpsf.prepare.covariates import is_categorical
 from sparkpsf.prepare.gaps import fill_gaps, regress_latest_gaps
+from sparkpsf.prepare.recurring_dates import recurring_dates
 from sparkpsf.prepare.registers import ClockChanges, Register
 from sparkpsf.prepare.screening.doubt import doubt_of
-from sparkpsf.prepare.screening.explained import Cause
+from sparkpsf.prepare.screening.explained import Cause, Context
 from sparkpsf.prepare.screening.findings import Screened
 from sparkpsf.prepare.screening.screen import Unscreened, screen_batch
 from sparkpsf.prepare.task import Task
 from sparkpsf.prepare.tracks import Grid, Track
-from sparkpsf.timeline.months import DAY
+from sparkpsf.timeline.day_table import DayTable
+from sparkpsf.timeline.holidays import Holidays
 from sparkpsf.timeline.steps import Axis
+from sparkpsf.utils.arrays import known_mean, known_median
 
+_NEAR_ZERO = 1 / 3  # of a usual day, below which a day counts by its difference from others rather than by its ratio
 _NO_REGISTER = Finding(
     Code.NOTE, "forecast as it is, not as a running register: it is reset regularly, or no two readings are adjacent"
 )
@@ -31,7 +35,6 @@ _NO_REGISTER = Finding(
 class Preparation:
     """The settings by which a series' values become a task.
 
-    holidays: days since 1970, sorted.
     cumulative: whether the values are a running register: auto, yes or no.
     tracks: the covariates, which may explain what looks like a fault. They count as issued by the stamp `issued_by`.
     known_causes: the tracks that have been put on some steps. Series that share tracks may share this too.
@@ -40,7 +43,7 @@ class Preparation:
 
     axis: Axis
     cycle: int
-    holidays: np.ndarray | None = None
+    holidays: Holidays | None = None
     screening: bool = True
     cumulative: str = "auto"
     tracks: Sequence[Track] = ()
@@ -81,10 +84,11 @@ class Preparation:
             flags = screened.flags_between(start + first, end)
             screened = replace(screened, doubt=doubt_of(given[first:], flags, values[first:], self.cycle))
         notes = (_NO_REGISTER,) if self.cumulative == "yes" and register is None else ()
-        described = self.cycle, self.cycle, self.axis, end, self.holidays
-        return Task(
-            values[first:], missing[first:], *described, screened=screened, closed=closed, reading=reading, notes=notes
-        )
+        task = Task(values[first:], missing[first:], self.cycle, self.cycle, self.axis, end, screened=screened)
+        return self.with_holidays(replace(task, closed=closed, reading=reading, notes=notes))
+
+    def with_holidays(self, task: Task) -> Task:
+        return replace(task, holidays=self.holidays.days, holiday_names=self.holidays.names) if self.holidays else task
 
     def register(self, given: np.ndarray, is_open: np.ndarray, end: int) -> Register | None:
         """The series as a register without its stalls, if it is one."""
@@ -111,7 +115,7 @@ class Preparation:
         return screen_batch([self.unscreened(values, end)], self.cycle, self.weekly)[0]
 
     def unscreened(self, values: np.ndarray, end: int) -> Unscreened:
-        return Unscreened(values, end - len(values), partial(self._causes, len(values), end))
+        return Unscreened(values, end - len(values), partial(self._context, values, end))
 
     def _filled(self, values: np.ndarray, missing: np.ndarray, closed: Closed | None, end: int) -> np.ndarray:
         values = fill_gaps(values, self.cycle, self.weekly)
@@ -120,18 +124,23 @@ class Preparation:
             values = regress_latest_gaps(values, missing, self.cycle, self.weekly)
         return closed.hold(values, end) if closed else values
 
-    def _causes(self, count: int, end: int) -> list[Cause]:
-        """The covariates and the holidays on the `count` steps before the position `end`."""
-        grid = Grid(self.axis, self.cycle, end - count, end)
+    def _context(self, given: np.ndarray, end: int) -> Context:
+        """The covariates and special days on the steps of the `given` values, which end before the position `end`."""
+        grid = Grid(self.axis, self.cycle, end - len(given), end)
         causes = []
         for track in self.tracks:
             if (key := (track, grid, self.issued_by)) not in self.known_causes:
                 values = grid.place(track, self.issued_by, screening=True).values
                 self.known_causes[key] = Cause(values, is_categorical(values, track.discrete))
             causes.append(self.known_causes[key])
-        if self.holidays is not None and self.axis.step.within_a_day:
-            causes.append(Cause(np.isin(grid.edges[:-1] // DAY, self.holidays).astype(np.float64), discrete=True))
-        return causes
+        table = DayTable.of(self.axis, end, len(given), 0)
+        if table is None:
+            return Context(causes)
+        means = known_mean(table.of_steps(given), axis=1)
+        special = np.isin(table.first + np.arange(table.count), self.holidays.days if self.holidays else ())
+        levels = np.arcsinh(means / (_NEAR_ZERO * known_median(np.abs(means)) or 1))  # a logarithm that takes any sign
+        special[recurring_dates(table.first, levels).days] = True
+        return Context(causes, special[table.places // table.per_day], table.per_day)
 
 
 class Given(NamedTuple):

@@ -28,7 +28,7 @@ class Task:
     values: (n,) the history, without gaps.
     filled: (n,) True for the values that were not observed.
     end: the position on `axis` of the first step to forecast.
-    holidays: days since 1970, sorted.
+    holidays, holiday_names: days since 1970, sorted, and what each is called. Without names, dates tell them apart.
     choice: an earlier `Fit.choice` to take over instead of searching.
     screened: the suspect readings, which are among the filled values, and the real changes.
     closed: the steps that never have a value. They hold stand-ins, which count neither as observed nor as filled.
@@ -52,6 +52,7 @@ class Task:
     covariates: Covariates | None = None
     lead: int = 0
     notes: tuple[Finding, ...] = ()
+    holiday_names: np.ndarray | None = None
 
     @classmethod
     def of(cls, values: Any, cycle: int, horizon: int) -> "Task":
@@ -222,6 +223,36 @@ class Scatter(NamedTuple):
     shares: np.ndarray
 
 
+class SpecialDay(NamedTuple):
+    """A `day` of the horizon, in days since 1970, its `name`, and how often the history has `seen` its kind.
+
+    ordinary, added: the mean over its steps of an ordinary day's forecast, and of what it adds to that.
+    """
+
+    day: int
+    name: str
+    seen: int
+    ordinary: float
+    added: float
+
+
+class Special(NamedTuple):
+    """What special days do to a forecast, in the series' units. The rest of it is that of ordinary days.
+
+    added: (horizon,) what they add.
+    scales: (horizon,) the factor on an ordinary day's errors, which grow with the level.
+    doubts: (2, horizon) the standard deviation of what they add, downwards and upwards.
+    surprises: the part of `Fit.errors` that is due to them.
+    days: those among the delivered steps.
+    """
+
+    added: np.ndarray
+    scales: np.ndarray
+    doubts: np.ndarray
+    surprises: np.ndarray
+    days: tuple[SpecialDay, ...]
+
+
 @dataclass(frozen=True)
 class Fit:
     """A model's answer to a task.
@@ -237,7 +268,8 @@ class Fit:
     depths: (count,) for each cycle, how many of the origin's last labels also came right before it.
     choice: what the search settled, as JSON values.
     effects: one for each of the task's covariates, if the model has such.
-    parts: (2, horizon) what the matches alone would forecast without holidays and covariates, and what holidays add.
+    parts: (2, horizon) what the matches alone would forecast on ordinary days and without covariates, and what
+        special days add, but for the events that a covariate declares.
     findings: anything that the user should be told, such as a fallback within the model.
     difficulty: (held-out origins + 1,) the model's own sign of larger errors at each origin, the real one last.
     error_profile: (cycle,) in proportion to the error at each of the first cycle's steps, over the whole history.
@@ -265,10 +297,21 @@ class Fit:
     scatter: Scatter | None = None
     neighbour_share: float | None = None
     shapes: np.ndarray | None = None
+    special: Special | None = None
 
     def error_on(self, task: Task) -> float | None:
         """The validation error: the mean absolute error of the delivered steps, over the held-out origins."""
         return _mean_size(self.errors[:, task.delivered(self.errors.shape[1])]) if task.lead else self.error
+
+    @property
+    def ordinary_forecast(self) -> np.ndarray:
+        """The `forecast` as if no coming day were special."""
+        return self.forecast - self.special.added if self.special else self.forecast
+
+    @property
+    def ordinary_errors(self) -> np.ndarray:
+        """The `errors` as if no held-out day had been special."""
+        return self.errors - self.special.surprises if self.special else self.errors
 
     @property
     def error(self) -> float | None:

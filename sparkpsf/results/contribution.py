@@ -110,9 +110,8 @@ def _otherwise(case: Case, task: Task, forecast: np.ndarray, distribution: Distr
     if doubt and doubt.chance > _TELLING_CHANCE:
         yield doubt.if_real(forecast)
     if former and former.start >= task.end - RECENT_CYCLES * task.cycle:
-        cycles = former.at(task.end + np.arange(task.horizon))
-        values = np.vstack([cycles / _BEYOND_A_WEEK, cycles * _BEYOND_A_WEEK])
-        yield (values if task.reading is None else task.reading + np.nancumsum(values, axis=1))[:, case.picks.steps]
+        for factor in (1 / _BEYOND_A_WEEK, _BEYOND_A_WEEK):
+            yield former.values(task.end, task.horizon, task.reading, factor)[:, case.picks.steps]
 
 
 def _room(task: Task, delivery: Delivery) -> np.ndarray:

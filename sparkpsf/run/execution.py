@@ -20,7 +20,7 @@ from sparkpsf.local.engine import run_local
 from sparkpsf.local.fleet import LocalFeeds
 from sparkpsf.models.options import ModelOptions
 from sparkpsf.read.files.volume import Volume
-from sparkpsf.read.formats.holiday_file import holiday_days
+from sparkpsf.read.formats.holiday_file import read_holidays
 from sparkpsf.read.layout import Layout
 from sparkpsf.read.rows import Rows
 from sparkpsf.results.counts import RunCounts
@@ -67,7 +67,7 @@ class Run:
 
     @classmethod
     def open(cls, data: Any, settings: Settings, job: str, progress: Progress) -> "Run":
-        holidays = holiday_days(settings.holidays, settings.date_order) if settings.holidays else None
+        holidays = read_holidays(settings.holidays, settings.date_order) if settings.holidays else None
         opened = open_inputs(data, settings, progress)
         cases, models = opened.settings.only(CaseOptions), opened.settings.only(ModelOptions)
         plan = Plan.of(cases, models, opened.layout.kind, job, holidays)

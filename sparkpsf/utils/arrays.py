@@ -7,6 +7,8 @@ case with fewer values than the others masks its own, so that no size depends on
 
 import numpy as np
 
+TINY = 1e-300  # keeps a divisor from being 0, and changes no other
+
 
 def per_case(values: np.ndarray, like: np.ndarray) -> np.ndarray:
     """(cases,) values, shaped to broadcast against `like`."""

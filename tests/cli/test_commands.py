@@ -14,7 +14,7 @@ import pytest
 
 import sparkpsf
 from sparkpsf.cli import commands
-from sparkpsf.read.formats.holiday_file import holiday_days
+from sparkpsf.read.formats.holiday_file import read_holidays
 from sparkpsf.run.settings import Settings
 from sparkpsf.store.csv_file import write_csv
 from tests.samples import counted, fleet, load
@@ -200,7 +200,7 @@ def test_under_spark_submit_every_line_of_the_summary_is_marked(cli, source, mon
 
 @pytest.mark.parametrize("country", ["JP", "CN", "KR", "IN", "DE-BY"])
 def test_countries_with_lunar_or_bounded_calendars_have_holidays(country):
-    assert 5 < (holiday_days(country).astype("M8[D]").astype("M8[Y]") == np.datetime64("2024")).sum() < 40
+    assert 5 < (read_holidays(country).days.astype("M8[D]").astype("M8[Y]") == np.datetime64("2024")).sum() < 40
 
 
 def shown_flags(command):

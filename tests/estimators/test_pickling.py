@@ -51,10 +51,10 @@ def test_covariates_and_findings_come_back():
 
 
 def test_every_field_of_a_stored_record_is_in_the_format():
-    """An estimator's task gets its covariates and its lead only when it forecasts. Only totals read `former`."""
+    """An estimator's task gets its covariates and its lead only when it forecasts."""
     for kind, stored in pickling._FIELDS.items():
         names = {each.name for each in fields(kind)} if is_dataclass(kind) else set(kind._fields)
-        assert names - {"covariates", "lead", "former"} == set(stored.split()), kind
+        assert names - {"covariates", "lead"} == set(stored.split()), kind
 
 
 def test_a_subclass_keeps_its_class_and_its_attributes():

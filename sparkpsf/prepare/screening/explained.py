@@ -8,20 +8,42 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.prepare.screening.expected import median, usual_at
+from sparkpsf.prepare.screening.findings import FEWEST_BURSTS, LIKE_LEVEL, RECENT_CYCLES
+from sparkpsf.prepare.screening.segments import Shape
 
 # A departure is explained if it differs from the expected one by less than this share of the larger. That is just
 # under a half, so what happened on one of two holidays explains nothing.
 _NEAR = 0.45
 _MOST_CHANGE = 2  # times a departure's size. Larger changes elsewhere are cut to this, since they may be faults
 _OVERLAP = 0.5  # the share of their areas that two departures have in common if they are alike
+# The calendar explains a departure that fills this share of a special day, unless it is so many times the usual level.
+_SHARE_OF_A_DAY = 1 / 3
+_WILD = 20
+# A machine is on or off, so this share of all the readings that rise are at its level. A price has more on the way up.
+_LIKE_SHARE = 1 / 3
+_STEADIER = 1.6  # one measure is clearly the steadier if its logarithm varies less by this factor
+# Lone readings at a like level must come in this share of the cycles. A flipped bit in a real feed was half as common.
+_LONE_SHARE = 0.05
 _LONGEST_HABIT = 0.75  # of a cycle. Anything longer is a matter of level
 
 
 class Cause(NamedTuple):
-    """A covariate or the holidays, on a series' steps and with NaN in gaps."""
+    """A covariate on a series' steps and with NaN in gaps."""
 
     values: np.ndarray
     discrete: bool
+
+
+class Context(NamedTuple):
+    """What is known of a series besides its values.
+
+    special: whether each step is on a holiday or on a date that stands out again and again, where steps are dated.
+    per_day: the number of steps in a day.
+    """
+
+    causes: Sequence[Cause] = ()
+    special: np.ndarray | None = None
+    per_day: int = 1
 
 
 @dataclass(frozen=True)
@@ -31,29 +53,72 @@ class Departure:
     values: np.ndarray
     steps: np.ndarray
     cycle: int
+    shape: Shape
 
     @cached_property
     def sizes(self) -> np.ndarray:
         return self.values[self.steps] - usual_at(self.values, self.steps, self.cycle)
 
-    def explained_by(self, causes: Sequence[Cause]) -> np.ndarray:
-        """Those of the steps at which one of the causes has this effect. None, unless that holds for most."""
-        for cause in causes:
+    def explained_by(self, context: Context) -> np.ndarray:
+        """Those of the steps at which the calendar or a cause has this effect. None, unless that holds for most."""
+        if context.special is not None and self.shape is not Shape.CONSTANT:
+            special = self.steps[context.special[self.steps]]
+            fills_a_day = len(special) >= max(_SHARE_OF_A_DAY * context.per_day, len(self.steps) / 2)
+            level = np.nanmean(np.abs(np.delete(self.values, self.steps)))
+            if fills_a_day and np.abs(self.sizes).max() < _WILD * level:
+                return special
+        for cause in context.causes:
             for expected in self._effects_of(cause):
                 near = np.abs(self.sizes - expected) < _NEAR * np.maximum(np.abs(self.sizes), np.abs(expected))
                 if near.mean() > 0.5:
                     return self.steps[near]
         return self.steps[:0]
 
-    def comes_back(self) -> bool:
+    def recurs(self) -> bool:
+        # A stuck value hardly departs from the usual ones, so any cycle might pass for its like.
+        return (self.shape is not Shape.CONSTANT and self._comes_back()) or self._is_a_burst()
+
+    def _is_a_burst(self) -> bool:
+        """Whether the series has risen to a like level at other times too, as a machine does when it runs."""
+        values, cycle = self.values, self.cycle
+        level = median(values[self.steps])
+        rise = level - median(values)
+        if not rise > abs(level - rise) or median(self.sizes) <= 0:
+            return False
+        high = np.flatnonzero(values > level - (1 - LIKE_LEVEL) * rise)
+        earlier = high - cycle * np.arange(1, RECENT_CYCLES + 1)[:, None]
+        usual = median(np.where(earlier >= 0, values.take(earlier, mode="clip"), np.nan))
+        risen = (values[high] - usual > LIKE_LEVEL * rise) & ((high < self.steps[0]) | (high > self.steps[-1]))
+        alike = risen & (np.abs(values[high] - level) < LIKE_LEVEL * rise) & (values[high] - usual > np.abs(usual))
+        if alike.sum() <= _LIKE_SHARE * risen.sum():
+            return False
+        steps = high[alike]
+        bursts = np.cumsum(np.diff(steps, prepend=steps[0]) > cycle / 2)
+        # A wrong unit multiplies the readings, so their ratio to the usual ones is steadier than they are themselves.
+        unsteadiness = np.std(np.log(values[steps]))
+        if len(np.unique(bursts[1:][np.diff(steps) == 1])) + 1 >= FEWEST_BURSTS:
+            return not np.std(np.log(values[steps] / usual[alike])) < unsteadiness / _STEADIER
+        # Most faults are lone readings, so these must be many, differ, and be clearly the steadier.
+        beside = median(np.append(values, np.nan)[steps + np.array([[-1], [1]])])
+        is_last = np.isnan(values[self.steps[0] + 1 :]).all()
+        fewest = max(2 * FEWEST_BURSTS, _LONE_SHARE * len(values) / cycle)
+        are_many = bursts[-1] + 2 >= fewest and unsteadiness > 0 and not is_last
+        return bool(are_many and not np.nanstd(np.log(values[steps] / beside)) < unsteadiness * _STEADIER)
+
+    def _comes_back(self) -> bool:
         """Whether the series departs in the same way at the same steps of the cycles next to it, and only there."""
         first, last = self.steps[0], self.steps[-1]
         # Faults are mostly lone readings or zeros, so those must come back twice. Some feeds send one zero every day.
         marks_of_a_fault = int(first == last) + int(not self.values[self.steps].any())
         if last - first >= _LONGEST_HABIT * self.cycle or marks_of_a_fault > 1:
             return False
+        # A level may also come back each week, as that of a counter does which is reset on Mondays.
+        cycles = (1, RECENT_CYCLES) if self.shape is Shape.LEVEL else (1,)
         around = np.array([first - 1, *self.steps, last + 1])
-        rows = around[:, None] + self.cycle * np.array([0, -1, 1, -2, 2])
+        return any(self._is_alike(around, self.cycle * apart, marks_of_a_fault) for apart in cycles)
+
+    def _is_alike(self, around: np.ndarray, apart: int, marks_of_a_fault: int) -> bool:
+        rows = around[:, None] + apart * np.array([0, -1, 1, -2, 2])
         readings = np.where((rows >= 0) & (rows < len(self.values)), self.values.take(rows, mode="clip"), np.nan)
         sizes = readings - usual_at(self.values, around, self.cycle)[:, None]
         # Against the steps on either side, since a hot week lifts all steps alike.

@@ -13,6 +13,11 @@ from sparkpsf.findings import Code, Finding
 BELIEVED_CYCLES = 2
 # The cycles that show what is usual just now: a week, where cycles are days.
 RECENT_CYCLES = 7
+# A series is back from a change once this many of its last readings are as usual. One alone may be a blip.
+BACK_READINGS = 2
+# So many bursts at a like level are use, and no fault.
+FEWEST_BURSTS = 3
+LIKE_LEVEL = 0.2  # the share of their height by which they may differ
 
 
 class Flag(IntEnum):
@@ -93,9 +98,10 @@ class Former(NamedTuple):
     start: int
     cycles: np.ndarray
 
-    def at(self, positions: np.ndarray) -> np.ndarray:
-        """(RECENT_CYCLES, steps) what each of those cycles would give at some later positions."""
-        return self.cycles[:, (positions - self.start) % self.cycles.shape[1]]
+    def values(self, start: int, steps: int, reading: float | None, factor: float = 1) -> np.ndarray:
+        """(RECENT_CYCLES, steps) each of those cycles again from a later position on. A register's add up."""
+        values = factor * self.cycles[:, (start - self.start + np.arange(steps)) % self.cycles.shape[1]]
+        return values if reading is None else reading + np.nancumsum(values, axis=1)
 
 
 def _none() -> np.ndarray:

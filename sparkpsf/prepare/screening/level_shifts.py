@@ -6,12 +6,12 @@ Levels are logarithms of the mean magnitude in a moving window, so a change of u
 import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import NamedTuple
 
 import numpy as np
 
 from sparkpsf.prepare.screening.expected import median, recent_cycles
-from sparkpsf.prepare.screening.findings import BELIEVED_CYCLES, RECENT_CYCLES
+from sparkpsf.prepare.screening.findings import BACK_READINGS, BELIEVED_CYCLES, RECENT_CYCLES
+from sparkpsf.prepare.screening.segments import Segment, Shape
 from sparkpsf.utils.arrays import at_rank, sorted_known
 
 # A series' habit is the change of level from one cycle to the next that a tenth of its cycles reach. That leaves out
@@ -33,7 +33,6 @@ _WIDEST_BAND = 3  # the same holds for a dip below a band whose top is more than
 _GRADUAL_FALL = 2.5
 # A level shift has ended once the level stays this share of the threshold from the old band, or nearer.
 _TOLERANCE = 1 / 3
-_BACK_READINGS = 2  # or once this many of the last readings have their usual size. One alone may be a blip
 # A window of a whole cycle averages noise away. One of this many to the cycle sees an event of a few hours.
 _SHORT_WINDOWS = 8
 
@@ -48,30 +47,6 @@ _NO_SHAPE = 0.7  # cycles that correlate less among themselves have no usual sha
 _TWINS = 2  # old cycles per new one, which is as many as a weekend has
 # A factor is exactly a power of ten if it is as near to one as the recent cycles are to each other, within these.
 _UNIT_FACTORS = (1.4, 2)
-
-
-class LevelShift(NamedTuple):
-    """A stretch from `start` to before `stop` in which a series lies at another level.
-
-    ended: whether the series has come back to its level.
-    height: the logarithm of the factor between the two levels.
-    shows_at: the first step of the window in which the shift was found.
-    """
-
-    start: int
-    stop: int
-    ended: bool
-    abrupt: bool
-    height: float
-    shows_at: int
-    erratic: bool
-
-    def is_natural(self, cycle: int) -> bool:
-        """Whether it may be a heat wave, a calm or the like."""
-        lasts = not self.ended and self.stop - self.start >= BELIEVED_CYCLES * cycle
-        if self.abrupt or (lasts and abs(self.height) > _UNMISTAKABLE):
-            return False
-        return self.erratic or self.height > -np.log(_GRADUAL_FALL)
 
 
 @dataclass(frozen=True)
@@ -169,8 +144,13 @@ def _window_sums(values: np.ndarray, width: int) -> np.ndarray:
     return sums
 
 
-def next_level_shift(values: np.ndarray, scales: list[Levels], cycle: int, since: int) -> LevelShift | None:
-    """The first level shift that shows at the step `since` or later. `scales` are the series' `Levels`."""
+def next_level_shift(
+    values: np.ndarray, scales: list[Levels], cycle: int, since: int
+) -> tuple[Segment | None, int] | None:
+    """The first level shift that shows at the step `since` or later, and the step from which to look for the next.
+
+    `scales` are the series' `Levels`. There is no segment for what may be a heat wave or a calm, or is a mere spike.
+    """
     short = _short_window(cycle)
     seen = [(at, scale) for scale in scales if (at := scale.first_shift(since, cycle)) is not None]
     if not seen:
@@ -200,28 +180,21 @@ def next_level_shift(values: np.ndarray, scales: list[Levels], cycle: int, since
     before = np.nan_to_num(median(distances[max(first - short, 0) : first]))
     abrupt = bool(median(distances[first : first + short]) - before > (1 - _ABRUPT) * depth)
     # A series that is back where it was needs no window to prove it.
-    ended = end is not None or bool(
-        (np.abs(distances[-_BACK_READINGS:]) < min(depth / 4, float(scale.threshold))).all()
-    )
+    ended = end is not None or bool((np.abs(distances[-BACK_READINGS:]) < min(depth / 4, float(scale.threshold))).all())
     if not abrupt:
         first, last = _edges(distances, deep, min(depth / 2, 2 * tolerance))
-    return LevelShift(
-        start=frozen + first,
-        stop=frozen + last if ended else stop,
-        ended=ended,
-        abrupt=abrupt,
-        height=sign * depth,
-        shows_at=at,
-        erratic=bool(scale.erratic),
-    )
-
-
-def is_back(values: np.ndarray, left: int, cycle: int) -> bool:
-    """Whether the last readings vary again, within the range that the series had before the step `left`."""
-    before = recent_cycles(values, left, cycle)
-    low, high = np.fmin.reduce(before, axis=None), np.fmax.reduce(before, axis=None)
-    last = values[-_BACK_READINGS:]
-    return bool(((low <= last) & (last <= high) & (last != values[left])).all())
+    start, stop = frozen + first, frozen + last if ended else stop
+    lasts = stop - start >= BELIEVED_CYCLES * cycle
+    is_clear = abrupt or (lasts and not ended and depth > _UNMISTAKABLE)
+    if ended and start < BELIEVED_CYCLES * cycle:
+        return None, at + cycle  # the level that it left had not lasted
+    if not (is_clear or (sign < 0 and depth >= np.log(_GRADUAL_FALL) and not scale.erratic)):
+        return None, at + cycle
+    rescaling = _rescaling(values, start, stop, depth, cycle) if abrupt and (lasts or not ended) else None
+    resume = at + cycle if rescaling else max(stop, at + 1)
+    if sign > 0 and stop - start < cycle:
+        return None, resume
+    return Segment(Shape.LEVEL, start, stop, np.arange(start, stop), ended, rescaling), resume
 
 
 def _edges(distances: np.ndarray, inside: int, least: float) -> tuple[int, int]:
@@ -243,13 +216,13 @@ def _first_calm(excess: np.ndarray, tolerance: float, hold: int) -> int | None:
     return int(known[outside[enough.argmax()] + 1]) if enough.any() else None
 
 
-def new_level(values: np.ndarray, found: LevelShift, cycle: int) -> tuple[float, float] | None:
+def _rescaling(values: np.ndarray, start: int, stop: int, depth: float, cycle: int) -> tuple[float, float] | None:
     """The factor and the shift that take earlier values to the new level. None unless the usual shape goes on."""
-    count = min((found.stop - found.start) // cycle, RECENT_CYCLES)
-    after = values[found.start : found.start + count * cycle].reshape(count, cycle)
-    before = recent_cycles(values, found.start, cycle)
+    count = min((stop - start) // cycle, RECENT_CYCLES)
+    after = values[start : start + count * cycle].reshape(count, cycle)
+    before = recent_cycles(values, start, cycle)
     before, after = (each[2 * np.isnan(each).sum(axis=1) < cycle] for each in (before, after))
-    if not (found.abrupt and len(before) and len(after)):
+    if not (len(before) and len(after)):
         return None
 
     old_shapes, old_means, old_deviations = _standardised(before)
@@ -260,7 +233,7 @@ def new_level(values: np.ndarray, found: LevelShift, cycle: int) -> tuple[float,
     needed = min(_SAME_SHAPE, usual_likeness.min() - _SHAPE_SLACK)
     shapeless = np.median(usual_likeness) < _NO_SHAPE
     # A household's days have hardly a shape in common, so there the size of the change must speak for itself.
-    unmistakable = shapeless and abs(found.height) > _UNMISTAKABLE
+    unmistakable = shapeless and depth > _UNMISTAKABLE
     same_shape = np.median(likeness.max(axis=1)) >= needed
     if not ((same_shape or unmistakable) and new_deviations.any() and old_deviations.any()):
         return None

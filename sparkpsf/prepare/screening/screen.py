@@ -1,26 +1,24 @@
-"""The checks in their order, and what becomes of what each one finds."""
+"""Screening's one pass: find the segments that depart from what was expected, and do with each what the table says.
+
+Runs of one value come first, then changes of level, then jumps. Each kind is sought in what the kinds before it have
+left, so that a spike is judged within one unit and a level without the zeros of an outage.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sparkpsf.prepare.screening.expected import recent_cycles
-from sparkpsf.prepare.screening.explained import Cause, Departure
-from sparkpsf.prepare.screening.findings import (
-    BELIEVED_CYCLES,
-    NOTHING_FOUND,
-    RECENT_CYCLES,
-    Change,
-    Flag,
-    Former,
-    Screened,
-)
-from sparkpsf.prepare.screening.level_shifts import Levels, LevelShift, is_back, new_level, next_level_shift
+from sparkpsf.prepare.screening.explained import Context, Departure
+from sparkpsf.prepare.screening.findings import NOTHING_FOUND, Change, Flag, Former, Screened
+from sparkpsf.prepare.screening.level_shifts import Levels, next_level_shift
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.screening.new_habits import new_habits
+from sparkpsf.prepare.screening.segments import LONGEST_PAUSE, Facts, Segment, Shape, Verdict, verdict_on
 from sparkpsf.prepare.screening.spikes import find_spikes
 from sparkpsf.prepare.screening.stuck import find_flat_runs
 
@@ -29,100 +27,61 @@ _FEWEST_CYCLES = 2
 _FEWEST_READINGS = 24
 # In a cycle of one or two steps, two cycles would be a mere spike. Such cycles are taken several at a time.
 _SHORTEST_CYCLE = 4
-# Each level shift costs a pass over the history. After this many, only the latest weeks are looked at, for as many.
+# After each level shift the levels are measured anew. After this many, only the latest weeks are, for as many.
 _MOST_SHIFTS = 12
-# A level shift that ended after more cycles than this was a season of its own, and stays in the history.
-_LONGEST_PAUSE = 28
-# A real departure may have hidden others, so the rest is screened again without it, up to this many times.
-_MOST_RETRIALS = 3
 
 
 class Unscreened(NamedTuple):
     """A series' `values` with NaN in gaps, which begin at the position `start`.
 
-    causes: gives what may explain a departure, and is called only if there is one.
+    context: gives what may explain a departure, and is called only if there is one.
     """
 
     values: np.ndarray
     start: int
-    causes: Callable[[], Sequence[Cause]] = tuple
+    context: Callable[[], Context] = Context
 
 
 def screen_batch(series: Sequence[Unscreened], cycle: int, weekly: bool) -> list[tuple[np.ndarray, Screened]]:
     """For series of one length: their values as they are believed, with NaN for each that is not, and what was found.
 
-    `weekly` says that cycles are days. Each check tests all the series at once, and looks closer at those that fail.
+    `weekly` says that cycles are days. Each search tests all the series at once, and looks closer at those that fail.
     """
     cycle *= -(-_SHORTEST_CYCLE // cycle)
     with np.errstate(all="ignore"):
-        markers = [find_markers(each.values) for each in series]
-        readings = [np.where(own, np.nan, each.values) for own, each in zip(markers, series, strict=True)]
-        screenings = [_Screening.of(each, np.zeros(len(each), dtype=bool), cycle, weekly) for each in readings]
-        _run_checks(screenings)
-        causes = [_once(each.causes) for each in series]
-        screenings = list(map(_without_real_departures, screenings, causes))
-        habits = new_habits(np.array([each.values for each in screenings]), cycle)
-        for screening, habit, own in zip(screenings, habits, causes, strict=True):
-            if habit and screening.shows_habits:
-                screening.follow(habit, own)
-    return [(x.values, x.found(each, own)) for x, each, own in zip(screenings, series, markers, strict=True)]
-
-
-def _once(causes: Callable[[], Sequence[Cause]]) -> Callable[[], Sequence[Cause]]:
-    """As `functools.cache`, which takes longer to set up than most series take to screen."""
-    found: list[Sequence[Cause]] = []
-
-    def remembered() -> Sequence[Cause]:
-        found[:] = found or [causes()]
-        return found[0]
-
-    return remembered
-
-
-def _run_checks(screenings: list["_Screening"]) -> None:
-    cycle, weekly = screenings[0].cycle, screenings[0].weekly
-    for each in screenings:
-        each.flat_runs()
-    # Spikes are judged within one level, so lasting changes come first. Brief ones may be mere spikes, and wait.
-    judged = [each for each in screenings if each.shows_habits]
-    if not judged:
-        return
-    scales = Levels.of(np.array([each.values for each in judged]), cycle, weekly)
-    waiting = []
-    for case in np.flatnonzero(np.any([scale.any_shift for scale in scales], axis=0)).tolist():
-        judged[case].scales = [scale.of_case(case) for scale in scales]
-        if judged[case].level_shifts(flag_brief=False):
-            waiting.append(judged[case])
-    by_gaps = defaultdict(list)
-    for each in judged:
-        if each.shows_habits:
+        screenings = [_Screening.of(each, cycle, weekly) for each in series]
+        for each in _with_habits(screenings):
+            for segment in find_flat_runs(each.values, cycle, weekly):
+                each.settle(segment)
+        if judged := _with_habits(screenings):
+            scales = Levels.of(np.array([each.values for each in judged]), cycle, weekly)
+            for case in np.flatnonzero(np.any([scale.any_shift for scale in scales], axis=0)).tolist():
+                judged[case].settle_level_shifts([scale.of_case(case) for scale in scales])
+        by_gaps = defaultdict(list)
+        for each in _with_habits(judged):
             by_gaps[np.isnan(each.values).tobytes()].append(each)
-    for alike in by_gaps.values():
-        for each, spikes in zip(alike, find_spikes(np.array([x.values for x in alike]), cycle, weekly), strict=True):
-            if spikes.any():
-                each.flag(spikes, Flag.SPIKE)
-                waiting.append(each)
-    for each in dict.fromkeys(waiting):
-        each.level_shifts(flag_brief=True)
+        for alike in by_gaps.values():
+            for each, found in zip(alike, find_spikes(np.array([x.values for x in alike]), cycle, weekly), strict=True):
+                for segment in found:
+                    each.settle(segment)
+        habits = new_habits(np.array([each.believed for each in screenings]), cycle)
+        return list(map(_Screening.finished, screenings, habits))
 
 
-def _without_real_departures(screening: "_Screening", causes: Callable[[], Sequence[Cause]]) -> "_Screening":
-    for _ in range(_MOST_RETRIALS):
-        if not (screening.changes or screening.flags.any()):
-            break
-        real = screening.real | screening.explained(causes)
-        if (real == screening.real).all():
-            break
-        screening = _Screening.of(screening.readings, real, screening.cycle, screening.weekly)
-        _run_checks([screening])
-        screening.restore_real()
-    return screening
+def _with_habits(screenings: list["_Screening"]) -> list["_Screening"]:
+    return [each for each in screenings if each.shows_habits]
 
 
 @dataclass(eq=False)
 class _Screening:
-    """One pass of the checks over a series. `real` marks the readings that are not judged, nor any other by them."""
+    """A series on its way through the pass.
 
+    readings: the values as given, but for markers.
+    values: those that are still to be judged, in the unit of the latest level. All others are NaN.
+    real: the readings that depart and are believed. No other is judged by them.
+    """
+
+    series: Unscreened
     readings: np.ndarray
     values: np.ndarray
     flags: np.ndarray
@@ -132,153 +91,101 @@ class _Screening:
     changes: list[Change] = field(default_factory=list)
     dropped_deviation: float = 0.0
     former: Former | None = None
-    scales: list[Levels] | None = None  # those of the values, until these change
 
     @classmethod
-    def of(cls, readings: np.ndarray, real: np.ndarray, cycle: int, weekly: bool) -> "_Screening":
-        return cls(readings, np.where(real, np.nan, readings), np.zeros(len(real), dtype=np.int8), real, cycle, weekly)
+    def of(cls, series: Unscreened, cycle: int, weekly: bool) -> "_Screening":
+        markers = find_markers(series.values)
+        readings, flags = np.where(markers, np.nan, series.values), markers * np.int8(Flag.MARKER)
+        return cls(series, readings, readings.copy(), flags, np.zeros(len(markers), dtype=bool), cycle, weekly)
 
-    def restore_real(self) -> None:
-        readings = self.readings
-        for change in self.changes:
-            readings = change.applied(readings)
-        self.values = np.where(self.real & ~self.obsolete, readings, self.values)
-
-    def found(self, series: Unscreened, markers: np.ndarray) -> Screened:
-        if not (self.changes or self.flags.any() or markers.any()):
-            return NOTHING_FOUND
-        start = series.start
-        flags = np.where(markers, Flag.MARKER, self.flags).astype(np.int8)
-        changes = tuple(replace(x, start=start + x.start, stop=x.stop and start + x.stop) for x in self.changes)
-        former = self.former and self.former._replace(start=start + self.former.start)
-        screened = Screened(changes=changes, dropped_deviation=self.dropped_deviation, former=former)
-        return screened.with_flags(start, flags * ~self.obsolete, series.values)
+    @cached_property
+    def context(self) -> Context:
+        return self.series.context()
 
     @property
     def shows_habits(self) -> bool:
         return int(np.count_nonzero(~np.isnan(self.values))) > max(_FEWEST_CYCLES * self.cycle, _FEWEST_READINGS)
 
     @property
-    def obsolete(self) -> np.ndarray:
-        """Whether each step lies before a lasting change."""
-        return np.arange(len(self.values)) < max((x.start for x in self.changes if x.kind == "regime"), default=0)
-
-    def explained(self, causes: Callable[[], Sequence[Cause]]) -> np.ndarray:
-        """Whether each reading is in a departure that one of the causes explains, or that comes back."""
+    def believed(self) -> np.ndarray:
+        if not self.real.any():
+            return self.values
         readings = self.readings
-        real = np.zeros(len(readings), dtype=bool)
-        for steps in self._departures(np.flatnonzero(~np.isnan(readings) & ~self.real)):
-            departure = Departure(readings, steps, self.cycle)
-            # A stuck value hardly departs from the usual ones, so any cycle might pass for its like.
-            recurs = (
-                (self.flags[steps] > 0).all() and (self.flags[steps] != Flag.STUCK).any() and departure.comes_back()
-            )
-            real[steps if recurs else departure.explained_by(causes())] = True
-        return real
-
-    def follow(self, habit: Change, causes: Callable[[], Sequence[Cause]]) -> None:
-        readings = self.readings
-        steps = habit.start + np.flatnonzero(np.resize(habit.shifts, len(readings) - habit.start))
-        if not len(Departure(readings, steps, self.cycle).explained_by(causes())):
-            lowest = 0 if np.nanmin(self.values) >= 0 else -np.inf
-            self.values = np.maximum(habit.applied(self.values), lowest)
-            self.changes.append(habit)
-
-    def _departures(self, judged: np.ndarray) -> Iterator[np.ndarray]:
-        """The `judged` steps of each run of suspect readings, and of each change up to the next."""
-        edges = np.flatnonzero(np.diff(self.flags[judged] > 0, prepend=False, append=False))
-        yield from (judged[first:last] for first, last in edges.reshape(-1, 2))
         for change in self.changes:
-            stop = change.stop or min((x.start for x in self.changes if x.start > change.start), default=None)
-            if len(steps := judged[(judged >= change.start) & (judged < (stop or len(self.values)))]):
-                yield steps
+            readings = change.applied(readings)
+        return np.where(self.real, readings, self.values)
 
-    def flag(self, steps: np.ndarray | slice, flag: Flag) -> None:
-        self.flags[steps] = np.where(np.isnan(self.values[steps]), self.flags[steps], flag)
-        self.values[steps] = np.nan
-        self.scales = None
+    def settle(self, segment: Segment) -> bool:
+        """Do with it what the table says. Returns whether that has changed the values."""
+        start, stop, steps = segment.start, segment.stop, segment.steps[~np.isnan(self.values[segment.steps])]
+        if not len(steps):
+            return False
+        departure = Departure(self.readings, steps, self.cycle, segment.shape)
+        # What a covariate or the calendar explains is real. A fault within that is left for the next search.
+        if len(explained := departure.explained_by(self.context)):
+            self.real[explained], self.values[explained] = True, np.nan
+            if segment.shape is not Shape.JUMP:
+                return True
+            steps = np.setdiff1d(steps, explained)
+        facts = Facts(
+            segment.shape,
+            cycles=(stop - start) / self.cycle,
+            ended=segment.ended,
+            is_zero=not self.values[steps].any(),
+            keeps_shape=bool(segment.rescaling),
+            mostly_stuck=int(np.count_nonzero(self.flags[start:stop] == Flag.STUCK)) > len(steps),
+            recurs=departure.recurs,
+        )
+        match verdict_on(facts):
+            case Flag() as flag:
+                self.flags[steps], self.values[steps] = flag, np.nan
+            case Verdict.REAL:
+                self.real[steps], self.values[steps] = True, np.nan
+            case Verdict.PAUSE:
+                self.values[start:stop] = np.nan
+                self.changes.append(Change("pause", start, stop))
+            case Verdict.NEW_LEVEL if segment.rescaling:
+                self._keep_former(start)
+                self.changes.append(Change("level", start, None, *segment.rescaling))
+                self.values = self.changes[-1].applied(self.values)
+            case Verdict.LASTING_CHANGE if not np.isnan(self.values[:start]).all():
+                self._keep_former(start)
+                self.dropped_deviation = float(np.nanstd(self.values))
+                self.values[:start], self.flags[:start], self.real[:start] = np.nan, 0, False
+                self.changes = [*(each for each in self.changes if each.start > start), Change("regime", start)]
+            case _:
+                return False
+        return True
 
-    def flat_runs(self) -> None:
-        if not self.shows_habits:
-            return
-        runs = find_flat_runs(self.values, self.cycle, self.weekly)
-        lasting = [run for run in runs if run.stop - run.start >= BELIEVED_CYCLES * self.cycle]
-        # A run stays in force until the series is back or a whole cycle has followed, and so does one just before it.
-        regime = None
-        for run in () if lasting and is_back(self.values, lasting[-1].start, self.cycle) else reversed(lasting):
-            if (len(self.values) if regime is None else regime) - run.stop < self.cycle:
-                regime = run.start
-        # Runs that have ended count as suspect readings, unless one was longer than the recent cycles.
-        pauses = any(run.stop - run.start > RECENT_CYCLES * self.cycle for run in lasting)
-        for run in runs:
-            if regime is not None and run.start >= regime:
-                self._drop_before(regime)
-                return
-            if pauses and run.stop - run.start >= BELIEVED_CYCLES * self.cycle:
-                self._pause(run.start, run.stop)
-            elif run.zero:
-                self.flag(run.suspect, Flag.OUTAGE)
-            else:
-                self.flag(run.suspect[run.suspect > run.start], Flag.STUCK)  # the first may well be a true reading
-
-    def level_shifts(self, flag_brief: bool) -> bool:
-        """Follow those that last. Returns whether there were brief ones."""
+    def settle_level_shifts(self, scales: list[Levels]) -> None:
+        """In the order of time, each against the level that those before it have left."""
         since = 0
-        any_brief = False
         for count in range(2 * _MOST_SHIFTS):
             if count == _MOST_SHIFTS:
-                since = max(since, len(self.values) - _LONGEST_PAUSE * self.cycle)
-            found = self._next_level_shift(since) if self.shows_habits else None
-            if found is None:
-                break
-            cycles = (found.stop - found.start) / self.cycle
-            brief = cycles < BELIEVED_CYCLES
-            level = None if brief and found.ended else new_level(self.values, found, self.cycle)
-            resume = found.stop
-            if found.is_natural(self.cycle):
-                resume = found.shows_at + self.cycle
-            elif level:
-                self._rescale_before(found.start, *level)
-                resume = found.shows_at + self.cycle
-            elif found.height > 0 and cycles < 1:
-                pass  # how high a series may spike is for `find_spikes` to say
-            elif brief:
-                any_brief = True
-                if flag_brief:
-                    self.flag(slice(found.start, found.stop), Flag.OUTAGE)
-            elif not found.ended:
-                self._drop_before(found.start)
-            elif cycles <= _LONGEST_PAUSE:
-                self._pause(found.start, found.stop)
-            since = max(resume, found.shows_at + 1)
-        return any_brief
-
-    def _next_level_shift(self, since: int) -> LevelShift | None:
-        self.scales = self.scales or [each.of_case(0) for each in Levels.of(self.values[None], self.cycle, self.weekly)]
-        return next_level_shift(self.values, self.scales, self.cycle, since)
-
-    def _pause(self, start: int, stop: int) -> None:
-        self.scales = None
-        self.values[start:stop] = np.nan
-        self.changes.append(Change("pause", start, stop))
+                since = max(since, len(self.values) - LONGEST_PAUSE * self.cycle)
+            if not (found := next_level_shift(self.values, scales, self.cycle, since)):
+                return
+            segment, since = found
+            if segment and self.settle(segment):
+                if not self.shows_habits:
+                    return
+                scales = [each.of_case(0) for each in Levels.of(self.values[None], self.cycle, self.weekly)]
 
     def _keep_former(self, start: int) -> None:
         if self.former is None or start > self.former.start:
-            self.former = Former(start, recent_cycles(self.values, start, self.cycle))
+            self.former = Former(start, recent_cycles(self.values, start, self.cycle).copy())
 
-    def _rescale_before(self, start: int, factor: float, shift: float) -> None:
-        self._keep_former(start)
-        self.changes.append(Change("level", start, factor=factor, shift=shift))
-        self.values = self.changes[-1].applied(self.values)
-        self.scales = None
-
-    def _drop_before(self, start: int) -> None:
-        earlier = self.values[:start]
-        if np.isnan(earlier).all():
-            return
-        self._keep_former(start)
-        self.dropped_deviation = float(np.nanstd(self.values))
-        earlier[:] = np.nan
-        self.scales = None
-        self.flags[:start] = 0
-        self.changes = [*(each for each in self.changes if each.start > start), Change("regime", start)]
+    def finished(self, habit: Change | None) -> tuple[np.ndarray, Screened]:
+        """The believed values, with a new `habit` written into the earlier ones, and all that was found."""
+        values, start = self.believed, self.series.start
+        if habit and self.shows_habits:
+            steps = habit.start + np.flatnonzero(np.resize(habit.shifts, len(values) - habit.start))
+            if not len(Departure(self.readings, steps, self.cycle, Shape.LEVEL).explained_by(self.context)):
+                values = np.maximum(habit.applied(values), 0 if np.nanmin(values) >= 0 else -np.inf)
+                self.changes.append(habit)
+        if not (self.changes or self.flags.any()):
+            return values, NOTHING_FOUND
+        changes = tuple(replace(x, start=start + x.start, stop=x.stop and start + x.stop) for x in self.changes)
+        former = self.former and self.former._replace(start=start + self.former.start)
+        screened = Screened(changes=changes, dropped_deviation=self.dropped_deviation, former=former)
+        return values, screened.with_flags(start, self.flags, self.series.values)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparkpsf.prepare.screening.explained import Cause
+from sparkpsf.prepare.screening.explained import Cause, Context
 from sparkpsf.prepare.screening.findings import Flag
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.screening.screen import Unscreened, screen_batch
@@ -15,8 +15,8 @@ HOURS = np.arange(24 * DAYS)
 N = len(HOURS)
 
 
-def screen(values, start, cycle, weekly, causes=tuple):
-    return screen_batch([Unscreened(values, start, causes)], cycle, weekly)[0]
+def screen(values, start, cycle, weekly, causes=()):
+    return screen_batch([Unscreened(values, start, lambda: Context(causes))], cycle, weekly)[0]
 
 
 def demand():
@@ -169,7 +169,7 @@ def test_a_declared_holiday_of_daily_data_is_no_drop():
     values[[50, 139]] = 0, 20
     holiday = Cause(np.isin(np.arange(140), [50, 139]) * 1.0, discrete=True)
     assert list(found(values, 7)[0]) == [50, 139]
-    assert found(values, 7, causes=lambda: [holiday])[0] == {}
+    assert found(values, 7, causes=[holiday])[0] == {}
 
 
 @pytest.mark.parametrize("noise", [0, 0.2])
