@@ -1,9 +1,9 @@
 """The table of validation errors over k and w.
 
 These errors are a little optimistic, since all held-out origins share what is taken from the whole history: screening,
-filled gaps, the constants of scalings and transforms, limits, the sizes of the level's terms, how far half holidays are
-kept, the weights of the similar days and of the steady level, the choice among the grid's pairs, and the cluster
-centres of a pool or a long series.
+filled gaps, the constants of scalings and transforms, the envelope, the sizes of the level's terms, what is taken out
+of special days, the weights of the similar days and of the steady level, the choice among the grid's pairs, and the
+cluster centres of a pool or a long series.
 """
 
 from collections.abc import Sequence

@@ -145,6 +145,7 @@ def _view(label: str, steps: pa.Table, own: dict[str, Any], manifest: Manifest) 
         effects=effects_in(own.get("effects")),
         covariates=json.loads(details.get("covariates") or "[]"),
         parts=np.array(parts, dtype=np.float64).reshape(2, -1) if parts else None,
+        special_days=json.loads(details.get("special_days") or "[]"),
         previous=previous_course(details, zone),
         quantity=manifest["columns"]["value"],
         lenders=matches["lender"].to_pylist() if matches else [],

@@ -122,8 +122,12 @@ def _details(
 def _period(details: list[dict[str, Any]]) -> str:
     """The day or the days that most of the series are forecast for, such as "Mon 1 Dec 2014"."""
     spans = Counter(tuple(time // (DAY // 1000) for time in each["span"]) for each in details if "span" in each)
-    days = [date(1970, 1, 1) + timedelta(days=x) for span, _ in spans.most_common(1) for x in dict.fromkeys(span)]
-    return " to ".join(f"{day:%a} {day.day} {day:%b %Y}" for day in days)
+    return " to ".join(_spelled(day) for span, _ in spans.most_common(1) for day in dict.fromkeys(span))
+
+
+def _spelled(days_since_1970: int) -> str:
+    day = date(1970, 1, 1) + timedelta(days=days_since_1970)
+    return f"{day:%a} {day.day} {day:%b %Y}"
 
 
 def _detail(view: SeriesView) -> dict[str, Any]:
@@ -142,6 +146,7 @@ def _detail(view: SeriesView) -> dict[str, Any]:
     times, given, drawn = view.suspect_marks(slice(-MOST_POINTS, None))
     detail["suspects"] = [times_of(times, dated), numbers_of(given), numbers_of(drawn)]
     detail["parts"] = {name: numbers_of(part[:MOST_POINTS]) for name, part in view.summands().items()}
+    detail["special"] = [each | {"day": _spelled(each["day"])} for each in view.special_days]
     if previous := view.previous:
         detail["previous"] = course_of(previous, dated)
     if view.effects:

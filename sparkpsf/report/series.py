@@ -70,6 +70,7 @@ class SeriesView:
     effects: what each covariate adds over the last window.
     covariates: each numeric covariate's `name`, `history`, `horizon` and `curve`.
     parts: `Fit.parts` over the last window.
+    special_days: the fields of each `SpecialDay` in the last window.
     previous: the last run's `times`, `forecast`, `actual` and `bands`.
     quantity: what the values are, such as kWh.
     """
@@ -97,6 +98,7 @@ class SeriesView:
     effects: dict[str, np.ndarray] = field(default_factory=dict)
     covariates: list[dict[str, Any]] = field(default_factory=list)
     parts: np.ndarray | None = None
+    special_days: list[dict[str, Any]] = field(default_factory=list)
     previous: dict[str, Any] | None = None
     quantity: str = ""
 
@@ -104,8 +106,8 @@ class SeriesView:
         """Parts that add up to the last window's forecast. The correction is whatever the others leave."""
         if self.parts is None:
             return {}
-        matches, holidays = self.parts
-        others = {"holidays": holidays, "covariates": sum(self.effects.values(), np.zeros(len(matches)))}
+        matches, special = self.parts
+        others = {"special days": special, "covariates": sum(self.effects.values(), np.zeros(len(matches)))}
         correction = self.forecast[self.windows[-1]] - matches - sum(others.values())
         least = _ROUNDING * np.abs(matches).max(initial=0)
         added = {name: x for name, x in ({"correction": correction} | others).items() if (np.abs(x) > least).any()}

@@ -23,6 +23,7 @@ _MOST_RECALLED_STEPS = 2016  # with totals, whose missing members are recalled f
 _FEWEST_SHOWN_CYCLES = 2
 _FEWEST_SHOWN_STEPS = 48
 _SHOWN_MATCHES = 5
+_SHOWN_SPECIAL_DAYS = 40  # about a year of them
 _SHOWN_LABELS = 53 * 7  # a year's calendar of days
 
 
@@ -58,6 +59,7 @@ def details_of(case: Case, delivery: Delivery, state: State | None, plan: Plan) 
     task, fit = delivery.task, delivery.fit
     wanted = min(_SHOWN_CYCLES * task.cycle, _MOST_RECALLED_STEPS if case.volume else _MOST_SHOWN_STEPS)
     shown = min(len(task.values), max(wanted, _FEWEST_SHOWN_CYCLES * task.cycle, _FEWEST_SHOWN_STEPS))
+    days = fit.special.days if fit.special else ()
     details = Details(
         state=state.dumps() if state else "",
         history_times=_stamps(task, np.arange(-shown, 0), plan),
@@ -67,6 +69,7 @@ def details_of(case: Case, delivery: Delivery, state: State | None, plan: Plan) 
         covariates=_covariates(case, task, fit, shown),
         forecast_parts=None if fit.parts is None else case.picks.of(fit.parts, np.array([task.values[-1], 0])).ravel(),
         previous_course=case.track_record.course,
+        special_days=json.dumps([each._asdict() for each in days[:_SHOWN_SPECIAL_DAYS]]) if days else None,
     )
     calendar = CalendarCycles.of(task)
     if fit.grid is not None and fit.labels is not None and (shapes := calendar.shapes(fit)) is not None:

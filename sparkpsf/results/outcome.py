@@ -111,7 +111,7 @@ class Effects:
 
 @dataclass(kw_only=True)
 class Details:
-    """What the report and the next run need once the input is gone. These are columns of `details`, in its order."""
+    """What the report and the next run need once the input is gone. These are columns of `details`."""
 
     state: str  # a `State` as JSON
     history_times: Integers
@@ -124,6 +124,7 @@ class Details:
     covariates: str | None  # as JSON, each one's values and its response curve
     forecast_parts: Floats | None  # the fit's `parts`, flattened
     previous_course: str | None  # as JSON, the last run's forecast beside what happened
+    special_days: str | None = None  # as JSON, those among the forecast steps
 
 
 @dataclass

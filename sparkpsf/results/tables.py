@@ -27,7 +27,7 @@ SERIES_COLUMNS = (
     *("step", "cycle", "rows", "filled", *REPAIRS, "first_time", "last_time"),
     *("reused", "previous_error", "previous_naive_error", "worse"),
 )
-DETAIL_COLUMNS = (*(each.name for each in fields(Details)), "cycle", "last_time")
+DETAIL_COLUMNS = (*(x.name for x in fields(Details) if x.name != "special_days"), "cycle", "last_time", "special_days")
 STATUS_PARTS = [each.name for each in fields(Status)]
 
 

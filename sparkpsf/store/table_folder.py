@@ -14,7 +14,7 @@ from sparkpsf.read.files.volume import REQUESTS_AT_ONCE, Entry, Volume
 from sparkpsf.read.formats.parquet import parquet_table
 
 DRAFTS = ".drafts"  # ends the name of the folder beside a run's own, to which Spark's tasks write
-_JSON_COLUMNS = ("state", "covariates", "previous_course")  # of `details`
+_JSON_COLUMNS = ("state", "covariates", "previous_course", "special_days")  # of `details`
 
 
 def parquet_writer(file: Any, schema: pa.Schema) -> pq.ParquetWriter:

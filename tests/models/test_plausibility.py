@@ -6,6 +6,9 @@ from hypothesis import strategies as st
 
 import sparkpsf
 from sparkpsf.models.anchored import Anchored
+from sparkpsf.models.envelope import Envelope
+from sparkpsf.prepare.batch import Batch
+from sparkpsf.prepare.task import Task
 from tests.samples import counted, load
 
 BOUNDS = ["lo_95", "lo_80", "forecast", "hi_80", "hi_95"]
@@ -65,7 +68,7 @@ def test_a_real_trend_goes_on_far_beyond_the_history(growth):
     ("wrong", "reason"),
     [
         (lambda forecast: 3 * forecast, "and the history lies between"),
-        (lambda forecast: np.full_like(forecast, 125), "from seasonal naive on average"),
+        (lambda forecast: np.full_like(forecast, 125), "its cycles' means between 15.01 and 15.26"),
     ],
 )
 def test_a_forecast_that_fails_the_last_check_falls_back(monkeypatch, wrong, reason):
@@ -107,3 +110,9 @@ def test_a_floor_below_zero_frees_a_series_that_was_never_negative():
     rows = load(20, noise=0.1).assign(y=lambda x: x.y - x.y.min())
     assert sparkpsf.forecast(rows, horizon=72).forecasts.lo_95.min() == 0
     assert sparkpsf.forecast(rows, horizon=72, floor=-1000).forecasts.lo_95.min() < 0
+
+
+def test_the_envelope_is_half_a_range_beyond_the_values_and_the_cycles_means():
+    envelope = Envelope.of(Batch([Task.of([0, 10, 0, 6] * 10, cycle=2, horizon=6)]))  # the means are 5 and 3
+    held = envelope.hold(np.array([[-9, 20, 14, 14, 4, 4.0]]), cycle=2)
+    np.testing.assert_allclose(held, [[-5, 15, 10, 10, 4, 4]])

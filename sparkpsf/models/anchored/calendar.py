@@ -1,7 +1,5 @@
-"""Weekdays and holidays."""
+"""Weekdays, and a series' own weekend."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,136 +8,80 @@ from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Task
 from sparkpsf.timeline.months import DAY, DAYS_IN_A_YEAR
 from sparkpsf.timeline.steps import weekdays_of
+from sparkpsf.utils.arrays import at_rank, known_median, rows_at
 
 WEEK = 7
 SATURDAY = 5
 SUNDAY = 6
-_DAY_TYPES = np.array([0, 0, 0, 0, 0, 1, 2])  # by weekday: a working day, Saturday or Sunday
-_HOLIDAY_LAGS = np.array([0, 1, 2, 7])  # the day itself, and those whose cycles are among its predictors
 
-# The calendar's columns, and how much each kind counts in the kernel. Chosen on the benchmarks' first years.
-_WEEKDAY_COLUMN = 0  # one per weekday
-_YESTERDAY_COLUMN = 7  # one per day type
-_HOLIDAY_COLUMNS = slice(10, 14)  # one per lag
-_YEAR_COLUMNS = slice(14, 16)  # sine and cosine
-_WIDTH = 16
+# How much the weekday and the time of year count in the kernel. Chosen on the benchmarks' first years.
 _WEEKDAY_WEIGHT = 0.32
-_HOLIDAY_WEIGHT = 0.2
 _YEAR_WEIGHT = 0.12
+
+# The day off is the weekday that lies furthest from the median one. Its distance counts so many times if it is lower,
+# since a shop's busy Saturday is no day off, and so many times if it is a Sunday.
+_IF_LOWER = 2
+_IF_SUNDAY = 2.5
+_CLEAR = 3  # times the median weekday's distance. Less may be noise, and the weekend is taken to be the usual one
+_LEAST_DEPTH = 0.4  # of another day of the weekend, as a share of what the day off does
 
 
 class Days(NamedTuple):
     """The kind of day of each cycle, through the horizon. For a batch, each field has a leading axis of cases.
 
-    weekday: each cycle's day of the week. A holiday counts as a Sunday.
-    since_sunday: for a holiday on a working day, the number of days since Sunday. It is 0 for any other day.
+    weekday: each cycle's day of the series' own week, which ends with its weekend.
+    features: the weekday and the time of year, as the kernel takes them.
     """
 
     weekday: np.ndarray
-    since_sunday: np.ndarray
     features: np.ndarray
 
     @classmethod
     def of(cls, batch: Batch) -> "Days":
-        """Cases with the same origin and holidays share the work."""
-        calendars = [(task.axis, task.end, id(task.holidays)) for task in batch.tasks]
-        described = {key: _describe_days(task) for key, task in dict(zip(calendars, batch.tasks, strict=True)).items()}
-        return cls(*map(np.array, zip(*(described[key] for key in calendars), strict=True)))
+        """Each cycle belongs to the day that holds its middle. Where cycles are not days, all are alike."""
+        task = batch.any
+        if not task.daily:
+            shape = len(batch), task.count + task.ahead
+            return cls(np.zeros(shape, dtype=np.int64), np.zeros((*shape, 1)))
+        days = np.array(list(map(_first_day, batch.tasks)))[:, None] + np.arange(task.count + task.ahead)
+        weekdays = weekdays_of(days)
+        if weeks := task.count // WEEK:
+            means = batch.cycles[:, task.count % WEEK :].reshape(len(batch), weeks, WEEK, -1).mean(axis=1)
+            _, off = weekends(rows_at(means, weekdays[:, task.count % WEEK :][:, :WEEK].argsort(axis=1)))
+            last_off = (off & ~np.roll(off, -1, axis=1)).argmax(axis=1)
+            weekdays = (weekdays + np.where(off[:, SUNDAY], 0, SUNDAY - last_off)[:, None]) % WEEK
+        angle = 2 * np.pi * days / DAYS_IN_A_YEAR
+        season = [_YEAR_WEIGHT * wave(angle) for wave in (np.sin, np.cos)]
+        return cls(weekdays, np.dstack([_WEEKDAY_WEIGHT * np.eye(WEEK)[weekdays], *season]))
 
     def take(self, cases: int | list[int]) -> "Days":
         return Days(*(each[cases] for each in self))
 
 
-def _describe_days(task: Task) -> Days:
-    """Each cycle belongs to the day that holds its middle. Where cycles are not days, all are alike."""
-    cycles = np.arange(task.count + task.ahead)
-    features = np.zeros((len(cycles), _WIDTH))
-    since_sunday = np.zeros(len(cycles), dtype=np.int64)
-    if not task.daily:
-        return Days(since_sunday, since_sunday, features)
-    middles = task.end + (cycles - task.count) * task.cycle + task.cycle // 2
-    dated = task.axis.step.unit == "time"
-    days = task.axis.times(middles) // DAY if dated else middles // task.cycle
-    recent = days[:, None] - _HOLIDAY_LAGS
-    weekdays = weekdays_of(recent)
-    rows = np.arange(len(cycles))
-    if task.holidays is not None and dated:
-        holiday = np.isin(recent, task.holidays)
-        day_off = holiday & (weekdays < SATURDAY)
-        features[:, _HOLIDAY_COLUMNS] = _HOLIDAY_WEIGHT * day_off
-        since_sunday = np.where(day_off[:, 0], weekdays[:, 0] + 1, 0)
-        weekdays = np.where(holiday, SUNDAY, weekdays)
-        features[rows, _YESTERDAY_COLUMN + _DAY_TYPES[weekdays[:, 1]]] = _WEEKDAY_WEIGHT
-    features[rows, _WEEKDAY_COLUMN + weekdays[:, 0]] = _WEEKDAY_WEIGHT
-    angle = 2 * np.pi * days / DAYS_IN_A_YEAR
-    features[:, _YEAR_COLUMNS] = _YEAR_WEIGHT * np.column_stack([np.sin(angle), np.cos(angle)])
-    return Days(weekdays[:, 0], since_sunday, features)
+def _first_day(task: Task) -> int:
+    """That of the first whole cycle, in days since 1970."""
+    middle = task.end - task.count * task.cycle + task.cycle // 2
+    return task.axis.time(middle) // DAY if task.axis.step.unit == "time" else middle // task.cycle
 
 
-@dataclass(frozen=True)
-class HolidayEffect:
-    """Holidays that are only part of a cycle, as in daily data with a weekly cycle.
+class Weekend(NamedTuple):
+    """A series' `day_off`, counted from Monday, and (7,) which weekdays it has `off`."""
 
-    They are taken out of the history, and their usual effect is put back on the forecast.
-    ordinary: (cases, history) with each holiday replaced by the same step a week earlier.
-    marked: (cases, history + horizon) whether each step is on a holiday that would be a working day.
-    effects: (cases, history) the mean effect known at each step.
+    day_off: int
+    off: np.ndarray
+
+
+def weekends(means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(cases,) each series' day off, and (cases, 7) which weekdays are like it.
+
+    `means` is (cases, 7, steps of a day) from Monday on, with NaN where a series is closed.
     """
-
-    ordinary: np.ndarray
-    marked: np.ndarray
-    effects: np.ndarray
-
-    @classmethod
-    def of(cls, batch: Batch, values: np.ndarray) -> "HolidayEffect | None":
-        """`values` is the batch's history in the units in which effects add. None if this does not apply."""
-        task = batch.any
-        if task.holidays is None or task.daily or not task.axis.step.within_a_day:
-            return None
-        week = round(WEEK * DAY / task.axis.step.length)
-        known = values.shape[1]
-        days = np.array([each.times(-known, task.ahead * task.cycle) // DAY for each in batch.tasks])
-        weekdays = weekdays_of(days)
-        marked = np.array([np.isin(own, _holidays_of(x)) for own, x in zip(days, batch.tasks, strict=True)])
-        marked &= weekdays < SATURDAY
-        marked[:, :week] = False
-        ordinary = values.copy()
-        for step in np.flatnonzero(marked[:, :known].any(axis=0)):
-            ordinary[:, step] = np.where(marked[:, step], ordinary[:, step - week], ordinary[:, step])
-
-        # Sundays weigh as much as one earlier holiday, which gives a first holiday something to draw on.
-        sunday = weekdays[:, :known] == SUNDAY
-        working = weekdays[:, :known] < SATURDAY
-        prior = np.nan_to_num(_running_mean(ordinary, sunday) - _running_mean(ordinary, working))
-        prior_steps = week / WEEK * sunday.any(axis=1, keepdims=True)
-        seen = marked[:, :known] & ~batch.filled
-        total = np.cumsum((values - ordinary) * seen, axis=1) + prior_steps * prior
-        return cls(ordinary, marked, total / np.maximum(seen.cumsum(axis=1) + prior_steps, 1))
-
-    def added(self, starts: np.ndarray, steps: int) -> np.ndarray:
-        """(cases, starts, steps) the effect on forecasts that begin at the given steps of the history."""
-        return self.effects.take(starts[:, None] - 1, 1) * self.marked.take(starts[:, None] + np.arange(steps), 1)
-
-
-def without_coming_holidays(batch: Batch) -> Batch:
-    """The batch as if its horizons had only ordinary days. It is this very batch if they have no holiday anyway."""
-    if batch.any.holidays is None or not batch.any.axis.step.within_a_day:
-        return batch
-    earlier: dict[Hashable, np.ndarray] = {}
-    tasks = []
-    for task in batch.tasks:
-        holidays = _holidays_of(task)
-        if (key := (task.axis, task.end, id(holidays))) not in earlier:
-            earlier[key] = holidays[~np.isin(holidays, task.times(0, task.ahead * task.cycle) // DAY)]
-        tasks.append(task if len(earlier[key]) == len(holidays) else replace(task, holidays=earlier[key]))
-    return batch if all(new is old for new, old in zip(tasks, batch.tasks, strict=True)) else Batch(tasks)
-
-
-def _holidays_of(task: Task) -> np.ndarray:
-    assert task.holidays is not None, "a batch's tasks all have holidays, or none has"
-    return task.holidays
-
-
-def _running_mean(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    count = chosen.cumsum(axis=1)
-    return np.cumsum(values * chosen, axis=1) / np.where(count > 0, count, np.nan)
+    rest = np.nan_to_num(means - known_median(means.swapaxes(1, 2))[:, None])
+    distances = np.sqrt(np.square(rest).sum(axis=2))
+    day_off = (distances * _IF_LOWER ** (rest.sum(axis=2) < 0) * _IF_SUNDAY ** (np.arange(WEEK) == SUNDAY)).argmax(
+        axis=1
+    )
+    furthest = at_rank(distances, day_off)
+    alike = (rest * rows_at(rest, day_off[:, None])).sum(axis=2) > _LEAST_DEPTH * furthest[:, None] ** 2
+    clear = furthest > _CLEAR * known_median(distances)
+    return np.where(clear, day_off, SUNDAY), np.where(clear[:, None], alike, np.arange(WEEK) >= SATURDAY)

@@ -1,5 +1,7 @@
 """From a batch's search to each case's `Fit`: the forecast, and what explains it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparkpsf.findings import Code, Finding
@@ -8,9 +10,9 @@ from sparkpsf.models.anchored.forecast import Refinement, blended_forecast
 from sparkpsf.models.anchored.history import History
 from sparkpsf.models.anchored.lending import SCALING
 from sparkpsf.models.anchored.matches import heaviest_matches
-from sparkpsf.models.anchored.predictors import predictors_at
 from sparkpsf.models.anchored.search import Searched
 from sparkpsf.patterns.calendar_cycles import mean_shapes
+from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.covariates import Effect
 from sparkpsf.prepare.task import Fit, Scatter
 
@@ -18,17 +20,14 @@ _LIMITED = Finding(Code.LIMITED, "limited: the forecast would leave the range th
 _NONE_HELPED = Finding(Code.COVARIATE_UNUSED, "no covariate helped on held-out cycles")
 
 
-def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refinement) -> list[Fit]:
-    """`parts` names those that are blended."""
+def combine(searched: Searched, given: Batch, model: str, parts: tuple[str, ...], refine: Refinement) -> list[Fit]:
+    """`given` has the cases with their special days still in, and `parts` names those that are blended."""
     history, origins = searched.training.history, searched.training.origins
     forecaster = Forecaster(searched.training, searched.votes)
-    found = ordinary = blended_forecast(forecaster, searched.start, searched.likeness, parts, refine)
-    if other := history.without_coming_holidays():
-        forecaster, start = forecaster.on(other), predictors_at(other, origins[None])
-        ordinary = blended_forecast(forecaster, start, forecaster.training.likeness(start), parts, refine)
+    found = blended_forecast(forecaster, searched.start, searched.likeness, parts, refine)
     batch = history.batch
-    errors = batch.actuals(origins[:-1], batch.any.validated_steps) - found.forecasts.held_out
-    forecasts, ordinary_forecasts = (each.forecasts.real[:, 0, : batch.any.horizon] for each in (found, ordinary))
+    steps = origins[:-1, None] * batch.any.cycle + np.arange(batch.any.validated_steps)
+    actuals, ordinary = (each.actuals(origins[:-1], steps.shape[1]) for each in (given, batch))
     matches = heaviest_matches(searched, found)
     match_shares, neighbour_shares = (
         (each * found.explained.portions).sum(axis=1) for each in (found.match_share, found.neighbour_share)
@@ -36,11 +35,23 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refi
     profiles = _error_profiles(searched, forecaster)
 
     def fit(case: int) -> Fit:
-        forecast, choice = forecasts[case], searched.choices[case]
+        forecast, choice = found.forecasts.real[case, 0, : batch.any.horizon], searched.choices[case]
         effects = _effects(history, case, forecast)
-        by_matches = ordinary.by_matches[case] - sum(effect.added for effect in effects)
+        by_matches = found.by_matches[case] - sum(effect.added for effect in effects)
+        held_out, own_matches = found.forecasts.held_out[case], matches[case]
+        special, events = None, {}
+        if days := history.special.get(case):
+            errors = ordinary[case] - held_out
+            held_out = days.with_effects(held_out, days.foreseen[days.places[steps]])
+            special = days.on(batch.tasks[case], forecast, actuals[case] - held_out - errors)
+            forecast, events = forecast + special.added, days.by_event(special.added)
+            effects = tuple(x._replace(added=events.get(n, x.added)) for n, x in enumerate(effects))
+            added = np.append(special.added[batch.any.lead :], np.zeros(batch.any.cycle))[: batch.any.cycle]
+            own_matches = (
+                tuple(replace(each, curve=each.curve + added) for each in own_matches) if added.any() else own_matches
+            )
         findings = [_LIMITED] if found.limited[case] else []
-        if effects and not any(len(effect.curve) for effect in effects):
+        if effects and not events and not any(len(effect.curve) for effect in effects):
             findings.append(_NONE_HELPED)
         k, w = choice["pairs"][0]
         best = [each.k for each in searched.labelings[case]].index(k)
@@ -48,11 +59,11 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refi
         return Fit(
             model,
             forecast,
-            errors[case],
+            actuals[case] - held_out,
             k=k,
             w=w,
             grid=searched.grids[case],
-            matches=matches[case],
+            matches=own_matches,
             match_share=float(match_shares[case]),
             neighbour_share=float(neighbour_shares[case]),
             labels=labeling.labels.astype(np.int64),
@@ -62,7 +73,8 @@ def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refi
             choice=dict(choice),
             findings=tuple(findings),
             effects=effects,
-            parts=np.array([by_matches, forecast - ordinary_forecasts[case]]),
+            parts=np.array([by_matches, special.added - sum(events.values()) if special else 0 * forecast]),
+            special=special,
             difficulty=found.difficulty[case],
             error_profile=profiles[case],
             scatter=found.scatter and Scatter(*(each[case, ..., : len(forecast)] for each in found.scatter)),

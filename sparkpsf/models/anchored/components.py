@@ -1,14 +1,10 @@
 """The six forecasts that are blended, and the loop that feeds each forecast cycle back."""
 
 from collections.abc import Callable
-from copy import copy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sparkpsf.models.anchored.history import History
-from sparkpsf.models.anchored.limits import Limits
 from sparkpsf.models.anchored.predictors import Predictors, lag_change, predictors_at
 from sparkpsf.models.anchored.regressions.kernel_ridge import KernelRidge
 from sparkpsf.models.anchored.regressions.lags import lag_coefficients
@@ -71,12 +67,6 @@ class Forecaster:
         self.coefficients = lag_coefficients(training.examples, training.weights, training.known)
         self.ridge = KernelRidge.fit(training.examples, training.space, training.weights, training.known[0])
 
-    def on(self, history: History) -> "Forecaster":
-        """The same fitted parts, for a history that differs only in what is to come."""
-        other = copy(self)
-        other.training = replace(self.training, history=history)
-        return other
-
     def shares(self, likeness: np.ndarray, ahead: int) -> np.ndarray:
         """(cases, origins, examples) the matches' weights. Further ahead, a vote passes to a later cycle."""
         votes = self.training.examples.passed_on(self.votes[:, -likeness.shape[1] :], ahead)
@@ -135,13 +125,14 @@ class Forecaster:
         shares: np.ndarray,
         parts: np.ndarray,
         weights: np.ndarray,
-        limits: Limits,
+        limits: np.ndarray,
         blend: Callable[[Predictors, np.ndarray, int], np.ndarray],
     ) -> Rolled:
         """Forecast cycle after cycle, from the first one's `predictors`, `shares` and `parts`.
 
         `weights` is the blend, (cases, origins, parts). It serves all cycles, unless only later steps are delivered:
-        then `blend` fits it again for each cycle with some.
+        then `blend` fits it again for each cycle with some. The (2, cases, cycles ahead) `limits` keep the feedback
+        from running away.
         """
         history = self.training.history
         task = history.batch.any
@@ -154,7 +145,7 @@ class Forecaster:
             origins = self.training.origins[rows]
             if ahead:
                 windows = (windows or history.windows(origins[None])).take(rows)
-                windows = history.advance(windows, cycles[-1][:, rows], origins[None] + ahead - 1)
+                windows = history.advance(windows, cycles[-1][:, rows])
                 predictors = predictors_at(history, origins[None] + ahead, windows)
                 shares = self.shares(self.training.likeness(predictors), ahead)
                 parts = self.parts(predictors, shares, ahead)
@@ -167,6 +158,6 @@ class Forecaster:
             if ahead > 1:
                 doubt = (ahead - 1) / (ahead - 1 + origins[:, None] ** 2 / _DOUBT)
                 blended += doubt * (history.carried_on(origins, ahead) - blended)
-            cycles.append(limits.hold(blended, origins, ahead))
+            cycles.append(np.ascontiguousarray(np.clip(blended, *limits[:, :, ahead, None, None])))
         stacked = DrawnOn(*(np.stack(each, axis=1) for each in zip(*drawn_on, strict=True)))
         return Rolled(Forecasts.joined(cycles, validated), np.concatenate(by_matches, axis=2), stacked)

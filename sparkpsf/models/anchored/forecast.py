@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.models.anchored.components import PARTS, PRIOR, DrawnOn, Forecaster
-from sparkpsf.models.anchored.limits import Limits
 from sparkpsf.models.anchored.long_range import steadied
 from sparkpsf.models.anchored.past_cycles import PastCycles, has_past_cycles
 from sparkpsf.models.anchored.predictors import Predictors
 from sparkpsf.models.anchored.similar_days import SimilarDays
 from sparkpsf.models.anchored.training import TrainingSet
 from sparkpsf.models.blend import Forecasts, blend_weights
+from sparkpsf.models.envelope import Envelope
 from sparkpsf.models.second_opinion import Opinion
 from sparkpsf.prepare.stretch import Stretch
 from sparkpsf.prepare.task import Scatter
@@ -66,24 +66,26 @@ def blended_forecast(
     parts = forecaster.parts(start, shares, ahead=0)
     blend = partial(_blend, forecaster.training, names)
     weights = blend(start, parts, 0)
-    limits = Limits.of(history, origins)
+    task, transform, envelope = history.batch.any, history.transform, Envelope.of(history.batch)
+    limits = np.array([transform.forward(transform.raised(each)) for each in envelope.values])
     fed_back, by_matches, drawn_on = forecaster.roll(start, shares, parts, weights, limits, blend)
-    task, transform = history.batch.any, history.transform
     effects = Forecasts(
         history.effects(origins[:-1], task.validated_steps), history.effects(origins[-1:], task.ahead * task.cycle)
     )
     steady, left = steadied(history, origins, fed_back, effects)
     held_out, unlimited = (transform.back(own + effect) for own, effect in zip(steady, effects, strict=True))
-    forecast = limits.hold_restored(unlimited, transform)
+    forecast = envelope.hold(unlimited[:, 0], task.cycle)
+    at_a_limit = (fed_back.real.reshape(len(forecast), task.ahead, -1) == limits[..., None]).any(axis=3)
+    at_a_limit &= envelope.values == [transform.raised(each) for each in envelope.values]
     of_past = left[:, task.explained.cycles] * drawn_on.weight
     found = BlendedForecast(
         forecasts=Forecasts(held_out, forecast[:, None]),
-        by_matches=limits.hold_restored(transform.back(by_matches + effects.real), transform)[:, : task.horizon],
+        by_matches=envelope.hold(transform.back(by_matches + effects.real)[:, 0], task.cycle)[:, : task.horizon],
         explained=task.explained,
         drawn_on=drawn_on,
         match_share=of_past * drawn_on.by_labels,
         neighbour_share=of_past * np.maximum(1 - drawn_on.by_labels, 0),
-        limited=limits.binds(fed_back.real) | ~np.isclose(forecast, unlimited[:, 0]).all(axis=1),
+        limited=at_a_limit.any(axis=(0, 2)) | (forecast != unlimited[:, 0]).any(axis=1),
         difficulty=_difficulty(parts * start.scale[:, :, None], held_out, forecast),
     )
     if not (has_past_cycles(task, origins) and {"matches", "ridge"} <= set(names)):

@@ -1,21 +1,21 @@
 """A batch's histories in the units in which the model works."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sparkpsf.models.anchored.calendar import WEEK, Days, HolidayEffect, without_coming_holidays
+from sparkpsf.models.anchored.calendar import WEEK, Days
 from sparkpsf.models.anchored.covariates.apply import Influences
 from sparkpsf.models.anchored.covariates.fit import fit_responses
-from sparkpsf.models.anchored.half_holidays import HalfHolidays
-from sparkpsf.models.anchored.holidays import HolidayEffects
 from sparkpsf.models.anchored.precision import precision_for
+from sparkpsf.models.anchored.special_days.apply import SpecialDays
+from sparkpsf.models.anchored.special_days.learning import learn_special_days
 from sparkpsf.models.anchored.transform import Transform, without_spikes
-from sparkpsf.models.plausibility import sure_slopes
+from sparkpsf.models.envelope import sure_slopes
 from sparkpsf.patterns.kmeans import squared_lengths
 from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.task import Task
@@ -46,13 +46,6 @@ class Windows(NamedTuple):
         """(cases, count, positions, cycle) the last cycles of each window."""
         return rows_at(self.standard, self.members[:, -count:])
 
-    def ending_in(self, cycles: np.ndarray, replacing: bool) -> "Windows":
-        """With (cases, positions, cycle) standard `cycles` in place of the last ones, or else after them."""
-        rows = self.standard.shape[1] + np.arange(cycles.shape[1])
-        kept = self.members[:, :-1] if replacing else self.members[:, 1:]
-        members = np.concatenate([kept, np.broadcast_to(rows, (len(kept), 1, len(rows)))], axis=1)
-        return Windows(np.concatenate([self.standard, cycles], axis=1), members, self.last)
-
     def means(self, backs: Sequence[Sequence[int]]) -> np.ndarray:
         """(cases, len(backs), positions, cycle) for each list in `backs`, the mean of the cycles that far back."""
         cases, count, cycle = self.standard.shape
@@ -70,16 +63,16 @@ class Windows(NamedTuple):
 class History:
     """A batch's cycles as the model sees them. `positions` are (cases, any), or (1, any) where all cases have the same.
 
-    cycles: (cases, count, cycle) under the transform, and without any effects of holidays and covariates.
+    cycles: (cases, count, cycle) under the transform, and without any effects of special days and covariates.
+    special: by case, the special days of those that have any. The `batch` then has the values of ordinary days.
     """
 
     batch: Batch
     days: Days
     transform: Transform
-    holidays: HolidayEffect | None
     cycles: np.ndarray
     influences: Influences | None = None
-    half_holidays: HalfHolidays | None = None
+    special: dict[int, SpecialDays] = field(default_factory=dict)
 
     @classmethod
     def each_of(cls, batch: Batch) -> Callable[[np.ndarray | bool], "History"]:
@@ -88,9 +81,7 @@ class History:
 
         def under(logarithm: np.ndarray | bool) -> History:
             transform = Transform.of(values, np.broadcast_to(logarithm, len(batch)))
-            transformed = transform.forward(values)
-            holidays = HolidayEffect.of(batch, transformed)
-            return cls(batch, days, transform, holidays, batch.cut(holidays.ordinary if holidays else transformed))
+            return cls(batch, days, transform, batch.cut(transform.forward(values)))
 
         return under
 
@@ -100,18 +91,15 @@ class History:
 
     @classmethod
     def of_one(cls, task: Task) -> "History":
-        """Under the logarithm, and without its covariates."""
+        """Under the logarithm, and without its covariates and special days."""
         ((_, history),) = cls.of(Batch([task]), logarithm=True).without_covariates()
-        return history
+        return history.without_special_days(task.count)
 
     def take(self, cases: list[int]) -> "History":
         """Some of the cases, before their covariates are taken out."""
         if len(cases) == len(self.batch):
             return self
-        holidays = self.holidays and HolidayEffect(*(each[cases] for each in vars(self.holidays).values()))
-        return History(
-            self.batch.take(cases), self.days.take(cases), self.transform.take(cases), holidays, self.cycles[cases]
-        )
+        return History(self.batch.take(cases), self.days.take(cases), self.transform.take(cases), self.cycles[cases])
 
     def without_covariates(self) -> Iterator[tuple[list[int], "History"]]:
         """The cases that no covariate helps, as they are, and the others with the covariates' effect taken out."""
@@ -123,44 +111,32 @@ class History:
             cycles = helped.cycles - influences.total[:, : self.batch.any.count]
             yield list(responses), replace(helped, cycles=cycles, influences=influences)
 
-    def without_half_holidays(self) -> "History":
-        """With their effect taken out. It is plainest once that of the covariates is."""
-        halves = HalfHolidays.of(self.batch, self.cycles)
-        return replace(self, cycles=self.cycles - halves.shown, half_holidays=halves) if halves else self
+    def without_special_days(self, first_origin: int) -> "History":
+        """With their effects taken out. Those are plainest once the covariates' are."""
+        batch, units = self.batch, self.transform if self.influences else None
+        special = learn_special_days(batch, self.cycles, units, self.taken_out, first_origin)
+        if not special:
+            return self
+        tasks, cycles = list(batch.tasks), self.cycles.copy()
+        for case, days in special.items():
+            task, model, effects = tasks[case], self.transform.take([case]), days.past
+            steps = np.flatnonzero((effects != 0) & ~np.isnan(task.observed[-len(effects) :]))
+            values, places = task.values.copy(), steps - len(effects)
+            ordinary = days.with_effects(values[places], -effects[steps])
+            values[places] = np.clip(ordinary, batch.lowest[case], batch.highest[case])
+            rest = model.forward(model.raised(values[None, places]))[0]
+            cycles[case].put(steps, rest - self.taken_out[case].take(steps))
+            tasks[case] = replace(task, values=values)
+        return replace(self, batch=Batch(tasks), cycles=cycles, special=special)
 
     @cached_property
     def taken_out(self) -> np.ndarray:
-        """(cases, count, cycle) what covariates and half holidays added to the cycles."""
-        effects = self.half_holidays.shown if self.half_holidays else np.zeros(self.cycles.shape)
-        return effects + self.influences.total[:, : effects.shape[1]] if self.influences else effects
-
-    def without_coming_holidays(self) -> "History | None":
-        """This history as if the horizons had only ordinary days. None if they have no holiday anyway."""
-        batch = without_coming_holidays(self.batch)
-        halves = self.half_holidays and self.half_holidays.without_coming()
-        if batch is self.batch and halves is self.half_holidays:
-            return None
-        effect = self.holidays
-        if effect:
-            past = np.arange(effect.marked.shape[1]) < effect.ordinary.shape[1]
-            effect = replace(effect, marked=effect.marked & past)
-        return replace(self, batch=batch, days=Days.of(batch), holidays=effect, half_holidays=halves)
+        """(cases, count, cycle) what covariates added to the cycles."""
+        return self.influences.total[:, : self.batch.any.count] if self.influences else np.zeros(self.cycles.shape)
 
     @cached_property
     def precision(self) -> type[np.floating]:
         return precision_for(self.batch.any)
-
-    @cached_property
-    def holiday_effects(self) -> HolidayEffects | None:
-        return HolidayEffects.of(self.days, self.batch.usable, self.cycles)
-
-    @cached_property
-    def ordinary(self) -> np.ndarray:
-        """The `cycles`, with each holiday as if it had been worked."""
-        return self._as_ordinary(self.cycles, np.arange(self.cycles.shape[1])[None])
-
-    def _as_ordinary(self, cycles: np.ndarray, positions: np.ndarray, as_anchor: bool = False) -> np.ndarray:
-        return self.holiday_effects.ordinary(cycles, positions, as_anchor) if self.holiday_effects else cycles
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -195,15 +171,14 @@ class History:
         stand_in = index % WEEK if self.batch.any.daily else np.zeros_like(index)
         index = np.where(index >= 0, index, np.where(stand_in < positions[:, None], stand_in, 0))
         first = index.min()
-        last = self._as_ordinary(rows_at(self.cycles, positions - 1), positions - 1, as_anchor=True)
-        windows = Windows(self._standard(self.ordinary[:, first:]), index - first, last)
-        return windows.ending_in(self._standard(last), replacing=True) if self.holiday_effects else windows
+        return Windows(self._standard(self.cycles[:, first:]), index - first, rows_at(self.cycles, positions - 1))
 
-    def advance(self, windows: Windows, forecasts: np.ndarray, positions: np.ndarray) -> Windows:
-        """The windows a cycle later, given the forecasts of the cycles at `positions`."""
-        last = self._as_ordinary(forecasts, positions, as_anchor=True)
-        windows = windows.ending_in(self._standard(self._as_ordinary(windows.last, positions - 1)), replacing=True)
-        return windows.ending_in(self._standard(last), replacing=False)._replace(last=last)
+    def advance(self, windows: Windows, forecasts: np.ndarray) -> Windows:
+        """The windows a cycle later, given the (cases, positions, cycle) forecasts of that cycle."""
+        rows = windows.standard.shape[1] + np.arange(forecasts.shape[1])
+        kept = windows.members[:, 1:]
+        members = np.concatenate([kept, np.broadcast_to(rows, (len(kept), 1, len(rows)))], axis=1)
+        return Windows(np.concatenate([windows.standard, self._standard(forecasts)], axis=1), members, forecasts)
 
     @cached_property
     def _slopes(self) -> np.ndarray:
@@ -215,20 +190,14 @@ class History:
     def carried_on(self, origins: np.ndarray, ahead: int) -> np.ndarray:
         """(cases, origins, cycle) for the cycle `ahead` after the first, the last one like it plus any trend."""
         back = np.where(self.batch.any.daily & (origins >= WEEK), WEEK - ahead % WEEK, 1)
-        like = self.ordinary.take(origins - back, axis=1)
+        like = self.cycles.take(origins - back, axis=1)
         # A straight line in the series' own units. In a logarithm's, it would grow ever faster.
         level = self.transform.back(like).mean(axis=2)
         later = self.transform.raised(level + self._slopes * (back + ahead))
-        result = like + (self.transform.forward(later) - self.transform.forward(level))[:, :, None]
-        return self.holiday_effects.on_holidays(result, origins[None] + ahead) if self.holiday_effects else result
+        return like + (self.transform.forward(later) - self.transform.forward(level))[:, :, None]
 
     def effects(self, origins: np.ndarray, steps: int) -> np.ndarray:
-        """(cases, origins, steps) what holidays and covariates add to forecasts, in the transform's units."""
-        task, effects = self.batch.any, np.zeros((len(self.batch), len(origins), steps))
-        if self.holidays:
-            effects += self.holidays.added(len(task.values) - (task.count - origins) * task.cycle, steps)
+        """(cases, origins, steps) what covariates add to forecasts, in the transform's units."""
         if self.influences:
-            effects += self.influences.added(origins, steps)
-        if self.half_holidays:
-            effects += flat(self.half_holidays.expected).take(origins[:, None] * task.cycle + np.arange(steps), axis=1)
-        return effects
+            return self.influences.added(origins, steps)
+        return np.zeros((len(self.batch), len(origins), steps))

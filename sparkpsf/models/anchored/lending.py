@@ -65,7 +65,7 @@ class ExampleLending(PoolLending[Candidates]):
         positions = np.flatnonzero(matched & block.usable[:-1]) + 1
         if not len(positions):
             return None
-        history = History.of(Batch([block]), logarithm=True)
+        history = History.of(Batch([block]), logarithm=True).without_special_days(block.count)
         return deepest(history, positions, depths[None], max(SHORTLIST // blocks, 1), back)
 
     def merge(self, loans: list[Candidates]) -> Candidates:

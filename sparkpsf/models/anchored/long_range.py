@@ -33,7 +33,7 @@ def steadied(
 ) -> tuple[Forecasts, np.ndarray]:
     """The `forecasts` handed over, and (cases, cycles ahead) the share of each cycle that is left to them.
 
-    They are in the transform's units, and without the `effects` of holidays and covariates.
+    They are in the transform's units, and without the `effects` of covariates.
     """
     task = history.batch.any
     days = task.days_in_a_cycle
@@ -43,13 +43,12 @@ def steadied(
         return forecasts, np.ones((len(history.batch), task.ahead))
 
     count = min(task.count, _MOST_CYCLES)
-    cycles, known = history.ordinary[:, -count:], origins - (task.count - count)
-    telling = (history.batch.usable & (history.days.since_sunday[:, : task.count] == 0))[:, -count:]
+    cycles, known = history.cycles[:, -count:], origins - (task.count - count)
+    telling = history.batch.usable[:, -count:]
     cycles = cycles if task.daily else _without_odd_steps(cycles)
     levels = expected_levels(cycles.mean(axis=2), telling, days, known, task.ahead + 1)
     if task.daily:
-        holidays = history.days.since_sunday.take(origins[:, None] + np.arange(task.ahead), axis=1) > 0
-        wanted = Forecasts.split(np.where(holidays, np.nan, levels[..., :-1]), task.validated_steps // task.cycle)
+        wanted = Forecasts.split(levels[..., :-1], task.validated_steps // task.cycle)
         steady = Forecasts(*map(_at_levels, forecasts, wanted))
     else:
         steady = Forecasts.split(_with_usual_shape(cycles, known, levels, days), task.validated_steps)
@@ -72,9 +71,9 @@ def _without_odd_steps(cycles: np.ndarray) -> np.ndarray:
 
 
 def _at_levels(forecasts: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """(cases, origins, steps) each day with its own shape, at its level unless that is NaN."""
+    """(cases, origins, steps) each day with its own shape, at its level."""
     days = forecasts.reshape(*levels.shape, -1)
-    return (days + np.nan_to_num(levels - days.mean(axis=3))[..., None]).reshape(forecasts.shape)
+    return (days + (levels - days.mean(axis=3))[..., None]).reshape(forecasts.shape)
 
 
 def _with_usual_shape(cycles: np.ndarray, origins: np.ndarray, levels: np.ndarray, days: float) -> np.ndarray:

@@ -54,7 +54,4 @@ def _two_cycles(examples: Examples, rows: np.ndarray, later: np.ndarray) -> np.n
     """
     last = rows_at(examples.last, rows)
     own = rows_at(examples.change, rows) + last
-    if later.any():
-        # In `last` a holiday looks as if it had been worked. The example before has it as it was.
-        last = last + rows_at(examples.change_to(examples.following(-1)), rows)
     return np.where(later[:, :, None], np.dstack([last, own]), np.dstack([own, np.full_like(own, np.nan)]))

@@ -74,7 +74,7 @@ class Predictors:
     features, calendar: (cases, rows, any) numbers by which positions are compared.
     offsets: (cases, rows, any) the lag regression's first inputs, each a number that scales one of the `profiles`.
     lags: (cases, rows, any, cycle) its other inputs, which are whole curves.
-    weekday, holiday: (cases, rows) the kind of day of the coming cycle.
+    weekday: (cases, rows) that of the coming cycle.
     """
 
     base: np.ndarray
@@ -85,7 +85,6 @@ class Predictors:
     offsets: np.ndarray
     lags: np.ndarray
     weekday: np.ndarray
-    holiday: np.ndarray
 
     def __len__(self) -> int:
         """The number of rows that each case has."""
@@ -129,7 +128,7 @@ def predictors_at(
     """
     windows = history.windows(positions) if windows is None else windows
     means, week = windows.means([_BACKS[name] for name in Curves._fields]), windows.latest(WEEK)
-    cases, _, rows, cycle = week.shape
+    cycle = week.shape[3]
     variance = _means(np.einsum("bwrc,bwrc->brc", week, week)) / WEEK - _means(Curves(*means.swapaxes(0, 1)).week) ** 2
     # The fourth root makes the scale the geometric mean of the week's deviation and the usual one.
     spread = np.sqrt(np.sqrt(np.maximum(variance, _LEAST_SPREAD**2)))
@@ -140,11 +139,8 @@ def predictors_at(
     means -= anchors[:, None]
     means /= spreads[:, None]
     curves = _curves(means, weekly=history.batch.any.daily)
-    weekday, since_sunday, calendar = (rows_at(each, positions) for each in history.days)
+    weekday, calendar = (rows_at(each, positions) for each in history.days)
     regressors = _differences(curves, (_median_of_seven(week) - anchors) / spreads)
-    if history.batch.any.holidays is not None:
-        sunday = week[np.arange(cases)[:, None], -since_sunday, np.arange(rows)]
-        regressors.append(((sunday - anchors) / spreads - curves.seventh) * (since_sunday > 0)[:, :, None])
     season = np.concatenate([_HEIGHT_WEIGHT * anchor, _SPREAD_WEIGHT * np.log(spread)], axis=2) / _BINS**0.5
     features = [*_features(curves), season] if compared else [season[:, :, :0]]
     scale = spread * history.deviation
@@ -161,7 +157,6 @@ def predictors_at(
         offsets=_offsets(curves),
         lags=np.stack(regressors, axis=1, dtype=week.dtype).swapaxes(1, 2),  # each stays in one piece, as it is read
         weekday=weekday,
-        holiday=since_sunday > 0,
     )
 
 

@@ -69,12 +69,14 @@ class Anchored(BatchRecipe[list[Searches], Candidates]):
             raise Unsuitable("too short: no two observed cycles follow each other", code=Code.TOO_SHORT)
 
     def fill(self, task: Task) -> tuple[np.ndarray, Finding | str | None]:
-        """By regression on both sides of each gap, with the covariates' effect taken out meanwhile."""
-        history = History.of_one(task) if task.covariates and task.count else None
+        """By regression on both sides of each gap, without the effects of covariates and special days meanwhile."""
+        is_declared = task.covariates or task.holidays is not None
+        history = History.of_one(task) if is_declared and task.count else None
         edges = gap_edges(task.filled)
-        if history is None or history.influences is None:
+        if history is None or not (history.influences or history.special):
             return regress_gaps(task.values, task.filled, task.cycle, task.daily, edges), None
-        effect = history.influences.total.ravel()
+        effect = history.taken_out.ravel()
+        effect = effect + history.special[0].past if history.special else effect
         effect = np.pad(effect, (len(task.values) - len(effect), 0), mode="edge")
         rest = np.where(task.filled, np.nan, history.transform.forward(task.values[None])[0] - effect)
         rest = regress_gaps(fill_gaps(rest, task.cycle, task.daily), task.filled, task.cycle, task.daily, edges)
@@ -128,18 +130,17 @@ class Anchored(BatchRecipe[list[Searches], Candidates]):
         history = History.of(batch, np.array(earlier)) if earlier else better_history(batch, labelings[0][0].origins)
 
         def searched(own: History, cases: list[int]) -> Searched:
+            own = own.without_special_days(labelings[0][0].origins[0])
             return search(own, [labelings[x] for x in cases], [depths[x] for x in cases], self.options.w, loan)
 
-        return [
-            Searches(cases, searched(own.without_half_holidays(), cases)) for cases, own in history.without_covariates()
-        ]
+        return [Searches(cases, searched(own, cases)) for cases, own in history.without_covariates()]
 
     def combine_batch(self, batch: Batch, searched: list[Searches]) -> list[Fit]:
         fits: dict[int, Fit] = {}
         for cases, own in searched:
-            fits.update(zip(cases, combine(own, self.name, self.parts, self.refined), strict=True))
+            fits.update(zip(cases, combine(own, batch.take(cases), self.name, self.parts, self.refined), strict=True))
         return [fits[case] for case in range(len(batch))]
 
     def refined(self, found: BlendedForecast, past: PastCycles, effects: Forecasts) -> BlendedForecast:
-        """A subclass may weigh in a further opinion. The `effects` are those of holidays and covariates."""
+        """A subclass may weigh in a further opinion. The `effects` are those of covariates."""
         return found

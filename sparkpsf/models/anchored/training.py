@@ -50,7 +50,7 @@ class TrainingSet:
         known = self.known[-len(predictors) :]
         same_weekday = predictors.weekday[:, :, None] == self.examples.weekday[:, None]
         early = earliest(self.examples.sound, known[0])
-        found = likeness(self.space.distances(predictors), early, same_weekday, predictors.holiday)
+        found = likeness(self.space.distances(predictors), early, same_weekday)
         return found * (np.arange(len(self.examples)) < known[:, None]) * self.weights[:, None]
 
 

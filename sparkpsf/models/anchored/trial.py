@@ -37,7 +37,7 @@ def _trial_errors(history: History, first_origin: int) -> np.ndarray:
     cycles = [np.minimum(held_out.decode(held_out.by_lags(coefficients)), highest)]
     windows = None
     for ahead in range(1, scored.cycles.stop):
-        windows = history.advance(windows or history.windows(origins), cycles[-1], origins + ahead - 1)
+        windows = history.advance(windows or history.windows(origins), cycles[-1])
         fed_back = predictors_at(history, origins + ahead, windows, compared=False)
         cycles.append(np.minimum(fed_back.decode(fed_back.by_lags(coefficients)), highest))
     forecasts = history.transform.back(np.concatenate(cycles, axis=2)[:, :, scored.steps])

@@ -8,21 +8,19 @@ from sparkpsf.utils.arrays import at_rank
 # These were chosen on the benchmarks' first years.
 ENOUGH_MATCHES = 8  # a window shrinks until it has this many, since the mean of fewer is mostly noise
 _OTHER_WEEKDAY = 0.2  # the weight of a match on another weekday
-_WORKDAY_FOR_HOLIDAY = 0.002  # the same for a holiday, of which a working day says next to nothing
 _WIDTH_QUANTILE = 0.1  # the kernel is as wide as the distance within which this share of the examples lie
 _MOST_WIDTHS = 50  # no example is further off than this, so that weights never all underflow to 0
 _NEGLIGIBLE = 1e-18
 
 
-def likeness(distances: np.ndarray, early: np.ndarray, same_weekday: np.ndarray, holiday: np.ndarray) -> np.ndarray:
+def likeness(distances: np.ndarray, early: np.ndarray, same_weekday: np.ndarray) -> np.ndarray:
     """(cases, origins, examples) a Gaussian kernel on squared distances, less on another weekday.
 
     Its width is measured on the (cases, examples) `early` ones, which every origin knows.
     """
     ranks = (_WIDTH_QUANTILE * (early.sum(axis=1, keepdims=True) - 1)).astype(np.int64)
     width = at_rank(np.sort(np.where(early[:, None], distances, np.inf), axis=2), ranks)[:, :, None] + 1e-6
-    other = np.where(holiday, _WORKDAY_FOR_HOLIDAY, _OTHER_WEEKDAY)
-    return np.exp(-np.minimum(distances / width, _MOST_WIDTHS)) * np.where(same_weekday, 1, other[:, :, None])
+    return np.exp(-np.minimum(distances / width, _MOST_WIDTHS)) * np.where(same_weekday, 1, _OTHER_WEEKDAY)
 
 
 def rounded_weights(weights: np.ndarray, precision: np.dtype) -> np.ndarray:

@@ -72,7 +72,7 @@ function drawPrevious(page, row, previous) {
   lineChart(box, { lines: linesOf(previous), bands: bandsOf(previous), dated: DATA.dated, unit: DATA.quantity, height: 200, title: "Last run" });
 }
 
-const PART_PAINTS = { matches: "#6b7885", correction: "#7b6fd0", holidays: "#1b9e77", covariates: "#e08214" };
+const PART_PAINTS = { matches: "#6b7885", correction: "#7b6fd0", "special days": "#1b9e77", covariates: "#e08214" };
 
 function drawParts(page, detail) {
   const { times, forecast } = detail.windows.at(-1), { matches, ...added } = detail.parts;
@@ -94,6 +94,13 @@ function drawParts(page, detail) {
   steps.append(legend(Object.keys(added).map((name) => [name, PART_PAINTS[name]])));
   lineChart(whole, { lines: [line(["matches", matches]), ...linesOf({ times, forecast })], ...common, title: "Sum" });
   lineChart(steps, { lines: [zeroLine(times), ...Object.entries(added).map(line)], ...common, title: "Parts" });
+}
+
+function drawSpecialDays(page, days) {
+  const share = ({ added, ordinary }) => (ordinary > 0 ? `${added > 0 ? "+" : ""}${Math.round((100 * added) / ordinary)}%` : "");
+  const rows = days.map((each) => [`${each.day}: ${each.name}`, number(each.ordinary), signed(each.added), share(each), each.seen || "never"]);
+  panel(page, "Special days", "Means over each day’s steps. The less often a kind of day has been seen, the wider its interval.")
+    .append(figureTable("ranking", ["Day", "As an ordinary day", "Effect", "Effect in %", "Seen before"], rows));
 }
 
 function drawEffects(box, times, effects) {
@@ -172,6 +179,7 @@ function drawSeries(row) {
   drawForecast(page, detail, null, null, row.peak);
   if (row.alert !== "got worse" && detail.previous) drawPrevious(page, row, detail.previous);
   if (detail.errors) drawErrors(page.appendChild(html("div", { class: "pair" })), detail.errors, "Mean absolute error.");
+  if (detail.special.length) drawSpecialDays(page, detail.special);
   if (Object.keys(detail.parts).length > 1) drawParts(page, detail);
   if (detail.effects) drawCovariates(page, detail);
   if (!detail.centres) return;

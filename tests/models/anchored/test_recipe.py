@@ -6,6 +6,7 @@ import sparkpsf
 from sparkpsf import datasets
 from sparkpsf.models.anchored import Anchored
 from sparkpsf.models.base import all_models
+from sparkpsf.report.lookup import view_of
 from tests.samples import counted, load
 
 BOUNDS = ["lo_95", "lo_80", "forecast", "hi_80", "hi_95"]
@@ -99,10 +100,12 @@ def test_a_holiday_is_foreseen_and_does_not_mislead_the_cycle_after(per_day, tmp
     assert errors[1][1] < 0.25 * errors[0][0]
 
 
-def test_a_holiday_matches_sundays_and_earlier_holidays():
-    days = pd.to_datetime(["2024-01-15", "2024-02-19"])
-    matches = sparkpsf.forecast(with_holidays(load(147), days), holidays="us").matches  # 27 May is Memorial Day
-    assert matches.weight[(matches.ds.dt.day_of_week == 6) | matches.ds.isin(days)].sum() > 0.5
+def test_a_holidays_matches_are_drawn_with_its_effect():
+    rows = with_holidays(load(147), pd.to_datetime(["2024-01-15", "2024-02-19"]))  # 27 May is Memorial Day
+    holiday, ordinary = (sparkpsf.forecast(rows, holidays=each) for each in ("us", None))
+    curves = view_of(holiday._tables, holiday.manifest, None).curves
+    assert curves.mean() == pytest.approx(holiday.forecasts.forecast.mean(), rel=0.03)
+    assert curves.mean() < 0.9 * ordinary.forecasts.forecast.mean()
 
 
 def test_matches_name_the_past_cycles_and_their_share():

@@ -33,7 +33,7 @@ def test_a_windows_means_follow_the_forecasts_that_are_fed_back():
     history, positions = History.of_one(Task.of(load(40).y, 24, 72)), np.array([[30, 36]])
     windows = history.windows(positions)
     for ahead in range(2):
-        windows = history.advance(windows, history.cycles[:, positions[0] + ahead], positions + ahead)
+        windows = history.advance(windows, history.cycles[:, positions[0] + ahead])
     standard, backs = ((history.cycles - history.level) / history.deviation)[0], [[1], [2, 3], [7, 14, 28]]
     expected = [[standard[at + 2 - np.array(each)].mean(axis=0) for at in positions[0]] for each in backs]
     np.testing.assert_allclose(windows.means(backs)[0], expected)

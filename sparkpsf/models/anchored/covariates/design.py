@@ -9,6 +9,7 @@ import numpy as np
 from sparkpsf.models.anchored.calendar import SATURDAY, WEEK, Days
 from sparkpsf.models.anchored.covariates.basis import Basis, waves
 from sparkpsf.models.anchored.precision import precision_for
+from sparkpsf.models.anchored.special_days.kinds import declared
 from sparkpsf.prepare.covariates import Covariates
 from sparkpsf.prepare.task import Task
 
@@ -55,7 +56,8 @@ class Design:
 
     task: one of the tasks that share it.
     values: (covariates, cycles + ahead, cycle) the covariates, cut into cycles as the series' values are.
-    used: the indices of those that have a basis.
+    used: the indices of those that have a basis. Those that declare events have none, and are left to the special days.
+    special: (cycles, cycle) the steps on a holiday or in such an event.
     """
 
     task: Task
@@ -64,6 +66,7 @@ class Design:
     values: np.ndarray
     used: list[int]
     bases: list[Basis]
+    special: np.ndarray
     _centred: dict[bytes, tuple[Centring, np.ndarray]] = field(default_factory=dict)
 
     @classmethod
@@ -75,8 +78,9 @@ class Design:
             Basis.of(own[: task.count].ravel(), own[task.count :].ravel(), discrete, task, len(values))
             for own, discrete in zip(values, task.covariates.discrete, strict=True)
         ]
-        used = [index for index, basis in enumerate(found) if basis]
-        return cls(task, task.covariates, days, values, used, [basis for basis in found if basis])
+        special, events = declared(task)
+        bases = {index: basis for index, basis in enumerate(found) if basis and index not in events}
+        return cls(task, task.covariates, days, values, list(bases), list(bases.values()), task.cut(special))
 
     @cached_property
     def off(self) -> np.ndarray:
@@ -85,10 +89,10 @@ class Design:
 
     @cached_property
     def telling(self) -> np.ndarray:
-        """(cycles, cycle) the steps that can be learned from: those with all covariates, on no holiday."""
+        """(cycles, cycle) the steps that can be learned from: those with all covariates, on no special day."""
         task = self.task
         known = self.covariates.known_between(task.end - task.count * task.cycle, task.end).reshape(task.count, -1)
-        return known & (self.days.since_sunday[: task.count, None] == 0)
+        return known & ~self.special
 
     @cached_property
     def guessed(self) -> np.ndarray:

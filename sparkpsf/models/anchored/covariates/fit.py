@@ -72,7 +72,7 @@ def fit_responses(batch: Batch, days: Days, cycles: np.ndarray) -> dict[int, Res
     designs: dict[Hashable, Design] = {}
     responses = {}
     for case, task in enumerate(batch.tasks):
-        if (key := (task.covariates, task.axis, task.end, id(task.holidays))) not in designs:
+        if (key := (task.covariates, task.axis, task.end, id(task.holidays), days.weekday[case, 0])) not in designs:
             designs[key] = Design.of(task, days.take(case))
         if response := Response.of(designs[key], task, cycles[case]):
             responses[case] = response
