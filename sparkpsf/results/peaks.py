@@ -4,7 +4,7 @@ import numpy as np
 
 from sparkpsf.cases.plan import Plan
 from sparkpsf.results.outcome import ActualPeaks, Forecast, Outcome, Peaks, Scoring
-from sparkpsf.uncertainty.distribution import TAILS, Distribution, around, interval_shares
+from sparkpsf.uncertainty.distribution import TAILS, Distribution, interval_shares
 from sparkpsf.uncertainty.peaks import CyclePaths
 
 
@@ -12,7 +12,8 @@ def peaks_of(row: Outcome, forecast: Forecast, starts: np.ndarray, distribution:
     """The peak is a median. So is the sum, unless the forecast is a mean: then it is the forecast's own."""
     found = CyclePaths.drawn(distribution, starts, plan.model.options.seed, row.key)
     shares = np.append(0.5, interval_shares(plan.levels))
-    peaks, sums = np.quantile([found.peaks, found.sums], shares, axis=1).swapaxes(0, 1)
+    quantiles = np.quantile([found.peaks, found.sums], shares, axis=1).swapaxes(0, 1)
+    peaks, sums = quantiles.round() if distribution.whole else quantiles
     if distribution.start is not None:
         sums[0] = np.add.reduceat(np.diff(forecast.values, prepend=distribution.start[len(TAILS)]), starts)
     elif plan.is_mean:
@@ -26,7 +27,7 @@ def peaks_of(row: Outcome, forecast: Forecast, starts: np.ndarray, distribution:
         peak_time=_times(forecast, found, likeliest),
         peak_time_chance=found.time_chances[likeliest],
         sum=sums[0],
-        sum_bounds=list(around(sums[0], sums[1:])),
+        sum_bounds=list(distribution.around(sums[0], sums[1:])),
         chance_above=np.full(len(starts), np.nan) if row.limit is None else found.chances_above(row.limit),
         actual=None if use is None else _actual_peaks(use, forecast, starts, found, row.limit),
     )

@@ -1,6 +1,6 @@
 """From a model's fit to what the user gets: a forecast and its distribution, in the input's units and limits."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from sparkpsf.prepare.batch import Batch, shape_of
 from sparkpsf.prepare.picks import Picks
-from sparkpsf.prepare.task import Fit, Task
-from sparkpsf.uncertainty.allowances import reaching
+from sparkpsf.prepare.task import Fit, Special, Task
+from sparkpsf.uncertainty.allowances import reaching, reaching_back
+from sparkpsf.uncertainty.counts import count_quantiles, is_a_count
 from sparkpsf.uncertainty.distribution import Dependence, Distribution
 from sparkpsf.uncertainty.estimate import estimate
 from sparkpsf.uncertainty.means import as_means
@@ -65,11 +66,20 @@ def deliver_batch(batch: Batch, fits: Sequence[Fit], each_wanted: Sequence[Wante
         return _deliver_registers(batch, fits, limits, wanted)
     floors, caps = np.array(limits, dtype=np.float64).T
     found = estimate(batch, fits, (batch.lowest >= 0) & (floors >= 0))
-    task = batch.any
-    dependences = [Dependence(errors, task.cycle, task.horizon) if wanted.paths else None for errors in found.relative]
-    distributions = list(map(_distribution, batch.tasks, fits, found.widened, limits, dependences))
-    if wanted.mean:
-        fits = as_means(batch, fits, found.plain, floors, caps)
+    counts = list(map(is_a_count, batch.tasks, limits))
+    means = as_means(batch, fits, found.plain, floors, caps) if wanted.mean or any(counts) else fits
+
+    def distribution(case: int, task: Task) -> Distribution:
+        # A forecast that is held at a limit keeps its spread on the other side.
+        median = np.clip(fits[case].forecast, *limits[case])
+        values = median + found.widened[case]
+        if counts[case] and case not in found.bursts:
+            values = count_quantiles(task, means[case], median, found.plain[case], found.widened[case])
+        dependence = found.dependence(case, task) if wanted.paths else None
+        return _distribution(task, values, limits[case], dependence, counts[case])
+
+    distributions = [distribution(*each) for each in enumerate(batch.tasks)]
+    fits = means if wanted.mean else fits
     forecasts = (np.clip(fit.forecast, *own) for fit, own in zip(fits, limits, strict=True))
     return list(map(Delivery, batch.tasks, fits, forecasts, distributions, limits))
 
@@ -91,8 +101,9 @@ def _deliver_registers(
         dependence = None
         if wanted.paths:
             values = np.maximum(medians[case] + increments.widened[case], 0) * task.is_open(0, task.horizon)
-            dependence = Dependence(increments.relative[case], task.cycle, task.horizon, values)
-        distribution = _distribution(task, fit, found.widened[case], own, dependence)
+            dependence = replace(increments.dependence(case, task), increments=values)
+        use, values = batch.tasks[case], np.clip(fit.forecast, *own) + found.widened[case]
+        distribution = _distribution(use, values, own, dependence, is_a_count(use, own))
         rising = np.maximum.accumulate(distribution.values, axis=1)
         start = np.minimum(task.values[-1], rising[:, 0])
         return Delivery(task, fit, np.clip(fit.forecast, *own), replace(distribution, values=rising, start=start), own)
@@ -101,13 +112,14 @@ def _deliver_registers(
 
 
 def _distribution(
-    task: Task, fit: Fit, offsets: np.ndarray, limits: tuple[float, float], dependence: Dependence | None
+    task: Task, values: np.ndarray, limits: tuple[float, float], dependence: Dependence | None, whole: bool
 ) -> Distribution:
-    """A forecast that is held at a limit keeps its spread on the other side."""
-    values = np.clip(np.clip(fit.forecast, *limits) + offsets, *limits)
-    found = Distribution(values, np.arange(task.horizon), dependence=dependence)
+    """From the quantiles, with the doubts that screening has left. A register's `task` has its increments."""
+    values = np.clip(values, *limits)
+    found = Distribution(values, np.arange(task.horizon), dependence=dependence, whole=whole)
     doubt = task.screened.doubt
-    return found.widened(np.clip(reaching(values, doubt), *limits)) if doubt else found
+    wider = reaching_back(reaching(values, doubt) if doubt else values, task)
+    return found if wider is values else found.widened(np.clip(wider, *limits))
 
 
 def _limits(task: Task, lowest: float, wanted: Wanted) -> tuple[float, float]:
@@ -146,7 +158,18 @@ def in_input_units(task: Task, fit: Fit) -> Fit:
         forecast=counted(fit.forecast),
         error_profile=None,
         scatter=None,
+        special=fit.special and _special_added_up(fit.special, added),
         errors=np.where(np.isnan(fit.errors), np.nan, np.nancumsum(fit.errors, axis=1)),
         matches=tuple(replace(match, curve=after_the_lead(match.curve)) for match in fit.matches),
         effects=tuple(x._replace(added=added(x.added)) for x in fit.effects),
+    )
+
+
+def _special_added_up(special: Special, added: Callable[[np.ndarray], np.ndarray]) -> Special:
+    """What is in doubt about a special day holds for all its steps, so that adds up as the effect does."""
+    return special._replace(
+        added=added(special.added),
+        scales=np.ones(len(special.scales)),
+        doubts=np.array(list(map(added, special.doubts))),
+        surprises=np.nancumsum(special.surprises, axis=1),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -35,12 +36,6 @@ def interval_shares(levels: Sequence[float]) -> np.ndarray:
     return np.array([50 + side * level / 2 for level in levels for side in (-1, 1)]) / 100
 
 
-def around(forecast: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Lower and upper bounds in turn, each moved as far as it takes to hold the forecast."""
-    lower = np.arange(len(bounds))[:, None] % 2 == 0
-    return np.where(lower, np.minimum(bounds, forecast), np.maximum(bounds, forecast))
-
-
 def even_shares(count: int) -> np.ndarray:
     """The middles of `count` equally likely parts of a distribution."""
     return (np.arange(count) + 0.5) / count
@@ -54,6 +49,19 @@ def _mean_weights() -> np.ndarray:
 MEAN_WEIGHTS = _mean_weights()  # of the quantiles at `SHARES` in their distribution's mean
 
 
+@cache
+def sample_weights(count: int) -> np.ndarray:
+    """(shares, count) that turn a sorted sample into quantiles at `SHARES`, each the mean of the ranks around it.
+
+    So a sample with a jump in it keeps its mean, and its chance of lying beyond the jump.
+    """
+    shares = even_shares(_FINE_SHARES)
+    (below, towards), ranks = _between(shares), (shares * count).astype(np.int64)
+    weights = np.zeros((len(SHARES), count))
+    np.add.at(weights, (np.append(below, below + 1), np.tile(ranks, 2)), np.append(1 - towards, towards))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
 @dataclass(frozen=True)
 class Dependence:
     """How the steps of a horizon move together.
@@ -61,6 +69,7 @@ class Dependence:
     errors: (origins, whole cycles of steps) the held-out errors over their spread; NaN where unknown.
     increments: for a register, (shares, horizon) the quantiles of its increments. The `errors` are theirs too.
     lasting: the share of the variance that comes from doubts which would hold for the whole horizon.
+    bursts: (past cycles, cycle) how far each step rose, where a series bursts unforeseen.
     """
 
     errors: np.ndarray
@@ -68,6 +77,7 @@ class Dependence:
     horizon: int
     increments: np.ndarray | None = None
     lasting: float = 0.0
+    bursts: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -78,22 +88,31 @@ class Distribution:
     steps: (steps,) where each lies in the horizon.
     start: for a register, (shares,) the quantiles of the reading before the first of the steps.
     dependence: only if paths are to be drawn.
+    whole: whether the series is a count. Every quantile that is read is then rounded to a whole number.
     """
 
     values: np.ndarray
     steps: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     start: np.ndarray | None = None
     dependence: Dependence | None = None
+    whole: bool = False
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         """(shares, steps). A quantile does not depend on which others are asked for."""
         below, towards = _between(shares)
         low, high = self.values[below], self.values[below + 1]
-        return np.minimum(low + towards[:, None] * (high - low), high)
+        found = np.minimum(low + towards[:, None] * (high - low), high)
+        return found.round() + 0 if self.whole else found  # the sum has no negative zero
 
     def intervals(self, levels: Sequence[float], forecast: np.ndarray) -> np.ndarray:
         """Each level's lower and upper bound in turn. They stretch to hold a mean that lies outside them."""
-        return around(forecast, self.quantiles(interval_shares(levels)))
+        return self.around(forecast, self.quantiles(interval_shares(levels)))
+
+    def around(self, forecast: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        """Lower and upper bounds in turn, each moved as far as it takes to hold the forecast."""
+        lower = np.arange(len(bounds))[:, None] % 2 == 0
+        low, high = (np.floor(forecast), np.ceil(forecast)) if self.whole else (forecast, forecast)
+        return np.where(lower, np.minimum(bounds, low), np.maximum(bounds, high))
 
     def at(self, picks: Picks, floor: float, cap: float) -> Self:
         """From the distribution of a whole horizon, that of the delivered steps."""

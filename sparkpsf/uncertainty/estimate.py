@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.prepare.batch import Batch
-from sparkpsf.prepare.task import DECILES, Fit
-from sparkpsf.uncertainty.allowances import unseen_steps, with_allowances
-from sparkpsf.uncertainty.distribution import TAILS
+from sparkpsf.prepare.task import DECILES, Fit, Task
+from sparkpsf.uncertainty.allowances import on_special_days, unseen_steps, with_allowances
+from sparkpsf.uncertainty.bursts import Bursts, unforeseen_bursts
+from sparkpsf.uncertainty.distribution import TAILS, Dependence
 from sparkpsf.uncertainty.shape import base_loads, downward_shares, shapes
 from sparkpsf.uncertainty.situation import situations
 from sparkpsf.uncertainty.spread import spread_of
@@ -25,12 +26,18 @@ class Estimate(NamedTuple):
     widened: the same, with allowances for what the held-out origins did not face.
     relative: (cases, origins, steps) the held-out errors over their spread.
     situations: (cases, origins + 1, steps).
+    bursts: by case, those that the model does not foresee. Both kinds of quantiles reach them.
     """
 
     plain: np.ndarray
     widened: np.ndarray
     relative: np.ndarray
     situations: np.ndarray
+    bursts: dict[int, Bursts]
+
+    def dependence(self, case: int, task: Task) -> Dependence:
+        bursts = self.bursts[case].rises if case in self.bursts else None
+        return Dependence(self.relative[case], task.cycle, task.horizon, bursts=bursts)
 
 
 def estimate(
@@ -38,9 +45,9 @@ def estimate(
 ) -> Estimate:
     """Each fit's forecast is its median. Without a `situation`, that is found from the fits."""
     task, cycle = batch.any, batch.any.cycle
-    errors = np.array([fit.errors for fit in fits])
+    errors = np.array([fit.ordinary_errors for fit in fits])
     steps = task.ahead * cycle + int(unseen_steps(batch).max())
-    coming = _carried_on(batch, np.array([fit.forecast for fit in fits]), steps)
+    coming = _carried_on(batch, np.array([fit.ordinary_forecast for fit in fits]), steps)
     held_out = _held_out_forecasts(batch, errors)
     if situation is None:
         forecasts = np.concatenate([held_out, _carried_on(batch, coming, errors.shape[2])[:, None]], axis=1)
@@ -58,9 +65,15 @@ def estimate(
     distances = distances.reshape(len(batch), -1, steps)
     plain, widened = distances[:, :, : task.horizon], with_allowances(batch, errors, distances)
     if any(fit.scatter for fit in fits):
-        moves = _towards_scatter(plain, fits)
+        moves = np.nan_to_num(_towards_scatter(plain, fits))
         plain, widened = np.maximum(plain + moves, 0), np.maximum(widened + moves, 0)
-    return Estimate(_offsets(plain), _offsets(widened), relative, situation)
+    if any(fit.special for fit in fits):
+        plain, widened = (np.array(list(map(on_special_days, each, fits))) for each in (plain, widened))
+    found = Estimate(_offsets(plain), _offsets(widened), relative, situation, unforeseen_bursts(batch, errors))
+    for case, bursts in found.bursts.items():
+        for offsets in (found.plain, found.widened):
+            offsets[case] = bursts.reached(offsets[case], fits[case].forecast)
+    return found
 
 
 def _towards_scatter(distances: np.ndarray, fits: Sequence[Fit]) -> np.ndarray:

@@ -33,7 +33,7 @@ def as_means(batch: Batch, fits: Sequence[Fit], offsets: np.ndarray, floors: np.
     horizon, limits = medians.shape[1], (floors[:, None, None], caps[:, None, None])
     moves = np.clip(medians[:, None] + offsets, *limits) - np.clip(medians[:, None], *limits)
     shifts = np.nan_to_num((moves * MEAN_WEIGHTS[:, None]).sum(axis=1))
-    shifts *= _borne_out(batch, errors, shifts)
+    shifts *= _borne_out(batch, np.array([fit.ordinary_errors for fit in fits]), shifts)
     means = np.clip(np.clip(medians[:, None], *limits) + shifts[:, None], *limits)[:, 0]
     errors[:, :, :horizon] -= shifts[:, None, : errors.shape[2]]
     if batch.any.count >= _FEWEST_STEADY_CYCLES:

@@ -5,6 +5,7 @@ to the paths in the order of their blends, as in the Schaake shuffle. So the pat
 series blend the same origins alike, so their paths also move together as their errors did.
 """
 
+from functools import partial
 from typing import NamedTuple
 from zlib import crc32
 
@@ -38,33 +39,41 @@ def draw_paths(distribution: Distribution, count: int, seed: int, key: str) -> P
     """For the series `key`."""
     dependence, steps = distribution.dependence, distribution.steps
     assert dependence is not None
+    dealt = partial(_dealt, whole=distribution.whole)
     order = _blends(dependence, max(count, FEWEST_DRAWN), seed, key)
     if dependence.increments is None or distribution.start is None:
-        values = _dealt(distribution.values, order[steps].argsort(axis=1)).T[:count]
+        values = dealt(distribution.values, order[steps].argsort(axis=1)).T[:count]
         return Paths(values, values, values)
     # A register's readings, and the one before them, are in the order of its summed use.
-    use = _dealt(dependence.increments, order.argsort(axis=1))
+    use = dealt(dependence.increments, order.argsort(axis=1))
     from_start = np.append(max(steps[0] - 1, 0), steps)
     ranked = np.lexsort((order[from_start], use.cumsum(axis=0)[from_start]), axis=1)
-    readings = _dealt(np.column_stack([distribution.start, distribution.values]), ranked).T[:count]
+    readings = dealt(np.column_stack([distribution.start, distribution.values]), ranked).T[:count]
     readings = np.maximum.accumulate(readings, axis=1)
     return Paths(readings[:, 1:], np.diff(readings), use[steps].T[:count])
 
 
-def _dealt(values: np.ndarray, ranked: np.ndarray) -> np.ndarray:
+def _dealt(values: np.ndarray, ranked: np.ndarray, whole: bool) -> np.ndarray:
     """(steps, paths) from the quantiles `values`. `ranked` lists each step's paths from the lowest to the highest."""
     paths = np.empty(ranked.shape)
-    np.put_along_axis(paths, ranked, Distribution(values).quantiles(even_shares(ranked.shape[1])).T, axis=1)
+    quantiles = Distribution(values, whole=whole).quantiles(even_shares(ranked.shape[1]))
+    np.put_along_axis(paths, ranked, quantiles.T, axis=1)
     return paths
 
 
 def _blends(dependence: Dependence, count: int, seed: int, key: str) -> np.ndarray:
-    """(horizon, count) standard normal numbers, correlated between the steps as the errors were."""
+    """(horizon, count) numbers that rank the paths, correlated between the steps as the errors were."""
     own = np.random.default_rng([seed, crc32(key.encode(errors="replace"))])
     errors, origins = _blended_errors(dependence, count, seed)
     noise_share = (_NOISE_ORIGINS / (_NOISE_ORIGINS + origins))[:, None]
     blends = np.sqrt(1 - noise_share) * errors + np.sqrt(noise_share) * _noise(dependence, count, own)
-    return np.sqrt(1 - dependence.lasting) * blends + np.sqrt(dependence.lasting) * own.standard_normal(count)
+    blends = np.sqrt(1 - dependence.lasting) * blends + np.sqrt(dependence.lasting) * own.standard_normal(count)
+    if dependence.bursts is None:
+        return blends
+    # Each path bursts as the series did from some past cycle on, so it ranks above the others at just those steps.
+    starts = own.permutation(count) * len(dependence.bursts) // count * dependence.cycle
+    bursting = dependence.bursts.take(starts + np.arange(dependence.horizon)[:, None], mode="wrap") > 0
+    return blends + bursting * np.ptp(blends)
 
 
 def _blended_errors(dependence: Dependence, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:

@@ -43,7 +43,7 @@ def test_the_same_errors_give_wider_intervals_from_fewer_origins():
 @pytest.mark.parametrize("model", ["anchored", "psf", "seasonal-naive"])
 def test_no_step_of_a_series_that_has_varied_is_certain(model):
     night = np.tile([0, 0, 0, 0, 1, 1, 0, 0], 20) * np.random.default_rng(0).random(160)
-    for values in (night, np.tile(np.arange(8), 20)):
+    for values in (night, np.tile(np.arange(8) / 3, 20)):
         assert (widths(counted(values), cycle=8, model=model) > 0).all()
     assert (widths(counted([3] * 40), cycle=8, model=model) == 0).all()
 

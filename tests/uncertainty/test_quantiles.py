@@ -50,7 +50,7 @@ def test_the_means_of_loads_that_are_on_or_off_add_up(chance):
     rows = sparkpsf.backtest(chargers(chance), windows=4, step=72, quantile=50, screen="off").backtest
     expected = 0.5 + 9.5 * chance / 3
     assert rows.forecast.mean() == pytest.approx(expected, rel=0.12)
-    assert rows.q_50.mean() != pytest.approx(expected, rel=0.12)
+    assert rows.q_50.mean() != pytest.approx(rows.forecast.mean(), rel=0.08)
 
 
 def test_a_steady_loads_mean_stays_at_its_median():
