@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparkpsf.prepare.batch import Batch
+from sparkpsf.prepare.task import Task
 from sparkpsf.utils.arrays import flat
 
 # A value may leave the history's range by this share of it. So may a cycle's mean leave the range of the past means.
@@ -58,6 +59,11 @@ class Envelope(NamedTuple):
         """(cases, steps) how far `hold` would move the forecasts, but 0 where that is mere rounding."""
         moves = np.abs(forecasts - self.hold(forecasts, cycle))
         return moves * (moves > _ROUNDING * np.abs(self.values[:, :, :1]).max(axis=0))
+
+
+def special_room(task: Task) -> float:
+    """How far a special day may lie from an ordinary one: the history's whole range, and the margin."""
+    return float((1 + _MARGIN) * np.ptp(task.values))
 
 
 def sure_slopes(values: np.ndarray) -> np.ndarray:

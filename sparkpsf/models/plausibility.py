@@ -32,7 +32,7 @@ def _accepted(model: Model, task: Task, fit: Fit, objection: str | None) -> Fit:
 
 
 def objections(batch: Batch, fits: Sequence[Fit]) -> list[str | None]:
-    """For each task, why its forecast cannot be believed, or None if it can. Special days may add what they like."""
+    """For each task, why its forecast cannot be believed, or None if it can. Special days have a room of their own."""
     low, high = batch.lowest, batch.highest
     forecasts = np.array([fit.ordinary_forecast for fit in fits])
     found: dict[int, str] = {}

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sparkpsf.prepare.batch import Batch
-from sparkpsf.prepare.screening.findings import RECENT_CYCLES, Change, Doubt
+from sparkpsf.prepare.screening.findings import OTHER_UNIT, RECENT_CYCLES, Change, Doubt
 from sparkpsf.prepare.task import Fit, Task
 from sparkpsf.uncertainty.distribution import SHARES, TAILS, normal_scores
 from sparkpsf.uncertainty.shape import known_origins
@@ -25,7 +25,6 @@ _GUESSED_COVARIATE = 1.1
 _FAILING_FEED = 1.3
 # The chance that a lasting change ends is this over its cycles so far, since what has lasted long tends to go on.
 _ENDS_AT_ONCE = 0.5
-_OTHER_UNIT = 50  # a series that goes on at a level so many times larger or smaller has a new unit, which stays
 
 
 def unseen_steps(batch: Batch) -> np.ndarray:
@@ -87,7 +86,7 @@ def reaching_back(values: np.ndarray, task: Task) -> np.ndarray:
     if before is None or Change("regime", before.start) not in task.screened.changes:
         return values
     sizes = sorted([np.nanmean(np.abs(before.cycles)), np.abs(task.values[-task.cycle :]).mean()])
-    if 0 < _OTHER_UNIT * sizes[0] < sizes[1]:
+    if 0 < OTHER_UNIT * sizes[0] < sizes[1]:
         return values
     former = before.values(task.end, task.horizon, task.reading)
     chance = _ENDS_AT_ONCE * task.cycle / (task.end - before.start)

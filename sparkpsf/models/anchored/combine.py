@@ -12,7 +12,6 @@ from sparkpsf.models.anchored.lending import SCALING
 from sparkpsf.models.anchored.matches import heaviest_matches
 from sparkpsf.models.anchored.search import Searched
 from sparkpsf.patterns.calendar_cycles import mean_shapes
-from sparkpsf.prepare.batch import Batch
 from sparkpsf.prepare.covariates import Effect
 from sparkpsf.prepare.task import Fit, Scatter
 
@@ -20,12 +19,12 @@ _LIMITED = Finding(Code.LIMITED, "limited: the forecast would leave the range th
 _NONE_HELPED = Finding(Code.COVARIATE_UNUSED, "no covariate helped on held-out cycles")
 
 
-def combine(searched: Searched, given: Batch, model: str, parts: tuple[str, ...], refine: Refinement) -> list[Fit]:
-    """`given` has the cases with their special days still in, and `parts` names those that are blended."""
+def combine(searched: Searched, model: str, parts: tuple[str, ...], refine: Refinement) -> list[Fit]:
+    """`parts` names those that are blended."""
     history, origins = searched.training.history, searched.training.origins
     forecaster = Forecaster(searched.training, searched.votes)
     found = blended_forecast(forecaster, searched.start, searched.likeness, parts, refine)
-    batch = history.batch
+    batch, given = history.batch, history.given or history.batch
     steps = origins[:-1, None] * batch.any.cycle + np.arange(batch.any.validated_steps)
     actuals, ordinary = (each.actuals(origins[:-1], steps.shape[1]) for each in (given, batch))
     matches = heaviest_matches(searched, found)
@@ -43,7 +42,7 @@ def combine(searched: Searched, given: Batch, model: str, parts: tuple[str, ...]
         if days := history.special.get(case):
             errors = ordinary[case] - held_out
             held_out = days.with_effects(held_out, days.foreseen[days.places[steps]])
-            special = days.on(batch.tasks[case], forecast, actuals[case] - held_out - errors)
+            special = days.on(given.tasks[case], forecast, actuals[case] - held_out - errors)
             forecast, events = forecast + special.added, days.by_event(special.added)
             effects = tuple(x._replace(added=events.get(n, x.added)) for n, x in enumerate(effects))
             added = np.append(special.added[batch.any.lead :], np.zeros(batch.any.cycle))[: batch.any.cycle]

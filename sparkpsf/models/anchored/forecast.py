@@ -66,7 +66,7 @@ def blended_forecast(
     parts = forecaster.parts(start, shares, ahead=0)
     blend = partial(_blend, forecaster.training, names)
     weights = blend(start, parts, 0)
-    task, transform, envelope = history.batch.any, history.transform, Envelope.of(history.batch)
+    task, transform, envelope = history.batch.any, history.transform, Envelope.of(history.given or history.batch)
     limits = np.array([transform.forward(transform.raised(each)) for each in envelope.values])
     fed_back, by_matches, drawn_on = forecaster.roll(start, shares, parts, weights, limits, blend)
     effects = Forecasts(

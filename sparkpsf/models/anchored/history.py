@@ -64,7 +64,8 @@ class History:
     """A batch's cycles as the model sees them. `positions` are (cases, any), or (1, any) where all cases have the same.
 
     cycles: (cases, count, cycle) under the transform, and without any effects of special days and covariates.
-    special: by case, the special days of those that have any. The `batch` then has the values of ordinary days.
+    special: by case, the special days of those that have any. The `batch` then has the values of ordinary days,
+        and `given` those with the special days still in.
     """
 
     batch: Batch
@@ -73,6 +74,7 @@ class History:
     cycles: np.ndarray
     influences: Influences | None = None
     special: dict[int, SpecialDays] = field(default_factory=dict)
+    given: Batch | None = None
 
     @classmethod
     def each_of(cls, batch: Batch) -> Callable[[np.ndarray | bool], "History"]:
@@ -127,7 +129,7 @@ class History:
             rest = model.forward(model.raised(values[None, places]))[0]
             cycles[case].put(steps, rest - self.taken_out[case].take(steps))
             tasks[case] = replace(task, values=values)
-        return replace(self, batch=Batch(tasks), cycles=cycles, special=special)
+        return replace(self, batch=Batch(tasks), cycles=cycles, special=special, given=batch)
 
     @cached_property
     def taken_out(self) -> np.ndarray:

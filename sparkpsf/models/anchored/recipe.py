@@ -138,7 +138,7 @@ class Anchored(BatchRecipe[list[Searches], Candidates]):
     def combine_batch(self, batch: Batch, searched: list[Searches]) -> list[Fit]:
         fits: dict[int, Fit] = {}
         for cases, own in searched:
-            fits.update(zip(cases, combine(own, batch.take(cases), self.name, self.parts, self.refined), strict=True))
+            fits.update(zip(cases, combine(own, self.name, self.parts, self.refined), strict=True))
         return [fits[case] for case in range(len(batch))]
 
     def refined(self, found: BlendedForecast, past: PastCycles, effects: Forecasts) -> BlendedForecast:

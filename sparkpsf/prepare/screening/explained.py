@@ -19,6 +19,7 @@ _OVERLAP = 0.5  # the share of their areas that two departures have in common if
 # The calendar explains a departure that fills this share of a special day, unless it is so many times the usual level.
 _SHARE_OF_A_DAY = 1 / 3
 _WILD = 20
+_KEEPS_TO = 0.85  # of its steps must be on such days. What goes on after a holiday has another cause
 # A machine is on or off, so this share of all the readings that rise are at its level. A price has more on the way up.
 _LIKE_SHARE = 1 / 3
 _STEADIER = 1.6  # one measure is clearly the steadier if its logarithm varies less by this factor
@@ -63,7 +64,7 @@ class Departure:
         """Those of the steps at which the calendar or a cause has this effect. None, unless that holds for most."""
         if context.special is not None and self.shape is not Shape.CONSTANT:
             special = self.steps[context.special[self.steps]]
-            fills_a_day = len(special) >= max(_SHARE_OF_A_DAY * context.per_day, len(self.steps) / 2)
+            fills_a_day = len(special) >= max(_SHARE_OF_A_DAY * context.per_day, _KEEPS_TO * len(self.steps))
             level = np.nanmean(np.abs(np.delete(self.values, self.steps)))
             if fills_a_day and np.abs(self.sizes).max() < _WILD * level:
                 return special

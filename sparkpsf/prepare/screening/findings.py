@@ -15,6 +15,8 @@ BELIEVED_CYCLES = 2
 RECENT_CYCLES = 7
 # A series is back from a change once this many of its last readings are as usual. One alone may be a blip.
 BACK_READINGS = 2
+# A series that goes on at a level so many times larger or smaller has a new unit.
+OTHER_UNIT = 50
 # So many bursts at a like level are use, and no fault.
 FEWEST_BURSTS = 3
 LIKE_LEVEL = 0.2  # the share of their height by which they may differ

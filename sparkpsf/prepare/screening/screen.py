@@ -14,7 +14,7 @@ import numpy as np
 
 from sparkpsf.prepare.screening.expected import recent_cycles
 from sparkpsf.prepare.screening.explained import Context, Departure
-from sparkpsf.prepare.screening.findings import NOTHING_FOUND, Change, Flag, Former, Screened
+from sparkpsf.prepare.screening.findings import NOTHING_FOUND, OTHER_UNIT, Change, Flag, Former, Screened
 from sparkpsf.prepare.screening.level_shifts import Levels, next_level_shift
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.screening.new_habits import new_habits
@@ -122,7 +122,8 @@ class _Screening:
             return False
         departure = Departure(self.readings, steps, self.cycle, segment.shape)
         # What a covariate or the calendar explains is real. A fault within that is left for the next search.
-        if len(explained := departure.explained_by(self.context)):
+        is_a_unit = segment.rescaling and not 1 / OTHER_UNIT < segment.rescaling[0] < OTHER_UNIT
+        if not is_a_unit and len(explained := departure.explained_by(self.context)):
             self.real[explained], self.values[explained] = True, np.nan
             if segment.shape is not Shape.JUMP:
                 return True

@@ -209,3 +209,21 @@ def test_a_file_names_its_holidays_and_the_name_stays_text_in_the_report(tmp_pat
     page = result.report(tmp_path / "report.html").read_text()
     assert "Mon 27 May 2024" in page
     assert name not in page
+
+
+@pytest.mark.parametrize("days", [7, 8, 15])
+@pytest.mark.parametrize("freq", ["h", "15min"])
+def test_the_noise_of_a_single_weekend_is_no_day_off(days, freq):
+    times = pd.date_range(pd.Timestamp("2024-05-27") - pd.Timedelta(days=days), "2024-05-27", freq=freq)[:-1]
+    arrivals = pd.DataFrame(np.random.default_rng(0).poisson(0.3, (len(times), 10)), times).add_prefix("ward")
+    found = sparkpsf.forecast(arrivals, holidays="US").forecasts
+    assert found.forecast.max() < 2 * arrivals.max(axis=None)
+    assert found.forecast.mean() < 1.3 * sparkpsf.forecast(arrivals).forecasts.forecast.mean()
+
+
+@pytest.mark.parametrize("factor", [0.001, 0.3, 1000])
+@pytest.mark.parametrize("until", ["2024-05-28 09:00", "2024-05-29 23:00"])
+def test_a_holiday_does_not_explain_a_change_that_outlasts_it(factor, until):
+    series = office("2024-03-01", "2024-06-01", weekend=())[:until]
+    series["2024-05-27 04:00":] *= factor
+    assert "new level from 2024-05-27 04:00" in sparkpsf.forecast(series, holidays="US").series.reason[0]

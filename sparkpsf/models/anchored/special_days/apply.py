@@ -6,12 +6,13 @@ import numpy as np
 
 from sparkpsf.models.anchored.special_days.kinds import Kinds
 from sparkpsf.models.anchored.transform import Transform
+from sparkpsf.models.envelope import special_room
 from sparkpsf.prepare.task import Special, SpecialDay, Task
 from sparkpsf.timeline.day_table import DayTable
 
 _NUDGE = 0.01  # in the transform's units, by which its slope is measured
 _DEVIATIONS = 2  # the doubt is turned into the series' units at this many, since a logarithm bends on the way
-# A logarithm makes much of a doubt upwards. It ends at the highest ordinary value, or this share above the forecast.
+# A logarithm makes much of a doubt upwards. It ends at the highest value so far, or this share above the forecast.
 _BEYOND_ALL = 0.3
 _NOTICEABLE = 0.005  # a share of the forecast. A day with a smaller effect is not named, unless it was declared
 
@@ -52,17 +53,23 @@ class SpecialDays:
         return np.where(effects != 0, special, ordinary)
 
     def on(self, task: Task, ordinary: np.ndarray, surprises: np.ndarray) -> Special:
-        """What they do to the (horizon,) `ordinary` forecast."""
+        """What they do to the (horizon,) `ordinary` forecast. The `task` still has its past special days."""
         coming = self.places[self.table.known :][: len(ordinary)]
         if (coming < 0).all():
             return Special(0 * ordinary, np.ones(len(coming)), np.zeros((2, len(coming))), surprises, ())
         effects, (down, up) = self.shown[coming], _DEVIATIONS * self.doubts[:, coming]
         moves = np.array([effects, effects - down, effects + up, effects + _NUDGE, 0 * effects + _NUDGE])
         special, low, high, nudged, ordinary_nudged = self.with_effects(np.tile(ordinary, (len(moves), 1)), moves)
-        high = np.minimum(high, np.maximum(task.values.max(), special + _BEYOND_ALL * np.abs(special)))
+        scales = np.divide(nudged - special, ordinary_nudged - ordinary, np.ones(len(up)), where=effects != 0)
+        room = special_room(task)
+        special = np.clip(special, ordinary - room, ordinary + room)
+        low, high = (
+            np.minimum(low, special),
+            np.minimum(high, np.maximum(task.values.max(), special + _BEYOND_ALL * np.abs(special))),
+        )
         return Special(
             added=special - ordinary,
-            scales=np.divide(nudged - special, ordinary_nudged - ordinary, np.ones(len(up)), where=effects != 0),
+            scales=scales,
             doubts=np.abs([special - low, high - special]) / _DEVIATIONS,
             surprises=surprises,
             days=self._named(task.lead, ordinary[task.lead :], special[task.lead :]),

@@ -20,6 +20,7 @@ _REMOTE_POWER = 0.75  # of the weight that a day's neighbours lack, by which its
 _BINS = 12  # a day's steps are pooled into at most so many, whose covariance a few weeks can show
 _INDEPENDENT_NOISE = 0.4  # the share of the mean variance that is added to each of those
 _LEAST_VARIANCE = 1e-8  # in the transform's units, in which a series' range is about 1
+_FEW_WEEKS = 3  # a pattern fits so few nearly exactly, so the differences between its working days show the noise
 _STANDARD_ERRORS = 2  # by which the day off must differ from another weekday before that counts at all
 
 
@@ -63,7 +64,7 @@ class Departures:
         remoteness = np.broadcast_to(remoteness, (len(values), len(days)))
         variances, covariance = _noise(sizes, is_ordinary)
 
-        errors = variances / weeks
+        errors = np.maximum(variances / weeks, (weeks <= _FEW_WEEKS) * _scatter(pattern[:, 0, ~weekend.off]))
         templates, spills = _days_off(_steadied(pattern[:, days // WEEK], weekend.off, errors), days, weekend)
         sure = 1 - _STANDARD_ERRORS**2 * errors.sum(axis=0) / (np.square(templates).mean(axis=2) + TINY)
         templates *= np.sqrt(np.maximum(sure, 0))[..., None]
@@ -103,7 +104,8 @@ def _bins(steps: int) -> np.ndarray:
 
 def _noise(sizes: np.ndarray, is_ordinary: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`Departures.variances` and `Departures.covariance`."""
-    sizes = sizes * (is_ordinary / np.sqrt(np.maximum(is_ordinary.sum(axis=1, keepdims=True), 1)))[..., None]
+    freedom = np.maximum(is_ordinary.sum(axis=1, keepdims=True) - WEEK, 1)  # the weekly pattern has used up a week
+    sizes = sizes * (is_ordinary / np.sqrt(freedom))[..., None]
     level, whole = np.square(sizes.mean(axis=2)).sum(axis=1), flat(np.square(sizes)).sum(axis=1) / sizes.shape[2]
     members = _bins(sizes.shape[2])
     pooled, bins = sizes @ (members / members.sum(axis=0)), members.shape[1]
@@ -111,6 +113,13 @@ def _noise(sizes: np.ndarray, is_ordinary: np.ndarray) -> tuple[np.ndarray, np.n
     own = _INDEPENDENT_NOISE * (bins > 1) * covariance.trace(axis1=1, axis2=2) / bins + _LEAST_VARIANCE
     variances = np.array([level, np.maximum(whole - level, 0)])[..., None] + _LEAST_VARIANCE
     return variances, covariance + np.eye(bins) * per_case(own, covariance)
+
+
+def _scatter(days: np.ndarray) -> np.ndarray:
+    """As `Departures.variances`, among (cases, days, steps of a day) values."""
+    levels = days.mean(axis=2, keepdims=True)
+    squares = [each.var(axis=1).mean(axis=1, keepdims=True) for each in (levels, days - levels)]
+    return np.array(squares) * days.shape[1] / max(days.shape[1] - 1, 1)
 
 
 def _weekly_pattern(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
