@@ -17,9 +17,15 @@ from sparkpsf.utils.arrays import TINY
 
 # The standard deviations of a holiday's depth: between series, names, spells of a few days, and single days.
 _SERIES, _NAME, _SPELL, _DAY = 0.25, 0.25, 0.15, 0.08
-# Most series keep their holidays loosely, and some by a rule, such as "shut on all of them, and open beside them". For
-# each habit: its share of all series, the standard deviation between groups, and a factor on the last three above.
-_HABITS = np.array([[0.97, 0.12, 1], [0.03, 0.4, 0.25]])
+# A series' habit is its share of all series, the standard deviation between groups, a factor on the last three above,
+# and a factor on the usual depths.
+_HABITS = np.array(
+    [
+        [0.965, 0.12, 1, 1],  # it keeps holidays loosely
+        [0.03, 0.4, 0.25, 1],  # by a rule, such as "shut on all of them, and open beside them"
+        [0.005, 0.05, 0.5, 0.1],  # not at all, as a boiler on a timer. One minor holiday must not suggest that
+    ]
+)
 _SPELL_DAYS = 10  # in which the correlation within a spell falls to 1/e
 _SPREADS = np.array([1, 0.7, 0.7, 0.4])  # the last three of those in each group, over a holiday's
 _DEPTHS = (-0.3, 1.8)  # beyond these and two standard errors, a day's departure has little to do with a day off
@@ -99,7 +105,8 @@ def _depths(departures: Departures, holidays: HolidayKinds, rows: np.ndarray, kn
     past = np.flatnonzero(known)[-_MOST_DAYS:]
     of_groups, of_days = _HABITS[:, 1, None, None] ** 2, (_HABITS[:, 2, None] * _SPREADS[groups])[:, :, None]
     spreads = of_days * of_days[:, past].swapaxes(1, 2)
-    lasting = _SERIES**2 * np.outer(usual, usual[past]) + of_groups * (groups[:, None] == groups[past])
+    usual = _HABITS[:, 3, None] * usual
+    lasting = _SERIES**2 * usual[:, :, None] * usual[:, None, past] + of_groups * (groups[:, None] == groups[past])
     lasting += spreads * _NAME**2 * (kinds[:, None] == kinds[past])
     passing = spreads * _SPELL**2 * np.exp(-np.abs(days[:, None] - days[past]) / _SPELL_DAYS)
     variances = (_SERIES * usual) ** 2 + (of_groups + of_days**2 * (_NAME**2 + _SPELL**2 + _DAY**2))[..., 0]
@@ -107,7 +114,7 @@ def _depths(departures: Departures, holidays: HolidayKinds, rows: np.ndarray, kn
     weights, precisions = (each[:, None, rows[past]] for each in departures.gauges)
     errors = np.maximum(precisions, _NO_PRECISION) ** -0.5
     shown = (weights * departures.sizes[:, None, rows[past]]).sum(axis=3)
-    surprises = (np.clip(shown, _DEPTHS[0] - 2 * errors, _DEPTHS[1] + 2 * errors) - usual[past])[..., None]
+    surprises = (np.clip(shown, _DEPTHS[0] - 2 * errors, _DEPTHS[1] + 2 * errors) - usual[:, past])[..., None]
     covariances, noise = lasting + passing, (_DAY * of_days[:, past, 0]) ** 2 + errors**2
     inverse = np.linalg.inv(covariances[:, past] + noise[..., None] * np.eye(len(past)))
     solved = inverse @ surprises
