@@ -25,7 +25,6 @@ _LIKE_SHARE = 1 / 3
 _STEADIER = 1.6  # one measure is clearly the steadier if its logarithm varies less by this factor
 # Lone readings at a like level must come in this share of the cycles. A flipped bit in a real feed was half as common.
 _LONE_SHARE = 0.05
-_LONGEST_HABIT = 0.75  # of a cycle. Anything longer is a matter of level
 
 
 class Cause(NamedTuple):
@@ -111,7 +110,7 @@ class Departure:
         first, last = self.steps[0], self.steps[-1]
         # Faults are mostly lone readings or zeros, so those must come back twice. Some feeds send one zero every day.
         marks_of_a_fault = int(first == last) + int(not self.values[self.steps].any())
-        if last - first >= _LONGEST_HABIT * self.cycle or marks_of_a_fault > 1:
+        if last - first >= self.cycle - 1 or marks_of_a_fault > 1:
             return False
         # A level may also come back each week, as that of a counter does which is reset on Mondays.
         cycles = (1, RECENT_CYCLES) if self.shape is Shape.LEVEL else (1,)

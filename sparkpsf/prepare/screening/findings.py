@@ -13,6 +13,8 @@ from sparkpsf.findings import Code, Finding
 BELIEVED_CYCLES = 2
 # The cycles that show what is usual just now: a week, where cycles are days.
 RECENT_CYCLES = 7
+# What a series does in this share of its cycles is a habit. Faults are taken to be rarer.
+HABIT_SHARE = 0.02
 # A series is back from a change once this many of its last readings are as usual. One alone may be a blip.
 BACK_READINGS = 2
 # A series that goes on at a level so many times larger or smaller has a new unit.

@@ -38,8 +38,7 @@ _SHORT_WINDOWS = 8
 
 # A new level begins abruptly: within a short window on either side, the series is this near to the old and new level.
 _ABRUPT = 0.35
-# Its cycle correlates with a recent one this well, or about as well as those do among themselves ...
-_SAME_SHAPE = 0.8
+# Its cycle correlates with a recent one as well as those do among themselves, less this ...
 _SHAPE_SLACK = 0.2
 # ... and varies as much, within this factor.
 _SAME_VARIATION = 1.6
@@ -230,7 +229,7 @@ def _rescaling(values: np.ndarray, start: int, stop: int, depth: float, cycle: i
     among_old = old_shapes @ old_shapes.T - 2 * np.eye(len(before))
     likeness = new_shapes @ old_shapes.T
     usual_likeness = among_old.max(axis=1)
-    needed = min(_SAME_SHAPE, usual_likeness.min() - _SHAPE_SLACK)
+    needed = usual_likeness.min() - _SHAPE_SLACK
     shapeless = np.median(usual_likeness) < _NO_SHAPE
     # A household's days have hardly a shape in common, so there the size of the change must speak for itself.
     unmistakable = shapeless and depth > _UNMISTAKABLE

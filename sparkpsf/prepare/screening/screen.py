@@ -14,7 +14,15 @@ import numpy as np
 
 from sparkpsf.prepare.screening.expected import recent_cycles
 from sparkpsf.prepare.screening.explained import Context, Departure
-from sparkpsf.prepare.screening.findings import NOTHING_FOUND, OTHER_UNIT, Change, Flag, Former, Screened
+from sparkpsf.prepare.screening.findings import (
+    BELIEVED_CYCLES,
+    NOTHING_FOUND,
+    OTHER_UNIT,
+    Change,
+    Flag,
+    Former,
+    Screened,
+)
 from sparkpsf.prepare.screening.level_shifts import Levels, next_level_shift
 from sparkpsf.prepare.screening.markers import find_markers
 from sparkpsf.prepare.screening.new_habits import new_habits
@@ -22,8 +30,7 @@ from sparkpsf.prepare.screening.segments import LONGEST_PAUSE, Facts, Segment, S
 from sparkpsf.prepare.screening.spikes import find_spikes
 from sparkpsf.prepare.screening.stuck import find_flat_runs
 
-# Fewer cycles or readings than this show no habits, and only markers are looked for.
-_FEWEST_CYCLES = 2
+# Fewer readings than this, or than `BELIEVED_CYCLES` have, show no habits, and only markers are looked for.
 _FEWEST_READINGS = 24
 # In a cycle of one or two steps, two cycles would be a mere spike. Such cycles are taken several at a time.
 _SHORTEST_CYCLE = 4
@@ -104,7 +111,7 @@ class _Screening:
 
     @property
     def shows_habits(self) -> bool:
-        return int(np.count_nonzero(~np.isnan(self.values))) > max(_FEWEST_CYCLES * self.cycle, _FEWEST_READINGS)
+        return int(np.count_nonzero(~np.isnan(self.values))) > max(BELIEVED_CYCLES * self.cycle, _FEWEST_READINGS)
 
     @property
     def believed(self) -> np.ndarray:

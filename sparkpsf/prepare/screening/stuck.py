@@ -3,15 +3,13 @@
 import numpy as np
 
 from sparkpsf.prepare.screening.expected import recent_cycles
-from sparkpsf.prepare.screening.findings import BACK_READINGS, BELIEVED_CYCLES, RECENT_CYCLES
+from sparkpsf.prepare.screening.findings import BACK_READINGS, BELIEVED_CYCLES, HABIT_SHARE, RECENT_CYCLES
 from sparkpsf.prepare.screening.segments import Segment, Shape
 
 # A step of the cycle that is flat in this share of the cycles is usually so. Sundays alone are a seventh.
 _USUAL_SHARE = 0.1
 _FEWEST_WEEKS = 4  # from here on, steps are told apart by weekday as well, so that a shop's lost Monday shows
-# Runs are a habit if they occur in this share of the cycles, and at least twice. Faults are taken to be rarer.
-_HABIT_SHARE = 0.02
-_FEWEST_FOR_A_HABIT = 2
+_FEWEST_FOR_A_HABIT = 2  # runs, however short the history is
 # A run is suspect if it is more than this many times as long as the habitual ones.
 _LONGER = 2
 _BEYOND_CHANCE = 8  # times the mean wait, which one in 3,000 waits for an event that comes at random reaches
@@ -32,7 +30,7 @@ def find_flat_runs(values: np.ndarray, cycle: int, weekly: bool, has_limits: boo
         return []
     lengths = np.diff(firsts, append=len(known))
     levels = known[firsts]
-    rank = max(int(_HABIT_SHARE * len(known) / cycle), _FEWEST_FOR_A_HABIT)
+    rank = max(int(HABIT_SHARE * len(known) / cycle), _FEWEST_FOR_A_HABIT)
     usual_move = np.abs(np.diff(levels)).mean()
     runs = []
     for zero, members in ((True, levels == 0), (False, (levels != 0) & (lengths > 1))):

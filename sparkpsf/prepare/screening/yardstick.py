@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparkpsf.prepare.screening.expected import Readings
+from sparkpsf.prepare.screening.findings import HABIT_SHARE
 from sparkpsf.utils.arrays import known_median, known_quantiles
 
-# A series' habit is the size of jump that this share of its cycles reach, and at least four of them. A short history
-# is cut into this many stretches instead of its cycles.
-_HABIT_SHARE = 0.02
+# A series' habit is the size of jump that `HABIT_SHARE` of its cycles reach, and at least four of them. A short
+# history is cut into this many stretches instead of its cycles.
 _FEWEST_FOR_A_HABIT = 4
 _FEWEST_STRETCHES = 30
 # Faults may strike far more cycles than that, but are taken to spare this share of them. The habit is at most so many
@@ -72,7 +72,7 @@ class Yardstick:
         habit = np.where(is_steady, np.fmin(habit, _STEADY_TAIL * sound * (1 + restlessness**2)), habit)
         habit = np.maximum(habit, least)
         alike = np.sort(sizes.compress(readings.steps[1:] % cycle == readings.steps[-1] % cycle, axis=1))
-        rank = int(_HABIT_SHARE * alike.shape[1])
+        rank = int(HABIT_SHARE * alike.shape[1])
         at_last_step = alike[:, -rank] if rank >= _FEWEST_FOR_A_HABIT else habit
         last_habit = np.clip(np.minimum(at_last_step, _LAST_TAIL * np.maximum(usual, least)), least, habit)
         return cls(*(each[:, None] for each in (habit, last_habit, np.maximum(high - low, habit), level)))
@@ -96,7 +96,7 @@ def _largest_jumps(sizes: np.ndarray, cycle: int) -> tuple[np.ndarray, np.ndarra
     stretch = max(min(cycle, sizes.shape[1] // _FEWEST_STRETCHES), 2)
     largest = np.sort(np.maximum.reduceat(sizes, np.arange(0, sizes.shape[1], stretch), axis=1))
     count = largest.shape[1]
-    wanted = _HABIT_SHARE * count
+    wanted = HABIT_SHARE * count
     habit = largest[:, -max(int(wanted), _FEWEST_FOR_A_HABIT)]
     if wanted < _FEWEST_FOR_A_HABIT:
         heaviness = habit / (_LIGHT_TAIL * np.minimum(sizes, habit[:, None]).mean(axis=1))
