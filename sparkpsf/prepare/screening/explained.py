@@ -75,8 +75,14 @@ class Departure:
         return self.steps[:0]
 
     def recurs(self) -> bool:
-        # A stuck value hardly departs from the usual ones, so any cycle might pass for its like.
-        return (self.shape is not Shape.CONSTANT and self._comes_back()) or self._is_a_burst()
+        """A stuck value hardly departs from the usual ones, so for that any cycle would pass for its like."""
+        return self._is_as_usual() or (self.shape is not Shape.CONSTANT and self._comes_back()) or self._is_a_burst()
+
+    def _is_as_usual(self) -> bool:
+        """Whether a jump only leads to the usual values, as a Monday's does after two Mondays that were holidays."""
+        jump = self.values[self.steps[0]] - self.values[max(self.steps[0] - 1, 0)]
+        is_small = median(np.abs(self.sizes)) < LIKE_LEVEL * abs(jump)
+        return bool(self.shape is Shape.JUMP and len(self.steps) > 1 and is_small)
 
     def _is_a_burst(self) -> bool:
         """Whether the series has risen to a like level at other times too, as a machine does when it runs."""

@@ -38,9 +38,9 @@ def find_spikes(values: np.ndarray, cycle: int, weekly: bool) -> list[list[Segme
         since = max(values.shape[1] - RECENT_CYCLES * cycle, 0)
         more = found[found >= since]
         while len(more) and 2 * len(found) < len(readings.steps):
-            left = Readings.of(
-                np.where(np.isin(np.arange(values.shape[1]), found), np.nan, values[case]), cycle, weekly
-            )
+            rest = values[case].copy()
+            rest[found] = np.nan
+            left = Readings.of(rest, cycle, weekly)
             own = np.abs(left.jumps) / _thresholds(left, yardstick.of_case(case), last) * (left.steps[1:] >= since)
             own[-_LAST_READINGS:] /= _AFTER_A_FAULT
             found = np.append(found, more := _wrong_readings(left, own, cycle))
