@@ -227,3 +227,27 @@ def test_a_holiday_does_not_explain_a_change_that_outlasts_it(factor, until):
     series = office("2024-03-01", "2024-06-01", weekend=())[:until]
     series["2024-05-27 04:00":] *= factor
     assert "new level from 2024-05-27 04:00" in sparkpsf.forecast(series, holidays="US").series.reason[0]
+
+
+def test_what_a_holiday_showed_only_once_may_not_come_again():
+    series = shop(lambda days: np.where(days == "2023-05-01", 4, 1), start="2023-01-01")
+    found = day_of(series, "2024-05-01", holidays=["2023-05-01", "2024-05-01"])
+    assert found.lo_95[0] < found.actual[0] < 3000 < found.hi_95[0]
+
+
+def test_a_shop_that_reads_zero_on_its_holidays_is_shut_on_the_next_and_open_after_it():
+    series = (office("2023-10-01", "2024-06-01", US) - 50).clip(lower=5) - 5
+    series = series.where(series > 10, 0)
+    result = sparkpsf.forecast(series, holidays="US", as_of="2024-05-26T23:59", horizon=48)
+    by_day = result.forecasts.set_index("ds").forecast.between_time("8:00", "17:00").resample("D").mean()
+    np.testing.assert_allclose(by_day, [0, 45], atol=4)
+    assert result.series.suspect[0] == 0
+
+
+def test_the_morning_of_a_holiday_shows_whether_it_is_kept():
+    def afternoon(closed):
+        series = office("2024-04-01", "2024-05-27 12:00", pd.to_datetime(closed))
+        return sparkpsf.forecast(series, holidays="US", horizon=6).forecasts.forecast.mean()
+
+    assert afternoon(["2024-05-27"]) == pytest.approx(50, rel=0.1)
+    assert afternoon([]) == pytest.approx(100, rel=0.1)

@@ -63,10 +63,8 @@ class SpecialDays:
         scales = np.divide(nudged - special, ordinary_nudged - ordinary, np.ones(len(up)), where=effects != 0)
         room = special_room(task)
         special = np.clip(special, ordinary - room, ordinary + room)
-        low, high = (
-            np.minimum(low, special),
-            np.minimum(high, np.maximum(task.values.max(), special + _BEYOND_ALL * np.abs(special))),
-        )
+        highest = np.maximum(task.values.max(), special + _BEYOND_ALL * np.abs(special))
+        low, high = np.minimum(low, special), np.minimum(high, highest)
         return Special(
             added=special - ordinary,
             scales=scales,

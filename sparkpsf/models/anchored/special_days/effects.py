@@ -49,8 +49,9 @@ _OF_OTHERS = _Caution(12)  # a single day takes four
 _OF_A_HOLIDAY = _Caution(80)  # a single day takes nine, since beyond a holiday's depth there is mostly weather
 _SHARED = _Caution(80, 4)  # holidays that pull opposite ways share nothing
 _STEEPNESS = 3
+_ONE_OFF = 0.25  # the chance that what a single day showed will not come again. Each further day multiplies it
 _FEWEST_NAMES = 3  # holidays that must have been seen before what they share is expected of any other
-_UNSEEN_EVENT = 0.5  # the standard deviation of an event's depth before it has been seen
+_UNKNOWN_DEPTH = 0.5  # the standard deviation of a depth of which nothing is known, as that of a new event
 
 # Of what a past day had beyond the expected, this share of the doubt counts as its own effect and the rest as noise.
 # Any departure is its own from about the square root of the second number, in standard deviations.
@@ -156,13 +157,13 @@ def _overruled(
     kept = _kept(sizes, (_HALF_KEPT + caution.if_few / days) * errors + caution.scatters * scatter)
 
     sure = kept.max(axis=0)
-    own = sure * (scatter + errors.max(axis=0)) + (kept * (1 - kept) * sizes).sum(axis=0)
+    own = sure * (scatter + errors.max(axis=0)) + (kept * (1 - kept + _ONE_OFF**days) * sizes).sum(axis=0)
     effects, variances = expected.effects.copy(), expected.variances.copy()
     effects[:, rows] += applies * (kept[0] * level + kept[1] * shape)[:, kinds.kinds]
     variances[:, rows] += applies * (own[:, kinds.kinds] - sure[:, kinds.kinds] * variances[:, rows])
     if kinds.covariate is not None:
         unseen = applies * (seen_days == 0)[:, kinds.kinds]
-        variances[:, rows] += unseen * (_UNSEEN_EVENT * departures.day_off[:, rows]) ** 2
+        variances[:, rows] += unseen * (_UNKNOWN_DEPTH * departures.day_off[:, rows]) ** 2
     return Expected(effects, variances)
 
 
@@ -197,6 +198,8 @@ def doubts_of(departures: Departures, expected: Expected, usual: np.ndarray, wee
     """
     is_deeper = np.array([departures.day_off < 0, departures.day_off > 0])
     rooms = np.where(is_deeper, 1 - usual[:, None], np.where(usual > 0, usual, 1)[:, None])
-    own = np.maximum(expected.variances, 0) * (_LEAST_ROOM + (1 - _LEAST_ROOM) * rooms) ** 2
+    variances = np.maximum(expected.variances, 0)
+    of_depths = np.minimum(variances, (_UNKNOWN_DEPTH * departures.day_off) ** 2)
+    own = variances - of_depths * (1 - (_LEAST_ROOM + (1 - _LEAST_ROOM) * rooms) ** 2)
     shares = _UNSETTLED[0] + _UNSETTLED[1] * usual + _FEW_VALUES / (weeks * departures.sizes.shape[2])
     return np.sqrt(own + (departures.variances[0] * shares)[..., None])
